@@ -1,0 +1,239 @@
+"""Immutable expression graphs, and the passes that every layer shares.
+
+Equal expressions are one object, so a definition used twice is stored and computed once. Passes
+are loops, not recursion: a sum of a thousand terms is a graph a thousand deep.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
+from weakref import WeakValueDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Values: TypeAlias = Mapping[str, "float | Floats"]
+Operand: TypeAlias = "Expr | float"
+Result = TypeVar("Result")
+
+TIME = "t"
+
+# The meaning of each operation. A truth value is the number 1 or 0.
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "neg": np.negative,
+    "pow": np.power,
+    "fma": lambda a, b, c: a * b + c,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tanh": np.tanh,
+    "abs": np.abs,
+    "min": np.minimum,
+    "max": np.maximum,
+    "where": np.where,
+    "lt": np.less,
+    "le": np.less_equal,
+    "gt": np.greater,
+    "ge": np.greater_equal,
+    "eq": np.equal,
+    "ne": np.not_equal,
+    "and": np.logical_and,
+    "or": np.logical_or,
+    "not": np.logical_not,
+}
+COMPARISONS = frozenset({"lt", "le", "gt", "ge", "eq", "ne"})
+LOGICAL = frozenset({"and", "or", "not"})
+
+
+class Expr:
+    """A node: a "number" with `value`, a "symbol" with `name`, or an operation on `args`.
+
+    Make one with `number`, `symbol`, `call` or the arithmetic operators.
+    """
+
+    __slots__ = ("__weakref__", "args", "name", "op", "symbols", "value")
+    op: str
+    args: tuple[Expr, ...]
+    name: str
+    value: float
+    symbols: frozenset[str]
+
+    def __add__(self, other: Operand) -> Expr:
+        return call("add", self, other)
+
+    def __radd__(self, other: float) -> Expr:
+        return call("add", other, self)
+
+    def __sub__(self, other: Operand) -> Expr:
+        return call("sub", self, other)
+
+    def __rsub__(self, other: float) -> Expr:
+        return call("sub", other, self)
+
+    def __mul__(self, other: Operand) -> Expr:
+        return call("mul", self, other)
+
+    def __rmul__(self, other: float) -> Expr:
+        return call("mul", other, self)
+
+    def __truediv__(self, other: Operand) -> Expr:
+        return call("div", self, other)
+
+    def __rtruediv__(self, other: float) -> Expr:
+        return call("div", other, self)
+
+    def __pow__(self, other: Operand) -> Expr:
+        return call("pow", self, other)
+
+    def __neg__(self) -> Expr:
+        return call("neg", self)
+
+    def __repr__(self) -> str:
+        if self.args:
+            return f"<{self.op} of {', '.join(sorted(self.symbols))}>"
+        return self.name or repr(self.value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        nodes = walk([self])
+        position = {node: index for index, node in enumerate(nodes)}
+        rows = [(n.op, [position[arg] for arg in n.args], n.name, n.value) for n in nodes]
+        return _unpickle, (rows,)
+
+
+_nodes: WeakValueDictionary[tuple[object, ...], Expr] = WeakValueDictionary()
+_nodes_lock = threading.Lock()
+
+
+def _node(op: str, args: tuple[Expr, ...] = (), name: str = "", value: float = 0.0) -> Expr:
+    key = (op, args, name, value.hex())
+    with _nodes_lock:
+        node = _nodes.get(key)
+        if node is None:
+            node = _nodes[key] = Expr()
+            node.op, node.args, node.name, node.value = op, args, name, value
+            node.symbols = frozenset([name] if name else ()).union(*(a.symbols for a in args))
+        return node
+
+
+def _unpickle(rows: list[tuple[str, list[int], str, float]]) -> Expr:
+    nodes: list[Expr] = []
+    for op, args, name, value in rows:
+        nodes.append(_node(op, tuple(nodes[index] for index in args), name, value))
+    return nodes[-1]
+
+
+def number(value: float) -> Expr:
+    return _node("number", value=float(value) + 0.0)  # adding 0.0 turns -0.0 into 0.0
+
+
+def symbol(name: str) -> Expr:
+    return _node("symbol", name=name)
+
+
+ZERO, ONE, NAN = number(0), number(1), number(np.nan)
+
+
+def call(op: str, *operands: Operand) -> Expr:
+    """Apply an operation. Numbers are folded, and zeros and ones drop out."""
+    args = tuple(arg if isinstance(arg, Expr) else number(arg) for arg in operands)
+    if op in OPERATIONS and all(arg.op == "number" for arg in args):
+        with np.errstate(all="ignore"):
+            return number(OPERATIONS[op](*(np.float64(arg.value) for arg in args)))
+    return _shortcut(op, args) or _node(op, args)
+
+
+def _shortcut(op: str, args: tuple[Expr, ...]) -> Expr | None:
+    first, last = args[0], args[-1]
+    if op in ("add", "sub") and last is ZERO:
+        return first
+    if op in ("add", "sub") and first is ZERO:
+        return last if op == "add" else -last
+    if (op in ("mul", "div") and first is ZERO) or (op == "mul" and last is ZERO):
+        return ZERO
+    if op in ("mul", "div", "pow") and last is ONE:
+        return first
+    if op == "mul" and first is ONE:
+        return last
+    if op == "pow" and last is ZERO:
+        return ONE
+    if op == "neg" and first.op == "neg":
+        return first.args[0]
+    if op == "where" and (first.op == "number" or args[1] is last):
+        return last if first is ZERO else args[1]
+    return None
+
+
+def total(terms: Iterable[Expr]) -> Expr:
+    return sum(terms, ZERO)
+
+
+def product(factors: Iterable[Expr]) -> Expr:
+    result = ONE
+    for factor in factors:
+        result *= factor
+    return result
+
+
+def walk(roots: Iterable[Expr], stop: Callable[[Expr], bool] | None = None) -> list[Expr]:
+    """Every distinct node, each after its arguments. It does not look inside `stop` nodes."""
+    done: dict[Expr, None] = {}
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, opened = stack.pop()
+        if node in done:
+            continue
+        if opened or not node.args or (stop is not None and stop(node)):
+            done[node] = None
+        else:
+            stack.append((node, True))
+            stack.extend((arg, False) for arg in reversed(node.args))
+    return list(done)
+
+
+def fold(roots: Sequence[Expr], visit: Callable[[Expr, list[Result]], Result]) -> list[Result]:
+    """Give each node, with its arguments' results, to `visit`. Returns the roots' results."""
+    results: dict[Expr, Result] = {}
+    for node in walk(roots):
+        results[node] = visit(node, [results[arg] for arg in node.args])
+    return [results[root] for root in roots]
+
+
+def replace(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    """Swap whole subexpressions, once: the replacements are not searched in turn."""
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if node in replacements:
+            return replacements[node]
+        return node if tuple(args) == node.args else call(node.op, *args)
+
+    return fold(roots, visit)
+
+
+def substitute(roots: Sequence[Expr], by_name: Mapping[str, Expr]) -> list[Expr]:
+    used = symbols_in(roots)
+    return replace(roots, {symbol(name): by_name[name] for name in used if name in by_name})
+
+
+def symbols_in(roots: Iterable[Expr]) -> frozenset[str]:
+    return frozenset[str]().union(*(root.symbols for root in roots))
+
+
+def evaluate(roots: Sequence[Expr], values: Values) -> list[Floats]:
+    """Interpret with NumPy: for checks and single points, where compiling would not pay."""
+
+    def visit(node: Expr, args: list[Floats]) -> Floats:
+        if node.args:
+            return np.asarray(OPERATIONS[node.op](*args), dtype=np.float64)
+        return np.asarray(values[node.name] if node.name else node.value, dtype=np.float64)
+
+    with np.errstate(all="ignore"):
+        return fold(roots, visit)

@@ -1,0 +1,61 @@
+"""Evaluate expressions at many points, in lanes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kernels import cpu, emit, inputs
+from kernels.cache import Kernel, load_kernel
+from kernels.expression import Expr, Floats, Values, walk
+
+_SIGNATURE = f"void({inputs.SIGNATURE}, float64[:, ::1])"
+_SOURCE = """\
+{imports}from kernels.rows import load, stack_rows, store
+
+WIDTH = {width}
+
+
+def kernel(values, varied, slots, out):
+    p, r = stack_rows({inputs}, WIDTH), stack_rows({results}, WIDTH)
+    for i in range(values.size):
+        p[i] = values[i]
+    for start in range(0, out.shape[1], WIDTH):
+        for i in range(slots.size):
+            p[slots[i]] = load(varied, i, start, WIDTH)
+{body}
+        for i in range({results}):
+            store(out, i, start, r[i])
+"""
+
+
+class Formulas:
+    """Expressions, compiled together at their first use, on whichever machine that is."""
+
+    def __init__(self, expressions: Sequence[Expr]) -> None:
+        self.expressions = tuple(emit.cheapen_powers(expressions))
+        self._symbols = [node for node in walk(self.expressions) if node.op == "symbol"]
+        self.names = tuple(node.name for node in self._symbols)
+        self._kernel: Kernel | None = None
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Formulas, (self.expressions,)
+
+    def __call__(self, values: Values, count: int) -> Floats:
+        """The results, of shape (expressions, count). A value is a number or `count` of them."""
+        out = np.empty((len(self.expressions), count))
+        if out.size:
+            self._kernel = self._kernel or load_kernel(self.source(), _SIGNATURE)
+            self._kernel(*inputs.pack(self.names, values, count), out)
+        return out
+
+    def source(self) -> str:
+        leaves = {node: f"p[{slot}]" for slot, node in enumerate(self._symbols)}
+        targets = [f"r[{row}] = {{}}" for row in range(len(self.expressions))]
+        body = emit.statements(targets, self.expressions, leaves)
+        return _SOURCE.format(
+            imports=emit.IMPORTS,
+            width=cpu.register_width(),
+            inputs=len(self.names),
+            results=len(self.expressions),
+            body="\n".join(emit.indent(emit.indent(body))),
+        )
