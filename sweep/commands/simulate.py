@@ -1,0 +1,60 @@
+"""sweep simulate"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sweep.commands import options
+from sweep.errors import Place, listed
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_IMAGES = (".png", ".pdf", ".svg")
+_SUFFIXES = (".csv", ".nc", *_IMAGES)
+
+
+@click.command()
+@click.argument("model")
+@click.option("--t-end", type=float, required=True, help="The last time.")
+@click.option("--method", help="euler, heun or rk4.")
+@click.option("--dt", type=float, help="The step.")
+@click.option("--points", type=int, help="How many times to report.  [default: 101]")
+@options.set_values
+@click.option("--out", type=options.PATH, help=f"A {listed(_SUFFIXES, 'or')} file.")
+@options.overwrite
+def simulate(
+    model: str, values: dict[str, str], out: Path | None, overwrite: bool, **solver: Any
+) -> None:
+    """Solve a model once, and print its states as CSV."""
+    from sweep import files, simulation
+
+    suffix = out.suffix.lower() if out else ""
+    if out:
+        if suffix not in _SUFFIXES:
+            raise Place(str(out)).error(
+                "unknown kind of file", f"End it in {listed(_SUFFIXES, 'or')}."
+            )
+        files.check_writable([out], overwrite=overwrite)
+    if suffix in _IMAGES and solver["points"] is None:
+        solver["points"] = 1001
+    trajectory = simulation.simulate(model, set=values, **solver)
+    if out is None:
+        click.echo(_csv(trajectory), nl=False)
+    elif suffix == ".csv":
+        files.write_text(_csv(trajectory), out)
+    elif suffix == ".nc":
+        files.write_dataset(trajectory, out)
+    else:
+        from sweep.figures import plot
+        from sweep.figures.style import save
+
+        save(plot(trajectory), out)
+
+
+def _csv(trajectory: "xr.Dataset") -> str:
+    """Names are letters, digits and _, so none needs quoting or can be a spreadsheet formula."""
+    names = ["time", *map(str, trajectory)]
+    rows = zip(*(trajectory[name].values.tolist() for name in names), strict=True)
+    return "".join(",".join(row) + "\n" for row in [names, *(map(repr, row) for row in rows)])

@@ -1,0 +1,58 @@
+"""What every design is: a pure function from run indices to inputs."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kernels.expression import Floats
+from sweep import limits
+from sweep.distributions import Distribution
+from sweep.language.fields import Field
+
+Indices: TypeAlias = NDArray[np.int64]
+Inputs: TypeAlias = Mapping[str, Distribution]
+
+SAMPLE = "sample"
+DEFAULT_RUNS = 1024
+
+
+@dataclass(frozen=True)
+class Design(ABC):
+    kind: ClassVar[str]
+    inputs: Inputs
+    n: int
+    seed: int
+
+    @classmethod
+    def read(cls, field: Field, inputs: Inputs) -> Self:
+        field.table("kind", "n", "seed")
+        return cls(inputs, field["n"].integer(1, limits.RUNS, DEFAULT_RUNS), read_seed(field))
+
+    @property
+    def dimensions(self) -> dict[str, int]:
+        """The shape that the runs take in a dataset."""
+        return {SAMPLE: self.n}
+
+    @property
+    def runs(self) -> int:
+        return math.prod(self.dimensions.values())
+
+    @abstractmethod
+    def draw(self, indices: Indices) -> dict[str, Floats]:
+        """Each input's value in each of these runs."""
+
+    def from_unit_cube(self, points: Iterable[Floats]) -> dict[str, Floats]:
+        pairs = zip(self.inputs.items(), points, strict=True)
+        return {name: distribution.quantile(u) for (name, distribution), u in pairs}
+
+    def to_mapping(self) -> dict[str, Any]:
+        return {"kind": self.kind, "n": self.n, "seed": self.seed}
+
+
+def read_seed(field: Field) -> int:
+    return field["seed"].integer(0, 2**63 - 1, 0)

@@ -1,0 +1,22 @@
+"""One Latin hypercube over the whole design."""
+
+from functools import cached_property
+from typing import Any
+
+from kernels.expression import Floats
+from sweep.designs.base import Design, Indices
+
+
+class Latin(Design):
+    kind = "lhs"
+
+    @cached_property
+    def _keys(self) -> list[Any]:
+        from kernels.latin import column_keys
+
+        return [column_keys(self.seed, column) for column in range(len(self.inputs))]
+
+    def draw(self, indices: Indices) -> dict[str, Floats]:
+        from kernels.latin import latin_column
+
+        return self.from_unit_cube(latin_column(indices, self.n, keys) for keys in self._keys)

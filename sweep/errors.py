@@ -1,0 +1,64 @@
+"""Errors and warnings."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+_SHOWN_WIDTH = 100
+
+
+class SweepError(Exception):
+    """The work could not be done. The command exits with status 1."""
+
+
+class InputError(SweepError, ValueError):
+    """A mistake in what the user gave, with its place and remedy. The command exits with 2."""
+
+
+class SweepWarning(UserWarning):
+    """A result needs care, such as failed runs or a step that is too long."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, SweepWarning, stacklevel=3)
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where something was typed: a label such as "sir.toml:7", and the part of the line."""
+
+    label: str = ""
+    line: str = ""
+    column: int = 0
+    length: int = 0
+
+    def error(self, problem: str, remedy: str = "") -> InputError:
+        lines = [f"{self.label}: {problem}" if self.label else problem]
+        if self.line.strip():
+            first = max(0, self.column - _SHOWN_WIDTH // 2) if self.line[_SHOWN_WIDTH:] else 0
+            shown = self.line[first : first + _SHOWN_WIDTH]
+            lines.append("  " + "".join(c if c.isprintable() else " " for c in shown).rstrip())
+            if self.length:
+                before = self.column - first
+                lines.append("  " + " " * before + "^" * min(self.length, len(shown) - before or 1))
+        if remedy:
+            lines.append(f"  {remedy}")
+        return InputError("\n".join(lines))
+
+
+def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
+    """A "did you mean" if a known name is near, followed by the other remedy."""
+    by_lowercase = {candidate.lower(): candidate for candidate in known}
+    near = difflib.get_close_matches(name.lower(), by_lowercase, n=1, cutoff=0.66)
+    if not near:
+        return otherwise
+    advice = f'Did you mean "{by_lowercase[near[0]]}"?'
+    if near[0] == name.lower():
+        advice += " Upper and lower case differ."
+    return f"{advice} Otherwise {otherwise[0].lower()}{otherwise[1:]}" if otherwise else advice
+
+
+def listed(names: Iterable[object], last: str = "and") -> str:
+    *rest, final = [str(name) for name in names] or ["none"]
+    return f"{', '.join(rest)} {last} {final}" if rest else final

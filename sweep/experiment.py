@@ -1,0 +1,205 @@
+"""An experiment: a model, what to vary, how to sample and solve it, and what to keep."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from kernels.expression import Floats
+from sweep import limits
+from sweep.designs import read_design
+from sweep.designs.base import Design, Inputs
+from sweep.distributions import read_distribution
+from sweep.errors import Place, listed, suggest
+from sweep.language.fields import Field
+from sweep.language.names import canonical
+from sweep.model import Model
+from sweep.model_file import apply_set, find_model
+from sweep.outputs import DEFAULT_R0, R0, Output, check_times, read_outputs
+from sweep.reproduction.probes import POINTS, Unavailable
+from sweep.solver import Solver, read_solver
+
+if TYPE_CHECKING:
+    from sweep.reproduction.next_generation import NextGeneration
+
+ExperimentSource: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Experiment"
+
+_KEYS = ("name", "description", "model", "set", "vary", "design", "solver", "outputs", "threshold")
+
+
+@dataclass(frozen=True, repr=False)
+class Experiment:
+    """A checked experiment. Make one with `Experiment.load`.
+
+    The public attributes are `name`, `model` and `to_mapping`.
+    """
+
+    name: str
+    description: str
+    model: Model  # with [set] applied, and every varied input among its values
+    design: Design
+    solver: Solver | None
+    asked: Mapping[str, Output]
+    threshold: Mapping[str, Any]
+    places: Mapping[str, Place] = field(default_factory=dict, compare=False)
+
+    @staticmethod
+    def load(source: ExperimentSource) -> Experiment:
+        """From the path of an experiment file, or a mapping shaped like one."""
+        if isinstance(source, Experiment):
+            return source
+        if isinstance(source, Mapping):
+            return _read(Field(source), Path(), "experiment")
+        if not isinstance(source, str | os.PathLike):
+            raise Place().error("an experiment is a path, a mapping or an Experiment")
+        path = Path(source)
+        return _read(Field.from_file(path), path.parent, path.stem)
+
+    def __repr__(self) -> str:
+        return f"<Experiment {self.name}: {self.design.runs:,} runs of {self.model.name}>"
+
+    def to_mapping(self) -> dict[str, Any]:
+        """The whole experiment, model and defaults included, shaped like its file."""
+        mapping = {
+            "name": self.name,
+            "description": self.description,
+            "model": self.model.to_mapping(),
+            "vary": {name: varied.to_mapping() for name, varied in self.inputs.items()},
+            "design": self.design.to_mapping(),
+            "solver": self.solver and self.solver.to_mapping(),
+            "outputs": {name: output.to_mapping() for name, output in self.asked.items()},
+            "threshold": dict(self.threshold),
+        }
+        return {key: value for key, value in mapping.items() if value}
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.design.inputs
+
+    @cached_property
+    def typical(self) -> dict[str, Floats]:
+        """A few points across the inputs' ranges: the same for any design, size and seed."""
+        random = np.random.default_rng(0)
+        strata = (np.arange(POINTS) + 0.5) / POINTS
+        return {k: varied.quantile(random.permutation(strata)) for k, varied in self.inputs.items()}
+
+    @cached_property
+    def _r0_or_reason(self) -> NextGeneration | Unavailable:
+        from sweep.reproduction.next_generation import NextGeneration
+
+        try:
+            return NextGeneration(self.model, self.typical)
+        except Unavailable as reason:
+            return reason
+
+    @property
+    def r0(self) -> NextGeneration | None:
+        found = self._r0_or_reason
+        return None if isinstance(found, Unavailable) else found
+
+    @property
+    def why_no_r0(self) -> str:
+        return "" if self.r0 else str(self._r0_or_reason)
+
+    def require_r0(self, place: Place | None = None) -> NextGeneration:
+        found = self._r0_or_reason
+        if isinstance(found, Unavailable):
+            place = place or self.model.places.get(found.key, Place())
+            raise place.error(f"there is no R0: {found.problem}", found.remedy)
+        return found
+
+    @cached_property
+    def outputs(self) -> dict[str, Output]:
+        """Those asked for, and R0 if the model has one."""
+        return dict(self.asked) | ({R0.name: DEFAULT_R0} if self.r0 else {})
+
+    @property
+    def bytes_per_run(self) -> int:
+        points = self.solver.points if self.solver else 1
+        numbers = sum(points if output.is_series else 1 for output in self.asked.values())
+        return 8 * (numbers + len(self.inputs) + 1) + 1
+
+
+def _read(file: Field, folder: Path, default_name: str) -> Experiment:
+    if "equations" in file.value:
+        raise file["equations"].key_place.error(
+            "this is a model, not an experiment", "Make an experiment for it with sweep init."
+        )
+    file.table(*_KEYS)
+    model = apply_set(find_model(file["model"], folder), file["set"])
+    inputs = _read_inputs(file["vary"], model)
+    model = model.with_inputs(inputs)
+    outputs = read_outputs(file["outputs"], model, inputs)
+    solved = [output for output in outputs.values() if output.reductions]
+    if solved and not file["solver"].given:
+        raise solved[0].place.error("this output needs a trajectory", "Add [solver] with t_end.")
+    experiment = Experiment(
+        name=file["name"].text(default_name),
+        description=file["description"].text(""),
+        model=model,
+        design=read_design(file["design"], inputs),
+        solver=read_solver(file["solver"]) if file["solver"].given else None,
+        asked=outputs,
+        threshold=read_threshold(file["threshold"], inputs),
+        places={"n": file["design"]["n"].place},
+    )
+    if experiment.solver:
+        ends = {name: np.array(varied.span()) for name, varied in inputs.items()}
+        check_times(outputs, {**model.values, **ends}, experiment.solver.t_end)
+    size = experiment.design.runs * experiment.bytes_per_run
+    if size > limits.RESULT_BYTES:
+        raise experiment.places["n"].error(
+            f"the result would take {size / 1e9:,.0f} GB, over the limit of "
+            f"{limits.RESULT_BYTES / 1e9:,.0f} GB",
+            "Lower n or solver.points, or keep fewer series.",
+        )
+    _check_r0(experiment, file)
+    return experiment
+
+
+def _read_inputs(table: Field, model: Model) -> Inputs:
+    entries = table.named()
+    if not entries:
+        raise table.error(
+            "nothing is varied",
+            "Add [vary] with a line such as beta = [0.1, 0.5], or use sweep simulate.",
+        )
+    for name, entry in entries.items():
+        model.check_constant(name, entry.key_place)
+    return {name: read_distribution(entry, model.value_of(name)) for name, entry in entries.items()}
+
+
+def read_threshold(table: Field, inputs: Inputs) -> dict[str, Any]:
+    table.table("x", "y", "points")
+    chosen: dict[str, Any] = {}
+    for axis in ("x", "y"):
+        if table[axis].given:
+            name = canonical(table[axis].text())
+            if name not in inputs:
+                otherwise = f"Add it under [vary], or choose from {listed(inputs)}."
+                raise table[axis].error(f'"{name}" is not varied', suggest(name, inputs, otherwise))
+            if name in chosen.values():
+                raise table[axis].error("x and y are the same input", "Choose two different ones.")
+            chosen[axis] = name
+    if table["points"].given:
+        chosen["points"] = table["points"].integer(2, limits.THRESHOLD_POINTS)
+    return chosen
+
+
+def _check_r0(experiment: Experiment, file: Field) -> None:
+    for output in experiment.asked.values():
+        if R0.name in output.expression.symbols:
+            experiment.require_r0(output.place)
+    if experiment.threshold:
+        experiment.require_r0(file["threshold"].key_place)
+    if not experiment.asked and not experiment.r0:
+        raise file["outputs"].error(
+            f"there are no outputs, and no R0: {experiment.why_no_r0}",
+            'Add [outputs] with a line such as peak = "peak(I)".',
+        )

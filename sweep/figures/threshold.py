@@ -1,0 +1,143 @@
+"""The threshold map: where R0 crosses 1."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from kernels.expression import Floats
+from sweep.errors import listed
+from sweep.figures.style import PALETTE, label, math, new_figure
+
+_LINE: dict[str, Any] = {"color": "black", "linewidth": 1.6}
+_POINT: dict[str, Any] = {
+    "marker": "*",
+    "markersize": 14,
+    "markerfacecolor": "white",
+    "color": "black",
+    "linestyle": "",
+}
+_NEAR = 0.5  # a model's point this far outside the map, in widths of the map, is still shown
+
+
+def draw(threshold: xr.Dataset) -> Figure:
+    if threshold.R0.ndim == 2 and 1 in threshold.R0.shape:  # an input with one level
+        threshold = threshold.squeeze(threshold.R0.dims[threshold.R0.shape.index(1)])
+    r0, chance = threshold.R0, threshold.p_above_one
+    others = chance.attrs.get("over", "").split()
+    figure, panels = new_figure(columns=2 if others else 1, size=(5.6, 4.5))
+    handles = (_map if r0.ndim == 2 else _curve)(figure, panels, r0, chance)
+    at_start = " at $t = 0$" if "t = 0" in r0.attrs["long_name"] else ""
+    panels[0].set_title(
+        f"$R_0${at_start}" + ", other inputs at the model's values" * bool(others), size=11
+    )
+    if others:
+        over = listed(map(math, others)) if len(others) <= 6 else f"{len(others)} other inputs"
+        panels[1].set_title(f"Chance that $R_0 > 1$, over {over}", size=11)
+    figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def _map(
+    figure: Figure, panels: list[Axes], r0: xr.DataArray, chance: xr.DataArray
+) -> list[Line2D]:
+    y, x = (r0[name] for name in r0.dims)
+    levels = _levels(r0.values)
+    filled = panels[0].contourf(
+        x,
+        y,
+        r0.clip(levels[0], levels[-1]),
+        levels,
+        cmap=_diverging(levels),
+        norm=BoundaryNorm(levels, len(levels) - 1),
+    )
+    bar = figure.colorbar(filled, label="$R_0$", ticks=levels, format="%g")
+    bar.ax.axhline(1, **_LINE)
+    if len(panels) > 1:
+        shares = np.linspace(0, 1, 11)
+        figure.colorbar(
+            panels[1].contourf(x, y, chance.clip(1e-9), shares, cmap="Purples"), label="chance"
+        )
+    crosses = bool(r0.min() < 1 < r0.max())
+    for axes in panels:
+        if crosses:
+            axes.contour(x, y, r0, [1], colors="black", linewidths=_LINE["linewidth"])
+        axes.set(xscale=x.attrs["scale"], yscale=y.attrs["scale"], xlabel=label(x), ylabel=label(y))
+        axes.set(xlim=_limits(x), ylim=_limits(y))
+        if shown := _is_near(x) and _is_near(y):
+            axes.plot(
+                x.attrs["model_value"], y.attrs["model_value"], clip_on=False, zorder=5, **_POINT
+            )
+    side = "above" if r0.max() > 1 else "below"
+    line = "$R_0 = 1$" if crosses else f"$R_0 = 1$ (off the map: $R_0$ is {side} 1 throughout)"
+    return _legend(line, point_shown=shown)
+
+
+def _curve(
+    figure: Figure, panels: list[Axes], r0: xr.DataArray, chance: xr.DataArray
+) -> list[Line2D]:
+    x = r0[r0.dims[0]]
+    panels[0].plot(x, r0, color=PALETTE[0])
+    panels[0].axhline(1, **_LINE)
+    panels[0].set(ylabel="$R_0$", yscale="log" if r0.max() > 30 * r0.min() > 0 else "linear")
+    if shown := bool(x.min() <= x.attrs["model_value"] <= x.max()):
+        own = x.attrs["model_value"]
+        panels[0].plot(own, np.interp(own, x, r0), clip_on=False, **_POINT)
+    if len(panels) > 1:
+        panels[1].plot(x, chance, color=PALETTE[3])
+        panels[1].set(ylabel="chance", ylim=(-0.02, 1.02))
+    for axes in panels:
+        axes.set(xscale=x.attrs["scale"], xlabel=label(x))
+    return _legend("$R_0 = 1$", point_shown=shown)
+
+
+def _legend(line: str, *, point_shown: bool) -> list[Line2D]:
+    point = "the model's values" + " (off the map)" * (not point_shown)
+    return [Line2D([], [], label=line, **_LINE), Line2D([], [], label=point, **_POINT)]
+
+
+def _position(axis: xr.DataArray) -> float:
+    """Where the model's value lies: from 0 to 1 on the map."""
+    ends = np.array([axis.values[0], axis.values[-1], axis.attrs["model_value"]])
+    low, high, own = np.log(np.maximum(ends, 1e-300)) if axis.attrs["scale"] == "log" else ends
+    return float((own - low) / (high - low))
+
+
+def _is_near(axis: xr.DataArray) -> bool:
+    return -_NEAR <= _position(axis) <= 1 + _NEAR
+
+
+def _limits(axis: xr.DataArray) -> tuple[float, float]:
+    ends = [*axis.values[[0, -1]], *([axis.attrs["model_value"]] if _is_near(axis) else [])]
+    return min(ends), max(ends)
+
+
+def _levels(r0: Floats) -> Floats:
+    """Round levels that cover the values, one of them 1."""
+    values = r0[np.isfinite(r0)]
+    low, high = float(values.min(initial=1)), float(values.max(initial=1))
+    if high <= 5:
+        steps = MaxNLocator(10, steps=[1, 2, 2.5, 5, 10]).tick_values(low - 1, high - 1 + 1e-9)
+        return np.unique(np.maximum(np.round(1 + np.asarray(steps), 12), 0))
+    floor = max(low, float(values[values > 0].min(initial=1)), 1e-3)
+    decades = np.arange(np.floor(np.log10(floor)), np.ceil(np.log10(high)) + 1)
+    multiples = (
+        [1, 1.5, 2, 3, 5, 7] if high < 30 * floor else [1, 2, 5] if len(decades) < 7 else [1]
+    )
+    ladder = np.outer(10**decades, multiples).ravel()
+    levels = ladder[np.searchsorted(ladder, floor, "right") - 1 : np.searchsorted(ladder, high) + 1]
+    return np.concatenate([[0], levels]) if low < levels[0] else levels
+
+
+def _diverging(levels: Floats) -> ListedColormap:
+    """Blue below 1 and red above, palest next to 1."""
+    below, above = np.sum(levels < 1), np.sum(levels > 1)
+    step = 0.38 / max(int(below), int(above), 4)
+    places = [*(0.42 - step * np.arange(below))[::-1], *(0.58 + step * np.arange(above))]
+    return ListedColormap(colormaps["RdBu_r"](places))

@@ -1,0 +1,63 @@
+"""Write files so that each has its final name only when it is whole."""
+
+import contextlib
+import os
+import tempfile
+import threading
+import uuid
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sweep.errors import Place, SweepError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+HDF5_LOCK = threading.RLock()  # the library is not thread-safe, even across files
+
+
+def check_writable(paths: Iterable[Path], *, overwrite: bool) -> None:
+    """Before any work: nothing will be lost, and the files can be made."""
+    for path in paths:
+        if os.path.isdir(path):
+            raise Place(str(path)).error("this is a folder", "Choose another name.")
+        if os.path.exists(path) and not overwrite:
+            raise Place(str(path)).error(
+                "this file exists already",
+                "Write somewhere else, or replace it with --overwrite (overwrite=True in Python).",
+            )
+        folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
+        try:
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise Place(str(path)).error(
+                f"cannot write in {folder}: {error.strerror}", "Choose another folder."
+            ) from None
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path that becomes `path` if the block ends well. A reader keeps the old file."""
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    except (OSError, RuntimeError) as error:  # netCDF reports a full disk as a RuntimeError
+        raise SweepError(f"could not write {path}: {error}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def write_text(text: str, path: Path) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def write_dataset(dataset: "xr.Dataset", path: Path) -> None:
+    with replacing(path) as temporary, HDF5_LOCK:
+        dataset.to_netcdf(temporary, engine="netcdf4")

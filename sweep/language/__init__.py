@@ -1,0 +1,1 @@
+"""From the text that users type to expressions, and back."""

@@ -1,0 +1,183 @@
+"""Read values out of a TOML file or a mapping, with errors that point at where they were typed."""
+
+from __future__ import annotations
+
+import numbers
+import sys
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kernels.expression import Expr, number
+from sweep.errors import InputError, Place, listed, suggest
+from sweep.language.names import canonical
+from sweep.language.parser import Scope, Text, parse_expression
+from sweep.language.text_files import read_text
+from sweep.language.toml_text import Document, parse_toml
+
+_NUMBERS_ONLY = Scope(frozenset(), "Write a number here, or arithmetic on numbers.")
+
+
+@dataclass(frozen=True)
+class Field:
+    """A value that a user gave, or None where they gave none."""
+
+    value: Any
+    path: tuple[str | int, ...] = ()
+    document: Document | None = None
+
+    @classmethod
+    def from_file(cls, path: Path) -> Field:
+        tree, document = parse_toml(read_text(path), str(path))
+        return cls(tree, (), document)
+
+    @property
+    def given(self) -> bool:
+        return self.value is not None
+
+    @property
+    def title(self) -> str:
+        return ".".join(str(part) for part in self.path)
+
+    @property
+    def place(self) -> Place:
+        return self._place(key=False)
+
+    @property
+    def key_place(self) -> Place:
+        return self._place(key=True)
+
+    def _place(self, *, key: bool) -> Place:
+        if self.document is None:
+            return Place(self.title)
+        keys, values = self.document.keys, self.document.values
+        span = None if key else values.get(self.path)
+        for depth in range(len(self.path), 0, -1):
+            span = span or keys.get(self.path[:depth]) or values.get(self.path[:depth])
+        return self.document.place(*span) if span else Place(f"{self.document.label}:1")
+
+    def error(self, problem: str, remedy: str = "") -> InputError:
+        return self.place.error(problem, remedy)
+
+    def _wrong_kind(self, wanted: str, remedy: str) -> InputError:
+        subject = self.title or "the input"
+        problem = f"{subject} must be {wanted}" if self.given else f"{subject} is missing"
+        return self.error(problem, remedy)
+
+    def __getitem__(self, key: str) -> Field:
+        return Field(self._mapping().get(key), (*self.path, key), self.document)
+
+    def _mapping(self) -> Mapping[Any, Any]:
+        if self.given and not isinstance(self.value, Mapping):
+            raise self._wrong_kind("a table", f"Write [{self.title}], then key = value lines.")
+        return self.value or {}
+
+    def table(self, *allowed: str) -> Field:
+        """Check that the table has no other keys. One that is missing counts as empty."""
+        for key in self._mapping():
+            if key not in allowed:
+                where = f" in [{self.title}]" if self.path else ""
+                raise self[key].key_place.error(
+                    f'unknown key "{key}"{where}',
+                    suggest(str(key), allowed, f"Use one of {listed(allowed, 'or')}."),
+                )
+        return self
+
+    def named(self) -> dict[str, Field]:
+        """A table whose keys are the user's names, spelled out."""
+        fields: dict[str, Field] = {}
+        for key in self._mapping():
+            name = canonical(str(key))
+            if name in fields:
+                raise self[key].key_place.error(
+                    f'"{key}" is given twice: it is the same name as "{fields[name].path[-1]}"',
+                    "Keep one.",
+                )
+            fields[name] = self[key]
+        return fields
+
+    @property
+    def is_list(self) -> bool:
+        return isinstance(self.value, list | tuple | range) or np.ndim(self._array()) > 0
+
+    def _array(self) -> Any:
+        return self.value if isinstance(self.value, np.ndarray) else 0
+
+    def items(self) -> list[Field]:
+        if self.given and not self.is_list:
+            raise self._wrong_kind("a list", "Put it in square brackets.")
+        values = self.value if self.given else []
+        return [Field(item, (*self.path, i), self.document) for i, item in enumerate(values)]
+
+    def text(self, default: str | None = None) -> str:
+        if not self.given and default is not None:
+            return default
+        if not isinstance(self.value, str):
+            raise self._wrong_kind("text", f'Write {self.path[-1]} = "...", in quotes.')
+        return self.value
+
+    def choice(self, options: Collection[str], default: str | None = None) -> str:
+        chosen = self.text(default).strip()
+        if chosen not in options:
+            raise self.error(
+                f'unknown {self.path[-1]} "{chosen}"',
+                suggest(chosen, options, f"Use one of {listed(options, 'or')}."),
+            )
+        return chosen
+
+    def flag(self, *, default: bool) -> bool:
+        if self.given and not isinstance(self.value, bool | np.bool_):
+            raise self._wrong_kind("true or false", "Write it with no quotes.")
+        return bool(self.value) if self.given else default
+
+    def number(self, default: float | None = None) -> float:
+        if not self.given and default is not None:
+            return default
+        return self.expression(_NUMBERS_ONLY).value
+
+    def positive(self, default: float | None = None) -> float:
+        value = self.number(default)
+        if value <= 0:
+            raise self.error(f"{self.path[-1]} must be above 0, not {value:g}", "Make it positive.")
+        return value
+
+    def integer(self, lowest: int, highest: int, default: int | None = None) -> int:
+        exact = isinstance(self.value, numbers.Integral) and not isinstance(self.value, bool)
+        value = self.value if exact else self.number(default)
+        if value != int(value) or not lowest <= value <= highest:
+            raise self.error(
+                f"{self.path[-1]} cannot be {value:,}".removesuffix(".0"),
+                f"Give a whole number from {lowest:,} to {highest:,}.",
+            )
+        return int(value)
+
+    def expression(self, scope: Scope) -> Expr:
+        if isinstance(self.value, str):
+            return parse_expression(self.as_text(), scope)
+        if isinstance(self.value, bool) or not isinstance(self.value, numbers.Real):
+            raise self._wrong_kind("a number", f"Write {self.path[-1]} = 0.5, say.")
+        value: Any = self.value
+        if not abs(value) <= sys.float_info.max:
+            raise self._wrong_kind("a finite number", "Give an ordinary number.")
+        return number(float(self.value))
+
+    def as_text(self) -> Text:
+        content = self.text()
+
+        def locate(start: int, end: int) -> Place:
+            first = content.rfind("\n", 0, start) + 1
+            line = content[first:].partition("\n")[0]
+            if self.document and (span := self.document.values.get(self.path)):
+                # The string stands in the file as it is, unless it has escapes.
+                offset = self.document.text.find(content, span[0] + 1, span[1])
+                if offset >= 0:
+                    return self.document.place(offset + start, offset + end)
+            label = self.place.label
+            if "\n" in content.strip():
+                label += f", line {content.count(chr(10), 0, start) + 1} of its text"
+            return Place(label, line, start - first, min(end - start, len(line)))
+
+        return Text(content, locate)

@@ -1,0 +1,229 @@
+"""Parse an expression against an allow-list. Nothing is ever evaluated as Python."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+
+from kernels.expression import TIME, Expr, call, number, symbol
+from sweep import limits
+from sweep.errors import InputError, Place, listed, suggest
+from sweep.language.tokens import Text, Token, tokenize
+
+__all__ = ["FUNCTIONS", "OPERATORS", "Scope", "Text", "parse_expression", "parse_tokens"]
+
+# The number of arguments; None is two or more.
+FUNCTIONS: dict[str, int | None] = dict.fromkeys(
+    ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs"), 1
+)
+FUNCTIONS |= {"min": None, "max": None, "where": 3}
+
+NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(3, 10)
+OPERATORS = {"or": ("or", 1), "and": ("and", 2), "+": ("add", SUM), "-": ("sub", SUM)}
+OPERATORS |= {"*": ("mul", PRODUCT), "/": ("div", PRODUCT), "^": ("pow", POWER)}
+OPERATORS |= {
+    mark: (op, COMPARISON)
+    for mark, op in {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}.items()
+}
+BRACKETS = {"(": ")", "[": "]", "{": "}"}
+
+_NOT_PYTHON = "This text is mathematics, not Python."
+_ADVICE = {
+    ",": "Write numbers with a decimal point and no commas, as in 1250.5.",
+    "=": "Give each equation its own line. To compare two values, write ==.",
+    "%": "Write a percentage as a fraction, such as 0.05.",
+    "&": "Write and.",
+    "|": "Write or, or abs(x) for an absolute value.",
+    "√": "Write sqrt(x).",
+    ".": f"{_NOT_PYTHON} Write exp(x), not np.exp(x), and * for a product.",
+    "\\": "Write beta or β, and a/b for a fraction, not LaTeX.",
+    "if": f"{_NOT_PYTHON} Write where(condition, a, b).",
+    "'": "A derivative can only stand on the left of an equation.",
+}
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What an expression may use, and what to advise when it uses something else."""
+
+    names: Collection[str]
+    remedy: str
+    of_time: Collection[str] = ()  # the names that may be written S(t)
+    barred: Mapping[str, str] = field(default_factory=dict)  # known names, with why not here
+    functions: Mapping[str, int | None] = field(default_factory=lambda: FUNCTIONS)
+    # Makes a call of a function that is not in FUNCTIONS.
+    build: Callable[[str, list[Expr], Place], Expr] | None = None
+
+
+def parse_expression(text: Text, scope: Scope) -> Expr:
+    return parse_tokens([t for t in tokenize(text.content) if t.kind != "newline"], text, scope)
+
+
+def parse_tokens(tokens: Sequence[Token], text: Text, scope: Scope) -> Expr:
+    parser = _Parser(tokens, text, scope)
+    result = parser.expression(0)
+    if parser.next.kind != "end":
+        raise parser.unexpected()
+    return result
+
+
+class _Parser:
+    def __init__(self, tokens: Sequence[Token], text: Text, scope: Scope) -> None:
+        self.tokens, self.text, self.scope = tokens, text, scope
+        self.at = 0
+        self.depth = 0
+        if len(tokens) > 2 * limits.OPERATIONS:
+            raise text.error(tokens[0], "this expression is too long", "Is it the right text?")
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.at]
+
+    def take(self) -> Token:
+        self.at += 1
+        return self.tokens[self.at - 1]
+
+    def expression(self, weakest: int) -> Expr:
+        self.depth += 1
+        if self.depth > limits.NESTING:
+            problem = f"nested more than {limits.NESTING} deep"
+            raise self.text.error(self.next, problem, "Name its parts in definitions.")
+        left = self.operand()
+        compared = None
+        while self.next.text in OPERATORS and OPERATORS[self.next.text][1] >= weakest:
+            token = self.take()
+            op, strength = OPERATORS[token.text]
+            right = self.expression(SIGN if strength == POWER else strength + 1)
+            if strength == COMPARISON and compared is not None:  # a < b < c
+                left = call("and", left, call(op, compared, right))
+            else:
+                left = self.apply(token, op, left, right)
+            compared = right if strength == COMPARISON else None
+        self.depth -= 1
+        return left
+
+    def apply(self, token: Token, op: str, *args: Expr) -> Expr:
+        if op == "div" and args[1] is number(0):
+            raise self.text.error(token, "division by zero", "Check this expression.")
+        return self.finite(token, call(op, *args))
+
+    def finite(self, token: Token, result: Expr) -> Expr:
+        if not math.isfinite(result.value):
+            raise self.text.error(token, "this gives no finite number", "Check this expression.")
+        return result
+
+    def operand(self) -> Expr:
+        token = self.next
+        if token.kind == "number":
+            return self.finite(self.take(), number(float(token.text)))
+        if token.kind == "name":
+            return self.named(self.take())
+        if token.text not in ("+", "-", "not", *BRACKETS):
+            raise self.unexpected(wants_operand=True)
+        self.take()
+        if token.text in BRACKETS:
+            inner = self.expression(0)
+            self.close(token)
+            return inner
+        if token.text == "not":
+            return call("not", self.expression(NOT))
+        return -self.expression(SIGN) if token.text == "-" else self.expression(SIGN)
+
+    def close(self, opener: Token) -> None:
+        if self.next.kind == "end" or self.next.text in BRACKETS.values():
+            if self.next.text != BRACKETS[opener.text]:
+                remedy = f'Add the missing "{BRACKETS[opener.text]}".'
+                raise self.text.error(opener, "this bracket is not closed", remedy)
+            self.take()
+        else:
+            raise self.unexpected()
+
+    def named(self, token: Token) -> Expr:
+        name, scope = token.text, self.scope
+        following = [other.text for other in self.tokens[self.at : self.at + 3]]
+        if following == ["(", TIME, ")"] and name in scope.of_time:
+            self.at += 3
+        elif following[0] in BRACKETS and name in scope.functions:
+            return self.function(token)
+        if name == "pi":
+            return number(math.pi)
+        if name not in scope.names:
+            raise self.unknown(token)
+        return symbol(name)
+
+    def function(self, token: Token) -> Expr:
+        opener = self.take()
+        args = [self.expression(0)]
+        while self.next.text == ",":
+            self.take()
+            args.append(self.expression(0))
+        self.close(opener)
+        name, wanted = token.text, self.scope.functions[token.text]
+        if len(args) < 2 if wanted is None else len(args) != wanted:
+            takes = "1 argument" if wanted == 1 else f"{wanted or '2 or more'} arguments"
+            raise self.text.error(
+                token,
+                f"{name} takes {takes}, not {len(args)}",
+                "Separate arguments with commas, and write decimals with a point.",
+            )
+        if name not in FUNCTIONS and self.scope.build:
+            return self.scope.build(name, args, self.text.locate(token.start, token.end))
+        if wanted is None:
+            return reduce(lambda a, b: call(name, a, b), args)
+        return self.apply(token, name, *args)
+
+    def unknown(self, token: Token) -> InputError:
+        name, scope = token.text, self.scope
+        if name in scope.barred:
+            return self.text.error(token, f'"{name}" cannot be used here', scope.barred[name])
+        problem, remedy = f'unknown name "{name}"', suggest(name, scope.names, scope.remedy)
+        if factors := _as_product(name, scope.names):
+            remedy = f"Write the product with *: {'*'.join(factors)}."
+        elif self.next.text == ".":
+            remedy = _ADVICE["."]
+        elif name in scope.functions:
+            remedy = f"{name} is a function: write {name}(...)."
+        elif name == "e" and self.next.text == "^":
+            remedy = "Write exp(x) for e^x."
+        elif self.next.text == "(" and self.tokens[self.at + 1].text != TIME:
+            problem = f'unknown function "{name}"'
+            known = f"Use one of {listed(scope.functions, 'or')}. {_NOT_PYTHON}"
+            remedy = "Write log(x)." if name == "ln" else suggest(name, scope.functions, known)
+        return self.text.error(token, problem, remedy)
+
+    def unexpected(self, *, wants_operand: bool = False) -> InputError:
+        token = self.next
+        if token.kind == "end":
+            return self.text.error(token, "the expression ends too early", "Finish it.")
+        starts_operand = token.kind in ("name", "number") or token.text in BRACKETS
+        if starts_operand and token.text not in _ADVICE:
+            return self.text.error(token, "an operator is missing before this", self.with_stars())
+        if token.text in BRACKETS.values() and not wants_operand:
+            return self.text.error(token, "this bracket was never opened", "Remove it, or open it.")
+        remedy = f"Use numbers, names, functions and + - * / ^. {_NOT_PYTHON}"
+        return self.text.error(token, f'unexpected "{token.text}"', _ADVICE.get(token.text, remedy))
+
+    def with_stars(self) -> str:
+        """The expression as typed, with * between all its neighbouring operands."""
+        if self.next.kind == self.tokens[self.at - 1].kind == "number":
+            return "Write a number with no spaces in it, and * for a product."
+        content, mended = self.text.content, ""
+        for before, token in zip(self.tokens, self.tokens[1:], strict=False):
+            gap = content[before.end : token.start] if token.kind != "end" else ""
+            ends = before.kind in ("name", "number") or before.text in BRACKETS.values()
+            is_call = before.text in self.scope.functions or before.text in self.scope.of_time
+            is_call &= before.text in self.scope.functions or content[token.end :].startswith("t)")
+            starts = token.kind in ("name", "number") or (token.text in BRACKETS and not is_call)
+            typed = content[before.start : before.end] if before.start != token.start else ""
+            mended += typed + ("*" if ends and starts else " " * bool(gap))
+        return f"Write each product with *: {mended[:200]}"
+
+
+def _as_product(name: str, known: Collection[str]) -> list[str] | None:
+    """betaSI as beta, S and I."""
+    splits: dict[int, list[str]] = {0: []}
+    for end in range(1, min(len(name), limits.NAME_LENGTH) + 1):
+        for start in list(splits):
+            if name[start:end] in known:
+                splits.setdefault(end, [*splits[start], name[start:end]])
+    return splits.get(len(name))

@@ -1,0 +1,51 @@
+"""Expressions as text that parses back to the same expression, and names as LaTeX."""
+
+from kernels.expression import Expr, fold
+from sweep.language.names import LETTERS, parts
+from sweep.language.parser import ATOM, COMPARISON, NOT, OPERATORS, POWER, PRODUCT, SIGN
+
+_MARKS = {op: (mark, strength) for mark, (op, strength) in OPERATORS.items()}
+# LaTeX has no commands for the Greek letters that look like Latin ones.
+_NO_COMMAND = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
+
+
+def number_text(value: float) -> str:
+    return repr(float(value)).removesuffix(".0")
+
+
+def to_text(expression: Expr) -> str:
+    return fold([expression], _text)[0][0]
+
+
+def _text(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
+    def operand(index: int, weakest: int) -> str:
+        text, strength = args[index]
+        return text if strength >= weakest else f"({text})"
+
+    if not node.args:
+        return node.name or number_text(node.value), SIGN if node.value < 0 else ATOM
+    if node.op == "neg":
+        return f"-{operand(0, SIGN)}", SIGN
+    if node.op == "not":
+        return f"not {operand(0, NOT)}", NOT
+    if node.op not in _MARKS:
+        return f"{node.op}({', '.join(text for text, _ in args)})", ATOM
+    mark, strength = _MARKS[node.op]
+    left = operand(0, strength + (strength in (POWER, COMPARISON)))
+    space = "" if strength >= PRODUCT else " "
+    return f"{left}{space}{mark}{space}{operand(1, strength + 1)}", strength
+
+
+def name_latex(name: str) -> str:
+    head, subscript = parts(name)
+    if not subscript:
+        return _word_latex(head)
+    return f"{_word_latex(head)}_{{{','.join(map(_word_latex, subscript.split('_')))}}}"
+
+
+def _word_latex(word: str) -> str:
+    if word in LETTERS:
+        return _NO_COMMAND.get(LETTERS[word], f"\\{word}")
+    if len(word) <= 1 or word.isdigit():
+        return word
+    return "\\mathrm{" + word.replace("_", "\\_") + "}"

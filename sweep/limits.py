@@ -1,0 +1,15 @@
+"""Sizes far above real use, past which input is refused at once."""
+
+FILE_BYTES = 2_000_000
+NESTING = 100
+NAME_LENGTH = 100
+STATES = 500
+OPERATIONS = 100_000  # in all of a model's equations
+OUTPUTS = 1_000
+STEPS = 100_000_000  # of one run
+POINTS = 1_000_000  # of a series
+RUNS = 2**30
+GRID_AXES = 30  # netCDF allows 32 dimensions
+THRESHOLD_POINTS = 2_001  # on each axis
+RESULT_BYTES = 10**12
+WORKERS = 1_024

@@ -1,0 +1,155 @@
+"""R0 by the next-generation matrix of van den Driessche and Watmough."""
+
+from collections.abc import Mapping, Sequence
+from functools import reduce
+
+import numpy as np
+
+from kernels.calculus import jacobian
+from kernels.elimination import Matrix, closure, pattern
+from kernels.expression import (
+    NAN,
+    ONE,
+    ZERO,
+    Expr,
+    Floats,
+    Values,
+    call,
+    number,
+    substitute,
+    symbols_in,
+)
+from kernels.formulas import Formulas
+from kernels.inputs import select
+from kernels.spectral import SpectralRadius
+from sweep.errors import listed
+from sweep.model import Model
+from sweep.reproduction.disease_free import Condition, find_disease_free, without_infection
+from sweep.reproduction.infections import split_rates
+from sweep.reproduction.probes import POINTS, Probes, Unavailable, vanishes
+from sweep.reproduction.radius import radius_formula
+
+_CHOOSE_F = "Check the equations, or give the new infections under [new_infections]."
+_NO_EXIT = "infections would last for ever or multiply unaided: V is not an M-matrix"
+_BATCH = 4_096  # keeps the matrices of a batch in the cache
+
+
+class NextGeneration:
+    """R0 of a model, for any values near its own and the `varied` samples of POINTS values.
+
+    Raises `Unavailable`, with the reason, where the method's conditions hold for none of them.
+    A single run that breaks them gets NaN.
+    """
+
+    def __init__(self, model: Model, varied: Mapping[str, Floats] | None = None) -> None:
+        if not model.infected:
+            raise Unavailable("the model names no infected compartments", 'Add infected = ["I"].')
+        self.infected = model.infected
+        probes = Probes(model, varied)
+        rates = _at_start(model, model.equations)
+        conditions = _invariance(rates, probes)
+        split = split_rates(rates, _at_start(model, model.new_infections), probes)
+        # In terms of the values and the uninfected states, over all infected compartments.
+        self.f = self._linearised(split.new)
+        self.v = self._linearised([-flow for flow in split.other])
+        spreading = _spreading(self.f, self.v)
+        f, v = ([[m[i][j] for j in spreading] for i in spreading] for m in (self.f, self.v))
+        if not pattern(f).any():
+            raise Unavailable("no term of the equations looks like a new infection", _CHOOSE_F)
+
+        wanted = symbols_in(entry for row in f + v for entry in row) & rates.keys()
+        pinned = _at_start(model, model.disease_free)
+        self.disease_free = find_disease_free(rates, pinned, wanted, probes)
+        f, v = ([substitute(row, self.disease_free.state) for row in m] for m in (f, v))
+        conditions += self.disease_free.conditions
+        conditions += _signs(f, v, [self.infected[i] for i in spreading])
+        self.notes = self.disease_free.notes + split.notes
+        if model.depends_on_time:
+            self.notes.append("The rates change with time, so R0 is taken at t = 0.")
+
+        closed = radius_formula(f, v)
+        self.formula = closed[0] if closed else None
+        pivots = closed[1] if closed else []
+        conditions += [Condition(call("gt", pivot, 0), _NO_EXIT, _CHOOSE_F) for pivot in pivots]
+        valid = reduce(
+            lambda a, b: call("and", a, b), dict.fromkeys(c.holds for c in conditions), ONE
+        )
+        entries = [closed[0]] if closed else [e for row in f + v for e in row if e is not ZERO]
+        self._formulas = Formulas([call("where", valid, entries[0], NAN), *entries[1:]])
+        self._spectral = None if closed else SpectralRadius(pattern(f), pattern(v))
+        self._check(conditions, probes)
+
+    def _linearised(self, flows: Sequence[Expr]) -> list[list[Expr]]:
+        return [without_infection(row, self.infected) for row in jacobian(flows, self.infected)]
+
+    def _check(self, conditions: list[Condition], probes: Probes) -> None:
+        values = self.disease_free.complete(probes.values, POINTS)
+        holds = probes.at([condition.holds for condition in conditions], values)
+        if conditions and not holds.all(axis=0).any():
+            broken = conditions[int(np.argmin(holds.sum(axis=1)))]
+            raise Unavailable(broken.problem, broken.remedy)
+        found = probes.at([self.formula], values) if self.formula else self(probes.values, POINTS)
+        if not np.isfinite(found).any():
+            raise Unavailable("F V^-1 is not finite" if self.formula else _NO_EXIT, _CHOOSE_F)
+
+    def __call__(self, values: Values, count: int) -> Floats:
+        """R0 for `count` runs. Each value is one number, or one for each run."""
+        if self._spectral is None and self.disease_free.settler is None:
+            return self._batch(values, count)
+        parts = [slice(at, min(at + _BATCH, count)) for at in range(0, count, _BATCH)]
+        return np.concatenate([self._batch(select(values, p), p.stop - p.start) for p in parts])
+
+    def _batch(self, values: Values, count: int) -> Floats:
+        entries = self._formulas(self.disease_free.complete(values, count), count)
+        found: Floats = self._spectral(entries) if self._spectral else entries[0]
+        found[np.isinf(found) | np.isnan(entries[0])] = np.nan
+        return found
+
+
+def _at_start(model: Model, expressions: Mapping[str, Expr]) -> dict[str, Expr]:
+    return dict(zip(expressions, model.at_start(list(expressions.values())), strict=True))
+
+
+def _invariance(rates: Mapping[str, Expr], probes: Probes) -> list[Condition]:
+    """With no infected, none may appear. Else the disease-free state does not separate from them."""
+    infected = probes.model.infected
+    inflows = substitute([rates[state] for state in infected], dict.fromkeys(infected, ZERO))
+    values = probes.anywhere()
+    conditions = []
+    for state, inflow, zero in zip(
+        infected, inflows, vanishes(inflows, values, 4 * POINTS), strict=True
+    ):
+        feeders = sorted(inflow.symbols & rates.keys())
+        problem = f"{state} grows with no one infected, so there is no disease-free state"
+        remedy = f"If {listed(feeders, 'or')} holds infected people, list it as infected."
+        somewhere = {name: number(values[name][0]) for name in feeders}
+        holds = call("eq", substitute([inflow], somewhere)[0], 0)
+        if np.isnan(probes.at([inflow], {name: values[name][:POINTS] for name in feeders})).all():
+            raise Unavailable(f"d{state}/dt has no value when no one is infected", "Look for 0/0.")
+        if not zero and not probes.at([holds]).any():
+            raise Unavailable(
+                problem, remedy if feeders else "R0 needs a model with no imported cases."
+            )
+        if probes.at([holds]).all() or not zero:
+            conditions.append(Condition(holds, problem))
+    return [condition for condition in conditions if condition.holds is not ONE]
+
+
+def _spreading(f: Matrix, v: Matrix) -> list[int]:
+    """The compartments whose members can still infect someone. The rest do not affect R0."""
+    return np.flatnonzero(pattern(f).any(axis=0) @ closure(pattern(v))).tolist()
+
+
+def _signs(f: Matrix, v: Matrix, names: Sequence[str]) -> list[Condition]:
+    conditions = []
+    for i, target in enumerate(names):
+        for j, source in enumerate(names):
+            if f[i][j] is not ZERO:
+                problem = f"the new infections in {target} from {source} are negative or undefined"
+                conditions.append(Condition(call("ge", f[i][j], 0), problem, _CHOOSE_F))
+            if i != j and v[i][j] is not ZERO:
+                problem = f"{source} drains {target}, so V is not an M-matrix"
+                conditions.append(
+                    Condition(call("le", v[i][j], 1e-12 * f[i][j]), problem, _CHOOSE_F)
+                )
+    return conditions

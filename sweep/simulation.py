@@ -1,0 +1,46 @@
+"""One trajectory."""
+
+from collections.abc import Mapping
+
+import xarray as xr
+
+from kernels.expression import call, symbol
+from sweep.datasets import TIME, attributes, file_attributes, named_attributes
+from sweep.errors import SweepError
+from sweep.language.fields import Field
+from sweep.model_file import ModelSource, load_model
+from sweep.solver import read_solver
+from sweep.solving import TrajectorySource
+from sweep.statuses import explain
+
+
+def simulate(
+    model: ModelSource,
+    t_end: float,
+    *,
+    method: str | None = None,
+    dt: float | None = None,
+    points: int | None = None,
+    set: Mapping[str, float | str] | None = None,  # noqa: A002
+) -> xr.Dataset:
+    """Each state at `points` evenly spaced times from 0 to `t_end`.
+
+    The arguments mean what they do under [solver] and [set]. A failed run raises `SweepError`.
+    """
+    model = load_model(model, set=set)
+    solver = read_solver(Field({"method": method, "t_end": t_end, "dt": dt, "points": points}))
+    curves = {state: call("series", symbol(state)) for state in model.states}
+    solution = TrajectorySource.build(model, list(curves.values()), solver)(model.values, 1)
+    if solution.status[0]:
+        happened, remedy = explain(solution.status[0], solver.method)
+        raise SweepError(f"the run {happened}. {remedy}")
+    return xr.Dataset(
+        {
+            state: (TIME, solution.quantities[curve][0], named_attributes(model, state))
+            for state, curve in curves.items()
+        },
+        {TIME: (TIME, solver.times, attributes(TIME, model.time_unit))},
+        file_attributes(
+            "trajectory", model.name, model=model.to_mapping(), solver=solver.to_mapping()
+        ),
+    )

@@ -1,0 +1,34 @@
+from pathlib import Path
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+import sweep
+
+ROOT = Path(__file__).parent.parent
+
+
+def model(equations, parameters, initial, infected="", **more):
+    mapping = {"equations": equations, "parameters": parameters, "initial": initial}
+    return mapping | {"infected": infected.split()} | more
+
+
+def single(model, outputs=None, solver=None, **values):
+    """One run, through the whole sweep, as a dataset with no run dimension."""
+    loaded = sweep.load_model(model, set=values)
+    name, value = next(iter(loaded.values.items()))
+    experiment = {
+        "model": loaded,
+        "vary": {name: {"values": [value]}},
+        "design": {"kind": "grid"},
+        "outputs": outputs,
+        "solver": solver,
+    }
+    return sweep.run(experiment).squeeze(name)
+
+
+def reference(slopes, start, t_end, method="DOP853", **options):
+    options = {"rtol": 1e-12, "atol": 1e-14, "dense_output": True} | options
+    solution = solve_ivp(slopes, (0, t_end), np.array(start, float), method, **options)
+    assert solution.success
+    return solution

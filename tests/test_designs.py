@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import sweep
+from sweep.designs import read_design
+from sweep.distributions import read_distribution
+from sweep.language.fields import Field
+
+UNIT = read_distribution(Field([0, 1]), 0)
+
+
+def points(kind, n, columns=3, seed=0):
+    design = read_design(
+        Field({"kind": kind, "n": n, "seed": seed}), dict.fromkeys(range(columns), UNIT)
+    )
+    chunks = np.array_split(np.arange(design.runs), 3)
+    return np.hstack([list(design.draw(indices).values()) for indices in chunks])
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 7, 64, 1000, 4097, 1_000_003])
+def test_a_latin_hypercube_has_one_point_in_each_stratum(n):
+    for column in points("lhs", n, seed=n):
+        assert_array_equal(np.sort((column * n).astype(int)), np.arange(n))
+
+
+@pytest.mark.parametrize("n", [12, 200, 30_000])
+def test_latin_columns_are_as_independent_as_random_permutations(n):
+    columns = np.vstack([points("lhs", n, columns=40), np.arange(n)])
+    correlations = np.corrcoef(columns)[np.triu_indices(41, 1)] * np.sqrt(n - 1)
+    assert 0.9 < correlations.std() < 1.1
+    assert abs(correlations).max() < 4.5
+
+
+def test_latin_points_fill_the_plane_and_their_strata_evenly():
+    x, y, _ = points("lhs", 100_000)
+    for pair in [(x, y), (x[1:], x[:-1]), (x * 100_000 % 1, y * 100_000 % 1)]:
+        assert stats.chisquare(np.histogram2d(*pair, bins=30)[0].ravel()).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("kind", ["lhs", "sobol"])
+def test_the_seed_decides_the_points(kind):
+    assert_array_equal(points(kind, 64, seed=0), points(kind, 64, seed=0))
+    assert not np.any(points(kind, 64, seed=0) == points(kind, 64, seed=1))
+
+
+@pytest.mark.parametrize("n", [1, 2, 5, 1024, 5000])
+def test_sobol_points_are_scipys(n):
+    assert_array_equal(points("sobol", n, seed=3).T, stats.qmc.Sobol(3, rng=3).random(8192)[:n])
+
+
+@pytest.mark.parametrize(
+    ("typed", "expected"),
+    [
+        ([2, 5], stats.uniform(2, 3)),
+        ({"spread": 0.25}, stats.uniform(6, 4)),
+        ({"dist": "loguniform", "low": 1e-6, "high": 2}, stats.loguniform(1e-6, 2)),
+        ({"dist": "triangular", "low": 1, "mode": 2, "high": 5}, stats.triang(0.25, 1, 4)),
+        ({"dist": "triangular", "low": 1, "mode": 1, "high": 5}, stats.triang(0, 1, 4)),
+        ({"dist": "normal", "mean": 3, "sd": 2}, stats.norm(3, 2)),
+        ({"dist": "normal", "mean": 3, "sd": 2, "low": 0}, stats.truncnorm(-1.5, np.inf, 3, 2)),
+        ({"dist": "normal", "mean": 0, "sd": 1, "low": 40, "high": 41}, stats.truncnorm(40, 41)),
+        ({"dist": "lognormal", "median": 3, "sigma": 0.5}, stats.lognorm(0.5, scale=3)),
+        ({"dist": "beta", "a": 2, "b": 5}, stats.beta(2, 5)),
+        ({"dist": "gamma", "shape": 2, "scale": 5}, stats.gamma(2, scale=5)),
+        ({"values": [1, 2, 3]}, stats.randint(1, 4)),
+    ],
+)
+def test_distributions_are_scipys_and_never_infinite(typed, expected):
+    distribution = read_distribution(Field(typed), 8)
+    u = np.linspace(0.001, 0.999, 50)
+    assert_allclose(distribution.quantile(u), expected.ppf(u), rtol=1e-11)
+    assert np.isfinite(distribution.quantile(np.array([0.0, 1.0]))).all()
+
+
+def test_a_grid_has_a_dimension_for_each_input():
+    vary = {
+        "r": {"dist": "loguniform", "low": 1e-8, "high": 1e-6},
+        "a": {"values": [0.3, 0.1]},
+        "S_initial": [1e5, 3e5],
+    }
+    runs = sweep.run({"model": "closed_sir", "vary": vary, "design": {"kind": "grid", "n": 3}})
+    assert runs.R0.dims == ("r", "a", "S_initial")
+    assert_allclose(runs.r, [1e-8, 1e-7, 1e-6])
+    assert_allclose(runs.R0, runs.r / runs.a * runs.S_initial)
