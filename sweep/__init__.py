@@ -40,6 +40,9 @@ _HOMES = {
     "run": "running",
     "simulate": "simulation",
     "threshold_map": "threshold",
+    "analyze": "analysis",
+    "bifurcation": "continuation",
+    "sensitivity": "indices",
 }
 
 

@@ -111,7 +111,7 @@ def _at_start(model: Model, expressions: Mapping[str, Expr]) -> dict[str, Expr]:
 
 
 def _invariance(rates: Mapping[str, Expr], probes: Probes) -> list[Condition]:
-    """With no infected, none may appear. Else the disease-free state does not separate from them."""
+    """With no infected, none may appear: the method rests on that."""
     infected = probes.model.infected
     inflows = substitute([rates[state] for state in infected], dict.fromkeys(infected, ZERO))
     values = probes.anywhere()
