@@ -25,8 +25,10 @@ _Terms = dict[_Monomial, Expr]  # each with its constant coefficient
 _UNIT = _Monomial()
 
 
-def arrange(roots: Sequence[Expr], moving: frozenset[str]) -> list[Expr]:
-    """Equivalent expressions, cheap to evaluate once all that is not `moving` is known."""
+def arrange(roots: Sequence[Expr], moving: frozenset[str], scale: Expr = ONE) -> list[Expr]:
+    """The roots times `scale`, cheap to evaluate once all that is not `moving` is known."""
+    if scale is not ONE:
+        roots = [call("scaled" if root.symbols & moving else "mul", root, scale) for root in roots]
     return _Arranger(roots, moving).results()
 
 
@@ -80,6 +82,9 @@ class _Arranger:
     def _terms_of(self, node: Expr) -> _Terms:
         if self._is_constant(node):
             return {_UNIT: node}
+        if node.op == "scaled":
+            terms = self.terms[node.args[0]]
+            return {key: _times("mul", size, node.args[1]) for key, size in terms.items()}
         if node.op in _SUMS:
             terms = {} if node.op == "neg" else dict(self.terms[node.args[0]])
             for monomial, coefficient in self.terms[node.args[-1]].items():

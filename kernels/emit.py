@@ -12,7 +12,7 @@ IMPORTS = """\
 from math import inf, nan
 
 from kernels.elementary import cos, exp, log, power, sin, tanh
-from kernels.lanes import compiled, fma, maximum, minimum, outlined, splat, sqrt, where
+from kernels.lanes import compiled, floor, fma, maximum, minimum, outlined, splat, sqrt, where
 """
 
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "and": "&", "or": "|"}
@@ -79,6 +79,8 @@ def _operation(node: Expr, as_number: Callable[[Expr], str], as_mask: Callable[[
     args = [as_mask(arg) for arg in node.args[:masks]] + [as_number(a) for a in node.args[masks:]]
     if node.op in _INFIX:
         return f"({args[0]} {_INFIX[node.op]} {args[1]})"
+    if node.op == "start":
+        return args[0]
     if node.op in ("neg", "not"):
         return f"({'-' if node.op == 'neg' else '~'}{args[0]})"
     if node.op == "pow":

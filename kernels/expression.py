@@ -30,6 +30,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "neg": np.negative,
     "pow": np.power,
     "fma": lambda a, b, c: a * b + c,
+    "floor": np.floor,
+    "start": np.positive,  # its argument as it was at t = 0, before any event
     "exp": np.exp,
     "log": np.log,
     "sqrt": np.sqrt,

@@ -1,129 +1,168 @@
-"""The generated half of a trajectory kernel: the functions in `templates.contract`."""
+"""The model's half of a trajectory kernel: functions that `templates.contract` declares."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 from kernels import emit
 from kernels.arrange import arrange
 from kernels.calculus import along, velocity_of
-from kernels.expression import ONE, TIME, ZERO, Expr, call, fold, symbol, symbols_in, walk
+from kernels.expression import (
+    NAN,
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    call,
+    fold,
+    symbol,
+    symbols_in,
+    walk,
+)
 from kernels.problem import System
+from kernels.readouts import Readouts
+from kernels.switches import SINCE, Switches, has_proper_times
 
-_SMOOTH = frozenset({"add", "sub", "mul", "div", "neg", "exp", "sin", "cos", "tanh"})
+_ARITHMETIC = frozenset({"add", "sub", "mul", "div", "neg"})
+_SMOOTH = _ARITHMETIC | {"exp", "sin", "cos", "tanh"}
+_PACE, _END = symbol("the pace"), symbol("the end")
+_TABLE_ROWS = ("time", "value", "slope", "next")
 
 
 class Program:
-    """A system and its reductions, laid out in rows of memory and written as source."""
+    """A system and its reductions, laid out in rows of memory and written as source.
 
-    def __init__(self, system: System, reductions: Sequence[Expr]) -> None:
+    With `fixed_step`, slopes come multiplied by the row PACE, which costs nothing and turns most
+    of a step's multiply-adds into additions.
+    """
+
+    def __init__(self, system: System, reductions: Sequence[Expr], *, fixed_step: bool) -> None:
         self.system = system
-        self.reductions = tuple(reductions)
-        self._integrands: dict[str, Expr] = {}
-        self._plain = dict(zip(reductions, self._without_integrals(reductions), strict=True))
-        plain = list(dict.fromkeys(self._plain.values()))
-        self._finals = [node for node in plain if node.op == "final"]
-        self._ats = [node for node in plain if node.op == "at"]
-        self.series = [node for node in plain if node.op == "series"]
-        peaks = [_watched(node) for node in plain if node.op in ("peak", "peak_time", "trough")]
-        crossings = [_watched(node) for node in plain if node.op.startswith("first_")]
-        self._peaks, self._crossings = list(dict.fromkeys(peaks)), list(dict.fromkeys(crossings))
-        self._watches = emit.cheapen_powers(self._peaks + self._crossings)
-        self._samples = [node.args[0] for node in self._ats + self.series]
+        self.readouts = readouts = Readouts(reductions)
+        self._pace = _PACE if fixed_step else ONE
+        changed = (name for event in system.events for name, _ in event.changes)
+        self._held = [name for name in dict.fromkeys(changed) if name not in system.states]
+        self.switches = Switches(frozenset([*system.states, *readouts.integrands]))
+
+        self._watches = self._between_stops(readouts.peaks + readouts.crossings)
+        if not fixed_step:
+            # Steps must resolve a watched expression that can wiggle while the states do not.
+            for watch in self._watches:
+                if any(n.op in ("sin", "cos") or n.name == TIME for n in walk([watch])):
+                    readouts.integrate(watch)
+        rates = dict(zip(system.states, system.rates, strict=True)) | readouts.integrands
+        self.rates = dict(zip(rates, self._between_stops(list(rates.values())), strict=True))
+        self._samples = self._in_rows([node.args[0] for node in readouts.ats + readouts.series])
 
         watched = symbols_in(self._watches + self._samples)
         self.states = sorted(system.states, key=lambda name: name not in watched)
-        self.states += self._integrands
-        self._watched_count = max(
-            (i + 1 for i, s in enumerate(self.states) if s in watched), default=0
-        )
+        self.states += readouts.integrands
+        self.watched = max((i + 1 for i, s in enumerate(self.states) if s in watched), default=0)
         self._moving = frozenset([TIME, *self.states, *(velocity_of(s).name for s in self.states)])
-        self.rates = dict(zip(system.states, system.rates, strict=True)) | self._integrands
-        everything = [*self.rates.values(), *system.initial, *plain]
-        self.inputs = [n.name for n in walk(everything) if n.name and n.name not in self._moving]
+        self.inputs: list[str] = []
         self._constants: dict[Expr, int] = {}
 
-    def _without_integrals(self, reductions: Sequence[Expr]) -> list[Expr]:
-        """Each integral becomes one more state, so the method's own order applies to it."""
+    def _in_rows(self, expressions: Sequence[Expr]) -> list[Expr]:
+        """With each table, and each input that events change, read from the rows that hold it."""
+        now = {name: symbol(f"{name} now") for name in self._held}
+        for table in self.system.tables:
+            time, value, slope, _ = (symbol(f"{table.name} {row}") for row in _TABLE_ROWS)
+            now[table.name] = value if table.stepwise else value + slope * (symbol(TIME) - time)
 
         def visit(node: Expr, args: list[Expr]) -> Expr:
-            if node.op != "integral":
-                return call(node.op, *args) if args else node
-            name = f"integral {len(self._integrands)}"
-            self._integrands[name] = args[0]
-            return symbol(name)
+            if node.op == "start":
+                return node.args[0]
+            return call(node.op, *args) if args else now.get(node.name, node)
 
-        return [call("final", r) if r.op == "symbol" else r for r in fold(reductions, visit)]
+        return emit.cheapen_powers(fold(expressions, visit))
+
+    def _between_stops(self, expressions: Sequence[Expr]) -> list[Expr]:
+        return self.switches.frozen(self._in_rows(expressions))
 
     @property
-    def reported_rows(self) -> int:
-        return len(self._finals) + 2 * len(self._watches) + len(self._ats)
-
-    def locate(self, reduction: Expr) -> tuple[int, float]:
-        """A reduction's row among the reported ones, or among the series, and its sign there."""
-        node = self._plain[reduction]
-        best = len(self._finals)
-        when = best + len(self._watches)
-        match node.op:
-            case "final":
-                return self._finals.index(node), 1
-            case "series":
-                return self.series.index(node), 1
-            case "at":
-                return when + len(self._watches) + self._ats.index(node), 1
-            case "peak" | "trough":
-                return best + self._peaks.index(_watched(node)), 1 if node.op == "peak" else -1
-            case "peak_time":
-                return when + self._peaks.index(_watched(node)), 1
-        return when + len(self._peaks) + self._crossings.index(_watched(node)), 1
+    def may_hide_pulses(self) -> bool:
+        """Whether the rates can do something sudden at a time that no stop marks."""
+        timed = (n for n in walk(self.rates.values()) if n.args and TIME in n.symbols)
+        of_time_alone = (n for n in timed if n.symbols.isdisjoint(self.states))
+        return any(node.op not in _ARITHMETIC | {"where"} for node in of_time_alone)
 
     def functions(self) -> list[str]:
         """All but `prepare`, which comes last because the others add to its work."""
-        rates = [self.rates[name] for name in self.system.states] + [*self._integrands.values()]
+        readouts = self.readouts
         slope_rows = [f"k[{self.states.index(name)}]" for name in self.rates]
-        velocities = {name: velocity_of(name) for name in self.states} | {TIME: ONE}
+        velocities = {name: velocity_of(name) for name in self.states} | {TIME: self._pace}
         watches = self._watches + along(self._watches, velocities)
         start = dict(zip(self.system.states, self.system.initial, strict=True))
-        starts = [start.get(name, ZERO) for name in self.states] + [n.args[1] for n in self._ats]
-        start_rows = _rows("y", self.states) + _rows("times", self._ats)
-        finals = [node.args[0] for node in self._finals]
+        starts = [start.get(name, ZERO) for name in self.states] + list(map(symbol, self._held))
+        for event in self.system.events:  # a run whose events have no proper times must not start
+            starts[0] = call("where", has_proper_times(event), starts[0], NAN)
+        starts = self._in_rows(
+            [call("start", e) for e in starts + [n.args[1] for n in readouts.ats]]
+        )
+        finals = self._in_rows([node.args[0] for node in readouts.finals])
         return [
-            emit.function("initial(y, times, m)", self.cold(start_rows, starts)),
-            emit.function("slopes(k, t, y, m)", self.hot(slope_rows, rates)),
-            emit.function("watch(g, t, y, k, m)", self.hot(_rows("g", watches), watches)),
+            emit.function("initial(g, m)", self.cold(rows("g", starts), starts)),
             emit.function(
-                "sample(g, t, y, m)", self.cold(_rows("g", self._samples), self._samples)
+                "slopes(k, t, y, m)", self.hot(slope_rows, [*self.rates.values()], self._pace)
             ),
-            emit.function("finals(g, t, y, m)", self.cold(_rows("g", finals), finals)),
+            emit.function("watch(g, t, y, k, m)", self.hot(rows("g", watches), watches)),
+            emit.function("sample(g, t, y, m)", self.cold(rows("g", self._samples), self._samples)),
+            emit.function("finals(g, t, y, m)", self.cold(rows("g", finals), finals)),
+            emit.function("jump(t, y, m)", self._jump()),
         ]
 
+    def _jump(self) -> list[str]:
+        targets = {name: f"y[{row}]" for row, name in enumerate(self.states)}
+        targets |= {name: f"m[HELD + {row}]" for row, name in enumerate(self._held)}
+        lines = []
+        for event in self.system.events:
+            happens = self.switches.add_event(event)
+            names = [name for name, _ in event.changes]
+            before = self._in_rows(list(map(symbol, names)))
+            after = self._in_rows([value for _, value in event.changes])
+            chosen = [call("where", happens, *pair) for pair in zip(after, before, strict=True)]
+            lines += self.cold([f"new{at}" for at in range(len(names))], chosen)
+            lines += [f"{targets[name]} = new{at}" for at, name in enumerate(names)]
+        return lines
+
     def prepare(self) -> str:
+        knots = [symbol(f"{table.name} next") for table in self.system.tables]
+        stop = reduce(_earlier, [*self.switches.stops, *knots], _END)
         constants = list(self._constants)
-        return emit.function("prepare(m)", self.cold(_rows("c", constants), constants))
+        body = self.cold([*rows("c", constants), "m[STOP]"], [*constants, stop])
+        return emit.function("prepare(m)", body)
 
     def sizes(self) -> dict[str, int]:
+        readouts, system = self.readouts, self.system
         changing = (n for n in walk(self._watches) if n.args and n.symbols & self._moving)
         return {
             "INPUTS": len(self.inputs),
             "CONSTANTS": len(self._constants),
-            "STATES": len(self.system.states),
+            "STATES": len(system.states),
             "N": len(self.states),
-            "WATCHED": self._watched_count,
-            "NONNEGATIVE": self.system.nonnegative,
-            "FINALS": len(self._finals),
-            "PEAKS": len(self._peaks),
+            "WATCHED": self.watched,
+            "NONNEGATIVE": system.nonnegative,
+            "STOPS": bool(self.switches.stops or system.tables),
+            "EVENTS": bool(system.events),
+            "HELDS": len(self._held),
+            "TABLES": len(system.tables),
+            "FINALS": len(readouts.finals),
+            "PEAKS": len(readouts.peaks),
             "WATCHES": len(self._watches),
-            "ATS": len(self._ats),
-            "SERIES": len(self.series),
+            "ATS": len(readouts.ats),
+            "SERIES": len(readouts.series),
             "ROUGH": any(node.op not in _SMOOTH for node in changing),
         }
 
-    def hot(self, targets: Sequence[str], expressions: Sequence[Expr]) -> list[str]:
+    def hot(
+        self, targets: Sequence[str], expressions: Sequence[Expr], scale: Expr = ONE
+    ) -> list[str]:
         """Statements for every step: rearranged, with their constant terms left to `prepare`."""
 
         def is_constant(node: Expr) -> bool:
             return self._moving.isdisjoint(node.symbols)
 
-        arranged = arrange(emit.cheapen_powers(expressions), self._moving)
-        leaves = self._leaves()
+        arranged = arrange(emit.cheapen_powers(expressions), self._moving, scale)
+        leaves = self._leaves(arranged)
         for node in walk(arranged, stop=is_constant):
             if node.args and is_constant(node):
                 leaves[node] = f"c[{self._constants.setdefault(node, len(self._constants))}]"
@@ -131,24 +170,26 @@ class Program:
 
     def cold(self, targets: Sequence[str], expressions: Sequence[Expr]) -> list[str]:
         """Statements that seldom run, computed as they were written."""
-        return _body(targets, emit.cheapen_powers(expressions), self._leaves())
+        return _body(targets, emit.cheapen_powers(expressions), self._leaves(expressions))
 
-    def _leaves(self) -> dict[Expr, str]:
-        leaves = {symbol(name): f"p[{row}]" for row, name in enumerate(self.inputs)}
+    def _leaves(self, expressions: Sequence[Expr]) -> dict[Expr, str]:
+        """The code for each symbol. One that has none yet becomes an input."""
+        leaves = {symbol(TIME): "t", SINCE: "m[SINCE]", _PACE: "m[PACE]", _END: "m[END]"}
         for row, name in enumerate(self.states):
             leaves |= {symbol(name): f"y[{row}]", velocity_of(name): f"k[{row}]"}
-        return leaves | {symbol(TIME): "t"}
+        leaves |= {symbol(f"{name} now"): f"m[HELD + {row}]" for row, name in enumerate(self._held)}
+        names = (f"{table.name} {row}" for table in self.system.tables for row in _TABLE_ROWS)
+        leaves |= {symbol(name): f"m[TABLE + {row}]" for row, name in enumerate(names)}
+        new = (node.name for node in walk(expressions) if node.name and node not in leaves)
+        self.inputs = list(dict.fromkeys([*self.inputs, *new]))
+        return leaves | {symbol(name): f"p[{row}]" for row, name in enumerate(self.inputs)}
 
 
-def _watched(reduction: Expr) -> Expr:
-    """The expression whose peak, or whose rise through zero, answers a reduction."""
-    first, last = reduction.args[0], reduction.args[-1]
-    return {"trough": -first, "first_above": first - last, "first_below": last - first}.get(
-        reduction.op, first
-    )
+def _earlier(best: Expr, other: Expr) -> Expr:
+    return call("where", call("lt", other, best), other, best)
 
 
-def _rows(array: str, items: Sequence[object]) -> list[str]:
+def rows(array: str, items: Sequence[object]) -> list[str]:
     return [f"{array}[{row}]" for row in range(len(items))]
 
 

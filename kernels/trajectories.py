@@ -1,22 +1,40 @@
 """Solve a system for many runs at once, and return only the reductions."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels import cpu, emit, inputs, steps
-from kernels.cache import Kernel, load_kernel
+from kernels import cpu, emit, inputs
+from kernels.cache import load_kernel
 from kernels.expression import Expr, Floats, Values
-from kernels.problem import System
+from kernels.methods import FIXED_STEP, METHODS
+from kernels.methods.tableau import Embedded, Rosenbrock
+from kernels.problem import System, Table
 from kernels.program import Program
-from kernels.tableaus import FIXED_STEP
+from kernels.rosenbrock import rosenbrock_stepper
+from kernels.steps import Stepper, embedded_stepper, fixed_stepper
 from kernels.templates import template
 
-_OUTPUTS = "float64[::1], float64[::1], float64[:, ::1], float64[:, :, ::1]"
-_SIGNATURE = f"void({inputs.SIGNATURE}, float64, float64, {_OUTPUTS})"
+_SIGNATURE = f"void({inputs.SIGNATURE}, {'float64[::1], ' * 4}float64[:, ::1], float64[:, :, ::1])"
+_IMPORTS = f"from numpy import array\n{emit.IMPORTS}"
+
+
+class FixedSteps(NamedTuple):
+    t_end: float
+    dt: float
+
+
+class Tolerances(NamedTuple):
+    t_end: float
+    rtol: float
+    atol: float
+    longest_step: float
+    budget: float  # of attempted steps
+    gives_up_if_stiff: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,44 +50,67 @@ class Trajectories:
     """A kernel, compiled at its first use, on whichever machine that is."""
 
     def __init__(self, system: System, reductions: Sequence[Expr], method: str) -> None:
-        self._arguments = (system, tuple(reductions), method)
-        self._program = Program(system, reductions)
-        self._tableau = FIXED_STEP[method]
-        self._kernel: Kernel | None = None
+        self._system, self._reductions, self.method = system, tuple(reductions), method
+        self.program = Program(system, reductions, fixed_step=method in FIXED_STEP)
+        self._tables = _packed(system.tables)
+        self.width = self._choose_width()
+        self.source = self._assemble()
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Trajectories, self._arguments
+        return Trajectories, (self._system, self._reductions, self.method)
 
-    def source(self) -> str:
-        program = self._program
-        functions = [*program.functions(), program.prepare(), steps.fixed_step(self._tableau)]
-        sizes = program.sizes() | {"WIDTH": self._width(), "DEGREE": 3, "SCRATCH_ROWS": 0}
-        header = emit.IMPORTS + "\n" + "".join(f"{k} = {v}\n" for k, v in sizes.items())
-        rest = [template(name) for name in ("observe", "runs", "fixed")]
+    def _choose_width(self) -> int:
+        """Small systems need several registers of runs in flight to hide each one's latency."""
+        states = len(self.program.states)
+        if self.method in FIXED_STEP:
+            return cpu.register_width() * (4 if states <= 2 else 2 if states <= 4 else 1)
+        return cpu.register_width() * (2 if states <= 8 else 1)
+
+    def _stepper(self) -> Stepper:
+        tableau = METHODS[self.method]
+        if isinstance(tableau, Rosenbrock):
+            return rosenbrock_stepper(tableau, self.program)
+        if isinstance(tableau, Embedded):
+            return embedded_stepper(tableau, self.program)
+        return fixed_stepper(tableau)
+
+    def _assemble(self) -> str:
+        functions, stepper = self.program.functions(), self._stepper()
+        functions += [*stepper.functions, self.program.prepare()]
+        sizes = {"WIDTH": self.width, **self.program.sizes(), **stepper.sizes}
+        header = _IMPORTS + "\n" + "".join(f"{name} = {size}\n" for name, size in sizes.items())
+        rest = [template(name) for name in ("observe", "runs", *stepper.templates)]
         return "\n\n".join([header, template("layout"), *functions, *rest])
 
-    def _width(self) -> int:
-        """Small systems need several registers of runs in flight to hide each one's latency."""
-        states = len(self._program.states)
-        return cpu.register_width() * (4 if states <= 2 else 2 if states <= 8 else 1)
-
     def __call__(
-        self, values: Values, count: int, t_end: float, dt: float, times: Floats
+        self, values: Values, count: int, settings: FixedSteps | Tolerances, times: Floats
     ) -> Solution:
-        program = self._program
-        kernel = self._kernel = self._kernel or load_kernel(self.source(), _SIGNATURE)
-        workspace = np.zeros(kernel.py_func.__globals__["ROWS"] * self._width() + 8)  # type: ignore[attr-defined]
-        out = np.empty((1 + program.reported_rows, count))
-        series = np.empty((len(program.series), count, times.size))
-        kernel(
-            *inputs.pack(program.inputs, values, count), t_end, dt, times, workspace, out, series
-        )
-        status = out[0].astype(np.int8)
+        """Series are sampled at `times`, which run from 0 to t_end."""
+        readouts = self.program.readouts
+        kernel: Any = load_kernel(self.source, _SIGNATURE)
+        workspace = np.zeros(kernel.py_func.__globals__["ROWS"] * self.width + 8)
+        out = np.empty((2 + readouts.rows, count))
+        series = np.empty((len(readouts.series), count, times.size))
+        given = inputs.pack(self.program.inputs, values, count)
+        kernel(*given, np.array(settings, float), self._tables, times, workspace, out, series)
+        status, steps, reported = out[0].astype(np.int8), out[1].astype(np.int32), out[2:]
         failed = np.flatnonzero(status)
-        out[:, failed] = series[:, failed] = np.nan
-        reductions = {}
-        for reduction in program.reductions:
-            row, sign = program.locate(reduction)
-            found = series[row] if reduction.op == "series" else out[1 + row]
-            reductions[reduction] = found if sign > 0 else 0.0 - found
-        return Solution(reductions, status)
+        reported[:, failed] = series[:, failed] = np.nan
+        quantities = {}
+        for reduction in self._reductions:
+            row, sign = readouts.locate(reduction)
+            found = series[row] if reduction.op == "series" else reported[row]
+            quantities[reduction] = found if sign > 0 else 0.0 - found
+        return Solution(quantities, status, {"steps": steps})
+
+
+def _packed(tables: Sequence[Table]) -> Floats:
+    """Each table's offset and the end, then the time, value and slope of each piece."""
+    parts = []
+    for table in tables:
+        times, values = np.array(table.times), np.array(table.values)
+        slopes = np.append(np.diff(values) / np.diff(times), 0)
+        before = [math.nextafter(min(times[0], 0), -math.inf), values[0], 0]
+        parts.append(np.append(before, np.column_stack([times, values, slopes])))
+    offsets = np.cumsum([len(parts) + 1, *map(len, parts)])
+    return np.concatenate([offsets, *parts], dtype=float)

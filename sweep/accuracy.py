@@ -1,16 +1,19 @@
-"""Estimate the error of a fixed step, by running a small sample again at half the step."""
+"""Estimate the error of the outputs, by solving a small sample of the runs again, more finely."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from kernels.expression import Floats
-from kernels.tableaus import FIXED_STEP
+from kernels.methods import FIXED_STEP
+from kernels.status import Status
 from sweep.designs.base import Design, Indices
 from sweep.errors import listed
 from sweep.experiment import Experiment
 from sweep.job import STATUS, Job
+from sweep.solver import TIGHTEST_RTOL, Solver
 
 TOLERATED = 0.01
 _SHARE = 128  # each sampled run costs three, so this adds 2.3%
@@ -29,14 +32,32 @@ def estimate_errors(experiment: Experiment, job: Job) -> dict[str, float]:
     most = min(_MOST, 8 * _MOST_NUMBERS // experiment.bytes_per_run)
     indices = _sample(experiment.design, most)
     coarse = job(indices)
-    fine = job.with_solver(replace(solver, dt=min(solver.dt, solver.t_end) / 2))(indices)
-    richardson = 1 / (1 - 0.5 ** FIXED_STEP[solver.method].order)
-    # A run that fails only with the shorter step was wrong with the longer one.
-    hidden_failure = np.any((coarse[STATUS] == 0) & (fine[STATUS] != 0))
+    finer, richardson = _refined(solver, experiment.model.depends_on_time)
+    fine = job.with_solver(finer)(indices)
+    # A run that fails only with shorter steps was wrong with the longer ones.
+    broken = np.isin(fine[STATUS], (Status.OVERFLOW, Status.NEGATIVE))
+    hidden_failure = np.any((coarse[STATUS] == 0) & broken)
     return {
         name: np.inf if hidden_failure else richardson * _relative_gap(coarse[name], fine[name])
         for name in solved
     }
+
+
+def _refined(solver: Solver, forced: bool) -> tuple[Solver, float]:
+    """Finer settings, and the factor from the change that they make to the error."""
+    if solver.dt:
+        halved = replace(solver, dt=min(solver.dt, solver.t_end) / 2)
+        return halved, 1 / (1 - 0.5 ** FIXED_STEP[solver.method].order)
+    # With rates that depend on time, other steps may meet a pulse that the first ones missed.
+    max_dt = solver.max_dt / 2 if solver.max_dt else solver.t_end / 499 if forced else None
+    finer = replace(
+        solver,
+        rtol=max((solver.rtol or 0) / 30, TIGHTEST_RTOL),
+        atol=solver.atol and solver.atol / 1000,
+        max_dt=max_dt,
+        max_steps=4 * (solver.max_steps or 0),
+    )
+    return finer, 1
 
 
 def _sample(design: Design, most: int) -> Indices:
@@ -66,5 +87,7 @@ def inaccuracies(runs: xr.Dataset) -> list[str]:
         for name, error in errors.items()
         if error > TOLERATED
     ]
-    advice = "the step is too long. Lower dt, or use a method of higher order."
+    advice = "the steps are too long. Lower rtol, and atol or max_dt if you gave them."
+    if "dt" in json.loads(runs.attrs["experiment"]).get("solver", {}):
+        advice = 'the step is too long. Lower dt, or remove it and use method = "auto".'
     return [f"the estimated error is {listed(poor)}: {advice}"] if poor else []

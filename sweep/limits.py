@@ -13,3 +13,4 @@ GRID_AXES = 30  # netCDF allows 32 dimensions
 THRESHOLD_POINTS = 2_001  # on each axis
 RESULT_BYTES = 10**12
 WORKERS = 1_024
+EVENTS = 200

@@ -7,8 +7,19 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from kernels.expression import TIME, ZERO, Expr, evaluate, substitute, symbol, symbols_in
-from kernels.problem import System
+from kernels.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    call,
+    evaluate,
+    fold,
+    number,
+    substitute,
+    symbol,
+    symbols_in,
+)
+from kernels.problem import Event, System, Table
 from sweep.errors import Place, suggest
 from sweep.language.names import initial_name, state_of
 from sweep.language.printing import to_text
@@ -34,6 +45,8 @@ class Model:
     descriptions: Mapping[str, str]
     disease_free: Mapping[str, Expr]
     new_infections: Mapping[str, Expr]
+    tables: tuple[Table, ...] = ()
+    events: tuple[Event, ...] = ()
     places: Mapping[str, Place] = field(default_factory=dict, compare=False)
 
     def __repr__(self) -> str:
@@ -49,23 +62,40 @@ class Model:
 
     @cached_property
     def _expanded(self) -> dict[str, Expr]:
+        changed = {name for event in self.events for name, _ in event.changes}
         expanded: dict[str, Expr] = {}
         for name, definition in self.definitions.items():
             (expanded[name],) = substitute([definition], expanded)
+            if state_of(name) in self.equations and expanded[name].symbols & changed:
+                expanded[name] = call("start", expanded[name])
         return expanded
 
     def expand(self, expressions: Sequence[Expr]) -> list[Expr]:
-        """Replace the definitions, which leaves only states, values and time."""
+        """Replace the definitions, which leaves only states, values, tables and time."""
         return substitute(expressions, self._expanded)
 
     def at_start(self, expressions: Sequence[Expr]) -> list[Expr]:
         """Expanded, with the rates that hold at t = 0."""
-        return substitute(self.expand(expressions), {TIME: ZERO})
+        now = {TIME: ZERO} | {table.name: number(table.value_at(0)) for table in self.tables}
+
+        def visit(node: Expr, args: list[Expr]) -> Expr:
+            if node.op == "start":
+                return node.args[0]
+            return call(node.op, *args) if args else now.get(node.name, node)
+
+        for event in self.system.events:
+            at_once = call("eq", fold([event.time], visit)[0], 0)
+            now |= {
+                name: call("where", at_once, *fold([value, symbol(name)], visit))
+                for name, value in event.changes
+                if name in self.values and value.symbols.isdisjoint(self.states)
+            }
+        return fold(self.expand(expressions), visit)
 
     @cached_property
     def moving(self) -> frozenset[str]:
         """The names whose values change along a trajectory."""
-        sources = frozenset([TIME, *self.states])
+        sources = frozenset([TIME, *self.states, *(table.name for table in self.tables)])
         return sources | {name for name, e in self._expanded.items() if e.symbols & sources}
 
     @cached_property
@@ -77,15 +107,21 @@ class Model:
     def system(self) -> System:
         initial = self.expand([symbol(initial_name(state)) for state in self.states])
         rates = self.expand(list(self.equations.values()))
-        return System(self.states, tuple(initial), tuple(rates), self.nonnegative)
+        events = tuple(event.mapped(lambda e: self.expand([e])[0]) for event in self.events)
+        return System(
+            self.states, tuple(initial), tuple(rates), self.nonnegative, events, self.tables
+        )
 
     @property
     def depends_on_time(self) -> bool:
-        return TIME in symbols_in(self.system.rates)
+        return bool(self.events) or self._uses_time(self.system.rates)
+
+    def _uses_time(self, expanded: Sequence[Expr]) -> bool:
+        return not symbols_in(expanded).isdisjoint([TIME, *(table.name for table in self.tables)])
 
     def is_autonomous(self, expanded: Sequence[Expr]) -> bool:
         """Whether neither these expressions nor the equations refer to time."""
-        return not self.depends_on_time and TIME not in symbols_in(expanded)
+        return not self.depends_on_time and not self._uses_time(expanded)
 
     def unit_of(self, name: str) -> str:
         if name == TIME:
@@ -141,8 +177,21 @@ class Model:
             "equations": "\n".join(lines) + "\n",
             "parameters": {name: entry(name) for name in self.parameters},
             "initial": {state: entry(name) for name, state in starts.items()},
+            "tables": {table.name: _table_mapping(table) for table in self.tables},
+            "events": [_event_mapping(event) for event in self.events],
             "disease_free": {k: to_text(e) for k, e in self.disease_free.items()},
             "new_infections": {k: to_text(e) for k, e in self.new_infections.items()},
         }
         mapping = {key: value for key, value in mapping.items() if value}
         return mapping if self.nonnegative else {"nonnegative": False} | mapping
+
+
+def _table_mapping(table: Table) -> dict[str, Any]:
+    mapping: dict[str, Any] = {"times": list(table.times), "values": list(table.values)}
+    return mapping | {"interpolation": "step"} if table.stepwise else mapping
+
+
+def _event_mapping(event: Event) -> dict[str, Any]:
+    timing = {"time": event.time, "every": event.every, "until": event.until}
+    changes = {name: to_text(value) for name, value in event.changes}
+    return {key: to_text(value) for key, value in timing.items() if value} | {"set": changes}

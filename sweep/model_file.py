@@ -18,6 +18,7 @@ from sweep.language.fields import Field
 from sweep.language.names import canonical, check_new_name, initial_name
 from sweep.language.parser import Scope, parse_tokens
 from sweep.model import Model
+from sweep.timeline import read_table, with_events
 
 ModelSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Model
 
@@ -30,6 +31,8 @@ _KEYS = (
     "equations",
     "parameters",
     "initial",
+    "tables",
+    "events",
     "disease_free",
     "new_infections",
 )
@@ -109,8 +112,9 @@ def read_model(field: Field, default_name: str) -> Model:
         )
     parameters = field["parameters"].named()
     starts = _starts(field["initial"], [e for e in equations if e.is_derivative])
-    places = _declare(equations, parameters, starts)
-    of_time = [equation.name for equation in equations]
+    tables = field["tables"].named()
+    places = _declare(equations, [*parameters.items(), *tables.items()], starts)
+    of_time = [*(equation.name for equation in equations), *tables]
     scope = Scope({TIME, *places}, _DECLARE, of_time)
     parsed = {e.name: parse_tokens(e.right, text, scope) for e in equations}
     if len(walk(parsed.values())) > limits.OPERATIONS:
@@ -144,10 +148,12 @@ def read_model(field: Field, default_name: str) -> Model:
         descriptions=notes("description"),
         disease_free={},
         new_infections={},
+        tables=tuple(read_table(name, table) for name, table in tables.items()),
         places=places | {"[infected]": field["equations"].key_place},
     )
     for name in starts:
         entries[name]["value"].expression(constant_scope(model))
+    model = with_events(model, field["events"], scope, constant_scope(model))
     model = with_infected(model, field["infected"])
     return _checked_start(_with_r0_tables(model, field, scope))
 
@@ -194,11 +200,11 @@ def _starts(field: Field, derivatives: list[Equation]) -> dict[str, Field]:
 
 
 def _declare(
-    equations: list[Equation], parameters: dict[str, Field], starts: dict[str, Field]
+    equations: list[Equation], entries: list[tuple[str, Field]], starts: dict[str, Field]
 ) -> dict[str, Place]:
     places = {name: entry.key_place for name, entry in starts.items()}
     declared = [(equation.name, equation.place) for equation in equations]
-    for name, place in declared + [(name, entry.key_place) for name, entry in parameters.items()]:
+    for name, place in declared + [(name, entry.key_place) for name, entry in entries]:
         check_new_name(name, place)
         if name in starts:
             raise place.error(f'"{name}" names an initial value', "Give it under [initial] alone.")

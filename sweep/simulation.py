@@ -20,6 +20,10 @@ def simulate(
     *,
     method: str | None = None,
     dt: float | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    max_dt: float | None = None,
+    max_steps: int | None = None,
     points: int | None = None,
     set: Mapping[str, float | str] | None = None,  # noqa: A002
 ) -> xr.Dataset:
@@ -28,7 +32,8 @@ def simulate(
     The arguments mean what they do under [solver] and [set]. A failed run raises `SweepError`.
     """
     model = load_model(model, set=set)
-    solver = read_solver(Field({"method": method, "t_end": t_end, "dt": dt, "points": points}))
+    steps = {"dt": dt, "rtol": rtol, "atol": atol, "max_dt": max_dt, "max_steps": max_steps}
+    solver = read_solver(Field({"method": method, "t_end": t_end, "points": points, **steps}))
     curves = {state: call("series", symbol(state)) for state in model.states}
     solution = TrajectorySource.build(model, list(curves.values()), solver)(model.values, 1)
     if solution.status[0]:

@@ -34,7 +34,6 @@ seed = 1
 
 [solver]
 t_end = {t_end:g}
-dt = {t_end / 5000:g}
 
 [outputs]
 {_unused("peak", model)} = "peak({watched})"

@@ -4,17 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from kernels.methods import FIXED_STEP, METHODS
+from kernels.methods.tableau import Embedded
 from kernels.status import Status
 
-_SHORTER_STEP = "The step is probably too long: lower dt."
+_SHORTER_STEP = 'The step is probably too long: lower dt, or remove it and use method = "auto".'
 _EXPLANATIONS = {
     Status.OVERFLOW: (
         "overflowed or became undefined",
-        f"{_SHORTER_STEP} Also look for a division by zero.",
+        "Look for a division by zero, or for growth without bound.",
     ),
     Status.NEGATIVE: (
         "went negative",
-        f"{_SHORTER_STEP} If a state can truly be negative, write nonnegative = false.",
+        "Look for an outflow that goes on at zero, or write nonnegative = false.",
     ),
     Status.BAD_START: (
         "started negative or undefined",
@@ -24,7 +26,10 @@ _EXPLANATIONS = {
         "had no R0",
         "A rate is zero or negative there, or no disease-free state is stable. Narrow the ranges.",
     ),
-    Status.STEP_BUDGET: ("ran out of steps", "Raise solver.max_steps."),
+    Status.STEP_BUDGET: (
+        "ran out of steps",
+        "Look for a rate that flips back and forth with a state. Else raise max_steps or rtol.",
+    ),
     Status.NO_STABLE_EQUILIBRIUM: (
         "had no stable equilibrium",
         "They may oscillate or grow for ever: look at one with sweep simulate.",
@@ -38,7 +43,12 @@ _EXPLANATIONS = {
 
 def explain(status: int, method: str | None) -> tuple[str, str]:
     """What happened to such runs, and the remedy, given the solver's method if there is one."""
-    return _EXPLANATIONS[Status(status)]
+    happened, remedy = _EXPLANATIONS[Status(status)]
+    if method in FIXED_STEP and status in (Status.OVERFLOW, Status.NEGATIVE):
+        remedy = f"{_SHORTER_STEP} If that fails too: {remedy[0].lower()}{remedy[1:]}"
+    if status == Status.STEP_BUDGET and isinstance(METHODS.get(method or ""), Embedded):
+        remedy = 'They are probably stiff: use method = "auto". Else raise max_steps.'
+    return happened, remedy
 
 
 def status_attributes() -> dict[str, Any]:

@@ -58,7 +58,7 @@ def random_expression(random, depth, operations):
     return result if np.isfinite(result.value) and number(0) not in result.args else X
 
 
-ALL = [op for op in OPERATIONS if op != "fma"]
+ALL = [op for op in OPERATIONS if op not in ("fma", "floor", "start")]
 ARITHMETIC = ["add", "sub", "mul", "div", "neg"] * 3 + ["sin"]
 
 

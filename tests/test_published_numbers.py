@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import sweep
-from kernels.tableaus import FIXED_STEP
+from kernels.methods import FIXED_STEP
 
 
 @pytest.mark.parametrize(

@@ -33,9 +33,10 @@ WAVE_OUTPUTS = {
 }
 
 
-def test_every_output_against_a_closed_form_with_times_off_the_grid():
+@pytest.mark.parametrize("steps", [{"dt": 0.007}, {"rtol": 1e-12}])
+def test_every_output_against_a_closed_form_with_times_off_the_grid(steps):
     outputs = {name: text for name, (text, _) in WAVE_OUTPUTS.items()}
-    found = single(WAVE, outputs, {"method": "rk4", "t_end": 7.013, "dt": 0.007, "points": 12})
+    found = single(WAVE, outputs, {"t_end": 7.013, "points": 12, **steps})
     for name, (_, expected) in WAVE_OUTPUTS.items():
         assert_allclose(found[name], expected, atol=2e-8, rtol=0, err_msg=name)
     assert found.status == 0

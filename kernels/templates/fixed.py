@@ -20,7 +20,7 @@ from kernels.lanes import (
     splat,
     where,
 )
-from kernels.rows import heap_rows, stack_rows
+from kernels.rows import stack_rows
 from kernels.templates.contract import (
     ATS,
     NONNEGATIVE,
@@ -28,11 +28,14 @@ from kernels.templates.contract import (
     ROUGH,
     SERIES,
     STATES,
+    STOPS,
+    STRIDE,
     WATCHED,
     WATCHES,
     WIDTH,
     N,
     advance,
+    advance_once,
     slopes,
     watch,
 )
@@ -40,21 +43,34 @@ from kernels.templates.layout import (
     BEST,
     DENSE,
     DUE,
+    END,
     K1,
+    PACE,
     RUN,
     STATUS,
+    STEPS,
     STOP,
     T1,
+    TRIES,
     Y1,
     H,
     K,
-    P,
     T,
     Y,
 )
 from kernels.templates.observe import follow_watches, take_samples
-from kernels.templates.runs import begin, call_slopes, diagnose, finish, refill
+from kernels.templates.runs import (
+    STEP_BUDGET,
+    begin,
+    call_slopes,
+    diagnose,
+    finish,
+    open_memory,
+    pass_stop,
+    refill,
+)
 
+MOST_STOPS = 1e6
 WATCH_ROWS = 2 * WATCHES
 LOOKS_INSIDE_STEPS = WATCHES + ATS + SERIES > 0
 
@@ -72,13 +88,13 @@ def densify(m: Scratch) -> None:
 
 @outlined
 def march(m: Scratch, busy: Vector, step: int, count: int, dt: float) -> int:
-    """The hot loop: up to `count` steps, ending early at one that needs a closer look.
+    """The hot loop: up to `count` whole steps, ending early at one that needs a closer look.
 
     Returns the steps taken. The last of them is left in memory, from Y to Y1.
     """
     y, y1, k = stack_rows(N, WIDTH), stack_rows(N, WIDTH), stack_rows(N, WIDTH)
     g, bounds = stack_rows(WATCH_ROWS, WIDTH), stack_rows(WATCH_ROWS, WIDTH)
-    t, h = m[T], m[H]
+    t = m[T]
     for i in range(N):
         y[i], k[i] = m[Y + i], m[K + i]
     watch(g, t, y, k, m)
@@ -88,27 +104,25 @@ def march(m: Scratch, busy: Vector, step: int, count: int, dt: float) -> int:
     taken = 0
     while True:
         taken += 1
-        if LOOKS_INSIDE_STEPS:
-            for i in range(N):
-                m[Y + i] = y[i]
-        advance(y1, t, h, y, k, m)
-        t = m[T1] if taken == count else splat((step + taken) * dt, WIDTH)
+        advance(y1, t, splat(STRIDE, WIDTH), y, k, m)
+        t = splat((step + taken) * dt, WIDTH)
+        slopes(k, t, y1, m)
         signs = splat(0.0, WIDTH)
-        for i in range(N):
-            y[i] = y1[i]
-            if NONNEGATIVE and i < STATES:
-                signs = merge_signs(signs, y[i])
-        slopes(k, t, y, m)
-        watch(g, t, y, k, m)
+        if NONNEGATIVE:
+            for i in range(STATES):
+                signs = merge_signs(signs, y1[i])
         calm = ~has_sign(signs)
+        watch(g, t, y1, k, m)
         for j in range(WATCHES):
             calm &= (g[WATCHES + j] > bounds[j]) & (g[WATCHES + j] <= bounds[WATCHES + j])
             if j >= PEAKS:
                 calm &= ~(g[j] > m[BEST + j])
         if seldom(taken == count) or seldom(any_lane(busy & ~calm)):
             break
+        for i in range(N):
+            y[i] = y1[i]
     for i in range(N):
-        m[Y1 + i], m[K1 + i] = y[i], k[i]
+        m[Y + i], m[Y1 + i], m[K1 + i] = y[i], y1[i], k[i]
     return taken
 
 
@@ -121,54 +135,75 @@ def steps_until(times: Vector, limit: float, dt: float) -> int:
     return steps - 1 if steps * dt > limit else steps + 1 if (steps + 1) * dt <= limit else steps
 
 
+@compiled
+def move(m: Scratch, busy: Vector, step: int, steps: int, dt: float) -> int:
+    """Go on from grid point `step`, as far as nothing needs attention. Returns the point reached.
+
+    A lane with a stop before the next point goes only that far, and the others then wait for it.
+    """
+    t_end = m[END, 0]
+    goal = (step + 1) * dt if step < steps - 1 else t_end
+    whole = (m[T] == step * dt) & (m[STOP] >= goal)
+    if step < steps - 1 and not any_lane(busy & ~whole):
+        last = step + 1
+        if not ROUGH:
+            due = steps_until(where(busy, m[DUE], inf), t_end, dt) + 1
+            last = min(due, steps_until(where(busy, m[STOP], inf), t_end, dt), steps - 1)
+        taken = march(m, busy, step, max(1, last - step), dt)
+        step += int(taken)
+        m[T], m[T1], m[H] = (step - 1) * dt, step * dt, STRIDE
+        if LOOKS_INSIDE_STEPS and taken > 1:
+            call_slopes(m + K, m[T], m + Y, m)
+        return step
+    m[T1] = smaller(goal, m[STOP])
+    m[H] = (m[T1] - m[T]) / m[PACE]
+    if step < steps - 1:
+        m[H] = where(whole, STRIDE, m[H])
+    advance_once(m + Y1, m[T], m[H], m + Y, m + K, m)
+    call_slopes(m + K1, m[T1], m + Y1, m)
+    return step if any_lane(busy & (m[T1] < goal)) else step + 1
+
+
 def kernel(
     values: Floats,
     varied: Floats,
     slots: Any,
-    t_end: float,
-    dt: float,
+    settings: Floats,  # t_end, dt
+    tables: Floats,
     times: Floats,
     workspace: Floats,
     out: Floats,
     series: Floats,
 ) -> None:
     mode = flush_denormals()
-    m = heap_rows(workspace, WIDTH)
-    for i in range(values.size):
-        m[P + i] = values[i]
-    m[RUN] = -1.0
-    steps = max(1, ceil(t_end / dt * (1.0 - 1e-13)))  # 0.3/0.1 is three steps, however it rounds
+    t_end, dt = settings[0], min(settings[1], settings[0])
+    m = open_memory(workspace, values, t_end, dt / STRIDE)
+    steps = ceil(t_end / dt * (1.0 - 1e-13))  # 0.3/0.1 is three steps, however it rounds
     waiting = 0
     while waiting < out.shape[1]:
         waiting = refill(m, waiting, out.shape[1], varied, slots)
-        begin(m, m[RUN] >= 0.0, t_end)
-        step = 0
-        busy = (m[RUN] >= 0.0) & (m[STATUS] == 0.0)
-        while step < steps and any_lane(busy):
-            goal, length, count = t_end, t_end - step * dt, 1
-            if step < steps - 1:
-                if not ROUGH:
-                    due = steps_until(where(busy, m[DUE], inf), t_end, dt) + 1
-                    count = max(1, min(due, steps - 1) - step)
-                goal, length = (step + count) * dt, dt
-            m[H], m[T1] = length, smaller(goal, m[STOP])
-            taken = march(m, busy, step, count, dt)
-            step += taken
-            if taken < count:
-                m[T1] = step * dt
-            m[STATUS] = where(busy, diagnose(m, m + Y1), m[STATUS])
-            busy &= m[STATUS] == 0.0
-            if LOOKS_INSIDE_STEPS:
-                if taken > 1:
-                    m[T] = (step - 1) * dt
-                    call_slopes(m + K, m[T], m + Y, m)
-                dense = False
-                if WATCHES:
-                    dense = follow_watches(m, busy, busy if ROUGH else m[T1] >= m[STOP], dense)
-                if ATS + SERIES:
-                    take_samples(m, busy, dense, times, series)
+        begin(m, m[RUN] >= 0.0, tables)
+        step, m[TRIES] = 0, 0.0
+        while step < steps:
+            busy = (m[RUN] >= 0.0) & (m[STATUS] == 0.0)
+            if not any_lane(busy):
+                break
+            step = move(m, busy, step, steps, dt)
+            m[STATUS] = where(busy, diagnose(m, m + Y1, 0.0), m[STATUS])
+            moved = busy & (m[STATUS] == 0.0) & (m[T1] > m[T])
+            arrived = moved & (m[T1] >= m[STOP])
+            dense = False
+            if WATCHES:
+                dense = follow_watches(m, moved, moved if ROUGH else arrived, dense)
+            if ATS + SERIES:
+                take_samples(m, moved, dense, times, series)
             m[T] = m[T1]
             for i in range(N):
                 m[Y + i], m[K + i] = m[Y1 + i], m[K1 + i]
+            if STOPS and any_lane(arrived):
+                pass_stop(m, arrived, tables)
+                m[TRIES] += where(arrived, 1.0, 0.0)
+                m[STATUS] = where(arrived & (m[TRIES] > MOST_STOPS), STEP_BUDGET, m[STATUS])
+        m[STEPS] = steps
         finish(m, m[RUN] >= 0.0, times, out, series)
     restore_denormals(mode)

@@ -7,27 +7,35 @@ from kernels.templates.contract import (
     CONSTANTS,
     DEGREE,
     FINALS,
+    HELDS,
     INPUTS,
     SCRATCH_ROWS,
     SERIES,
+    TABLES,
     WATCHED,
     WATCHES,
     N,
 )
 
 RUN = 0  # the index of the lane's run, or -1
-T, T1, H = 1, 2, 3  # the step under way: its start, end and length
-STOP = 4  # the time that no step may pass
-POINT, POINT_TIME = 5, 6  # the next point of the series
-DUE = 7  # the earliest time at which an output is to be sampled
+T, T1 = 1, 2  # the start and end of the step under way
+PACE = 3  # the unit of time for slopes and for H
+H = 4  # the step's length
+SINCE, STOP, END = 5, 6, 7  # the last stop; the next, which no step may pass; the run's end
+POINT, POINT_TIME = 8, 9  # the next point of the series
+DUE = 10  # the earliest time at which an output is to be sampled
+SCALE = 11  # the largest state at the start
+PROPOSED, LAST_IDEAL, GROWTH, TRIES, STIFFNESS = range(12, 17)  # step control
 
-# The inputs and constants; the states and slopes at T, at T1 and in between.
-P, C, Y, K, Y1, K1, Z, KZ, DENSE = accumulate([8, INPUTS, CONSTANTS, N, N, N, N, N, N])
+# The inputs, those that events change, the tables' current pieces, and the constants.
+P, HELD, TABLE, C, Y = accumulate([17, INPUTS, HELDS, 4 * TABLES, CONSTANTS])
+# The states and slopes at T, at T1 and in between; the error estimates; the dense output.
+K, Y1, K1, Z, KZ, ERROR, DENSE = accumulate([Y + N, N, N, N, N, N, 2 * N])
 # The lowest value allowed to each state; the watched values at T, at T1 and in between.
 FLOOR, G, G1, GZ, AT_TIME = accumulate([DENSE + DEGREE * WATCHED, N, *[2 * WATCHES] * 3])
-SAMPLED = AT_TIME + ATS
+SPARE = AT_TIME + ATS
 # What a finished run reports, in this order.
-STATUS, FINAL, BEST, WHEN, AT, SCRATCH = accumulate(
-    [SAMPLED + ATS + SERIES, 1, FINALS, WATCHES, WATCHES, ATS]
+STATUS, STEPS, FINAL, BEST, WHEN, AT, SCRATCH = accumulate(
+    [SPARE + N + HELDS + ATS + SERIES, 1, 1, FINALS, WATCHES, WATCHES, ATS]
 )
 ROWS = SCRATCH + SCRATCH_ROWS

@@ -41,7 +41,7 @@ from kernels.templates.layout import (
     POINT,
     POINT_TIME,
     RUN,
-    SAMPLED,
+    SPARE,
     T1,
     WHEN,
     Y1,
@@ -59,14 +59,14 @@ ROOT_TOLERANCE = 1e-9  # of a step; the last iterate is far closer than that
 @compiled
 def interpolate(m: Scratch, theta: Vector) -> None:
     """Z and KZ: the states and their slopes, a fraction theta into the step."""
-    per_time = 1.0 / m[H]
+    per_pace = 1.0 / m[H]
     for i in range(WATCHED):
         value, slope = m[DENSE + (DEGREE - 1) * WATCHED + i], splat(0.0, WIDTH)
         for power in range(DEGREE - 2, -1, -1):
             slope = fma(slope, theta, value)
             value = fma(value, theta, m[DENSE + power * WATCHED + i])
         m[Z + i] = fma(value, theta, m[Y + i])
-        m[KZ + i] = fma(slope, theta, value) * per_time
+        m[KZ + i] = fma(slope, theta, value) * per_pace
 
 
 @outlined
@@ -81,7 +81,7 @@ def find_root(m: Scratch, row: int, wanted: Vector, fa: Vector, b: Vector, fb: V
         guess = where((guess - a) * (b - guess) >= 0.0, guess, 0.5 * (a + b))
         guess = where(wanted, guess, b)
         interpolate(m, guess)
-        watch(m + GZ, fma(guess, m[H], m[T]), m + Z, m + KZ, m)
+        watch(m + GZ, fma(guess, m[T1] - m[T], m[T]), m + Z, m + KZ, m)
         found = m[GZ + row]
         wanted &= (abs(guess - b) > ROOT_TOLERANCE) & (found != 0.0)
         crossed = ((found > 0.0) & (fb <= 0.0)) | ((found <= 0.0) & (fb > 0.0))
@@ -142,7 +142,7 @@ def follow_watches(m: Scratch, moved: Vector, notable: Vector, dense: bool) -> b
                     densify(m)
                     dense = True
                 theta = find_root(m, j, crossed, m[G + j], theta, value)
-        record(m, j, counts, value, where(theta < 1.0, fma(theta, m[H], m[T]), m[T1]))
+        record(m, j, counts, value, where(theta < 1.0, fma(theta, m[T1] - m[T], m[T]), m[T1]))
     return dense
 
 
@@ -158,17 +158,17 @@ def find_due(m: Scratch) -> None:
 def keep_samples(m: Scratch, lanes: Vector, y: Scratch, times: Floats, series: Floats) -> None:
     """Sample the states y for the outputs that wait for the time DUE."""
     due = m[DUE]
-    sample(m + SAMPLED, due, y, m)
+    sample(m + SPARE, due, y, m)
     for j in range(ATS):
         now = lanes & (m[AT_TIME + j] == due)
-        m[AT + j] = where(now, m[SAMPLED + j], m[AT + j])
+        m[AT + j] = where(now, m[SPARE + j], m[AT + j])
         m[AT_TIME + j] = where(now, inf, m[AT_TIME + j])
     now = lanes & (m[POINT_TIME] == due)
     for i in range(WIDTH):
         if lane(now, i):
             run, point = int(m[RUN, i]), int(m[POINT, i])
             for j in range(SERIES):
-                series[j, run, point] = m[SAMPLED + ATS + j, i]
+                series[j, run, point] = m[SPARE + ATS + j, i]
             m[POINT, i] = point + 1
             m[POINT_TIME, i] = times[point + 1] if point + 1 < times.size else inf
     find_due(m)
@@ -181,5 +181,5 @@ def take_samples(m: Scratch, moved: Vector, dense: bool, times: Floats, series: 
         if not dense:
             densify(m)
             dense = True
-        interpolate(m, (m[DUE] - m[T]) / m[H])
+        interpolate(m, (m[DUE] - m[T]) / (m[T1] - m[T]))
         keep_samples(m, moved & (m[DUE] < m[T1]), m + Z, times, series)

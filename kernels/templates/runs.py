@@ -17,18 +17,23 @@ from kernels.lanes import (
     splat,
     where,
 )
+from kernels.rows import heap_rows
 from kernels.status import Status
 from kernels.templates.contract import (
     ATS,
+    EVENTS,
+    HELDS,
     NONNEGATIVE,
     PEAKS,
     SERIES,
     STATES,
+    TABLES,
     WATCHES,
     WIDTH,
     N,
     finals,
     initial,
+    jump,
     prepare,
     slopes,
 )
@@ -37,25 +42,31 @@ from kernels.templates.layout import (
     AT_TIME,
     BEST,
     DUE,
+    END,
     FINAL,
     FLOOR,
+    HELD,
+    PACE,
     POINT,
     POINT_TIME,
     RUN,
-    SAMPLED,
+    SCALE,
     SCRATCH,
+    SINCE,
+    SPARE,
     STATUS,
-    STOP,
+    STEPS,
+    TABLE,
     WHEN,
     K,
     P,
     T,
     Y,
-    Z,
 )
 from kernels.templates.observe import find_due, glance, keep_samples
 
 OVERFLOW, NEGATIVE, BAD_START = map(float, (Status.OVERFLOW, Status.NEGATIVE, Status.BAD_START))
+STEP_BUDGET = float(Status.STEP_BUDGET)
 # A state is clearly negative beyond these shares of its own start and of the largest state.
 OWN_SLACK, SHARED_SLACK = 1e-9, 1e-13
 
@@ -66,7 +77,16 @@ def call_slopes(k: Scratch, t: Vector, y: Scratch, m: Scratch) -> None:
 
 
 @compiled
-def diagnose(m: Scratch, y: Scratch) -> Vector:
+def open_memory(workspace: Floats, values: Floats, t_end: float, pace: float) -> Scratch:
+    m = heap_rows(workspace, WIDTH)
+    for i in range(values.size):
+        m[P + i] = values[i]
+    m[RUN], m[END], m[PACE] = -1.0, t_end, pace
+    return m
+
+
+@outlined
+def diagnose(m: Scratch, y: Scratch, slack: float) -> Vector:
     """The status that the states y deserve."""
     largest, probe = splat(0.0, WIDTH), splat(0.0, WIDTH)
     margin = splat(inf, WIDTH)
@@ -74,7 +94,9 @@ def diagnose(m: Scratch, y: Scratch) -> Vector:
         largest = larger(abs(y[i]), largest)
         probe = fma(y[i], 0.0, probe)
         margin = where(y[i] - m[FLOOR + i] < margin, y[i] - m[FLOOR + i], margin)
-    negative = where(margin < -SHARED_SLACK * largest, NEGATIVE if NONNEGATIVE else 0.0, 0.0)
+    negative = where(
+        margin < -SHARED_SLACK * largest - slack, NEGATIVE if NONNEGATIVE else 0.0, 0.0
+    )
     return where(finite(probe), negative, OVERFLOW)
 
 
@@ -91,28 +113,65 @@ def refill(m: Scratch, first: int, count: int, varied: Floats, slots: Any) -> in
 
 
 @outlined
-def begin(m: Scratch, fresh: Vector, t_end: float) -> None:
-    m[T] = where(fresh, 0.0, m[T])
-    m[STOP] = where(fresh, t_end, m[STOP])
+def look_up(m: Scratch, lanes: Vector, tables: Floats) -> None:
+    """Each table's piece after SINCE. `tables` holds offsets, then rows of time, value, slope."""
+    for i in range(WIDTH):
+        if lane(lanes, i):
+            for j in range(TABLES):
+                first, pieces = int(tables[j]), int(tables[j + 1] - tables[j]) // 3
+                low, high = 0, pieces
+                while high - low > 1:
+                    middle = (low + high) // 2
+                    if tables[first + 3 * middle] <= m[SINCE, i]:
+                        low = middle
+                    else:
+                        high = middle
+                for part in range(3):
+                    m[TABLE + 4 * j + part, i] = tables[first + 3 * low + part]
+                m[TABLE + 4 * j + 3, i] = tables[first + 3 * high] if high < pieces else inf
+
+
+@outlined
+def pass_stop(m: Scratch, lanes: Vector, tables: Floats) -> None:
+    """Apply what happens at T, and set out for the next stop."""
+    m[SINCE] = where(lanes, m[T], m[SINCE])
+    if TABLES:
+        look_up(m, lanes, tables)
+    if EVENTS:
+        jump(where(lanes, m[T], nan), m + Y, m)
+        m[STATUS] = where(lanes & (m[STATUS] == 0.0), diagnose(m, m + Y, 0.0), m[STATUS])
     prepare(m)
-    initial(m + Z, m + SAMPLED, m)
+    call_slopes(m + SPARE, m[T], m + Y, m)
     for i in range(N):
-        m[Y + i] = where(fresh, m[Z + i], m[Y + i])
-        m[FLOOR + i] = where(fresh, -OWN_SLACK * abs(m[Z + i]), m[FLOOR + i])
-    m[STATUS] = where(fresh, where(diagnose(m, m + Y) > 0.0, BAD_START, 0.0), m[STATUS])
-    call_slopes(m + K, m[T], m + Y, m)
+        m[K + i] = where(lanes, m[SPARE + i], m[K + i])
+    if WATCHES:
+        glance(m, lanes)
+
+
+@compiled
+def begin(m: Scratch, fresh: Vector, tables: Floats) -> None:
+    initial(m + SPARE, m)
+    scale = splat(0.0, WIDTH)
+    for i in range(N):
+        m[Y + i] = where(fresh, m[SPARE + i], m[Y + i])
+        m[FLOOR + i] = -OWN_SLACK * abs(m[SPARE + i])
+        scale = larger(abs(m[SPARE + i]), scale)
+    m[SCALE] = where(scale > 0.0, scale, 1.0)
+    m[STATUS] = where(fresh, where(diagnose(m, m + Y, 0.0) > 0.0, BAD_START, 0.0), m[STATUS])
+    for j in range(HELDS):
+        m[HELD + j] = where(fresh, m[SPARE + N + j], m[HELD + j])
     for j in range(WATCHES):
         m[BEST + j] = where(fresh, -inf if j < PEAKS else 0.0, m[BEST + j])
         m[WHEN + j] = where(fresh, nan, m[WHEN + j])
-    if WATCHES:
-        glance(m, fresh)
     for j in range(ATS):
-        time = m[SAMPLED + j]
+        time = m[SPARE + N + HELDS + j]
         m[AT + j] = where(fresh, nan, m[AT + j])
         m[AT_TIME + j] = where(fresh, where(time >= 0.0, time, inf), m[AT_TIME + j])
+    m[T], m[STEPS] = where(fresh, 0.0, m[T]), where(fresh, 0.0, m[STEPS])
     m[POINT] = where(fresh, 0.0, m[POINT])
     m[POINT_TIME] = where(fresh, 0.0 if SERIES else inf, m[POINT_TIME])
     find_due(m)
+    pass_stop(m, fresh, tables)
 
 
 @compiled

@@ -1,0 +1,84 @@
+"""The coefficients that define an integrator. Each set checks itself."""
+
+import math
+from dataclasses import dataclass
+from typing import TypeAlias
+
+Row: TypeAlias = tuple[float, ...]
+
+
+def _require(found: float, expected: float, what: str) -> None:
+    if not math.isclose(found, expected, abs_tol=1e-11):
+        raise ValueError(f"the tableau is wrong in {what}")
+
+
+@dataclass(frozen=True)
+class Tableau:
+    """An explicit Runge-Kutta method. `a` has a row for each stage after the first."""
+
+    order: int
+    a: tuple[Row, ...]
+    b: Row
+
+    def __post_init__(self) -> None:
+        for power in range(self.order):
+            moment = math.fsum(b * c**power for b, c in zip(self.b, self.c, strict=True))
+            _require(moment, 1 / (power + 1), f"the integral of t^{power}")
+
+    @property
+    def c(self) -> Row:
+        return (0.0, *(math.fsum(row) for row in self.a))
+
+
+@dataclass(frozen=True)
+class Embedded(Tableau):
+    """One with error estimates and dense output.
+
+    Its slopes are the stages', then that at the step's end, then those of the `extra` stages,
+    which only dense output needs. `dense` has the weights of theta, theta^2 and so on.
+    """
+
+    estimates: tuple[Row, ...]
+    error_order: int  # the power of the step by which the error estimate falls
+    extra: tuple[Row, ...]
+    dense: tuple[Row, ...]
+    stability: float  # how far its region of stability reaches along the negative axis
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for weights in self.estimates:
+            _require(math.fsum(weights), 0, "an error estimate")
+        for b, column in zip(self.b, zip(*self.dense, strict=True), strict=False):
+            _require(math.fsum(column), b, "the end of its dense output")
+
+
+@dataclass(frozen=True)
+class Rosenbrock:
+    """A stiffly accurate Rosenbrock method, in the form that needs no product with J:
+
+        (1/(gamma h) - J) u_i = f(t + c_i h, y + sum a_ij u_j) + sum g_ij u_j / h + d_i h df/dt
+
+    The step ends at the last stage's argument plus its u, which is also the error estimate. Dense
+    output adds theta (1 - theta) (w_0 + theta w_1 + ...) to the chord, w being `bulge` times u.
+    """
+
+    order: int
+    gamma: float
+    a: tuple[Row, ...]
+    g: tuple[Row, ...]
+    c: Row
+    d: Row
+    bulge: tuple[Row, ...]
+
+    def __post_init__(self) -> None:
+        # For y' = 1, each u is d h, and each stage must lie at its c.
+        for a, g, c, d in zip(self.a, self.g, self.c[1:], self.d[1:], strict=True):
+            _require(math.fsum(x * y for x, y in zip(a, self.d, strict=False)), c, "a")
+            inflow = 1 + math.fsum(x * y for x, y in zip(g, self.d, strict=False))
+            _require(self.gamma * inflow, d, "g")
+        for row in self.bulge:
+            _require(math.fsum(x * y for x, y in zip(row, self.d, strict=True)), 0, "dense output")
+
+    @property
+    def error_order(self) -> int:
+        return self.order
