@@ -50,7 +50,7 @@ def first_and_second_run(model: dict[str, Any], solver: dict[str, Any], most: fl
 
 if __name__ == "__main__":
     heading("Start-up")
-    for solver in ({"method": "rk4", "dt": 0.1},):
+    for solver in ({"method": "rk4", "dt": 0.1}, {"method": "auto"}):
         first_and_second_run(ring(2, ("I", "J", "K", "A")), solver, most=5)
         first_and_second_run(ring(10, ("I", "J", "K", "A")), solver, most=30)
     words = [sys.executable, "-m", "sweep", "--help"]

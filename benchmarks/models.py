@@ -24,3 +24,23 @@ def ring(cities: int, stages: tuple[str, ...] = ("I", "A")) -> dict[str, Any]:
         "parameters": parameters | {"theta": 0.435},
         "initial": initial,
     }
+
+
+SEASONAL_SEIR = {
+    "name": "seasonal SEIR",
+    "time_unit": "year",
+    "equations": """
+        new = beta*(1 + a*cos(2*pi*t))*S*I
+        S' = mu - new - mu*S
+        E' = new - (sigma + mu)*E
+        I' = sigma*E - (gamma + mu)*I""",
+    "parameters": {"beta": 1000, "a": 0.05, "mu": 0.02, "sigma": 45, "gamma": 73},
+    "initial": {"S": 0.07, "E": 4e-4, "I": 3e-4},
+}
+
+ROBERTSON = {
+    "name": "Robertson's stiff problem",
+    "equations": "A' = -k1*A + k3*B*C; B' = k1*A - k3*B*C - k2*B*B; C' = k2*B*B",
+    "parameters": {"k1": 0.04, "k2": 3e7, "k3": 1e4},
+    "initial": {"A": 1, "B": 0, "C": 0},
+}

@@ -65,6 +65,11 @@ def outlined(function: Callable[..., Any]) -> Any:
     return compiled(function, inline=False)
 
 
+def merged(function: Callable[..., Any]) -> Any:
+    """For a function with one caller: numba then compiles it, and all it calls, one time less."""
+    return numba.njit(error_model="numpy", inline="always")(function)
+
+
 def broadcast(builder: Any, scalar: Any, width: int) -> Any:
     empty = ir.Constant(ir.VectorType(scalar.type, width), ir.Undefined)
     first = builder.insert_element(empty, scalar, INT32(0))

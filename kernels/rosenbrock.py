@@ -8,7 +8,7 @@ from kernels.elimination import Pattern, pattern
 from kernels.expression import TIME, ZERO
 from kernels.methods.tableau import Rosenbrock
 from kernels.program import Program, rows
-from kernels.steps import Stepper, adaptive_sizes, cancellation, each, indexed, weighted_sum
+from kernels.steps import Stepper, Sums, adaptive_sizes, cancellation, dense_output
 
 
 def rosenbrock_stepper(tableau: Rosenbrock, program: Program) -> Stepper:
@@ -36,7 +36,7 @@ def rosenbrock_stepper(tableau: Rosenbrock, program: Program) -> Stepper:
     }
     functions = [
         emit.function("linearise(w, drift, t, y, m)", program.hot([*entries], [*entries.values()])),
-        emit.function("attempt(m)", _attempt(tableau, forced=forced), inline=False),
+        *_attempt(tableau, program, forced=forced),
         emit.function("densify(m)", []),
         cancellation(program),
     ]
@@ -54,41 +54,32 @@ def _with_fill(links: Pattern) -> Pattern:
     return filled
 
 
-def _attempt(tableau: Rosenbrock, *, forced: bool) -> list[str]:
+def _attempt(tableau: Rosenbrock, program: Program, *, forced: bool) -> list[str]:
     stages = [f"u{number + 1}" for number in range(len(tableau.c))]
-    terms = indexed(stages)
-    homes = [*stages, "drift", "spare", "w"]
-    lines = ["t, h, y, z, y1 = m[T], m[H], m + Y, m + Z, m + Y1", "per_time = 1.0 / h"]
-    lines += [f"{name} = m + (SCRATCH + {at} * N)" for at, name in enumerate(homes)]
-    lines += each("w", "ENTRIES", "0.0")
-    lines += [
-        "linearise(w, drift, t, y, m)",
-        f"factorise(w, {1 / tableau.gamma!r} * per_time, spare)",
-    ]
-    for at, stage in enumerate(stages):
-        side = f"{stage}[i]"
+    sums = Sums(stages)
+    homes = [*stages[:-1], "drift", "spare", "w"]
+    lines = ["t, h, y, z = m[T], m[H], m + Y, m + Z", "per_time = 1.0 / h"]
+    lines += [f"{name} = m + SCRATCH + {at * len(program.states)}" for at, name in enumerate(homes)]
+    lines += [f"{stages[-1]} = m + ERROR", "for i in range(ENTRIES):", "    w[i] = 0.0"]
+    lines.append("linearise(w, drift, t, y, m)")
+    lines.append(f"factorise(w, {1 / tableau.gamma!r} * per_time, spare)")
+    for at, u in enumerate(stages):
         if at:
-            scale, text = weighted_sum(tableau.a[at - 1], terms)
-            lines += each("z", "N", f"fma({scale!r}, {text}, y[i])")
-            scale, text = weighted_sum(tableau.g[at - 1], terms)
-            side = f"fma({scale!r} * per_time, {text}, {side})"
+            lines.append(sums(f"stage_{u}", tableau.a[at - 1], "z", "y", "1.0"))
+        lines.append(f"call_slopes({u}, fma({tableau.c[at]!r}, h, t), {'z' if at else 'y'}, m)")
+        if at:
+            lines.append(sums(f"coupling_{u}", tableau.g[at - 1], u, u, "per_time"))
         if forced and tableau.d[at]:
-            side = f"fma({tableau.d[at]!r} * h, where(finite(drift[i]), drift[i], 0.0), {side})"
-        lines.append(
-            f"call_slopes({stage}, fma({float(tableau.c[at])!r}, h, t), {'z' if at else 'y'}, m)"
-        )
-        lines += [*each(stage, "N", side), f"solve(w, {stage})"]
-    lines += each("y1", "N", f"z[i] + {terms[-1]}") + each("(m + ERROR)", "N", terms[-1])
+            lines.append(f"add_drift({u}, {tableau.d[at]!r} * h, drift)")
+        lines.append(f"solve(w, {u})")
+    lines.append(sums("step_end", [*[0] * (len(stages) - 1), 1], "m + Y1", "z", "1.0"))
 
-    # Slopes come from the dense output: in a stiff system f magnifies the smallest error.
-    lines += ["for i in range(WATCHED):", "    chord = y1[i] - y[i]"]
-    for power, weights in enumerate(tableau.bulge):
-        scale, text = weighted_sum(weights, terms)
-        lines.append(f"    bulge{power} = {scale!r} * ({text})")
-    bulges = [f"bulge{power}" for power in range(len(tableau.bulge))]
-    powers = [f"chord + {bulges[0]}"]
-    powers += [f"{b} - {a}" for a, b in zip(bulges, [*bulges[1:], "0.0"], strict=True)]
-    lines += [f"    m[DENSE + {at} * WATCHED + i] = {text}" for at, text in enumerate(powers)]
-    lines.append(f"    m[K + i] = ({powers[0]}) * per_time")
-    lines.append(f"    m[K1 + i] = (chord - {' - '.join(bulges)}) * per_time")
-    return lines
+    chord, bulge = np.array([*tableau.a[-1], 1]), np.array(tableau.bulge)
+    dense = np.diff(np.vstack([-chord, bulge, 0 * chord]), axis=0)
+    lines += dense_output(sums, dense.tolist(), "1.0", program)
+    # Outputs take their slopes from the dense output: in a stiff system f magnifies any error.
+    for row, weights in {"K": dense[0], "K1": chord - bulge.sum(axis=0)}.items():
+        lines.append(
+            sums(f"slope_{row}", weights.tolist(), f"m + {row}", "None", "per_time", "WATCHED")
+        )
+    return [sums.definitions(), emit.function("attempt(m)", lines, inline=False)]

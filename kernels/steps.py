@@ -5,11 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from kernels import emit
-from kernels.expression import ZERO, Expr, call, fold, substitute, total, walk
+from kernels.expression import ZERO, Expr, call, fold, substitute, total
 from kernels.methods.tableau import Embedded, Tableau
 from kernels.program import Program, rows
-
-_MOST_INLINED = 700  # operations; more copies of the slopes would only slow the compiler
 
 
 @dataclass(frozen=True)
@@ -21,96 +19,92 @@ class Stepper:
     templates: list[str] = field(default_factory=list)
 
 
-def weighted_sum(weights: Sequence[float], terms: Sequence[str]) -> tuple[float, str]:
-    """A factor and a sum whose product is the weighted sum, in as few operations as it takes."""
-    groups: dict[float, list[str]] = {}
-    for weight, term in zip(weights, terms, strict=False):
-        if weight:
-            groups.setdefault(float(weight), []).append(term)
-    (scale, first), *rest = groups.items()
-    text = first.pop(0)
-    for weight, group in rest:
-        text = f"fma({weight / scale!r}, {' + '.join(group)}, {text})"
-    return scale, " + ".join([text, *first])
+class Sums:
+    """Writes calls of weighted sums, and remembers the definitions that they need."""
 
+    def __init__(self, terms: Sequence[str]) -> None:
+        self._terms = terms
+        self._definitions: dict[str, str] = {}
 
-def each(target: str, count: str, text: str) -> list[str]:
-    return [f"for i in range({count}):", f"    {target}[i] = {text}"]
+    def __call__(
+        self, name: str, weights: Sequence[float], target: str, base: str, h: str, count: str = "N"
+    ) -> str:
+        self._definitions[name] = f"{name} = combination({count}, {tuple(weights)!r})\n"
+        return f"{name}({target}, {base}, {h}, ({', '.join(self._terms[: len(weights)])},))"
 
-
-def indexed(names: Sequence[str]) -> list[str]:
-    return [f"{name}[i]" for name in names]
-
-
-def _stage(target: str, weights: Sequence[float], slopes: Sequence[str]) -> list[str]:
-    scale, text = weighted_sum(weights, indexed(slopes))
-    return each(target, "N", f"fma({scale!r} * h, {text}, y[i])")
+    def definitions(self) -> str:
+        return "".join(self._definitions.values())
 
 
 def fixed_stepper(tableau: Tableau) -> Stepper:
     """A whole step has h = STRIDE, which makes the first stage's weight exactly 1."""
     slopes = [f"k{number + 1}" for number in range(len(tableau.b))]
+    sums = Sums(slopes)
 
-    def step(name: str, evaluate: str, *, inline: bool) -> str:
+    def step(name: str, evaluate: str) -> str:
         lines = [f"{slope} = stack_rows(N, WIDTH)" for slope in slopes[1:]]
         for slope, weights, fraction in zip(slopes[1:], tableau.a, tableau.c[1:], strict=True):
-            lines += _stage("y1", weights, slopes)
+            lines.append(sums(f"stage_{slope}", weights, "y1", "y", "h"))
             lines.append(f"{evaluate}({slope}, fma({fraction!r} * h, m[PACE], t), y1, m)")
-        lines += _stage("y1", tableau.b, slopes)
-        return emit.function(f"{name}(y1, t, h, y, k1, m)", lines, inline=inline)
+        lines.append(sums("step_end", tableau.b, "y1", "y", "h"))
+        return emit.function(f"{name}(y1, t, h, y, k1, m)", lines)
 
-    functions = [
-        step("advance", "slopes", inline=True),
-        step("advance_once", "call_slopes", inline=True),
-    ]
-    stride = 1 / (*tableau.a, tableau.b)[0][0]
-    return Stepper(functions, {"DEGREE": 3, "SCRATCH_ROWS": 0, "STRIDE": stride}, ["fixed"])
+    functions = [step("advance", "slopes"), step("advance_once", "call_slopes")]
+    sizes = {"DEGREE": 3, "SCRATCH_ROWS": 0, "STRIDE": 1 / (*tableau.a, tableau.b)[0][0]}
+    return Stepper([sums.definitions(), *functions], sizes, ["fixed"])
 
 
 def embedded_stepper(tableau: Embedded, program: Program) -> Stepper:
-    stages = len(tableau.b)
+    stages, states = len(tableau.b), len(program.states)
     slopes = [f"k{number + 1}" for number in range(stages + 1 + len(tableau.extra))]
-    homes = {name: f"m + (SCRATCH + {at} * N)" for at, name in enumerate(slopes)}
+    sums = Sums(slopes)
+    homes = {name: f"scratch + {at * states}" for at, name in enumerate(slopes)}
     homes |= {slopes[0]: "m + K", slopes[stages]: "m + K1"}
-    header = ["t, h, y, z = m[T], m[H], m + Y, stack_rows(N, WIDTH)"]
+    header = ["t, h, y, scratch = m[T], m[H], m + Y, m + SCRATCH"]
     header += [f"{name} = {home}" for name, home in homes.items()]
 
-    def stage(name: str, weights: Sequence[float], evaluate: str) -> list[str]:
+    def stage(name: str, weights: Sequence[float]) -> list[str]:
         time = f"fma({math.fsum(weights)!r}, h, t)"
-        return [*_stage("z", weights, slopes), f"{evaluate}({name}, {time}, z, m)"]
+        return [
+            sums(f"stage_{name}", weights, "m + Z", "y", "h"),
+            f"call_slopes({name}, {time}, m + Z, m)",
+        ]
 
-    small = stages * len(walk(program.rates.values())) <= _MOST_INLINED
-    evaluate = "slopes" if small else "call_slopes"
-    attempt = [*header, "y1, last, error = m + Y1, m + Z, m + ERROR"]
+    attempt = list(header)
     for name, weights in zip(slopes[1:], tableau.a, strict=False):
-        attempt += stage(name, weights, evaluate)
-    attempt += each("last", "N", "z[i]") + _stage("y1", tableau.b, slopes)
-    attempt.append(f"{evaluate}({slopes[stages]}, m[T1], y1, m)")
+        attempt += stage(name, weights)
+    attempt.append(sums("step_end", tableau.b, "m + Y1", "y", "h"))
+    attempt.append(f"call_slopes({slopes[stages]}, m[T1], m + Y1, m)")
     for at, weights in enumerate(tableau.estimates):
-        scale, text = weighted_sum(weights, indexed(slopes))
-        attempt += each(f"(error + {at} * N)", "N", f"{scale!r} * h * ({text})")
+        attempt.append(sums(f"estimate_{at}", weights, f"m + ERROR + {at * states}", "None", "h"))
 
     densify = list(header)
     for name, weights in zip(slopes[stages + 1 :], tableau.extra, strict=True):
-        densify += stage(name, weights, "call_slopes")
-    for power, weights in enumerate(tableau.dense):
-        scale, text = weighted_sum(weights, indexed(slopes))
-        densify += each(
-            f"(m + (DENSE + {power} * WATCHED))", "WATCHED", f"{scale!r} * h * ({text})"
-        )
+        densify += stage(name, weights)
+    densify += dense_output(sums, tableau.dense, "h", program)
 
     sizes = adaptive_sizes(tableau.error_order, len(tableau.estimates), len(tableau.dense))
     sizes |= {
-        "SCRATCH_ROWS": f"{len(slopes)} * N",
-        "LAST_SLOPE": f"{stages - 1} * N",
+        "SCRATCH_ROWS": len(slopes) * states,
+        "LAST_SLOPE": (stages - 1) * states,
         "STABILITY": tableau.stability,
     }
     functions = [
+        sums.definitions(),
         emit.function("attempt(m)", attempt, inline=False),
         emit.function("densify(m)", densify, inline=False),
         cancellation(program),
     ]
     return Stepper(functions, sizes, ["control", "adaptive"])
+
+
+def dense_output(
+    sums: Sums, dense: Sequence[Sequence[float]], h: str, program: Program
+) -> list[str]:
+    return [
+        sums(f"dense_{at}", weights, f"m + DENSE + {at * program.watched}", "None", h, "WATCHED")
+        for at, weights in enumerate(dense)
+    ]
 
 
 def adaptive_sizes(error_order: int, estimates: int, degree: int) -> dict[str, object]:

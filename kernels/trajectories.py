@@ -20,7 +20,7 @@ from kernels.steps import Stepper, embedded_stepper, fixed_stepper
 from kernels.templates import template
 
 _SIGNATURE = f"void({inputs.SIGNATURE}, {'float64[::1], ' * 4}float64[:, ::1], float64[:, :, ::1])"
-_IMPORTS = f"from numpy import array\n{emit.IMPORTS}"
+_IMPORTS = f"{emit.IMPORTS}from kernels.combination import combination\nfrom numpy import array\n"
 
 
 class FixedSteps(NamedTuple):
@@ -64,7 +64,7 @@ class Trajectories:
         states = len(self.program.states)
         if self.method in FIXED_STEP:
             return cpu.register_width() * (4 if states <= 2 else 2 if states <= 4 else 1)
-        return cpu.register_width() * (2 if states <= 8 else 1)
+        return cpu.register_width() * (2 if states <= 3 else 1)
 
     def _stepper(self) -> Stepper:
         tableau = METHODS[self.method]

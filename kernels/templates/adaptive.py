@@ -8,10 +8,10 @@ from kernels.lanes import (
     Scratch,
     Vector,
     any_lane,
-    compiled,
     has_sign,
     larger,
     merge_signs,
+    merged,
     seldom,
     smaller,
     splat,
@@ -72,7 +72,7 @@ SHORTEST_STEP = 1e-15  # of the time
 PATIENCE = 100.0  # tries before a run is tested for stiffness
 
 
-@compiled
+@merged
 def try_step(m: Scratch, busy: Vector, settings: Floats) -> Vector:
     """Attempt a step in every lane, and choose the next. Returns where it is accepted."""
     rtol, atol, longest, budget, hands_over = (

@@ -29,7 +29,6 @@ from kernels.templates.layout import (
     ERROR,
     GROWTH,
     K1,
-    LAST_IDEAL,
     PROPOSED,
     SCALE,
     SCRATCH,
@@ -43,7 +42,7 @@ from kernels.templates.layout import (
     Z,
 )
 
-SAFETY, LEAST_GAIN, MOST_GAIN = 0.85, 0.2, 6.0
+SAFETY, LEAST_GAIN, MOST_GAIN = 0.8, 0.2, 6.0
 GAIN_POWER = -0.5 / ERROR_ORDER
 ROUND_OFF = 1e-14
 # Error is relative to each state, except for one that grows from nothing by more than any
@@ -84,12 +83,9 @@ def rough_power(x: Vector, power: float) -> Vector:
 
 @compiled
 def propose(m: Scratch, error: Vector, accepted: Vector) -> Vector:
-    """The next step. Gustafsson's prediction shortens it early where the last ones shrank."""
-    ideal = m[H] * SAFETY * rough_power(error, GAIN_POWER)
-    ideal = where(error < 1e300, smaller(ideal, 100.0 * m[H]), 0.0)
-    trend = where(accepted, smaller(ideal / m[LAST_IDEAL], 1.0), 1.0)
-    m[LAST_IDEAL] = where(accepted, smaller(ideal, 2.0 * m[H]), m[LAST_IDEAL])
-    step = smaller(larger(ideal * larger(trend, 0.5), LEAST_GAIN * m[H]), m[GROWTH] * m[H])
+    """The next step. It does not grow straight after a rejection."""
+    gain = where(error < 1e300, SAFETY * rough_power(error, GAIN_POWER), 0.0)
+    step = m[H] * smaller(larger(gain, LEAST_GAIN), m[GROWTH])
     m[GROWTH] = where(accepted, MOST_GAIN, 1.0)
     return step
 
@@ -103,8 +99,7 @@ def start_control(m: Scratch, fresh: Vector, rtol: float) -> None:
     step = rough_power(splat(rtol, WIDTH), 1.0 / ERROR_ORDER) / rate
     m[PROPOSED] = where(fresh, step, m[PROPOSED])
     m[GROWTH] = where(fresh, MOST_GAIN, m[GROWTH])
-    for row in (LAST_IDEAL, TRIES, STIFFNESS):
-        m[row] = where(fresh, 0.0, m[row])
+    m[TRIES], m[STIFFNESS] = where(fresh, 0.0, m[TRIES]), where(fresh, 0.0, m[STIFFNESS])
 
 
 @outlined

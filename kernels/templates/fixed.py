@@ -3,6 +3,8 @@
 from math import ceil, inf
 from typing import Any
 
+from numpy import int64
+
 from kernels.cpu import flush_denormals, restore_denormals
 from kernels.expression import Floats
 from kernels.lanes import (
@@ -14,6 +16,7 @@ from kernels.lanes import (
     has_sign,
     lane,
     merge_signs,
+    merged,
     outlined,
     seldom,
     smaller,
@@ -135,7 +138,7 @@ def steps_until(times: Vector, limit: float, dt: float) -> int:
     return steps - 1 if steps * dt > limit else steps + 1 if (steps + 1) * dt <= limit else steps
 
 
-@compiled
+@merged
 def move(m: Scratch, busy: Vector, step: int, steps: int, dt: float) -> int:
     """Go on from grid point `step`, as far as nothing needs attention. Returns the point reached.
 
@@ -183,7 +186,7 @@ def kernel(
     while waiting < out.shape[1]:
         waiting = refill(m, waiting, out.shape[1], varied, slots)
         begin(m, m[RUN] >= 0.0, tables)
-        step, m[TRIES] = 0, 0.0
+        step, m[TRIES] = int64(0), 0.0
         while step < steps:
             busy = (m[RUN] >= 0.0) & (m[STATUS] == 0.0)
             if not any_lane(busy):

@@ -25,10 +25,10 @@ SINCE, STOP, END = 5, 6, 7  # the last stop; the next, which no step may pass; t
 POINT, POINT_TIME = 8, 9  # the next point of the series
 DUE = 10  # the earliest time at which an output is to be sampled
 SCALE = 11  # the largest state at the start
-PROPOSED, LAST_IDEAL, GROWTH, TRIES, STIFFNESS = range(12, 17)  # step control
+PROPOSED, GROWTH, TRIES, STIFFNESS = range(12, 16)  # step control
 
 # The inputs, those that events change, the tables' current pieces, and the constants.
-P, HELD, TABLE, C, Y = accumulate([17, INPUTS, HELDS, 4 * TABLES, CONSTANTS])
+P, HELD, TABLE, C, Y = accumulate([16, INPUTS, HELDS, 4 * TABLES, CONSTANTS])
 # The states and slopes at T, at T1 and in between; the error estimates; the dense output.
 K, Y1, K1, Z, KZ, ERROR, DENSE = accumulate([Y + N, N, N, N, N, N, 2 * N])
 # The lowest value allowed to each state; the watched values at T, at T1 and in between.

@@ -11,6 +11,7 @@ from kernels.lanes import (
     fma,
     lane,
     larger,
+    merged,
     outlined,
     smaller,
     splat,
@@ -114,7 +115,7 @@ def record(m: Scratch, j: int, lanes: Vector, value: Vector, time: Vector) -> No
     m[WHEN + j] = where(spoiled, nan, where(higher, time, m[WHEN + j]))
 
 
-@compiled
+@merged
 def follow_watches(m: Scratch, moved: Vector, notable: Vector, dense: bool) -> bool:
     """Find peaks and crossings inside the step. Its end counts as a peak only if `notable`."""
     watch(m + G, m[T], m + Y, m + K, m)
@@ -174,7 +175,7 @@ def keep_samples(m: Scratch, lanes: Vector, y: Scratch, times: Floats, series: F
     find_due(m)
 
 
-@compiled
+@merged
 def take_samples(m: Scratch, moved: Vector, dense: bool, times: Floats, series: Floats) -> None:
     """Sample at the times from T up to, but not at, T1."""
     while any_lane(moved & (m[DUE] < m[T1])):

@@ -8,11 +8,11 @@ from kernels.lanes import (
     Scratch,
     Vector,
     any_lane,
-    compiled,
     finite,
     fma,
     lane,
     larger,
+    merged,
     outlined,
     splat,
     where,
@@ -76,7 +76,7 @@ def call_slopes(k: Scratch, t: Vector, y: Scratch, m: Scratch) -> None:
     slopes(k, t, y, m)
 
 
-@compiled
+@merged
 def open_memory(workspace: Floats, values: Floats, t_end: float, pace: float) -> Scratch:
     m = heap_rows(workspace, WIDTH)
     for i in range(values.size):
@@ -100,7 +100,7 @@ def diagnose(m: Scratch, y: Scratch, slack: float) -> Vector:
     return where(finite(probe), negative, OVERFLOW)
 
 
-@compiled
+@merged
 def refill(m: Scratch, first: int, count: int, varied: Floats, slots: Any) -> int:
     """Give the runs from `first` on to the idle lanes. Returns the next run that waits."""
     for i in range(WIDTH):
@@ -148,7 +148,7 @@ def pass_stop(m: Scratch, lanes: Vector, tables: Floats) -> None:
         glance(m, lanes)
 
 
-@compiled
+@merged
 def begin(m: Scratch, fresh: Vector, tables: Floats) -> None:
     initial(m + SPARE, m)
     scale = splat(0.0, WIDTH)
@@ -174,7 +174,7 @@ def begin(m: Scratch, fresh: Vector, tables: Floats) -> None:
     pass_stop(m, fresh, tables)
 
 
-@compiled
+@merged
 def finish(m: Scratch, ended: Vector, times: Floats, out: Floats, series: Floats) -> None:
     """Report the runs that ended, well or badly, and leave their lanes idle."""
     if ATS + SERIES:

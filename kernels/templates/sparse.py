@@ -40,3 +40,9 @@ def solve(w: Scratch, x: Scratch) -> None:
         for at in range(PIVOT[row] + 1, ROW_END[row]):
             value = fma(-w[at], x[COLUMN[at]], value)
         x[row] = value * w[PIVOT[row]]
+
+
+@outlined
+def add_drift(x: Scratch, weight: Vector, drift: Scratch) -> None:
+    for i in range(N):
+        x[i] = fma(weight, where(finite(drift[i]), drift[i], 0.0), x[i])
