@@ -2,11 +2,13 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from kernels.expression import Floats
 from sweep import __version__
 from sweep.designs.grid import Grid
 from sweep.experiment import Experiment
@@ -18,6 +20,7 @@ from sweep.statuses import status_attributes
 
 FORMAT_VERSION = 1
 TIME = "time"
+SLICE_NUMBERS = 2**20  # read at once from a result, which may be larger than memory
 
 
 def attributes(long_name: str, unit: str) -> dict[str, Any]:
@@ -79,3 +82,26 @@ def sweep_dataset(
     variables |= {name: variable(name, attrs) for name, attrs in RECORDS.items() if name in columns}
     attrs = file_attributes("sweep", experiment.name, experiment=experiment.to_mapping())
     return xr.Dataset(variables, coordinates, attrs)
+
+
+def output_names(runs: xr.Dataset) -> list[str]:
+    """All numeric variables but the records of how runs went. A user may have added some."""
+    return [
+        str(name)
+        for name, variable in runs.data_vars.items()
+        if name != STATUS and name not in RECORDS and variable.dtype.kind in "biuf"
+    ]
+
+
+def row_slices(variable: xr.Variable, multiple: int = 1) -> Iterator[tuple[int, Floats]]:
+    """Bounded pieces, each as its first run and an array of shape (runs, times or 1).
+
+    Each piece but the last has a number of runs that `multiple` divides.
+    """
+    variable = variable.transpose(..., TIME, missing_dims="ignore")
+    width = variable.sizes.get(TIME, 1)
+    per_entry = variable.size // max(len(variable), 1)  # over a run's numbers, on a grid
+    step = max(1, SLICE_NUMBERS // max(per_entry * multiple, 1)) * multiple
+    for start in range(0, len(variable), step):
+        values = np.asarray(variable[start : start + step].values, float)
+        yield start * per_entry // width, values.reshape(-1, width)

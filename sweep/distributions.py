@@ -95,6 +95,10 @@ class Distribution:
     def is_logarithmic(self) -> bool:
         return self.kind in ("loguniform", "lognormal")
 
+    @property
+    def is_bounded(self) -> bool:
+        return self.kind in ("values", "beta") or {"low", "high"} <= self.arguments.keys()
+
     def span(self) -> tuple[float, float]:
         """The bounds, or where there are none, all but a thousandth of each tail."""
         if self.kind == "values":

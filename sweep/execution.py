@@ -30,10 +30,13 @@ def count_workers(workers: int | None) -> int:
 
 
 def execute(
-    job: Job, sink: Sink, workers: int, beside: Sequence[Callable[[], Any]] = ()
+    job: Job, sink: Sink, workers: int, beside: Sequence[Callable[[], Any]] = (), first: int = 0
 ) -> tuple[Any, ...]:
-    """Give every chunk to `sink`, from any thread. Returns the results of the tasks `beside`."""
-    runs = job.design.runs
+    """Give every chunk to `sink`, from any thread. Returns the results of the tasks `beside`.
+
+    The runs before `first` are finished already.
+    """
+    runs = job.design.runs - first
     counting = threading.Lock()
     # disable=None turns the bar off unless standard error is a terminal.
     with tqdm(
@@ -47,8 +50,8 @@ def execute(
     ) as bar:
 
         def compute(start: int, stop: int) -> int:
-            columns = job(np.arange(start, stop))
-            sink(start, columns)
+            columns = job(np.arange(first + start, first + stop))
+            sink(first + start, columns)
             with counting:
                 bar.update(stop - start)
             return sum(column.nbytes for column in columns.values())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,6 +16,8 @@ from kernels.expression import Floats
 from sweep import limits
 from sweep.designs import read_design
 from sweep.designs.base import Design, Inputs
+from sweep.designs.salib import is_problem, read_problem, to_problem
+from sweep.designs.saltelli import Saltelli
 from sweep.distributions import read_distribution
 from sweep.errors import Place, listed, suggest
 from sweep.language.fields import Field
@@ -37,7 +40,7 @@ _KEYS = ("name", "description", "model", "set", "vary", "design", "solver", "out
 class Experiment:
     """A checked experiment. Make one with `Experiment.load`.
 
-    The public attributes are `name`, `model` and `to_mapping`.
+    The public attributes are `name`, `model`, `to_mapping` and `to_salib`.
     """
 
     name: str
@@ -77,6 +80,16 @@ class Experiment:
             "threshold": dict(self.threshold),
         }
         return {key: value for key, value in mapping.items() if value}
+
+    def to_salib(self) -> dict[str, Any]:
+        """The varied inputs as a SALib problem. In turn, such a problem can stand as `vary`."""
+        return to_problem(self.inputs)
+
+    def with_design(self, design: Design) -> Experiment:
+        """Another design over the same inputs. What is known of R0 is kept."""
+        other = copy.copy(self)
+        object.__setattr__(other, "design", design)
+        return other
 
     @property
     def inputs(self) -> Inputs:
@@ -160,10 +173,13 @@ def _read(file: Field, folder: Path, default_name: str) -> Experiment:
             "Lower n or solver.points, or keep fewer series.",
         )
     _check_r0(experiment, file)
+    _check_tolerance(experiment, file["design"])
     return experiment
 
 
 def _read_inputs(table: Field, model: Model) -> Inputs:
+    if is_problem(table.value):
+        table = Field(read_problem(table), table.path, table.document)
     entries = table.named()
     if not entries:
         raise table.error(
@@ -202,4 +218,14 @@ def _check_r0(experiment: Experiment, file: Field) -> None:
         raise file["outputs"].error(
             f"there are no outputs, and no R0: {experiment.why_no_r0}",
             'Add [outputs] with a line such as peak = "peak(I)".',
+        )
+
+
+def _check_tolerance(experiment: Experiment, table: Field) -> None:
+    design = experiment.design
+    grows = isinstance(design, Saltelli) and design.tolerance
+    if grows and all(output.is_series for output in experiment.outputs.values()):
+        raise table["tolerance"].error(
+            "tolerance applies to scalar outputs, and there are none",
+            'Add one, such as peak = "peak(I)", or remove tolerance.',
         )

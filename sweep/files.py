@@ -14,6 +14,9 @@ from sweep.errors import Place, SweepError
 if TYPE_CHECKING:
     import xarray as xr
 
+DATASET_FILES = ("sweep.nc", "threshold.nc", "sensitivity.nc")
+FIGURES = ("threshold", "sensitivity", "sensitivity_series", "morris", "scatter", "series")
+RESULT_FILES = (*DATASET_FILES, *(f"{name}.png" for name in FIGURES))
 HDF5_LOCK = threading.RLock()  # the library is not thread-safe, even across files
 
 
@@ -61,3 +64,19 @@ def write_text(text: str, path: Path) -> None:
 def write_dataset(dataset: "xr.Dataset", path: Path) -> None:
     with replacing(path) as temporary, HDF5_LOCK:
         dataset.to_netcdf(temporary, engine="netcdf4")
+
+
+def open_dataset(path: Path) -> "xr.Dataset":
+    """Values are read when they are used. Close it, as with `with`."""
+    import xarray as xr
+
+    if not os.path.isfile(path):
+        raise Place(str(path)).error("there is no such file", "Check the path.")
+    try:
+        with HDF5_LOCK:
+            return xr.open_dataset(path.absolute(), engine="netcdf4", cache=False)
+    except (OSError, ValueError) as error:
+        raise Place(str(path)).error(
+            f"cannot read this as a netCDF file: {getattr(error, 'strerror', None) or error}",
+            "Give a file that sweep run wrote, such as results/NAME/sweep.nc.",
+        ) from None

@@ -1,11 +1,15 @@
 """What a sweep found, and what needs care, in a few lines."""
 
 import json
+from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from kernels.status import Status
+from sweep.datasets import output_names, row_slices
 from sweep.errors import SweepWarning
 from sweep.job import STATUS
 from sweep.statuses import explain
@@ -23,39 +27,70 @@ def percent(share: float) -> str:
 
 
 def failures(runs: xr.Dataset) -> list[str]:
-    status = runs[STATUS]
+    return _failure_lines(runs, _count_statuses(runs)[0])
+
+
+def _count_statuses(runs: xr.Dataset) -> tuple[Counter[int], NDArray[np.bool_]]:
+    """How many runs ended with each status, and which runs are good."""
+    counts, good = Counter[int](), np.empty(runs[STATUS].size, bool)
+    for first, status in row_slices(runs.variables[STATUS]):
+        counts.update(dict(enumerate(np.bincount(status[:, 0].astype(int)).tolist())))
+        good[first : first + len(status)] = status[:, 0] == 0
+    return counts, good
+
+
+def _failure_lines(runs: xr.Dataset, counts: Counter[int]) -> list[str]:
     method = json.loads(runs.attrs["experiment"]).get("solver", {}).get("method")
     lines = []
-    for code in list(Status)[1:] if status.any() else []:
-        if count := int((status == code).sum()):
+    for code in list(Status)[1:]:
+        if counts[code]:
             happened, remedy = explain(code, method)
             lines.append(
-                f"{count:,} of {status.size:,} runs {happened} "
+                f"{counts[code]:,} of {counts.total():,} runs {happened} "
                 f"(status {code.value}, {code.name.lower()}). {remedy}"
             )
     return lines
 
 
+@dataclass
+class _Tally:
+    """Of one output, from one pass over it."""
+
+    missing_in_good_runs: int = 0
+    defined: int = 0
+    above_one: int = 0
+    low: float = np.inf
+    high: float = -np.inf
+
+
+def _tally(variable: xr.Variable, good: NDArray[np.bool_]) -> _Tally:
+    tally = _Tally()
+    for first, values in row_slices(variable):
+        missing = np.isnan(values).any(axis=1)
+        tally.missing_in_good_runs += int((missing & good[first : first + len(values)]).sum())
+        if values.shape[1] == 1:
+            defined = values[~missing]
+            tally.defined += defined.size
+            tally.above_one += int((defined > 1).sum())
+            tally.low, tally.high = defined.min(initial=tally.low), defined.max(initial=tally.high)
+    return tally
+
+
 def summary(runs: xr.Dataset) -> list[str]:
-    good = runs[STATUS] == 0
-    lines = [f"{good.size:,} runs, {good.size - int(good.sum()):,} failed"]
-    lines += [f"  {line}" for line in failures(runs)]
-    for name, variable in runs.items():
-        if variable.dtype.kind == "f":
-            missing = (
-                variable.isnull().any("time") if "time" in variable.dims else variable.isnull()
-            )
-            if count := int((missing & good).sum()):
-                lines.append(
-                    f"{name} has no value in {count:,} good runs: it never happens, or is undefined"
-                )
-    if "R0" in runs and (defined := int(runs.R0.count())):
-        lines.append(
-            f"R0 > 1 in {percent(int((runs.R0 > 1).sum()) / defined)} of runs "
-            f"(R0 from {float(runs.R0.min()):.4g} to {float(runs.R0.max()):.4g})"
-        )
+    counts, good = _count_statuses(runs)
+    lines = [f"{good.size:,} runs, {good.size - counts[0]:,} failed"]
+    lines += [f"  {line}" for line in _failure_lines(runs, counts)]
+    tallies = {name: _tally(runs.variables[name], good) for name in output_names(runs)}
+    lines += [
+        f"{name} has no value in {count:,} good runs: it never happens, or is undefined"
+        for name, tally in tallies.items()
+        if (count := tally.missing_in_good_runs)
+    ]
+    if (r0 := tallies.get("R0")) and r0.defined:
+        share = percent(r0.above_one / r0.defined)
+        lines.append(f"R0 > 1 in {share} of runs (R0 from {r0.low:.4g} to {r0.high:.4g})")
         lines += [f"  {runs.R0.attrs['comment']}"] if "comment" in runs.R0.attrs else []
     errors = [v.attrs.get("estimated_error", np.nan) for v in runs.values()]
     if not np.isnan(errors).all():
         lines.append(f"Estimated relative error of the outputs: at most {np.nanmax(errors):.1e}")
-    return lines
+    return lines + ([runs.attrs["precision"]] if "precision" in runs.attrs else [])

@@ -25,7 +25,7 @@ def run(
     from sweep.experiment import Experiment
 
     experiment = Experiment.load(path)
-    from sweep import running, summary
+    from sweep import files, running, summary
 
     if sys.stdout.isatty():
         warnings.simplefilter("ignore", summary.FailedRuns)
@@ -35,5 +35,11 @@ def run(
     )
     lines = summary.summary(runs)
     lines[0] += f", in {time.perf_counter() - started:.1f} s"
-    lines += [f"Wrote {folder / name}" for name in running.RESULT_FILES if (folder / name).exists()]
+    written = [folder / name for name in files.RESULT_FILES if (folder / name).exists()]
+    if folder / "sensitivity.nc" in written:
+        from sweep.indices.tables import leaders
+
+        with files.open_dataset(folder / "sensitivity.nc") as indices:
+            lines += leaders(indices)
+    lines += [f"Wrote {file}" for file in written]
     click.echo("\n".join(lines))

@@ -19,11 +19,13 @@ Inputs: TypeAlias = Mapping[str, Distribution]
 
 SAMPLE = "sample"
 DEFAULT_RUNS = 1024
+ANY_SAMPLE_METHODS = ("prcc", "pawn", "delta")
 
 
 @dataclass(frozen=True)
 class Design(ABC):
     kind: ClassVar[str]
+    methods: ClassVar[tuple[str, ...]] = ()  # of sensitivity analysis, the default first
     inputs: Inputs
     n: int
     seed: int
@@ -41,6 +43,11 @@ class Design(ABC):
     @property
     def runs(self) -> int:
         return math.prod(self.dimensions.values())
+
+    @property
+    def block(self) -> int:
+        """How many runs in a row are analysed together, or dropped together."""
+        return 1
 
     @abstractmethod
     def draw(self, indices: Indices) -> dict[str, Floats]:

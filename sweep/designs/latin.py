@@ -4,11 +4,12 @@ from functools import cached_property
 from typing import Any
 
 from kernels.expression import Floats
-from sweep.designs.base import Design, Indices
+from sweep.designs.base import ANY_SAMPLE_METHODS, Design, Indices
 
 
 class Latin(Design):
     kind = "lhs"
+    methods = ANY_SAMPLE_METHODS
 
     @cached_property
     def _keys(self) -> list[Any]:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from kernels.expression import Floats
-from sweep.designs.base import Design, Indices
+from sweep.designs.base import ANY_SAMPLE_METHODS, Design, Indices
 
 _BITS = 30
 
@@ -49,6 +49,7 @@ def _combinations(first: np.ndarray, directions: list[np.ndarray]) -> np.ndarray
 
 class Sobol(Design):
     kind = "sobol"
+    methods = ANY_SAMPLE_METHODS
 
     @cached_property
     def _points(self) -> SobolPoints:

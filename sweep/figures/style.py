@@ -1,6 +1,8 @@
 """What all figures share. None touches pyplot or matplotlib's global settings."""
 
 import io
+import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 
 import xarray as xr
@@ -15,6 +17,7 @@ from sweep.language.printing import name_latex
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", ":", "-.")
 DPI = 200
+MOST_PANELS = 12
 
 
 class _NotebookFigure(Figure):
@@ -26,12 +29,61 @@ class _NotebookFigure(Figure):
         return image.getvalue()
 
 
+def blank_figure(width: float, height: float, *, fitted: bool = True) -> Figure:
+    return _NotebookFigure(figsize=(width, height), layout="constrained" if fitted else None)
+
+
 def new_figure(
     columns: int = 1, rows: int = 1, size: tuple[float, float] = (5.6, 4.2)
 ) -> tuple[Figure, list[Axes]]:
     """`size` is that of one panel, in inches."""
-    figure = _NotebookFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    figure = blank_figure(size[0] * columns, size[1] * rows)
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def new_panels(
+    count: int, size: tuple[float, float], columns: int = 0
+) -> tuple[Figure, list[Axes]]:
+    """`count` panels with no top or right edge, by default in rows of up to three."""
+    columns = columns or (2 if count == 4 else min(count, 3))
+    figure, panels = new_figure(columns, -(-count // columns), size)
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+    for spare in panels[count:]:
+        spare.remove()
+    return figure, panels[:count]
+
+
+def titled(figure: Figure, title: str, columns: int = 2) -> Figure:
+    """With a title above, and one legend for all panels below."""
+    figure.suptitle(title, size=11, wrap=True)
+    entries = {
+        text: handle
+        for axes in figure.axes
+        for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+        )
+    return figure
+
+
+def first_few(names: Sequence[str], what: str, most: int = MOST_PANELS) -> tuple[list[str], str]:
+    """As many as a figure can hold, and words for its title if that is not all."""
+    return list(names[:most]), f" ({most} of {len(names)} {what})" * (len(names) > most)
+
+
+def say_instead(axes: Axes, text: str) -> None:
+    """Fill a panel that has nothing to show."""
+    axes.set_axis_off()
+    wrapped = "\n".join(map(plain, textwrap.wrap(text, 42)))
+    axes.text(0.5, 0.5, wrapped, ha="center", va="center", size=9, transform=axes.transAxes)
+
+
+def output_title(name: str) -> str:
+    """An output's name is a word, not a symbol with a subscript."""
+    return math(name) if name == "R0" else plain(name)
 
 
 def plain(text: str) -> str:

@@ -1,0 +1,50 @@
+"""sweep sensitivity"""
+
+from pathlib import Path
+
+import click
+
+from sweep.commands import options
+from sweep.errors import Place, listed
+
+_SUFFIXES = (".nc", ".csv", ".png", ".pdf", ".svg")
+
+
+@click.command()
+@click.argument("path", metavar="SWEEP.nc", type=options.PATH)
+@click.option("--method", help="prcc, pawn, delta, sobol, morris or fast.  [default: by design]")
+@click.option("--drop-failed", is_flag=True, help="Leave out runs with no value, despite the bias.")
+@click.option("--out", type=options.PATH, help=f"A {listed(_SUFFIXES, 'or')} file.")
+@options.overwrite
+def sensitivity(
+    path: Path, method: str | None, drop_failed: bool, out: Path | None, overwrite: bool
+) -> None:
+    """Print sensitivity indices from stored runs."""
+    from sweep import files
+
+    if out:
+        _check_target(out, path / "sweep.nc" if path.is_dir() else path)
+        files.check_writable([out], overwrite=overwrite)
+    from sweep import indices
+    from sweep.indices import tables
+
+    found = indices.sensitivity(path, method=method, drop_failed=drop_failed)
+    click.echo("\n".join(tables.table(found)).rstrip())
+    if out is None:
+        return
+    if out.suffix.lower() == ".nc":
+        files.write_dataset(found, out)
+    elif out.suffix.lower() == ".csv":
+        files.write_text(tables.to_csv(found), out)
+    else:
+        from sweep.figures import plot
+        from sweep.figures.style import save
+
+        save(plot(found), out)
+
+
+def _check_target(out: Path, runs: Path) -> None:
+    if out.suffix.lower() not in _SUFFIXES:
+        raise Place(str(out)).error("unknown kind of file", f"End it in {listed(_SUFFIXES, 'or')}.")
+    if out.exists() and runs.exists() and out.samefile(runs):
+        raise Place(str(out)).error("the indices would replace the runs", "Choose another name.")

@@ -1,0 +1,78 @@
+"""The search curves of the extended Fourier amplitude sensitivity test (eFAST).
+
+A block has SALib's rows and frequencies: a curve of `n` runs for each input, on which that input
+swings fastest. Blocks repeat the curves with other random phases, which gives the intervals.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from kernels.expression import Floats
+from sweep import limits
+from sweep.designs.base import SAMPLE, Design, Indices, Inputs, read_seed
+from sweep.language.fields import Field
+
+HARMONICS = 4
+DEFAULT_REPEATS = 5
+_DEFAULT_POINTS = 1025
+_MOST_REPEATS = 1000
+
+
+@dataclass(frozen=True)
+class Fast(Design):
+    kind = "fast"
+    methods = ("fast",)
+    repeats: int = DEFAULT_REPEATS
+
+    @classmethod
+    def read(cls, field: Field, inputs: Inputs) -> Self:
+        field.table("kind", "n", "seed", "repeats")
+        fewest = 4 * HARMONICS**2 * max(len(inputs) - 1, 1) + 1
+        n = field["n"].integer(1, limits.RUNS, max(_DEFAULT_POINTS, fewest))
+        if n < fewest:
+            raise field["n"].error(
+                f"n = {n} is too small for eFAST to give each input a frequency of its own",
+                f"The nearest that will do is n = {fewest}.",
+            )
+        repeats = field["repeats"].integer(2, _MOST_REPEATS, DEFAULT_REPEATS)
+        return cls(inputs, n, read_seed(field), repeats)
+
+    @property
+    def block(self) -> int:
+        return self.n * len(self.inputs)
+
+    @property
+    def dimensions(self) -> dict[str, int]:
+        return {SAMPLE: self.repeats * self.block}
+
+    @property
+    def fastest(self) -> int:
+        return (self.n - 1) // (2 * HARMONICS)
+
+    @cached_property
+    def _frequencies(self) -> Indices:
+        """Of shape (curves in a block, inputs)."""
+        count = len(self.inputs)
+        slow = np.linspace(1, self.fastest // (2 * HARMONICS), count - 1).astype(np.int64)
+        return np.array([np.insert(slow, curve, self.fastest) for curve in range(count)])
+
+    @cached_property
+    def _phases(self) -> Floats:
+        """In turns, of shape (all curves, inputs)."""
+        count = len(self.inputs)
+        return np.random.default_rng(self.seed).random((self.repeats * count, count))
+
+    def draw(self, indices: Indices) -> dict[str, Floats]:
+        curves, steps = np.divmod(indices, self.n)
+        leaders = curves % len(self.inputs)
+        turns = (
+            frequencies[leaders] * steps % self.n / self.n + phases[curves]
+            for frequencies, phases in zip(self._frequencies.T, self._phases.T, strict=True)
+        )
+        return self.from_unit_cube(np.abs(2 * (turn % 1) - 1) for turn in turns)
+
+    def to_mapping(self) -> dict[str, Any]:
+        return super().to_mapping() | {"repeats": self.repeats}

@@ -1,0 +1,165 @@
+"""Sensitivity indices: ranked bars, indices over time, and the Morris plane."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sweep.figures.style import (
+    PALETTE,
+    first_few,
+    label,
+    math,
+    new_panels,
+    output_title,
+    say_instead,
+    titled,
+)
+from sweep.indices.tables import SHOWN, leading_index, ranked, scalar_outputs
+from sweep.language.fields import Field
+
+_NAMES = {
+    "prcc": "PRCC",
+    "pawn": "PAWN index",
+    "delta": r"$\delta$ index",
+    "S1": "first order, $S_1$",
+    "ST": "total, $S_T$",
+    "mu_star": r"mean absolute effect, $\mu^*$",
+}
+_METHODS = {
+    "prcc": "Partial rank correlations",
+    "pawn": "PAWN indices",
+    "delta": "Delta indices",
+    "sobol": "Sobol indices",
+    "fast": "eFAST indices",
+    "morris": "Morris effects",
+}
+_MOST_BARS, _MOST_LINES, _MOST_LABELS = 20, 7, 10
+_WIDTH = 4.2
+_NOT_MONOTONE = "not monotone: PRCC misleads"
+
+
+def kinds(indices: xr.Dataset) -> list[str]:
+    """The figures that these indices allow, the default first."""
+    has_scalars = "output" in indices.dims
+    possible = {
+        "bars": has_scalars,
+        "series": "series" in indices.dims,
+        "plane": has_scalars and "sigma" in indices,
+    }
+    return [kind for kind, is_possible in possible.items() if is_possible]
+
+
+def draw(indices: xr.Dataset, kind: str | None = None) -> Figure:
+    for name in ("output", "series"):
+        if name in indices.coords and name not in indices.dims:  # as after sel(output="peak")
+            its = [k for k in map(str, indices) if ("_series" in k) == (name == "series")]
+            indices = indices.drop_vars([*its, name]).merge(indices[its].expand_dims(name))
+    allowed = kinds(indices)
+    chosen = Field(kind, ("kind",)).choice(allowed, allowed[0] if allowed else "bars")
+    return {"bars": _bars, "series": _over_time, "plane": _planes}[chosen](indices)
+
+
+def _drawn(indices: xr.Dataset) -> tuple[str, ...]:
+    shown = SHOWN[indices.attrs["method"]]
+    return shown if "ST" in shown else shown[:1]
+
+
+def _bars(indices: xr.Dataset) -> Figure:
+    outputs, omitted = first_few(scalar_outputs(indices), "outputs")
+    inputs, more = first_few(list(indices.parameter.values), "inputs", _MOST_BARS)
+    height = max(2.4, 1.4 + len(inputs) * (0.16 + 0.1 * len(_drawn(indices))))
+    figure, panels = new_panels(len(outputs), (_WIDTH, height))
+    for axes, output in zip(panels, outputs, strict=True):
+        its = ranked(indices, output).isel(parameter=slice(len(inputs)))
+        axes.set_title(output_title(output))
+        if reason := its.reason.item():
+            say_instead(axes, f"No indices: {reason}.")
+        else:
+            _bar_panel(axes, its)
+    return titled(figure, f"{_METHODS[indices.attrs['method']]}, with 95% intervals{omitted}{more}")
+
+
+def _bar_panel(axes: Axes, its: xr.Dataset) -> None:
+    drawn, rows = _drawn(its), np.arange(its.sizes["parameter"])
+    thickness = 0.76 / len(drawn)
+    for number, index in enumerate(drawn):
+        places, values = rows + (number - (len(drawn) - 1) / 2) * thickness, its[index].values
+        legend = _NAMES[index] if len(drawn) > 1 else None
+        axes.barh(places, values, thickness, color=PALETTE[(0, 4)[number]], label=legend)
+        axes.hlines(places, its[f"{index}_low"], its[f"{index}_high"], "black", linewidth=1.3)
+    if "monotone" in its and (bent := its.monotone.values == 0).any():
+        hatching = {"color": "white", "edgecolor": PALETTE[1], "hatch": "////"}
+        axes.barh(rows[bent], its.prcc[bent], thickness, label=_NOT_MONOTONE, **hatching)  # type: ignore[arg-type]
+    if "noise_floor" in its:
+        axes.axvline(its.noise_floor.item(), ls=":", c="black", label="an input that does nothing")
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.set_yticks(rows, [math(str(name)) for name in its.parameter.values])
+    axes.set_ylim(rows.size - 0.4, -0.6)
+    if "ST" in drawn:
+        low, high = axes.get_xlim()
+        axes.set(xlabel="share of the variance", xlim=(min(low, 0), max(high, 1)))
+    else:
+        axes.set_xlabel(_NAMES[drawn[0]])
+    if "prcc" in drawn:
+        axes.set_xlim(-1.03, 1.03)
+
+
+def _over_time(indices: xr.Dataset) -> Figure:
+    drawn = _drawn(indices)
+    names, omitted = first_few(list(map(str, indices.series.values)), "series", 6)
+    strength = abs(indices[f"{leading_index(indices)}_series"].sel(series=names)).fillna(0)
+    strength = (strength / strength.max(["time", "parameter"])).fillna(0).max(["series", "time"])
+    order = indices.parameter.values[np.argsort(-strength.values, kind="stable")]
+    inputs, more = first_few(list(map(str, order)), "inputs", _MOST_LINES)
+    figure, panels = new_panels(len(names) * len(drawn), (5.2, 3.8), len(drawn) if drawn[1:] else 0)
+    pairs = ((name, index) for name in names for index in drawn)
+    for axes, (name, index) in zip(panels, pairs, strict=True):
+        its = indices.sel(series=name)
+        axes.set_title(output_title(name))
+        if its.reason_series.astype(bool).all():
+            say_instead(axes, f"No indices: {its.reason_series.values[-1]}.")
+            continue
+        for number, parameter in enumerate(inputs):
+            value, low, high = (
+                its[f"{index}_series{end}"].sel(parameter=parameter)
+                for end in ("", "_low", "_high")
+            )
+            axes.plot(its.time, value, label=math(parameter), color=PALETTE[number])
+            axes.fill_between(its.time, low, high, color=PALETTE[number], alpha=0.2, linewidth=0)
+        axes.axhline(0, color="black", linewidth=0.6)
+        axes.set(xlabel=label(its.time), ylabel=_NAMES[index])
+        axes.set_xlim(float(its.time.min()), float(its.time.max()) or 1)
+    title = f"{_METHODS[indices.attrs['method']]} over time, with 95% intervals{omitted}{more}"
+    return titled(figure, title, 4 if len(panels) == 1 else _MOST_LINES)
+
+
+def _planes(indices: xr.Dataset) -> Figure:
+    outputs, omitted = first_few(scalar_outputs(indices), "outputs")
+    figure, panels = new_panels(len(outputs), (_WIDTH, 4.0))
+    for axes, output in zip(panels, outputs, strict=True):
+        its = ranked(indices, output)
+        axes.set_title(output_title(output))
+        if reason := its.reason.item():
+            say_instead(axes, f"No indices: {reason}.")
+        else:
+            _plane(axes, its)
+    return titled(figure, f"The Morris plane, with 95% intervals{omitted}")
+
+
+def _plane(axes: Axes, its: xr.Dataset) -> None:
+    axes.hlines(its.sigma, its.mu_star_low, its.mu_star_high, PALETTE[5])
+    axes.vlines(its.mu_star, its.sigma_low, its.sigma_high, PALETTE[5])
+    axes.plot(its.mu_star, its.sigma, "o", color=PALETTE[0], clip_on=False)
+    end = 1.1 * float(max(its.mu_star_high.max(), its.sigma_high.max())) or 1
+    above = r"$\sigma = \mu^*$: above it, curves or interactions rule"
+    axes.plot([0, end], [0, end], ":", color="gray", label=above)
+    labels: dict[tuple[float, float], list[str]] = {}  # points that crowd share one
+    for name, x, y in zip(its.parameter.values, its.mu_star.values, its.sigma.values, strict=True):
+        near = (at for at in labels if np.hypot(at[0] - x, at[1] - y) < 0.06 * end)
+        labels.setdefault(next(near, (x, y)), []).append(math(str(name)))
+    for at, names in list(labels.items())[:_MOST_LABELS]:
+        text = ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
+        axes.annotate(text, at, (6, 4), textcoords="offset points")
+    axes.set(xlim=(0, end), ylim=(0, end), xlabel=_NAMES["mu_star"])
+    axes.set_ylabel(r"spread of the effects, $\sigma$")

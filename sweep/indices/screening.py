@@ -1,0 +1,105 @@
+"""Which columns of an output can have indices, and why the others cannot."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kernels.expression import Floats
+from sweep.datasets import row_slices
+from sweep.designs.base import Design, Indices
+from sweep.errors import listed
+from sweep.indices.outcome import Flags, Outcome
+
+CONSTANT = "it is constant"
+ROUND_OFF = "it varies only by round-off"
+
+_ROUND_OFF = 1e-13  # of an output's size
+_RESIDUE = 1e-6
+_LOW_BITS = np.uint64(2**32 - 1)
+_ERROR_MARGIN, _SMALL_ERROR = 4, 0.05
+_LOCATED_RUNS = 4096
+_NARROW = 0.75  # a range that holds less than this share of all runs tells where failures lie
+
+
+@dataclass(frozen=True)
+class Screened:
+    outcome: Outcome
+    reasons: list[str]  # for each column; empty where it can be analysed
+    lacking: str = ""  # how many runs lack a value and where, and what was done about it
+
+    @property
+    def usable(self) -> Flags:
+        return np.array([not reason for reason in self.reasons])
+
+
+def screen(outcome: Outcome, fewest_blocks: int, *, drop_failed: bool) -> Screened:
+    missing, lacking = outcome.moments.missing, ""
+    # A time at which no run has a value, such as 0/0 at the start, is held against no run.
+    if (partly := (missing > 0) & (missing < outcome.runs)).any():
+        failed = np.concatenate(
+            [~np.isfinite(rows[:, partly]).all(axis=1) for _, rows in row_slices(outcome.variable)]
+        )
+        lacking = (
+            f"{int(failed.sum()):,} of {failed.size:,} runs have no value (they failed, or it "
+            f"never happens or is undefined), {_whereabouts(outcome.design, failed)}"
+        )
+        if drop_failed:
+            spoiled = np.asarray(failed.reshape(-1, outcome.design.block).any(axis=1))
+            outcome = replace(outcome, kept=~spoiled)
+    if outcome.blocks < fewest_blocks:
+        left = "remain" if outcome.kept is not None else "are there"
+        needed = fewest_blocks * outcome.design.block
+        reason = f"the method needs {needed:,} runs, and {outcome.runs:,} {left}"
+        return Screened(outcome, [reason] * outcome.width, lacking)
+    with np.errstate(all="ignore"):
+        reasons = _flat_reasons(outcome)
+    for column in np.flatnonzero(outcome.moments.missing):
+        reasons[column] = lacking if partly[column] else "no run has a value"
+    return Screened(outcome, reasons, lacking)
+
+
+def _flat_reasons(outcome: Outcome) -> list[str]:
+    moments = outcome.moments
+    size = np.nan_to_num(np.hypot(moments.mean, moments.sd), posinf=0)
+    error = float(np.nan_to_num(outcome.variable.attrs.get("estimated_error", 0), posinf=np.inf))
+    # The error is the worst of a sample: a small one gets a margin, and a large one needs none.
+    noise = min(_ERROR_MARGIN * error, max(error, _SMALL_ERROR))
+    # A series carries the error of its largest values so far.
+    is_noise = moments.sd <= noise * np.maximum.accumulate(size)
+    is_round_off = (moments.sd <= _ROUND_OFF * size) | _is_residue(outcome, size)
+    solver = f"it varies no more than the solver's error, estimated at {error:.2g} of its size"
+    conditions = [moments.low == moments.high, is_round_off, is_noise]
+    return list(map(str, np.select(conditions, [CONSTANT, ROUND_OFF, solver], "")))
+
+
+def _is_residue(outcome: Outcome, size: Floats) -> Flags:
+    """What is left of (a + b) - a - b varies wildly, but it is tiny and has only a few bits."""
+    found = size < _RESIDUE
+    for values in outcome.pieces() if found.any() else ():
+        found &= ~(np.ascontiguousarray(values).view(np.uint64) & _LOW_BITS).any(axis=0)
+        if not found.any():
+            break
+    return found
+
+
+def _whereabouts(design: Design, failed: Flags) -> str:
+    random = np.random.default_rng(0)
+
+    def some(count: int) -> Indices:
+        return random.choice(count, min(count, _LOCATED_RUNS), replace=False)
+
+    (indices,) = np.nonzero(failed)
+    among_failed, among_all = (
+        design.draw(indices[some(indices.size)]),
+        design.draw(some(failed.size)),
+    )
+    found = []
+    for name, values in among_failed.items():
+        low, high = np.quantile(values, [0.02, 0.98], method="nearest")
+        share = np.mean((low <= among_all[name]) & (among_all[name] <= high))
+        span = f"{low:.3g}" if f"{low:.3g}" == f"{high:.3g}" else f"{low:.3g} to {high:.3g}"
+        found.append((share, f"{name} is {span}"))
+    narrow = [text for share, text in sorted(found)[:3] if share < _NARROW]
+    if narrow:
+        return f"mostly where {listed(narrow)}"
+    return f"over most of each input's range ({min(found)[1]})"
