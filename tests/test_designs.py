@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from SALib.util import scale_samples
 from scipy import stats
 
 import sweep
@@ -84,3 +85,86 @@ def test_a_grid_has_a_dimension_for_each_input():
     assert runs.R0.dims == ("r", "a", "S_initial")
     assert_allclose(runs.r, [1e-8, 1e-7, 1e-6])
     assert_allclose(runs.R0, runs.r / runs.a * runs.S_initial)
+
+
+@pytest.mark.parametrize("kind", ["saltelli", "morris", "fast"])
+def test_runs_are_the_same_in_any_order_and_differ_by_seed(kind):
+    design = read_design(Field({"kind": kind, "n": 256}), dict.fromkeys(range(3), UNIT))
+    some = np.random.default_rng(0).choice(design.runs, 100)
+    assert_array_equal(list(design.draw(some).values()), points(kind, 256, seed=0)[:, some])
+    assert np.mean(points(kind, 256, seed=0) == points(kind, 256, seed=1)) < 0.3
+
+
+def test_a_saltelli_design_has_salibs_rows_and_extends_a_smaller_one():
+    assert_array_equal(points("saltelli", 512)[:, : 64 * 5], points("saltelli", 64))
+    blocks = points("saltelli", 64).T.reshape(64, 5, 3)
+    a, b = blocks[:, :1], blocks[:, -1:]
+    assert_array_equal(blocks[:, 1:4], np.where(np.eye(3), b, a))
+    for scramble in range(8):  # each is a net of its own
+        assert_array_equal(np.sort(a[scramble::8, 0, 0] * 8).astype(int), np.arange(8))
+
+
+def test_a_morris_path_moves_each_input_once_and_visits_levels_evenly():
+    paths = points("morris", 1200).T.reshape(1200, 4, 3)
+    moves = np.abs(np.diff(paths, axis=1))
+    assert_allclose([moves.sum(axis=1), moves.sum(axis=2)], 2 / 3)
+    assert_array_equal(np.unique(paths[:, 0], return_counts=True)[1], [900] * 4)
+    assert stats.chisquare(np.bincount(moves[:, 0].argmax(axis=1))).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("design", "message"),
+    [
+        ({"kind": "saltelli", "n": 1000}, "nearest is n = 1024"),
+        ({"kind": "saltelli", "n": 600}, "nearest is n = 512"),
+        ({"kind": "saltelli", "n": 2}, "nearest is n = 8"),
+        ({"kind": "saltelli", "n": 2**30}, "over the limit"),
+        ({"kind": "saltelli", "tolerance": 0}, "above 0"),
+        ({"kind": "saltelli", "tolerance": 5}, "write 0.01"),
+        ({"kind": "saltelli", "max_runs": 10**6}, "no effect without tolerance"),
+        ({"kind": "saltelli", "tolerance": 0.1, "max_runs": 100}, "5,120 runs"),
+        ({"kind": "lhs", "tolerance": 0.1}, "unknown key"),
+        ({"kind": "fast", "n": 128}, "n = 129"),
+        ({"kind": "morris", "levels": 5}, "levels = 6"),
+    ],
+)
+def test_a_design_that_would_mislead_is_refused(design, message):
+    with pytest.raises(sweep.InputError, match=message):
+        read_design(Field(design), dict.fromkeys(range(3), UNIT))
+
+
+def test_inputs_convert_to_a_salib_problem_and_back():
+    vary = {
+        "b": [2, 5],
+        "d": {"dist": "loguniform", "low": 1e-6, "high": 2},
+        "beta": {"dist": "triangular", "low": 1, "mode": 2, "high": 5},
+        "alpha": {"dist": "triangular", "low": 1, "mode": 5, "high": 5},
+        "gamma": {"dist": "normal", "mean": 3, "sd": 0.2},
+        "theta": {"dist": "normal", "mean": 3, "sd": 2, "low": 0},
+        "nu": {"dist": "lognormal", "median": 3, "sigma": 0.5},
+    }
+    experiment = {"model": "two_city_sia", "vary": vary, "outputs": {"y": "b"}}
+    ours = sweep.Experiment.load(experiment)
+    back = sweep.Experiment.load(experiment | {"vary": ours.to_salib()})
+    u = np.linspace(0.01, 0.99, 9)
+    expected = scale_samples(np.tile(u, (7, 1)).T, ours.to_salib()).T
+    for converted in (ours, back):
+        assert_allclose([each.quantile(u) for each in converted.inputs.values()], expected)
+    with pytest.raises(sweep.InputError, match='no "values" distribution'):
+        sweep.Experiment.load(experiment | {"vary": {"b": {"values": [1, 2]}}}).to_salib()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"groups": ["g", "g"]}, "groups"),
+        ({"dists": ["unif", "weibull"]}, "not supported"),
+        ({"dists": ["unif", "truncnorm"]}, "takes 4 numbers"),
+        ({"num_vars": 3}, "differ in length"),
+        ({"names": ["a", "a"]}, "twice"),
+    ],
+)
+def test_a_salib_problem_that_cannot_be_converted_is_refused(change, message):
+    problem = {"num_vars": 2, "names": ["a", "r"], "bounds": [[1, 2], [1, 2]]}
+    with pytest.raises(sweep.InputError, match=message):
+        sweep.Experiment.load({"model": "closed_sir", "vary": problem | change})

@@ -102,7 +102,7 @@ def _bar_panel(axes: Axes, its: xr.Dataset) -> None:
     else:
         axes.set_xlabel(_NAMES[drawn[0]])
     if "prcc" in drawn:
-        axes.set_xlim(-1.03, 1.03)
+        axes.set(xlim=(-1.03, 1.03), xticks=[-1, -0.5, 0, 0.5, 1])
 
 
 def _over_time(indices: xr.Dataset) -> Figure:
@@ -127,11 +127,23 @@ def _over_time(indices: xr.Dataset) -> Figure:
             )
             axes.plot(its.time, value, label=math(parameter), color=PALETTE[number])
             axes.fill_between(its.time, low, high, color=PALETTE[number], alpha=0.2, linewidth=0)
+        _mark_gaps(axes, its)
         axes.axhline(0, color="black", linewidth=0.6)
         axes.set(xlabel=label(its.time), ylabel=_NAMES[index])
         axes.set_xlim(float(its.time.min()), float(its.time.max()) or 1)
     title = f"{_METHODS[indices.attrs['method']]} over time, with 95% intervals{omitted}{more}"
-    return titled(figure, title, 4 if len(panels) == 1 else _MOST_LINES)
+    return titled(figure, title, 3 if len(panels) == 1 else _MOST_LINES + 1)
+
+
+def _mark_gaps(axes: Axes, its: xr.Dataset) -> None:
+    """Shade the times with no indices. The start is left alone, since it seldom has any."""
+    gaps = its.reason_series.values != ""
+    gaps[0] = False
+    if gaps.any():
+        gaps = gaps | np.roll(gaps, -1) | np.append(False, gaps[:-1])  # up to the lines' ends
+        legend = "no indices: too little variation, or missing values"
+        whole_height = axes.get_xaxis_transform()
+        axes.fill_between(its.time, 0, 1, gaps, fc="0.92", label=legend, transform=whole_height)
 
 
 def _planes(indices: xr.Dataset) -> Figure:

@@ -29,7 +29,7 @@ from sweep.summary import percent
 
 _SCATTERED_RUNS, _BANDED_RUNS, _BANDED_NUMBERS = 2000, 20_000, 4_000_000
 _MOST_ROWS, _MOST_COLUMNS = 6, 7
-_DECADES = 1000  # an output that spans more than this factor gets a logarithmic axis
+_LOGARITHMIC = 1e3, 1e12  # an output that spans a factor between these gets a logarithmic axis
 _FLAT = 1e-9
 
 
@@ -120,11 +120,16 @@ def _scale_output(axes: Axes, values: Floats) -> None:
     finite = values[np.isfinite(values)]
     if not finite.size:
         axes.text(0.5, 0.5, "no values", ha="center", transform=axes.transAxes)
-    elif finite.max() > _DECADES * finite.min() > 0 and finite.max() > 10 * np.median(finite):
+    elif _is_logarithmic(finite):
         axes.set_yscale("log")
         axes.yaxis.set(major_locator=LogLocator(numticks=5), minor_locator=NullLocator())
     elif np.ptp(finite) < _FLAT * abs(finite[0]):  # round-off would look like a pattern
         axes.set_ylim(sorted([0.9 * finite[0], 1.1 * finite[0]]))  # type: ignore[arg-type]
+
+
+def _is_logarithmic(values: Floats) -> bool:
+    least, most = (factor * values.min() for factor in _LOGARITHMIC)
+    return bool(0 < least < values.max() < most and values.max() > 10 * np.median(values))
 
 
 def _bands(runs: xr.Dataset) -> Figure:
