@@ -38,7 +38,11 @@ def with_notes(runs, **options):
 
 @pytest.mark.parametrize("kind", LEADING)
 def test_flat_outputs_get_a_reason_and_real_ones_of_any_size_do_not(kind):
-    flat = {"zero": "0*a", "one": "sin(a)^2 + cos(a)^2", "residue": "exp(log(a + 1.1)) - (a + 1.1)"}
+    flat = {
+        "zero": "0*a",
+        "one": "sin(9*a)^2 + cos(9*a)^2 + 1e-15*b",
+        "residue": "sqrt(a + b + c)^2 - a - b - c",
+    }
     real = {"y": "a + b*c", "tiny": "1e-200*y", "huge": "1e200*y", "offset": "1e9 + y"}
     found = with_notes(sweep.run(formulas(UNIT_CUBE, flat | real, kind=kind, n=256)))
     assert list(found.reason.values) == [
@@ -72,7 +76,7 @@ def test_solver_noise_and_events_that_never_happen_spare_the_other_outputs(kind)
     ]
 
 
-@pytest.mark.parametrize("bad", ["sqrt(-1 - a)", "1/(0*a)"])
+@pytest.mark.parametrize("bad", ["sqrt(-1 - a)", "exp(1000 + a)"])
 def test_failed_runs_are_dropped_in_whole_blocks_on_request(bad):
     experiment = formulas(UNIT_CUBE, {"y": f"where(a*b > 0.8, {bad}, a + b*c)"}, kind="saltelli")
     runs = sweep.run(experiment)

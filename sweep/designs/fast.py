@@ -1,9 +1,10 @@
 """The search curves of the extended Fourier amplitude sensitivity test (eFAST).
 
-A block has SALib's rows and frequencies: a curve of `n` runs for each input, on which that input
+A block has SALib's rows: a curve of `n` runs for each input, on which that input
 swings fastest. Blocks repeat the curves with other random phases, which gives the intervals.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -56,7 +57,10 @@ class Fast(Design):
     def _frequencies(self) -> Indices:
         """Of shape (curves in a block, inputs)."""
         count = len(self.inputs)
-        slow = np.linspace(1, self.fastest // (2 * HARMONICS), count - 1).astype(np.int64)
+        # SALib spreads the slow ones up to the highest allowed. Their overtones then count as the
+        # fast input's, a bias that no n removes. Halfway there, on a log scale, it fades with n.
+        highest = math.isqrt(self.fastest // (2 * HARMONICS) * (count - 1))
+        slow = np.linspace(1, highest, count - 1).round().astype(np.int64)
         return np.array([np.insert(slow, curve, self.fastest) for curve in range(count)])
 
     @cached_property

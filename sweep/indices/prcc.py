@@ -1,8 +1,7 @@
 """Partial rank correlation coefficients, from one regression of ranks on ranks."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +12,16 @@ from sweep.indices.estimates import Estimates, Method, with_interval
 from sweep.indices.monotone import Trends
 from sweep.indices.outcome import Outcome
 
+Ranks: TypeAlias = NDArray[np.int32]
+
 _SLICE = 2**15  # runs
 _PERFECT_FIT = 1e-22  # the unexplained share of the ranks' variance that round-off can leave
 _COLLINEAR = 1e-10
+_RESAMPLES, _MOST_IN_RESAMPLE = 64, 2048
+_NEARLY_ONE = 1 - 1e-15
 
 
-def centred_ranks(values: Floats) -> NDArray[np.int32]:
+def centred_ranks(values: NDArray[Any]) -> Ranks:
     """Twice each rank less twice the mean rank: whole numbers, though ties share their mean."""
     count, order = values.size, values.argsort()
     ordered, ranks = values[order], np.empty(values.size, np.int32)
@@ -33,8 +36,9 @@ def centred_ranks(values: Floats) -> NDArray[np.int32]:
 
 class Prcc(Method):
     indices: ClassVar = {"prcc": "partial rank correlation coefficient"}
-    intervals = "from Fisher's transformation, with a variance widened for ranks"
+    intervals = "from a bootstrap on Fisher's scale, and never narrower than Fisher's own"
     undefined = "the inputs' ranks are constant, or follow from each other"
+    _on_all_runs: "_Correlator | None" = None  # shared by the outputs that drop nothing
 
     @property
     def fewest_blocks(self) -> int:
@@ -45,54 +49,93 @@ class Prcc(Method):
         return super().blank(width) | more
 
     def estimator(self, outcome: Outcome) -> Callable[[Floats], Estimates]:
-        return self._on_all_runs if outcome.kept is None else self._regression(outcome)
+        if outcome.kept is not None:
+            return self._correlator(outcome)
+        self._on_all_runs = self._on_all_runs or self._correlator(outcome)
+        return self._on_all_runs
 
-    @cached_property
-    def _on_all_runs(self) -> "_Regression":
-        return self._regression(
-            Outcome(self.runs.variables[next(iter(self.design.inputs))], self.design)
-        )
-
-    def _regression(self, outcome: Outcome) -> "_Regression":
+    def _correlator(self, outcome: Outcome) -> "_Correlator":
         ranks = np.empty((self.count, outcome.runs), np.int32)
         for row, name in zip(ranks, self.design.inputs, strict=True):
             row[:] = centred_ranks(self.input_column(name, outcome))
-        return _Regression(ranks)
+        return _Correlator(ranks)
 
 
 class _Regression:
-    """On the inputs' ranks, of shape (inputs, runs). An input that never varies gets NaN."""
+    """On the inputs' ranks, of shape (inputs, runs)."""
 
-    def __init__(self, ranks: NDArray[np.int32]) -> None:
-        self._varies = np.asarray(ranks.any(axis=1))
-        self._ranks = ranks if self._varies.all() else ranks[self._varies]
-        self._trends = Trends(self._ranks)
+    def __init__(self, ranks: Ranks) -> None:
+        self._ranks = ranks
         products = np.sum([x @ x.T for _, x in self._slices()], axis=0)
-        norms = np.sqrt(np.outer(products.diagonal(), products.diagonal()))
-        is_solvable = np.linalg.eigvalsh(products / norms).min(initial=1) > _COLLINEAR
-        self._inverse = np.linalg.inv(products) if is_solvable else None
+        norms = np.sqrt(np.maximum(np.outer(products.diagonal(), products.diagonal()), 1))
+        self.is_solvable = bool(np.linalg.eigvalsh(products / norms).min(initial=1) > _COLLINEAR)
+        self._inverse = np.linalg.inv(products) if self.is_solvable else products
 
     def _slices(self) -> Iterator[tuple[slice, Floats]]:
         for start in range(0, self._ranks.shape[1], _SLICE):
             part = slice(start, start + _SLICE)
             yield part, self._ranks[:, part].astype(float)
 
-    def __call__(self, values: Floats) -> Estimates:
-        if self._inverse is None:
-            return {}
-        y = centred_ranks(values)
+    def fit(self, y: Ranks) -> tuple[Floats, Floats]:
+        """Each input's PRCC and slope."""
         slopes = self._inverse @ np.sum([x @ y[part] for part, x in self._slices()], axis=0)
         # From the residuals themselves: 1 - R² has no digits left where the fit is close.
         unexplained = sum(np.square(y[part] - slopes @ x).sum() for part, x in self._slices())
         explained = slopes**2 / self._inverse.diagonal()  # by each input, beyond the others
         negligible = _PERFECT_FIT * float(y.size) ** 3
         if unexplained < negligible:  # nothing is left to correlate with the other inputs
-            prcc = np.sign(slopes) * (explained > negligible)
-        else:
-            prcc = np.sign(slopes) * np.sqrt(explained / (explained + unexplained))
-        found = _inference(prcc, y.size - len(prcc) - 1)
-        found["monotone"] = self._trends.may_be_monotone(y, slopes)
+            return np.where(explained > negligible, np.sign(slopes), 0), slopes
+        return np.sign(slopes) * np.sqrt(explained / (explained + unexplained)), slopes
+
+
+class _Correlator:
+    """All that is said of one column after another. An input that never varies gets NaN."""
+
+    def __init__(self, ranks: Ranks) -> None:
+        self._varies = np.asarray(ranks.any(axis=1))
+        ranks = ranks if self._varies.all() else ranks[self._varies]
+        self._whole, self._trends = _Regression(ranks), Trends(ranks)
+        runs = ranks.shape[1]
+        size = min(runs, max(_MOST_IN_RESAMPLE, 20 * len(ranks)))
+        self._share, self._freedom = size / runs, runs - len(ranks) - 1
+        self._resamples = [
+            (chosen, _Regression(np.array([centred_ranks(row) for row in ranks[:, chosen]])))
+            for chosen in np.random.default_rng(0).integers(runs, size=(_RESAMPLES, size))
+            if ranks.size
+        ]
+
+    def __call__(self, values: Floats) -> Estimates:
+        if not (self._whole.is_solvable and self._varies.any()):
+            return {}
+        y = centred_ranks(values)
+        prcc, slopes = self._whole.fit(y)
+        with np.errstate(divide="ignore"):
+            statistic = np.abs(prcc) * np.sqrt(self._freedom / (1 - prcc**2))
+        found = self._interval(prcc, y) | {
+            "prcc": prcc,
+            "p_value": 2 * special.stdtr(self._freedom, -statistic),
+            "monotone": self._trends.may_be_monotone(y, slopes),
+        }
         return {name: self._for_all_inputs(row) for name, row in found.items()}
+
+    def _interval(self, prcc: Floats, y: Ranks) -> Estimates:
+        """Fisher's variance alone is far too small where the inputs' ranks fit the output well."""
+        again = [
+            regression.fit(centred_ranks(y[chosen]))[0]
+            for chosen, regression in self._resamples
+            if regression.is_solvable
+        ]
+        if len(again) < _RESAMPLES // 2:
+            return {"prcc_low": np.full_like(prcc, -1), "prcc_high": np.full_like(prcc, 1)}
+        centre, resampled = _fisher(prcc), _fisher(np.array(again))
+        variance = np.maximum(resampled.var(axis=0, ddof=1) * self._share, 1 / (self._freedom - 1))
+        ends = with_interval("z", centre, np.sqrt(variance), min(self._freedom, len(again) - 1))
+        # Ranks are noisy, which pulls a high PRCC down. The interval also holds the corrected one.
+        bias = (resampled.mean(axis=0) - centre) * self._share
+        return {
+            "prcc_low": np.minimum(np.tanh(ends["z_low"] - np.maximum(bias, 0)), prcc),
+            "prcc_high": np.maximum(np.tanh(ends["z_high"] - np.minimum(bias, 0)), prcc),
+        }
 
     def _for_all_inputs(self, row: Floats) -> Floats:
         whole = np.full(self._varies.size, np.nan)
@@ -100,11 +143,5 @@ class _Regression:
         return whole
 
 
-def _inference(prcc: Floats, freedom: int) -> Estimates:
-    with np.errstate(divide="ignore"):
-        fisher = np.arctanh(prcc)
-        statistic = np.abs(prcc) * np.sqrt(freedom / (1 - prcc**2))
-    error = np.sqrt((1 + prcc**2 / 2) / (freedom - 1))
-    ends = with_interval("prcc", fisher, error, freedom)
-    found = {name: np.tanh(values) for name, values in ends.items()}
-    return found | {"prcc": prcc, "p_value": 2 * special.stdtr(freedom, -statistic)}
+def _fisher(correlations: Floats) -> Floats:
+    return np.arctanh(np.clip(correlations, -_NEARLY_ONE, _NEARLY_ONE))
