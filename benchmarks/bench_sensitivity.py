@@ -41,7 +41,7 @@ def one_output() -> None:
         "ours": lambda: found.update(ours=sweep.sensitivity(runs).sel(output="y")),
         "SALib": lambda: found.update(SALib=salib(experiment.to_salib(), runs.y.values)),
     }
-    seconds = race(entrants, rounds=2) | race({"ours": entrants["ours"]})
+    seconds = race(entrants, rounds=1) | race({"ours": entrants["ours"]})
     for index in ("S1", "ST"):
         np.testing.assert_allclose(found["ours"][index], found["SALib"][index], rtol=0, atol=1e-10)
     memory = {name: peak_bytes(work) for name, work in entrants.items()}

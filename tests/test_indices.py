@@ -118,6 +118,7 @@ def test_prcc_is_a_regression_of_ranks_with_ties(kind, n):
 
 def test_prcc_intervals_cover_the_value_of_a_huge_sample():
     outputs = {"sum": "a + b/2 + c/9", "ratio": "a/(b + 0.1)", "step": "a + b/3 > 0.9"}
+    outputs["tight"] = "a + b/30 + c/100"
 
     def found(n, seed):
         return sweep.sensitivity(sweep.run(formulas(UNIT_CUBE, outputs, n=n, seed=seed)))
@@ -208,7 +209,7 @@ def test_pawn_and_delta_are_salibs():
         atol=0.002,
     )
     with warnings.catch_warnings():
-        expected = delta.analyze(*arguments, num_resamples=10, method="delta", seed=1)["delta_raw"]
+        expected = delta.analyze(*arguments, num_resamples=4, method="delta", seed=1)["delta_raw"]
     found = sweep.sensitivity(runs, method="delta")
     assert_allclose(found.delta[0], expected, atol=0.06)
     assert found.noise_floor < found.delta_low.min()

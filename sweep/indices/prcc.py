@@ -1,7 +1,7 @@
 """Partial rank correlation coefficients, from one regression of ranks on ranks."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,6 +61,12 @@ class Prcc(Method):
         return _Correlator(ranks)
 
 
+class _Fit(NamedTuple):
+    prcc: Floats
+    slopes: Floats
+    unexplained: float  # in proportion to the share of the ranks' variance
+
+
 class _Regression:
     """On the inputs' ranks, of shape (inputs, runs)."""
 
@@ -76,16 +82,16 @@ class _Regression:
             part = slice(start, start + _SLICE)
             yield part, self._ranks[:, part].astype(float)
 
-    def fit(self, y: Ranks) -> tuple[Floats, Floats]:
-        """Each input's PRCC and slope."""
+    def fit(self, y: Ranks) -> _Fit:
         slopes = self._inverse @ np.sum([x @ y[part] for part, x in self._slices()], axis=0)
         # From the residuals themselves: 1 - R² has no digits left where the fit is close.
         unexplained = sum(np.square(y[part] - slopes @ x).sum() for part, x in self._slices())
         explained = slopes**2 / self._inverse.diagonal()  # by each input, beyond the others
         negligible = _PERFECT_FIT * float(y.size) ** 3
         if unexplained < negligible:  # nothing is left to correlate with the other inputs
-            return np.where(explained > negligible, np.sign(slopes), 0), slopes
-        return np.sign(slopes) * np.sqrt(explained / (explained + unexplained)), slopes
+            return _Fit(np.where(explained > negligible, np.sign(slopes), 0), slopes, 0)
+        prcc = np.sign(slopes) * np.sqrt(explained / (explained + unexplained))
+        return _Fit(prcc, slopes, unexplained / float(y.size) ** 3)
 
 
 class _Correlator:
@@ -108,34 +114,38 @@ class _Correlator:
         if not (self._whole.is_solvable and self._varies.any()):
             return {}
         y = centred_ranks(values)
-        prcc, slopes = self._whole.fit(y)
+        prcc, slopes, unexplained = self._whole.fit(y)
         with np.errstate(divide="ignore"):
             statistic = np.abs(prcc) * np.sqrt(self._freedom / (1 - prcc**2))
-        found = self._interval(prcc, y) | {
+        found = self._interval(prcc, unexplained, y) | {
             "prcc": prcc,
             "p_value": 2 * special.stdtr(self._freedom, -statistic),
             "monotone": self._trends.may_be_monotone(y, slopes),
         }
         return {name: self._for_all_inputs(row) for name, row in found.items()}
 
-    def _interval(self, prcc: Floats, y: Ranks) -> Estimates:
+    def _interval(self, prcc: Floats, unexplained: float, y: Ranks) -> Estimates:
         """Fisher's variance alone is far too small where the inputs' ranks fit the output well."""
         again = [
-            regression.fit(centred_ranks(y[chosen]))[0]
+            regression.fit(centred_ranks(y[chosen]))
             for chosen, regression in self._resamples
             if regression.is_solvable
         ]
         if len(again) < _RESAMPLES // 2:
             return {"prcc_low": np.full_like(prcc, -1), "prcc_high": np.full_like(prcc, 1)}
-        centre, resampled = _fisher(prcc), _fisher(np.array(again))
+        centre, resampled = _fisher(prcc), _fisher(np.array([fit.prcc for fit in again]))
         variance = np.maximum(resampled.var(axis=0, ddof=1) * self._share, 1 / (self._freedom - 1))
         ends = with_interval("z", centre, np.sqrt(variance), min(self._freedom, len(again) - 1))
-        # Ranks are noisy, which pulls a high PRCC down. The interval also holds the corrected one.
-        bias = (resampled.mean(axis=0) - centre) * self._share
-        return {
-            "prcc_low": np.minimum(np.tanh(ends["z_low"] - np.maximum(bias, 0)), prcc),
-            "prcc_high": np.maximum(np.tanh(ends["z_high"] - np.minimum(bias, 0)), prcc),
-        }
+        low, high = (
+            np.minimum(np.tanh(ends["z_low"]), prcc),
+            np.maximum(np.tanh(ends["z_high"]), prcc),
+        )
+        # Some of what is unexplained is the noise of ranking, which pulls a PRCC towards zero.
+        # Resampling adds as much again, so it shows how far to widen the interval.
+        noise = (np.mean([fit.unexplained for fit in again]) - unexplained) * self._share
+        real = float(np.clip(1 - noise / unexplained, _COLLINEAR, 1)) if unexplained else 1
+        wider = [end / np.sqrt(end**2 + (1 - end**2) * real) for end in (low, high)]
+        return {"prcc_low": np.minimum(low, wider[0]), "prcc_high": np.maximum(high, wider[1])}
 
     def _for_all_inputs(self, row: Floats) -> Floats:
         whole = np.full(self._varies.size, np.nan)
