@@ -10,6 +10,7 @@ from kernels.expression import (
     Expr,
     call,
     symbol,
+    total,
     walk,
 )
 
@@ -41,6 +42,23 @@ def jacobian(roots: Sequence[Expr], names: Sequence[str]) -> list[list[Expr]]:
 def velocity_of(name: str) -> Expr:
     """The symbol for a state's slope. No user can type its name."""
     return symbol(f"{name}'")
+
+
+def uncancelled(roots: Sequence[Expr]) -> list[Expr]:
+    """How large each root would be if nothing in it cancelled: the scale of its round-off."""
+    size: dict[Expr, Expr] = {}
+    for node in walk(roots):
+        if node.op in ("add", "sub", "neg"):
+            size[node] = total(size[arg] for arg in node.args)
+        elif node.op == "mul":
+            size[node] = size[node.args[0]] * size[node.args[1]]
+        elif node.op == "div":
+            size[node] = size[node.args[0]] / call("abs", node.args[1])
+        elif node.op == "where":
+            size[node] = call("where", node.args[0], size[node.args[1]], size[node.args[2]])
+        else:
+            size[node] = call("abs", node)
+    return [size[root] for root in roots]
 
 
 def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:

@@ -6,7 +6,7 @@ import numpy as np
 
 from kernels import cpu, emit, inputs
 from kernels.cache import Kernel, load_kernel
-from kernels.expression import Expr, Floats, Values, walk
+from kernels.expression import Expr, Floats, Values, symbol, walk
 
 _SIGNATURE = f"void({inputs.SIGNATURE}, float64[:, ::1])"
 _SOURCE = """\
@@ -29,24 +29,32 @@ def kernel(values, varied, slots, out):
 
 
 class Formulas:
-    """Expressions, compiled together at their first use, on whichever machine that is."""
+    """Expressions, compiled together at their first use, on whichever machine that is.
 
-    def __init__(self, expressions: Sequence[Expr]) -> None:
+    `names` lists their inputs, starting with those in `first`.
+    """
+
+    def __init__(self, expressions: Sequence[Expr], first: Sequence[str] = ()) -> None:
         self.expressions = tuple(emit.cheapen_powers(expressions))
-        self._symbols = [node for node in walk(self.expressions) if node.op == "symbol"]
+        nodes = walk([*map(symbol, first), *self.expressions])
+        self._symbols = [node for node in nodes if node.op == "symbol"]
         self.names = tuple(node.name for node in self._symbols)
         self._kernel: Kernel | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Formulas, (self.expressions,)
+        return Formulas, (self.expressions, self.names)
 
     def __call__(self, values: Values, count: int) -> Floats:
         """The results, of shape (expressions, count). A value is a number or `count` of them."""
         out = np.empty((len(self.expressions), count))
         if out.size:
-            self._kernel = self._kernel or load_kernel(self.source(), _SIGNATURE)
-            self._kernel(*inputs.pack(self.names, values, count), out)
+            self.into(out, inputs.pack(self.names, values, count))
         return out
+
+    def into(self, out: Floats, packed: inputs.Inputs) -> None:
+        """For an iteration, which packs its inputs once and changes them in place."""
+        self._kernel = self._kernel or load_kernel(self.source(), _SIGNATURE)
+        self._kernel(*packed, out)
 
     def source(self) -> str:
         leaves = {node: f"p[{slot}]" for slot, node in enumerate(self._symbols)}

@@ -14,7 +14,7 @@ from kernels.status import Status
 from kernels.trajectories import Solution
 from sweep.designs.base import Indices
 from sweep.experiment import Experiment
-from sweep.outputs import R0
+from sweep.outputs import R0, steady_call
 from sweep.reproduction.next_generation import NextGeneration
 from sweep.solver import Solver
 from sweep.solving import TrajectorySource
@@ -50,6 +50,10 @@ class Job:
             self._sources.append((solving, reductions))
         if experiment.r0:
             self._sources.append((_R0Source(experiment.r0), [R0]))
+        if any(output.steady for output in outputs.values()):
+            from sweep.equilibria.sources import steady_sources
+
+            self._sources += steady_sources(experiment)
 
         quantities = [quantity for _, its in self._sources for quantity in its]
         self._names = {quantity: f"quantity {at}" for at, quantity in enumerate(quantities)}
@@ -86,11 +90,15 @@ class Job:
             records |= solution.records
             if solution.status.any():
                 status = np.where(status, status, solution.status)
-                failures.append((solution.status != 0, {self._names[q] for q in quantities}))
+            for quantity in quantities:
+                if steady_call(quantity)[0]:  # one can be known in a failed run, or the reverse
+                    failures.append((np.isnan(solution.quantities[quantity]), quantity))
+                elif solution.status.any():
+                    failures.append((solution.status != 0, quantity))
         outputs = self._combine(values, count)
-        for failed, names in failures:
+        for failed, quantity in failures:
             for name, expression in self._outputs.items():
-                if expression.args and expression.symbols & names:
+                if expression.args and self._names[quantity] in expression.symbols:
                     outputs[name][failed] = np.nan  # a comparison would turn NaN into 0
         return {**inputs, **outputs, STATUS: status, **records}
 

@@ -1,11 +1,11 @@
-"""The [outputs] table: arithmetic on reductions of a trajectory, R0 and parameters."""
+"""The [outputs] table: arithmetic on reductions of a trajectory, R0, equilibria and parameters."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from kernels.calculus import along
-from kernels.expression import Expr, call, evaluate, substitute, symbol, walk
+from kernels.expression import TIME, Expr, call, evaluate, replace, substitute, symbol, walk
 from kernels.problem import REDUCTIONS
 from sweep import limits
 from sweep.errors import Place
@@ -18,6 +18,11 @@ from sweep.model_file import read_entry
 
 R0 = symbol("R0")
 _TIMES = ("peak_time", "first_above", "first_below")
+ENDEMIC, DISEASE_FREE = EQUILIBRIA = ("endemic", "disease_free")
+_STABILITY = ("stable", "leading_eigenvalue", "leading_frequency")
+# The argument of these is a name and not a value, so a call becomes a symbol that no one can type.
+_OF_A_NAME = ("critical", *_STABILITY)
+_STEADY = dict.fromkeys((ENDEMIC, *_OF_A_NAME), 1)
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,11 @@ class Output:
         return [node for node in _outside(self.expression) if node.op in REDUCTIONS]
 
     @property
+    def steady(self) -> list[Expr]:
+        """The calls of endemic, critical and the functions of stability."""
+        return [node for node in _outside(self.expression) if steady_call(node)[0]]
+
+    @property
     def is_series(self) -> bool:
         return any(node.op == "series" for node in self.reductions)
 
@@ -42,8 +52,25 @@ class Output:
 
 
 def _outside(expression: Expr) -> list[Expr]:
-    """The nodes that are inside no reduction."""
-    return walk([expression], stop=lambda node: node.op in REDUCTIONS)
+    """The nodes that are inside no reduction, and no function of an equilibrium."""
+    return walk([expression], stop=_is_quantity)
+
+
+def _is_quantity(node: Expr) -> bool:
+    return node.op in REDUCTIONS or node.op in _STEADY
+
+
+def steady_call(node: Expr) -> tuple[str, str]:
+    """A node of `Output.steady` as its function, and the name that this is applied to."""
+    if node.op == ENDEMIC:
+        return ENDEMIC, ENDEMIC
+    function, bracket, name = node.name.partition("(")
+    return (function, name[:-1]) if bracket else ("", "")
+
+
+def _names_sealed(typed: Sequence[Expr]) -> list[Expr]:
+    calls = [node for node in walk(typed) if node.op in _OF_A_NAME]
+    return replace(typed, {node: symbol(to_text(node)) for node in calls})
 
 
 def read_outputs(table: Field, model: Model, varied: Collection[str]) -> dict[str, Output]:
@@ -57,26 +84,51 @@ def read_outputs(table: Field, model: Model, varied: Collection[str]) -> dict[st
         earlier = {k: output.expression for k, output in outputs.items() if k not in known}
 
         def build(op: str, args: list[Expr], place: Place, earlier: Any = earlier) -> Expr:
-            _check_arguments(op, substitute(model.expand(args), earlier), model, place)
+            if op in _OF_A_NAME:
+                _check_name(op, args[0], model, place)
+            else:
+                expanded = substitute(model.expand(_names_sealed(args)), earlier)
+                _check_arguments(op, expanded, model, place)
             return call(op, *args)
 
         remedy = "Use the model's states, definitions and parameters."
-        scope = Scope({*known, *earlier}, remedy, model.moving, {}, FUNCTIONS | REDUCTIONS, build)
+        functions = FUNCTIONS | REDUCTIONS | _STEADY
+        scope = Scope({*known, *earlier, *EQUILIBRIA}, remedy, model.moving, {}, functions, build)
         typed = parts["value"].expression(scope)
+        (sealed,) = _names_sealed([typed])
+        for word in sorted(sealed.symbols - known - earlier.keys()):
+            if word in EQUILIBRIA:
+                remedy = f"Write stable({word}), leading_eigenvalue({word}) or endemic(I), say."
+                raise parts["value"].error(f"{word} is an equilibrium, not a number", remedy)
         if not (name == R0.name and typed is R0):
             check_new_name(name, entry.key_place)
         if name in varied:
             raise entry.key_place.error(f'"{name}" is a varied input too', "Rename the output.")
         place = parts["value"].place
-        (expression,) = substitute(model.expand([_with_totals_fixed(typed, model, place)]), earlier)
+        (expression,) = substitute(
+            model.expand([_with_totals_fixed(sealed, model, place)]), earlier
+        )
         unit, description = (parts[k].text() if k in parts else "" for k in ("unit", "description"))
         outputs[name] = Output(typed, expression, unit or _unit(typed, model), description, place)
     return outputs
 
 
+def _check_name(op: str, argument: Expr, model: Model, place: Place) -> None:
+    if op == "critical":
+        if not argument.name:
+            raise place.error("critical takes one parameter", "Write critical(beta), say.")
+        model.check_constant(argument.name, place)
+    elif argument.name not in EQUILIBRIA:
+        remedy = f"Write {op}({ENDEMIC}) or {op}({DISEASE_FREE})."
+        raise place.error(f"{op} takes the name of an equilibrium", remedy)
+
+
 def _check_arguments(op: str, args: list[Expr], model: Model, place: Place) -> None:
+    if op == ENDEMIC and TIME in args[0].symbols:
+        raise place.error("an equilibrium has no time", "Use states and parameters in endemic.")
     for node in walk(args):
-        if node is R0 or (node.op in REDUCTIONS and node.op != "integral"):
+        is_nested = node.op in REDUCTIONS and (node.op != "integral" or op == ENDEMIC)
+        if node is R0 or is_nested or steady_call(node)[0]:
             raise place.error(
                 f"{node.name or node.op} cannot be used inside {op}",
                 "Do the arithmetic outside, as in peak(I)/final(N).",
@@ -108,18 +160,20 @@ def _with_totals_fixed(typed: Expr, model: Model, place: Place) -> Expr:
             (fixed[node],) = substitute(
                 total, dict(zip(system.states, system.initial, strict=True))
             )
-        elif node.op not in REDUCTIONS and node.args:
+        elif node.args and not _is_quantity(node):
             fixed[node] = call(node.op, *(fixed.get(arg, arg) for arg in node.args))
     return fixed.get(typed, typed)
 
 
 def _unit(typed: Expr, model: Model) -> str:
     """The unit, in the cases where it is plain."""
-    if typed is R0:
+    if typed is R0 or typed.op == "stable":
         return "1"
+    if typed.op in _STABILITY:
+        return model.time_unit and f"1/{model.time_unit}"
     if typed.op in _TIMES:
         return model.time_unit
-    if typed.op in REDUCTIONS and typed.op != "integral":
+    if _is_quantity(typed) and typed.op != "integral":
         typed = typed.args[0]
     nodes = walk([typed])
     units = {model.unit_of(node.name) for node in nodes if node.name}

@@ -1,7 +1,7 @@
 """R0 by the next-generation matrix of van den Driessche and Watmough."""
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -22,12 +22,13 @@ from kernels.expression import (
 from kernels.formulas import Formulas
 from kernels.inputs import select
 from kernels.spectral import SpectralRadius
+from kernels.tape import Tape
 from sweep.errors import listed
 from sweep.model import Model
 from sweep.reproduction.disease_free import Condition, find_disease_free, without_infection
 from sweep.reproduction.infections import split_rates
 from sweep.reproduction.probes import POINTS, Probes, Unavailable, vanishes
-from sweep.reproduction.radius import radius_formula
+from sweep.reproduction.radius import radius_by_lapack, radius_formula
 
 _CHOOSE_F = "Check the equations, or give the new infections under [new_infections]."
 _NO_EXIT = "infections would last for ever or multiply unaided: V is not an M-matrix"
@@ -76,6 +77,8 @@ class NextGeneration:
         )
         entries = [closed[0]] if closed else [e for row in f + v for e in row if e is not ZERO]
         self._formulas = Formulas([call("where", valid, entries[0], NAN), *entries[1:]])
+        self._valid = valid
+        self.matrices = f, v  # at the disease-free state, over the compartments that matter
         self._spectral = None if closed else SpectralRadius(pattern(f), pattern(v))
         self._check(conditions, probes)
 
@@ -88,7 +91,7 @@ class NextGeneration:
         if conditions and not holds.all(axis=0).any():
             broken = conditions[int(np.argmin(holds.sum(axis=1)))]
             raise Unavailable(broken.problem, broken.remedy)
-        found = probes.at([self.formula], values) if self.formula else self(probes.values, POINTS)
+        found = self.interpret(probes.values, POINTS)
         if not np.isfinite(found).any():
             raise Unavailable("F V^-1 is not finite" if self.formula else _NO_EXIT, _CHOOSE_F)
 
@@ -98,6 +101,29 @@ class NextGeneration:
             return self._batch(values, count)
         parts = [slice(at, min(at + _BATCH, count)) for at in range(0, count, _BATCH)]
         return np.concatenate([self._batch(select(values, p), p.stop - p.start) for p in parts])
+
+    @cached_property
+    def inputs(self) -> frozenset[str]:
+        """The values that R0 may depend on."""
+        used = symbols_in(entry for matrix in self.matrices for row in matrix for entry in row)
+        settler = self.disease_free.settler
+        return (used | settler.inputs) - set(settler.states) if settler else used
+
+    @cached_property
+    def _tape(self) -> Tape:
+        entries = [entry for matrix in self.matrices for row in matrix for entry in row]
+        return Tape([self._valid, *([self.formula] if self.formula else entries)])
+
+    def interpret(self, values: Values, count: int) -> Floats:
+        """The same as a call, with no kernel to compile: for a few points."""
+        valid, *entries = self._tape(self.disease_free.complete(values, count), count)
+        if self.formula:
+            found = entries[0]
+        else:
+            size = len(self.matrices[0])
+            f, v = np.moveaxis(np.reshape(entries, (2, size, size, count)), -1, 1)
+            found = radius_by_lapack(f, v)
+        return np.where((valid != 0) & np.isfinite(found), found, np.nan)
 
     def _batch(self, values: Values, count: int) -> Floats:
         entries = self._formulas(self.disease_free.complete(values, count), count)

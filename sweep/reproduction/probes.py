@@ -5,7 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from kernels.expression import TIME, Expr, Floats, Values, evaluate, walk
+from kernels.calculus import uncancelled
+from kernels.expression import TIME, Expr, Floats, Values, evaluate
 from sweep.model import Model
 
 POINTS = 8
@@ -58,20 +59,7 @@ def table(expressions: Sequence[Expr], values: Values, count: int) -> Floats:
 
 def magnitudes(expressions: Sequence[Expr], values: Values, count: int) -> Floats:
     """How large each expression would be if nothing in it cancelled."""
-    nodes = walk(expressions)
-    plain = dict(zip(nodes, evaluate(nodes, values), strict=True))
-    size: dict[Expr, Floats] = {}
-    with np.errstate(all="ignore"):
-        for node in nodes:
-            if node.op in ("add", "sub", "neg"):
-                size[node] = np.asarray(sum(size[arg] for arg in node.args))
-            elif node.op == "mul":
-                size[node] = size[node.args[0]] * size[node.args[1]]
-            elif node.op == "div":
-                size[node] = size[node.args[0]] / np.abs(plain[node.args[1]])
-            else:
-                size[node] = np.abs(plain[node])
-    return np.array([np.broadcast_to(size[e], count) for e in expressions]).reshape(-1, count)
+    return table(uncancelled(expressions), values, count)
 
 
 def vanishes(expressions: Sequence[Expr], values: Values, count: int) -> list[bool]:

@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 
 from kernels.elimination import Matrix, blocks, pattern, solve
-from kernels.expression import ONE, ZERO, Expr, call, symbols_in, total, walk
+from kernels.expression import ONE, ZERO, Expr, Floats, call, symbols_in, total, walk
 from sweep.reproduction.probes import POINTS, table
 
 _LARGEST_FORMULA = 1_500  # operations; a loop compiles faster than more would
@@ -27,6 +27,20 @@ def radius_formula(f: Matrix, v: Matrix) -> tuple[Expr, list[Expr]] | None:
         radii += [radius] * (radius is not ZERO)
     formula = reduce(lambda a, b: call("max", a, b), radii or [ZERO])
     return (formula, pivots) if len(walk([formula])) <= _LARGEST_FORMULA else None
+
+
+@np.errstate(all="ignore")
+def radius_by_lapack(f: Floats, v: Floats) -> Floats:
+    """For stacks of matrices, of shape (runs, n, n). NaN where V is no M-matrix."""
+    found = np.full(len(f), np.nan)
+    runs = np.flatnonzero(np.isfinite(f + v).all(axis=(1, 2)))
+    runs = runs[np.linalg.slogdet(v[runs])[0] > 0]
+    entries = np.flatnonzero(f[runs].any(axis=(0, 2)))
+    inverse = np.linalg.inv(v[runs])
+    k = f[runs][:, entries] @ inverse[:, :, entries]
+    usable = (inverse.sum(axis=1) > 0).all(axis=1) & np.isfinite(k).all(axis=(1, 2))
+    found[runs[usable]] = np.abs(np.linalg.eigvals(k[usable])).max(axis=1, initial=0)
+    return found
 
 
 def _irreducible_radius(k: Matrix) -> Expr | None:

@@ -21,7 +21,7 @@ class Settler:
     """
 
     def __init__(self, rates: Mapping[str, Expr], starts: Sequence[Expr]) -> None:
-        self.states = list(rates)
+        self.states, self.rates = list(rates), list(rates.values())
         matrix = jacobian(list(rates.values()), self.states)
         self._pattern = pattern(matrix)
         self._starts = Formulas(starts)

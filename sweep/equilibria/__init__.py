@@ -1,0 +1,1 @@
+"""Equilibria and their stability: at one point, and for every run of a sweep."""

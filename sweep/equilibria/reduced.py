@@ -1,0 +1,139 @@
+"""Equations without their counters and conserved totals, whose zero eigenvalues say nothing."""
+
+from collections.abc import Mapping
+from functools import cached_property, reduce
+
+import numpy as np
+
+from kernels.calculus import jacobian, uncancelled
+from kernels.expression import ONE, ZERO, Expr, Floats, call, substitute, symbol, symbols_in, total
+from sweep.model import Model
+from sweep.reproduction.disease_free import DiseaseFree, find_disease_free
+from sweep.reproduction.open_totals import weighted
+from sweep.reproduction.probes import Probes, Unavailable, conserved_totals
+
+Totals = dict[str, dict[str, float]]  # weighted sums, each under the state that it determines
+
+
+class Reduced:
+    """Holds for the model's values, and for any values of the inputs that are `varied`."""
+
+    def __init__(self, model: Model, varied: Mapping[str, Floats] | None = None) -> None:
+        if model.depends_on_time:
+            raise Unavailable(
+                "the rates change with time, so no state stays at rest",
+                "Analyse a copy of the model with constant rates, or use sweep simulate.",
+            )
+        self.model, self.probes = model, Probes(model, varied)
+        # A rate of zero can make a counter of a state, as no deaths do of the recovered.
+        self._zeros = {name: ZERO for name, value in self.probes.values.items() if not value.any()}
+        rates = substitute(model.system.rates, self._zeros)
+        self.all_rates = dict(zip(model.states, rates, strict=True))
+        self.starts = dict(zip(model.states, model.system.initial, strict=True))
+        self.kept = _without_counters(self.all_rates)
+        self.counters = [state for state in model.states if state not in self.kept]
+        self.totals = self.totals_of(self.kept)
+        self.dependent = {state: self.solved_for(state, law) for state, law in self.totals.items()}
+        self.states = [state for state in self.kept if state not in self.totals]
+        if not self.states:
+            raise Unavailable("no rate depends on a state that changes")
+        self.infected = [state for state in self.states if state in model.infected]
+        self.rates = substitute([self.kept[state] for state in self.states], self.dependent)
+
+    def totals_of(self, rates: Mapping[str, Expr], probes: Probes | None = None) -> Totals:
+        """Each determines its largest uninfected state, which loses fewest digits that way."""
+        sizes = dict(
+            zip(self.starts, self.probes.at(list(self.starts.values()))[:, 0], strict=True)
+        )
+        order = sorted(
+            rates, key=lambda s: (s not in self.model.infected, s in self.counters, sizes[s])
+        )
+        return conserved_totals({state: rates[state] for state in order}, probes or self.probes)
+
+    def solved_for(self, state: str, law: Mapping[str, float]) -> Expr:
+        at_start = total(weight * self.starts[name] for name, weight in law.items())
+        return at_start - weighted({symbol(s): weight for s, weight in law.items() if s != state})
+
+    @cached_property
+    def jacobian(self) -> list[list[Expr]]:
+        return jacobian(self.rates, self.states)
+
+    @cached_property
+    def disease_free(self) -> DiseaseFree | None:
+        """Where `at_rest` holds, this is the equilibrium at which R0 is taken."""
+        model = self.model
+        if not model.infected:
+            return None
+        given = substitute(model.at_start(list(model.disease_free.values())), self._zeros)
+        pinned = dict(zip(model.disease_free, given, strict=True))
+        healthy = [state for state in self.kept if state not in model.infected]
+        try:
+            found = find_disease_free(self.all_rates, pinned, healthy, self.probes)
+        except Unavailable:
+            return None
+        state = {name: found.state.get(name, ZERO) for name in self.kept}
+        return DiseaseFree(state, found.conditions, found.notes, found.settler)
+
+    def at_rest(self, found: DiseaseFree) -> Expr:
+        """Whether a disease-free state is an equilibrium with the totals of the start."""
+        gaps = [*self.kept.values(), *(symbol(s) - e for s, e in self.dependent.items())]
+        pairs = zip(gaps, uncancelled(gaps), strict=True)
+        tests = [call("le", call("abs", gap), 1e-9 * size) for gap, size in pairs]
+        tests = substitute(tests, found.state) + [c.holds for c in found.conditions]
+        return reduce(lambda a, b: call("and", a, b), [t for t in tests if t is not ONE] or [ONE])
+
+    @cached_property
+    def open_totals(self) -> Totals:
+        """What is conserved only without infection. Each gives a line of disease-free states."""
+        healthy = [s for s in self.states if s not in self.infected]
+        if not (self.disease_free and healthy):
+            return {}
+        cured = substitute(self.rates, dict.fromkeys(self.infected, ZERO))
+        rates = dict(zip(self.states, cured, strict=True))
+        return self.totals_of({state: rates[state] for state in healthy})
+
+    def across_open_totals(self) -> list[list[Expr]]:
+        """The Jacobian at a disease-free state, less the directions along its line."""
+        at = {state: index for index, state in enumerate(self.states)}
+        states = [state for state in self.states if state not in self.open_totals]
+
+        def entry(row: str, column: str) -> Expr:
+            slopes = self.jacobian[at[row]]
+            if (row in self.infected) != (column in self.infected):
+                return ZERO  # the matrix is block triangular there
+            laws = self.open_totals.items()
+            return slopes[at[column]] - total(w.get(column, 0) * slopes[at[s]] for s, w in laws)
+
+        return [[entry(row, column) for column in states] for row in states]
+
+    def breaks_totals(self, name: str) -> bool:
+        """Whether a total is conserved only at this value, as where births equal deaths."""
+        if not (self.totals or self.open_totals):
+            return False
+        rates = dict(zip(self.model.states, self.model.system.rates, strict=True))
+        if name not in symbols_in(rates.values()):
+            return False
+        value = self.model.values[name]
+        probes = Probes(self.model, {name: np.asarray(0.9 * value or 0.1)})
+        kept = {state: rates[state] for state in self.kept}
+        healthy = [s for s in self.kept if s not in self.model.infected]
+        cured = substitute([rates[s] for s in healthy], dict.fromkeys(self.model.infected, ZERO))
+        return any(
+            not _same(self.totals_of(part), self.totals_of(part, probes))
+            for part in (kept, dict(zip(healthy, cured, strict=True)))
+        )
+
+
+def _same(first: Totals, second: Totals) -> bool:
+    def flat(totals: Totals) -> dict[tuple[str, str], str]:
+        return {(s, k): f"{w:.6g}" for s, law in totals.items() for k, w in law.items()}
+
+    return flat(first) == flat(second)
+
+
+def _without_counters(rates: Mapping[str, Expr]) -> dict[str, Expr]:
+    """A counter is a state that no rate uses, or only the rates of other counters."""
+    kept = dict(rates)
+    while idle := kept.keys() - symbols_in(kept.values()):
+        kept = {state: rate for state, rate in kept.items() if state not in idle}
+    return kept

@@ -1,0 +1,51 @@
+"""The elasticity of R0, (p/R0) dR0/dp, with the disease-free state's own dependence on p."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kernels.calculus import jacobian
+from kernels.expression import Floats, Values, evaluate
+from kernels.tape import slopes
+from sweep.equilibria.linear import null_vectors
+from sweep.reproduction.next_generation import NextGeneration
+
+
+def relative_steps(names: Sequence[str], values: Values) -> dict[str, Floats]:
+    """Velocities for `slopes`: in each direction, one parameter grows at a relative rate of 1."""
+    return {name: row * values[name] for name, row in zip(names, np.eye(len(names)), strict=True)}
+
+
+def r0_elasticities(r0: NextGeneration, names: Sequence[str], values: Values) -> Floats:
+    """NaN where R0 has a corner, as where two strains tie, and where R0 is 0."""
+    velocities = relative_steps(names, values)
+    values = r0.disease_free.complete(values, 1)
+    if settler := r0.disease_free.settler:
+        matrix = np.array(
+            [evaluate(row, values) for row in jacobian(settler.rates, settler.states)]
+        )
+        moves = -np.linalg.solve(matrix, slopes(settler.rates, values, velocities))
+        velocities |= dict(zip(settler.states, moves, strict=True))
+    n = len(r0.matrices[0])
+    entries = [entry for matrix in r0.matrices for row in matrix for entry in row]
+    f, v = np.reshape(evaluate(entries, values), (2, n, n))
+    df, dv = np.moveaxis(slopes(entries, values, velocities).reshape(2, n, n, len(names)), -1, 1)
+    inverse = np.linalg.inv(v)
+    k = f @ inverse
+    roots = np.linalg.eigvals(k)
+    radius = np.abs(roots).max()
+    found = np.full(len(names), np.nan)
+    if radius == 0:
+        return found
+    left, right = null_vectors(
+        k - radius * np.eye(n), int(np.sum(np.abs(roots - radius) < 1e-9 * radius))
+    )
+    overlap = left @ right.T
+    if np.linalg.cond(overlap) > 1e12:
+        return found
+    # A multiple eigenvalue splits at the rates that are this matrix's eigenvalues.
+    changes = np.linalg.solve(overlap, left @ (df - k @ dv) @ inverse @ right.T) / radius
+    finite = np.isfinite(changes).all(axis=(1, 2))
+    rates = np.linalg.eigvals(changes[finite]).real
+    found[finite] = np.where(np.ptp(rates, axis=1) < 1e-7, rates.mean(axis=1), np.nan)
+    return np.where(np.abs(found) < 1e-12, 0, found)
