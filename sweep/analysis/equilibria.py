@@ -1,0 +1,168 @@
+"""The list of equilibria, and how the endemic one moves with the parameters."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from kernels.expression import Floats, Values, evaluate, number, replace, symbol, walk
+from kernels.tape import slopes
+from sweep.analysis.result import Equilibrium, Numbers
+from sweep.analysis.threshold import numbers
+from sweep.equilibria.linear import FAINT, Linear
+from sweep.equilibria.reduced import Reduced
+from sweep.equilibria.search import dimension, distinct
+from sweep.errors import listed
+from sweep.language.printing import to_text
+from sweep.reproduction.elasticity import relative_steps
+from sweep.reproduction.open_totals import weighted
+
+_MOST_STATES_TO_PROVE = 12
+_RATIONAL = frozenset({"add", "sub", "mul", "div", "neg", "symbol"})
+
+
+def proof_tasks(system: Reduced) -> dict[str, tuple[Any, ...]]:
+    """For `sweep.algebra`, if the rates are rational functions of a few states."""
+    moving = (node for node in walk(system.rates) if node.symbols.intersection(system.states))
+    is_rational = all(
+        node.op in _RATIONAL
+        or (node.op == "pow" and not node.args[1].symbols.intersection(system.states))
+        for node in moving
+    )
+    if not is_rational or len(system.states) > _MOST_STATES_TO_PROVE:
+        return {}
+    values = dict(system.model.values)
+    awkward = [
+        node
+        for node in walk(system.rates)
+        if node.args and node.op not in _RATIONAL and node.symbols <= values.keys()
+    ]
+    rounded = dict(zip(awkward, map(number, map(float, evaluate(awkward, values))), strict=True))
+    rates = dict(zip(system.states, replace(system.rates, rounded), strict=True))
+    # Only among non-negative states does a sum of zero mean that no one is infected.
+    infected = system.infected if system.model.nonnegative else []
+    tasks = {"healthy roots": ("all_roots", rates, values, infected, False)}
+    return tasks | (
+        {"sick roots": ("all_roots", rates, values, infected, True)} if infected else {}
+    )
+
+
+def list_equilibria(
+    linear: Linear, searched: Sequence[Floats], proofs: Sequence[list[list[float]] | None]
+) -> tuple[list[Equilibrium], bool]:
+    """The equilibria, and whether the list is proven complete. A family gets one member."""
+    system, values = linear.system, linear.system.model.values
+    size = linear.size(values)
+    exact = [np.array(root) for roots in proofs for root in roots or []]
+    if system.model.nonnegative:
+        exact = [y for y in exact if min([*y, *linear.dependent(y, values) + 1e-12 * size]) >= 0]
+    free = linear.disease_free(values)
+    known = distinct([*([] if free is None else [free]), *exact], size)
+    points = distinct([*known, *searched], size)
+    found: list[Equilibrium] = []
+    families: list[Floats] = []
+    unproven = False
+    for index, y in enumerate(points):
+        roots = linear.eigenvalues(y, values)
+        zeros = int(np.sum(roots == 0))
+        if zeros and any(_in_family(linear, y, other) for other in families):
+            continue
+        spread = dimension(linear, values, y, zeros)
+        endemic = bool(y[linear.infected].any()) if system.model.infected else None
+        families += [y] * bool(spread)
+        unproven |= index >= len(known)
+        found.append(Equilibrium(whole_state(linear, y, values), endemic, roots.tolist(), spread))
+    # With a line of disease-free states, the proof is that no other kind exists.
+    settled = [roots is not None for roots in proofs]
+    if settled[1:] and system.open_totals and free is not None:
+        settled[0] = True
+    complete = bool(proofs) and all(settled) and not unproven
+    return sorted(found, key=lambda e: sum(e.state[s] or 0 for s in system.infected)), complete
+
+
+def _in_family(linear: Linear, y: Floats, member: Floats) -> bool:
+    return bool(y[linear.infected].any() == member[linear.infected].any())
+
+
+def whole_state(linear: Linear, y: Floats, values: Values) -> Numbers:
+    """A counter has a value only at the disease-free state, and only if it stands still there."""
+    system = linear.system
+    state: Numbers = dict.fromkeys(system.model.states) | linear.state(y, values)
+    free = linear.disease_free(values) if system.counters else None
+    if free is None or not np.array_equal(y, free):
+        return state
+    starts = dict(
+        zip(system.starts, map(float, evaluate(list(system.starts.values()), values)), strict=True)
+    )
+    known = {**values, **starts, **linear.state(y, values)}
+    laws = system.totals_of(system.all_rates)
+    for name in system.counters:
+        if evaluate([system.all_rates[name]], known)[0] == 0:
+            is_rest = name in laws and len(system.counters) == 1 and min(laws[name].values()) > 0
+            value = system.solved_for(name, laws[name]) if is_rest else system.starts[name]
+            state[name] = (
+                0.0 if name in system.model.infected else float(evaluate([value], known)[0])
+            )
+    return state
+
+
+def state_elasticities(
+    linear: Linear, equilibrium: Equilibrium, fragile: Sequence[str]
+) -> dict[str, Numbers]:
+    """(p/x) dx/dp for each state x that is not zero, by the implicit function theorem."""
+    system, model = linear.system, linear.system.model
+    names = list(model.parameters)
+    y = np.array([equilibrium.state[state] for state in system.states], float)
+    point = linear.named(np.where(y, y, FAINT), model.values)
+    velocities = relative_steps(names, model.values)
+    if not names:
+        return {}
+    moves = -np.linalg.solve(linear(y, model.values)[1], slopes(system.rates, point, velocities))
+    by_state = dict(zip(system.states, moves, strict=True))
+    others = slopes(list(system.dependent.values()), point, velocities | by_state)
+    by_state |= dict(zip(system.dependent, others, strict=True))
+    undefined = {name: None for name in fragile if model.values[name]}
+    found = {}
+    for state, level in equilibrium.state.items():
+        if level:
+            ratios = by_state[state] / level
+            found[state] = numbers(names, np.where(np.abs(ratios) < 1e-11, 0, ratios)) | undefined
+    return found
+
+
+def structure_notes(system: Reduced, equilibria: Sequence[Equilibrium]) -> list[str]:
+    notes = []
+    if system.totals:
+        notes.append(
+            f"The model conserves {_sums(system.totals, system)}, so the equilibria are those with "
+            "the totals of the start. Each total's zero eigenvalue is left out."
+        )
+    if system.counters:
+        notes.append(
+            f"No rate depends on {listed(system.counters, 'or')}. Such a counter need not come to "
+            "rest, and its zero eigenvalue is left out."
+        )
+    for equilibrium in equilibria:
+        if equilibrium.dimension:
+            shape = (
+                "a line"
+                if equilibrium.dimension == 1
+                else f"a family of {equilibrium.dimension} dimensions"
+            )
+            along = (
+                ""
+                if equilibrium.endemic or not system.open_totals
+                else f", with any {_sums(system.open_totals, system)}"
+            )
+            notes.append(
+                f"The {equilibrium.kind} states form {shape}{along}. One of them is listed, and "
+                "its verdict holds for that one only."
+            )
+    return notes
+
+
+def _sums(totals: Mapping[str, Mapping[str, float]], system: Reduced) -> str:
+    ordered = [
+        {symbol(s): law[s] for s in system.model.states if s in law} for law in totals.values()
+    ]
+    return listed(to_text(weighted(law)) for law in ordered)

@@ -1,0 +1,104 @@
+"""Expressions and models as LaTeX, for amsmath and for MathJax."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from kernels.expression import Expr, fold
+from sweep.language.names import LETTERS, state_of
+from sweep.language.parser import ATOM, COMPARISON, NOT, OPERATORS, POWER, PRODUCT, SIGN, SUM
+from sweep.language.printing import name_latex
+
+if TYPE_CHECKING:
+    from sweep.model import Model
+
+_STRENGTHS = dict(OPERATORS.values())
+_MARKS = {"add": "+", "sub": "-", "lt": "<", "gt": ">", "le": r"\le", "ge": r"\ge", "eq": "="}
+_MARKS |= {"ne": r"\ne", "and": r"\land", "or": r"\lor"}
+_ESCAPES = {c: f"\\{c}" for c in "#$%&_{}"} | {"\\": r"\textbackslash{}"}
+_ESCAPES |= {"~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}"}
+_ESCAPES |= {letter: f"${name_latex(name)}$" for name, letter in LETTERS.items()}
+
+
+def text_latex(text: str) -> str:
+    """Anyone's text, as text outside mathematics."""
+    return " ".join(text.split()).translate(str.maketrans(_ESCAPES))
+
+
+def symbol_latex(name: str) -> str:
+    state = state_of(name)
+    return f"{name_latex(state)}(0)" if state else name_latex(name)
+
+
+def number_latex(value: float, digits: int = 6) -> str:
+    if not math.isfinite(value):
+        return r"\text{undefined}" if math.isnan(value) else "-" * (value < 0) + r"\infty"
+    figures, _, exponent = f"{value:.{digits}g}".partition("e")
+    if not exponent:
+        return figures
+    return ("" if figures == "1" else rf"{figures} \times ") + f"10^{{{int(exponent)}}}"
+
+
+def to_latex(expression: Expr) -> str:
+    return fold([expression], _latex)[0][0]
+
+
+def _latex(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
+    def operand(index: int, weakest: int) -> str:
+        text, strength = args[index]
+        is_signed = index > 0 and text.startswith("-") and weakest > SUM
+        return rf"\left({text}\right)" if strength < weakest or is_signed else text
+
+    texts = [text for text, _ in args]
+    match node.op:
+        case "symbol":
+            return symbol_latex(node.name), ATOM
+        case "number":
+            text = number_latex(node.value, 15)
+            return text, PRODUCT if "^" in text else SIGN if node.value < 0 else ATOM
+        case "neg":
+            return f"-{operand(0, PRODUCT)}", SIGN
+        case "not":
+            return rf"\lnot {operand(0, POWER)}", NOT
+        case "mul":
+            right = operand(1, PRODUCT)
+            mark = r" \cdot " if right[0].isdigit() or node.args[0].op == "div" else r" \, "
+            return operand(0, PRODUCT) + mark + right, PRODUCT
+        case "div":
+            return rf"\frac{{{texts[0]}}}{{{texts[1]}}}", PRODUCT
+        case "pow":
+            return f"{{{operand(0, ATOM)}}}^{{{texts[1]}}}", POWER
+        case "sqrt":
+            return rf"\sqrt{{{texts[0]}}}", POWER
+        case "abs":
+            return rf"\left|{texts[0]}\right|", ATOM
+        case "where":
+            cases = rf"{texts[1]} & \text{{if }} {texts[0]} \\ {texts[2]} & \text{{otherwise}}"
+            return rf"\begin{{cases}} {cases} \end{{cases}}", 0
+    if node.op in _MARKS:
+        strength = _STRENGTHS[node.op]
+        left = operand(0, strength + (strength == COMPARISON))
+        return f"{left} {_MARKS[node.op]} {operand(1, strength + 1)}", strength
+    name = node.op.replace("_", r"\_")
+    return rf"\operatorname{{{name}}}\left({', '.join(texts)}\right)", ATOM
+
+
+def rows_latex(environment: str, rows: Iterable[Sequence[str]], columns: str = "") -> str:
+    body = " \\\\\n".join(" & ".join(row) for row in rows)
+    layout = f"{{{columns}}}" if columns else ""
+    return f"\\begin{{{environment}}}{layout}\n{body}\n\\end{{{environment}}}"
+
+
+def model_latex(model: "Model") -> str:
+    """The definitions and equations as they were typed, for use inside display mathematics."""
+    rows = [
+        (symbol_latex(name), f"= {to_latex(definition)}")
+        for name, definition in model.definitions.items()
+        if state_of(name) not in model.equations
+    ]
+    rows += [
+        (rf"\frac{{d{name_latex(state)}}}{{dt}}", f"= {to_latex(rate)}")
+        for state, rate in model.equations.items()
+    ]
+    return rows_latex("aligned", rows)
