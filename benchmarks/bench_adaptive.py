@@ -1,7 +1,8 @@
 """Adaptive solvers at equal error, on one core, and the work-precision diagram.
 
-A run's error is the largest relative error of its final states. Each solver gets the loosest
-tolerance at which the 99th percentile of that, over the same runs, is at most 1e-6.
+A run's error is the largest relative error of its final states; in two_city_sia a state under one
+person is judged against one person, which spares solvers that control only a norm. Each solver
+gets the loosest tolerance at which the 99th percentile of that, over the same runs, is at most 1e-6.
 """
 
 import math
@@ -24,12 +25,14 @@ from sweep.figures.style import line_style, new_figure, save
 
 GOAL = 1e-6
 CHECKED = 256  # runs with a reference solution
-TOLERANCES = 10 ** np.arange(-3, -15.6, -0.125)
+TOLERANCES = 10 ** np.arange(-3, -18.1, -0.125)
 FIGURE = Path(__file__).parent.parent / "results" / "figures" / "work_precision.png"
 
 
 class Contest:
-    def __init__(self, source: Any, t_end: float, spread: float, runs: int) -> None:
+    def __init__(
+        self, source: Any, t_end: float, spread: float, runs: int, floor: float = 0
+    ) -> None:
         self.model, self.t_end, self.spread, self.runs = (
             sweep.load_model(source),
             t_end,
@@ -39,7 +42,7 @@ class Contest:
         found = self.sweep("auto", 1e-6)
         self.table = np.array([found[name][:CHECKED] for name in self.model.parameters])
         slopes, start = peers.slopes_of(self.model, math.cos), peers.start_of(self.model)
-        options = {"rtol": 1e-13, "atol": 1e-22, "mxstep": 10**6}
+        options = {"rtol": 1e-13, "atol": 1e-26, "mxstep": 10**6}
         self.exact = np.transpose(
             [
                 odeint(
@@ -48,6 +51,7 @@ class Contest:
                 for values in self.table.T.tolist()
             ]
         )
+        self.sizes = np.maximum(abs(self.exact), floor)
 
     def sweep(self, method: str, rtol: float, runs: int = 0) -> Any:
         """The whole call. The first runs of a Sobol design are the same whatever its size."""
@@ -79,13 +83,14 @@ class Entrant:
     def __init__(
         self, contest: Contest, finals: Callable[[float, int], np.ndarray], runs: int
     ) -> None:
-        self.exact, self.finals, self.runs = contest.exact, finals, runs
+        self.contest, self.finals, self.runs = contest, finals, runs
 
     def error(self, tolerance: float) -> float:
         try:
-            errors = np.abs(self.finals(tolerance, CHECKED) / self.exact - 1).max(axis=0)
+            gaps = np.abs(self.finals(tolerance, CHECKED) - self.contest.exact)
         except RuntimeError:  # CVODE gives up at some loose tolerances
             return np.inf
+        errors = (gaps / self.contest.sizes).max(axis=0)
         return float(np.percentile(np.nan_to_num(errors, nan=1e9, posinf=1e9), 99))
 
     def tuned(self, loosest: float, tightest: float) -> Callable[[], object]:
@@ -122,7 +127,7 @@ def compare(
         for name, variant in named.items()
     }
     tuned = {
-        name: entrant.tuned(*((1e-6, 1e-16) if "heyoka" in name else (1e-3, 1e-12)))
+        name: entrant.tuned(*((1e-3, 1e-18) if "heyoka" in name else (1e-3, 1e-12)))
         for name, entrant in entrants.items()
     }
     each = {name: seconds / entrants[name].runs for name, seconds in race(tuned, rounds=5).items()}
@@ -159,7 +164,7 @@ def draw(contest: Contest, others: dict[str, Entrant]) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sweep.SweepWarning)  # loose tolerances are tried on purpose
     with cores(1):
-        two_city = Contest("two_city_sia", 250, 0.5, 65_536)
+        two_city = Contest("two_city_sia", 250, 0.5, 65_536, floor=1)
         margin = 3 if cpu.register_width() == 8 else 1
         draw(two_city, compare(two_city, {"heyoka": margin, "diffrax": 100, "libRoadRunner": 100}))
         compare(Contest(SEASONAL_SEIR, 10, 0.2, 32_768), {})

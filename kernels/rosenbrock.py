@@ -25,7 +25,7 @@ def rosenbrock_stepper(tableau: Rosenbrock, program: Program) -> Stepper:
     forced = any(entry is not ZERO for entry in drift)
     entries |= dict(zip(rows("drift", drift), drift, strict=True)) if forced else {}
     stages = len(tableau.c)
-    sizes = adaptive_sizes(tableau.error_order, 1, len(tableau.bulge) + 1) | {
+    sizes = adaptive_sizes(tableau.error_order, len(tableau.bulge) + 1) | {
         "ENTRIES": len(places),
         "SCRATCH_ROWS": f"{stages + 2} * N + ENTRIES",
         "ORDER": _array(order),

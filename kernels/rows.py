@@ -154,3 +154,17 @@ def store(typing: Any, table: Any, row: Any, start: Any, values: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(table, types.int64, types.int64, values), lower
+
+
+@intrinsic
+def forget_memory(typing: Any) -> Any:
+    """Make the compiler load rows again after this point, at no cost when it runs.
+
+    Else it keeps every earlier stage in registers that it does not have, and spills them.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], side_effect=True)
+        return context.get_dummy_value()
+
+    return types.none(), lower

@@ -63,30 +63,32 @@ def embedded_stepper(tableau: Embedded, program: Program) -> Stepper:
     header = ["t, h, y, scratch = m[T], m[H], m + Y, m + SCRATCH"]
     header += [f"{name} = {home}" for name, home in homes.items()]
 
-    def stage(name: str, weights: Sequence[float]) -> list[str]:
-        time = f"fma({math.fsum(weights)!r}, h, t)"
+    def stage(name: str, weights: Sequence[float], z: str) -> list[str]:
         return [
-            sums(f"stage_{name}", weights, "m + Z", "y", "h"),
-            f"call_slopes({name}, {time}, m + Z, m)",
+            sums(f"stage_{name}", weights, z, "y", "h"),
+            "forget_memory()",
+            f"call_slopes({name}, fma({math.fsum(weights)!r}, h, t), {z}, m)",
         ]
 
-    attempt = list(header)
+    attempt = [*header, "z = stack_rows(N, WIDTH)"]
     for name, weights in zip(slopes[1:], tableau.a, strict=False):
-        attempt += stage(name, weights)
+        attempt += stage(name, weights, "m + Z" if weights is tableau.a[-1] else "z")
     attempt.append(sums("step_end", tableau.b, "m + Y1", "y", "h"))
     attempt.append(f"call_slopes({slopes[stages]}, m[T1], m + Y1, m)")
-    for at, weights in enumerate(tableau.estimates):
-        attempt.append(sums(f"estimate_{at}", weights, f"m + ERROR + {at * states}", "None", "h"))
+    attempt.append(sums("estimate", tableau.estimate, "m + ERROR", "None", "h"))
+    if tableau.coarse:
+        attempt.append(sums("coarse_end", tableau.coarse, "m + COARSE", "y", "h"))
 
     densify = list(header)
     for name, weights in zip(slopes[stages + 1 :], tableau.extra, strict=True):
-        densify += stage(name, weights)
+        densify += stage(name, weights, "m + Z")
     densify += dense_output(sums, tableau.dense, "h", program)
 
-    sizes = adaptive_sizes(tableau.error_order, len(tableau.estimates), len(tableau.dense))
+    sizes = adaptive_sizes(tableau.error_order, len(tableau.dense))
     sizes |= {
         "SCRATCH_ROWS": len(slopes) * states,
         "LAST_SLOPE": (stages - 1) * states,
+        "HAS_COARSE": bool(tableau.coarse),
         "STABILITY": tableau.stability,
     }
     functions = [
@@ -107,10 +109,10 @@ def dense_output(
     ]
 
 
-def adaptive_sizes(error_order: int, estimates: int, degree: int) -> dict[str, object]:
+def adaptive_sizes(error_order: int, degree: int) -> dict[str, object]:
     return {
         "ERROR_ORDER": error_order,
-        "ESTIMATES": estimates,
+        "HAS_COARSE": False,
         "DEGREE": degree,
         "LAST_SLOPE": 0,
         "STABILITY": 0.0,

@@ -46,15 +46,29 @@ class Switches:
             if test is None:
                 self.unlocated[node] = None
             return test or plain
+        if node.op == "floor":
+            return self._floor(node, args[0]) or plain
         if node.op in ("min", "max", "abs"):
             first, second = (args[0], -args[0]) if node.op == "abs" else args
             test = self._test("lt" if node.op == "min" else "gt", first - second)
             return call("where", test, first, second) if test else plain
         return plain
 
+    def _floor(self, node: Expr, argument: Expr) -> Expr | None:
+        """As in t - 365*floor(t/365), the day of the year."""
+        line = as_line(argument, TIME)
+        if line is None:
+            self.unlocated[node] = None
+            return None
+        slope, offset = line
+        stop = _next_multiple(-offset / slope, 1 / call("abs", slope))
+        self.stops[stop] = None
+        inside = call("where", call("eq", slope, 0), offset, slope * (SINCE + stop) / 2 + offset)
+        return call("floor", inside)
+
     def _test(self, op: str, gap: Expr) -> Expr | None:
         """The value of `gap op 0` from SINCE to the next stop, if its switches can be found."""
-        if line := _as_line(gap, TIME):
+        if line := as_line(gap, TIME):
             slope, offset = line
             root = -offset / slope
             if slope is not ZERO:
@@ -87,7 +101,7 @@ def has_proper_times(event: Event) -> Expr:
     return call("and", call("eq", times, times), call("gt", event.every or 1, 0))
 
 
-def _as_line(expression: Expr, name: str) -> tuple[Expr, Expr] | None:
+def as_line(expression: Expr, name: str) -> tuple[Expr, Expr] | None:
     """Its slope and its value at 0, if it is linear in the named symbol."""
     changing = (node for node in walk([expression]) if node.args and name in node.symbols)
     if any(node.op not in ("add", "sub", "neg", "mul", "div", "where") for node in changing):
@@ -113,7 +127,7 @@ def _next_wave_crossing(gap: Expr) -> tuple[Expr, Expr] | None:
     if len(waves) != 1:
         return None
     (outer,) = replace([gap], {waves[0]: _WAVE})
-    height, angle = _as_line(outer, _WAVE.name), _as_line(waves[0].args[0], TIME)
+    height, angle = as_line(outer, _WAVE.name), as_line(waves[0].args[0], TIME)
     if TIME in outer.symbols or not height or not angle:
         return None
     level = -height[1] / height[0]

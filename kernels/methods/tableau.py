@@ -32,13 +32,14 @@ class Tableau:
 
 @dataclass(frozen=True)
 class Embedded(Tableau):
-    """One with error estimates and dense output.
+    """One with an error estimate and dense output.
 
     Its slopes are the stages', then that at the step's end, then those of the `extra` stages,
     which only dense output needs. `dense` has the weights of theta, theta^2 and so on.
     """
 
-    estimates: tuple[Row, ...]
+    estimate: Row
+    coarse: Row  # the weights of a solution of low order that tempers the estimate, if any
     error_order: int  # the power of the step by which the error estimate falls
     extra: tuple[Row, ...]
     dense: tuple[Row, ...]
@@ -46,8 +47,8 @@ class Embedded(Tableau):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for weights in self.estimates:
-            _require(math.fsum(weights), 0, "an error estimate")
+        _require(math.fsum(self.estimate), 0, "its error estimate")
+        _require(math.fsum(self.coarse or [1]), 1, "its coarse solution")
         for b, column in zip(self.b, zip(*self.dense, strict=True), strict=False):
             _require(math.fsum(column), b, "the end of its dense output")
 

@@ -44,10 +44,10 @@ advance_once: Generated  # the same to the last bit, in less code
 
 # From an adaptive method.
 ERROR_ORDER: int
-ESTIMATES: int
+HAS_COARSE: bool
 STABILITY: float  # 0 for an implicit method
 LAST_SLOPE: int  # where in SCRATCH the last stage's slope is; its argument is Z
-attempt: Generated  # (m): Y1, K1 and ERROR
+attempt: Generated  # (m): Y1, K1, ERROR, and COARSE if the method has it
 cancelling: Generated  # (g, t, y, m): the size of the terms that cancel in each rate
 
 # From a Rosenbrock method: the sparse matrix, row by row in the order of elimination.

@@ -16,7 +16,7 @@ from kernels.lanes import (
 from kernels.rows import stack_rows
 from kernels.templates.contract import (
     ERROR_ORDER,
-    ESTIMATES,
+    HAS_COARSE,
     LAST_SLOPE,
     STABILITY,
     STATES,
@@ -25,6 +25,7 @@ from kernels.templates.contract import (
     cancelling,
 )
 from kernels.templates.layout import (
+    COARSE,
     END,
     ERROR,
     GROWTH,
@@ -63,10 +64,10 @@ def squared_error(m: Scratch, rtol: float, atol: Vector) -> Vector:
         weight = 1.0 / fma(rtol, larger(least, after), slack)
         error = m[ERROR + i] * weight
         high = fma(error, error, fma(after, 0.0, high))  # an infinite state gives NaN
-        if ESTIMATES == 2:
-            error = m[ERROR + N + i] * weight
+        if HAS_COARSE:
+            error = (m[Y1 + i] - m[COARSE + i]) * weight
             low = fma(error, error, low)
-    if ESTIMATES == 2:  # two orders together behave like a third, higher one
+    if HAS_COARSE:  # two orders together behave like a third, higher one
         return high * (high / fma(0.01, low, high + 1e-300))
     return high
 

@@ -30,7 +30,7 @@ PROPOSED, GROWTH, TRIES, STIFFNESS = range(12, 16)  # step control
 # The inputs, those that events change, the tables' current pieces, and the constants.
 P, HELD, TABLE, C, Y = accumulate([16, INPUTS, HELDS, 4 * TABLES, CONSTANTS])
 # The states and slopes at T, at T1 and in between; the error estimates; the dense output.
-K, Y1, K1, Z, KZ, ERROR, DENSE = accumulate([Y + N, N, N, N, N, N, 2 * N])
+K, Y1, K1, Z, KZ, ERROR, COARSE, DENSE = accumulate([Y + N, *[N] * 7])
 # The lowest value allowed to each state; the watched values at T, at T1 and in between.
 FLOOR, G, G1, GZ, AT_TIME = accumulate([DENSE + DEGREE * WATCHED, N, *[2 * WATCHES] * 3])
 SPARE = AT_TIME + ATS
