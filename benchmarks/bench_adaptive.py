@@ -2,7 +2,8 @@
 
 A run's error is the largest relative error of its final states; in two_city_sia a state under one
 person is judged against one person, which spares solvers that control only a norm. Each solver
-gets the loosest tolerance at which the 99th percentile of that, over the same runs, is at most 1e-6.
+gets the loosest tolerance at which the 99th percentile of that, over the same runs, is
+at most 1e-6.
 """
 
 import math

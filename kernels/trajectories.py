@@ -20,7 +20,11 @@ from kernels.steps import Stepper, embedded_stepper, fixed_stepper
 from kernels.templates import template
 
 _SIGNATURE = f"void({inputs.SIGNATURE}, {'float64[::1], ' * 4}float64[:, ::1], float64[:, :, ::1])"
-_IMPORTS = f"{emit.IMPORTS}from kernels.combination import combination\nfrom kernels.rows import forget_memory\nfrom numpy import array\n"
+_IMPORTS = f"""\
+{emit.IMPORTS}from kernels.combination import combination
+from kernels.rows import forget_memory
+from numpy import array
+"""
 
 
 class FixedSteps(NamedTuple):

@@ -62,3 +62,7 @@ def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
 def listed(names: Iterable[object], last: str = "and") -> str:
     *rest, final = [str(name) for name in names] or ["none"]
     return f"{', '.join(rest)} {last} {final}" if rest else final
+
+
+def install_advice(extra: str) -> str:
+    return f"Install the {extra} extra: in a clone of episweep, run pip install '.[{extra}]'."

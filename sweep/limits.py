@@ -14,3 +14,4 @@ THRESHOLD_POINTS = 2_001  # on each axis
 RESULT_BYTES = 10**12
 WORKERS = 1_024
 EVENTS = 200
+DATA_FILE_BYTES = 50_000_000  # SBML, or a table of runs

@@ -47,6 +47,7 @@ class Model:
     new_infections: Mapping[str, Expr]
     tables: tuple[Table, ...] = ()
     events: tuple[Event, ...] = ()
+    show: tuple[str, ...] = ()  # what `simulate` reports, if not the states
     places: Mapping[str, Place] = field(default_factory=dict, compare=False)
 
     def __repr__(self) -> str:
@@ -174,6 +175,7 @@ class Model:
             "description": self.description,
             "time_unit": self.time_unit,
             "infected": list(self.infected),
+            "show": list(self.show) if self.show != self.states else [],
             "equations": "\n".join(lines) + "\n",
             "parameters": {name: entry(name) for name in self.parameters},
             "initial": {state: entry(name) for name, state in starts.items()},

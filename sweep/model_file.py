@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from kernels.expression import TIME, Expr, evaluate, walk
-from sweep import limits
+from sweep import limits, sbml
 from sweep.builtin import builtin_models
 from sweep.errors import Place, listed, suggest
 from sweep.language.equations import Equation, split_equations
@@ -28,6 +28,7 @@ _KEYS = (
     "time_unit",
     "infected",
     "nonnegative",
+    "show",
     "equations",
     "parameters",
     "initial",
@@ -40,7 +41,7 @@ _DECLARE = "Add it under [parameters]."
 
 
 def load_model(model: ModelSource, *, set: Mapping[str, float | str] | None = None) -> Model:  # noqa: A002
-    """Load a model: a built-in name, the path of a model file, or a mapping shaped like one.
+    """Load a model: a built-in name, the path of a model or SBML file, or a mapping.
 
     `set` replaces the values of parameters and initial values, as in `{"I_initial": 5}`.
     """
@@ -67,6 +68,8 @@ def find_model(field: Field, folder: Path) -> Model:
         raise field.error(
             f'there is no model "{name}"', suggest(name, [*builtins, *neighbours], otherwise)
         )
+    if path.suffix.lower() in sbml.SUFFIXES:
+        return read_model(Field(sbml.read_sbml(path), (), label=str(path)), path.stem)
     content = Field.from_file(path)
     if "model" in content.value and "equations" not in content.value:
         raise content["model"].key_place.error(
@@ -148,6 +151,7 @@ def read_model(field: Field, default_name: str) -> Model:
         descriptions=notes("description"),
         disease_free={},
         new_infections={},
+        show=tuple(dict.fromkeys(_shown(item, places) for item in field["show"].items())),
         tables=tuple(read_table(name, table) for name, table in tables.items()),
         places=places | {"[infected]": field["equations"].key_place},
     )
@@ -174,6 +178,15 @@ def _refuse_misplaced_keys(field: Field) -> None:
                 raise entry.key_place.error(
                     f'"{key}" is inside [{table}]', "Move it above the first [table] of the model."
                 )
+
+
+def _shown(item: Field, known: Mapping[str, Place]) -> str:
+    name = canonical(item.text())
+    if name not in known:
+        raise item.error(
+            f'unknown name "{name}"', suggest(name, known, "Define it in the equations.")
+        )
+    return name
 
 
 def _state(name: str, place: Place, states: tuple[str, ...]) -> str:

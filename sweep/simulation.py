@@ -27,14 +27,15 @@ def simulate(
     points: int | None = None,
     set: Mapping[str, float | str] | None = None,  # noqa: A002
 ) -> xr.Dataset:
-    """Each state at `points` evenly spaced times from 0 to `t_end`.
+    """Each state, or what the model lists under `show`, at `points` times from 0 to `t_end`.
 
     The arguments mean what they do under [solver] and [set]. A failed run raises `SweepError`.
     """
     model = load_model(model, set=set)
     steps = {"dt": dt, "rtol": rtol, "atol": atol, "max_dt": max_dt, "max_steps": max_steps}
     solver = read_solver(Field({"method": method, "t_end": t_end, "points": points, **steps}))
-    curves = {state: call("series", symbol(state)) for state in model.states}
+    names = model.show or model.states
+    curves = {name: call("series", *model.expand([symbol(name)])) for name in names}
     solution = TrajectorySource.build(model, list(curves.values()), solver)(model.values, 1)
     if solution.status[0]:
         happened, remedy = explain(solution.status[0], solver.method)

@@ -1,12 +1,12 @@
 """A first experiment for any model, which runs as it is."""
 
-import json
 import math
 
 import numpy as np
 
 from kernels.calculus import jacobian
 from kernels.expression import TIME, symbols_in
+from sweep.language.toml_writing import toml_key, toml_value
 from sweep.model import Model
 from sweep.reproduction.next_generation import NextGeneration
 from sweep.reproduction.probes import POINTS, Probes, Unavailable
@@ -14,13 +14,15 @@ from sweep.reproduction.probes import POINTS, Probes, Unavailable
 _MOST_VARIED = 8
 
 
-def starter_experiment(model: Model, reference: str) -> str:
+def starter_experiment(model: Model, reference: object) -> str:
     """`reference` is how the experiment file names the model."""
     watched = " + ".join((model.infected or model.states[:1])[:20])
     t_end = _round(100 / _fastest_rate(model))
-    ranges = "\n".join(f"{_key(name)} = {_range(model.values[name])}" for name in _levers(model))
+    ranges = "\n".join(
+        f"{toml_key(name)} = {_range(model.values[name])}" for name in _levers(model)
+    )
     return f"""\
-model = {json.dumps(reference, ensure_ascii=False)}
+model = {toml_value(reference)}
 
 [set]    # other values for parameters, or for starts such as {model.states[0]}_initial
 
@@ -85,10 +87,6 @@ def _fastest_rate(model: Model) -> float:
 def _round(value: float) -> float:
     decade = 10.0 ** math.floor(math.log10(value))
     return next(step * decade for step in (1, 2, 5, 10) if step * decade >= value * 0.999)
-
-
-def _key(name: str) -> str:
-    return name if name.isascii() else f'"{name}"'
 
 
 def _unused(name: str, model: Model) -> str:

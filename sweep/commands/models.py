@@ -1,14 +1,18 @@
-"""sweep models and sweep init"""
+"""sweep models, sweep init and sweep convert"""
 
 import os
 import tomllib
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from sweep.builtin import builtin_models
 from sweep.commands import options
 from sweep.errors import Place
+
+if TYPE_CHECKING:
+    from sweep.model import Model
 
 
 @click.command()
@@ -21,20 +25,53 @@ def models() -> None:
 @click.command()
 @click.argument("model")
 @click.argument("file", type=options.PATH, required=False)
+@options.infected
 @options.overwrite
-def init(model: str, file: Path | None, overwrite: bool) -> None:
+def init(model: str, file: Path | None, infected: list[str] | None, overwrite: bool) -> None:
     """Write a starter experiment for a model."""
     from sweep import files
-    from sweep.model_file import load_model
-
-    loaded = load_model(model)
-    is_builtin = model in builtin_models()
-    file = file or Path(f"{model}.toml" if is_builtin else f"{Path(model).stem}_experiment.toml")
-    if not is_builtin and file.resolve() == Path(model).resolve():
-        raise Place(str(file)).error("this is the model's own file", "Choose another name.")
-    files.check_writable([file], overwrite=overwrite)
     from sweep.starter import starter_experiment
 
-    reference = model if is_builtin else Path(os.path.relpath(model, file.parent)).as_posix()
+    loaded = _load(model, infected)
+    is_builtin = model in builtin_models()
+    file = file or Path(f"{model}.toml" if is_builtin else f"{Path(model).stem}_experiment.toml")
+    _check_target(file, model, overwrite=overwrite)
+    path = model if is_builtin else Path(os.path.relpath(model, file.parent)).as_posix()
+    reference = {"path": path, "infected": list(loaded.infected)} if infected else path
     files.write_text(starter_experiment(loaded, reference), file)
     click.echo(f"Wrote {file}. Run it with: sweep run {file}")
+
+
+@click.command()
+@click.argument("model")
+@click.argument("file", type=options.PATH, required=False)
+@click.option("--out", type=options.PATH, help="The same as FILE.")
+@options.infected
+@options.overwrite
+def convert(
+    model: str, file: Path | None, out: Path | None, infected: list[str] | None, overwrite: bool
+) -> None:
+    """Write any model, SBML included, as a model file: to FILE, or to standard output."""
+    from sweep import files
+    from sweep.language.toml_writing import to_toml
+
+    text = to_toml(_load(model, infected).to_mapping())
+    if target := file or out:
+        _check_target(target, model, overwrite=overwrite)
+        files.write_text(text, target)
+    else:
+        click.echo(text.encode(), nl=False)
+
+
+def _load(model: str, infected: list[str] | None) -> "Model":
+    from sweep.model_file import load_model
+
+    return load_model({"path": model, "infected": infected} if infected else model)
+
+
+def _check_target(file: Path, model: str, *, overwrite: bool) -> None:
+    from sweep.files import check_writable
+
+    if file.resolve() == Path(model).resolve():
+        raise Place(str(file)).error("this is the model's own file", "Choose another name.")
+    check_writable([file], overwrite=overwrite)

@@ -30,3 +30,9 @@ set_values = click.option(
     help="Another value for a parameter, or for a start such as I_initial.",
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace what is there already.")
+infected = click.option(
+    "--infected",
+    metavar="A,B",
+    callback=lambda context, option, names: names and names.split(","),
+    help="The infected compartments, which an SBML file does not name.",
+)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import sys
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ class Field:
     value: Any
     path: tuple[str | int, ...] = ()
     document: Document | None = None
+    label: str = ""  # the file behind a mapping that has no positions
 
     @classmethod
     def from_file(cls, path: Path) -> Field:
@@ -52,7 +53,7 @@ class Field:
 
     def _place(self, *, key: bool) -> Place:
         if self.document is None:
-            return Place(self.title)
+            return Place(": ".join(filter(None, (self.label, self.title))))
         keys, values = self.document.keys, self.document.values
         span = None if key else values.get(self.path)
         for depth in range(len(self.path), 0, -1):
@@ -68,7 +69,7 @@ class Field:
         return self.error(problem, remedy)
 
     def __getitem__(self, key: str) -> Field:
-        return Field(self._mapping().get(key), (*self.path, key), self.document)
+        return replace(self, value=self._mapping().get(key), path=(*self.path, key))
 
     def _mapping(self) -> Mapping[Any, Any]:
         if self.given and not isinstance(self.value, Mapping):
@@ -110,7 +111,7 @@ class Field:
         if self.given and not self.is_list:
             raise self._wrong_kind("a list", "Put it in square brackets.")
         values = self.value if self.given else []
-        return [Field(item, (*self.path, i), self.document) for i, item in enumerate(values)]
+        return [replace(self, value=item, path=(*self.path, i)) for i, item in enumerate(values)]
 
     def text(self, default: str | None = None) -> str:
         if not self.given and default is not None:

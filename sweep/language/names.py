@@ -80,7 +80,7 @@ def check_new_name(name: str, place: Place) -> None:
             f'"{name}" is reserved: it is {RESERVED[name]}',
             f"Choose another name, such as {other or name + '_'}.",
         )
-    if not re.fullmatch(NAME_PATTERN, name) or not name[0].isalpha():
+    if not re.fullmatch(NAME_PATTERN, name) or name.startswith("__"):
         raise place.error(
             f'"{name}" is not a name', "Start with a letter, then use letters, digits and _."
         )

@@ -14,7 +14,7 @@ __all__ = ["FUNCTIONS", "OPERATORS", "Scope", "Text", "parse_expression", "parse
 
 # The number of arguments; None is two or more.
 FUNCTIONS: dict[str, int | None] = dict.fromkeys(
-    ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs"), 1
+    ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "floor"), 1
 )
 FUNCTIONS |= {"min": None, "max": None, "where": 3}
 
