@@ -19,6 +19,8 @@ from benchmarks.timing import cores, heading, race, report
 
 LEVERS = tomllib.loads((Path(__file__).parents[1] / "experiments/two_city_levers.toml").read_text())
 TOLERANCE = 0.01
+# For both solvers: enough for indices to ±0.01. The deep trough needs the small atol.
+ACCURACY = {"rtol": 1e-5, "atol": 1e-12}
 
 
 def salib(problem: dict[str, Any], y: Any) -> Any:
@@ -53,8 +55,8 @@ def one_output() -> None:
 
 
 def over_time() -> None:
-    heading("Sobol indices at 101 times: two_city_sia, N = 2^13, D = 7, one core")
-    changes = {"design": {"kind": "saltelli", "n": 2**13}, "outputs": {"y": "series(Sa)"}}
+    heading("Sobol indices at 101 times: two_city_sia, N = 2^12, D = 7, one core")
+    changes = {"design": {"kind": "saltelli", "n": 2**12}, "outputs": {"y": "series(Sa)"}}
     experiment = sweep.Experiment.load(LEVERS | changes)
     runs, theirs = sweep.run(experiment)[["y"]], []
     columns = np.ascontiguousarray(runs.y.values.T[1:])  # SALib has nothing to do at t = 0
@@ -84,11 +86,10 @@ def two_city_slopes(state: Any, t: float, *parameters: float) -> list[float]:
 
 
 def with_odeint(rows: Any) -> Any:
-    """Only as accurate as indices to ±0.01 need. The deep trough needs a small atol."""
     start, times = [10074, 1, 0.134, 10074, 1, 0.134, 0], np.linspace(0, 250, 1001)
     found = []
     for row in rows.tolist():
-        states = odeint(two_city_slopes, start, times, tuple(row), rtol=1e-5, atol=1e-12)
+        states = odeint(two_city_slopes, start, times, tuple(row), **ACCURACY)
         found.append([(states[:, 1] + states[:, 4]).max(), states[-1, -1]])
     return np.array(found)
 
@@ -98,7 +99,7 @@ def salib_size(experiment: dict[str, Any], problem: dict[str, Any]) -> tuple[int
 
     Our runs stand in for odeint's, which would take many minutes.
     """
-    for n in 2 ** np.arange(13, 19):
+    for n in 2 ** np.arange(14, 19):
         runs = sweep.run(experiment | {"design": {"kind": "saltelli", "n": n}})
         started = time.perf_counter()
         found = [salib(problem, runs[name].values) for name in ("peak", "cases")]
@@ -109,16 +110,19 @@ def salib_size(experiment: dict[str, Any], problem: dict[str, Any]) -> tuple[int
 
 
 def whole_answer() -> None:
-    heading("The whole answer: peak and cases of two_city_sia, 7 inputs, to ±0.01, one core")
-    experiment = LEVERS | {"outputs": {k: LEVERS["outputs"][k] for k in ("peak", "cases")}}
+    heading(
+        "The whole answer: peak and cases of two_city_sia, 7 inputs, to ±0.01, rtol 1e-5, one core"
+    )
+    by_default = LEVERS | {"outputs": {k: LEVERS["outputs"][k] for k in ("peak", "cases")}}
+    experiment = by_default | {"solver": LEVERS["solver"] | ACCURACY}
     problem, ours = sweep.Experiment.load(experiment).to_salib(), {}
 
-    def answer() -> None:
+    def answer(experiment: dict[str, Any]) -> None:
         ours["runs"] = sweep.run(experiment, workers=1)
         ours["indices"] = sweep.sensitivity(ours["runs"])
 
-    answer()  # compiles
-    seconds, runs = race({"ours": answer}, rounds=3)["ours"], ours["runs"]
+    times = race({"tight": lambda: answer(by_default), "ours": lambda: answer(experiment)}, 4)
+    seconds, runs = times["ours"], ours["runs"]
     assert runs.stopped == "tolerance"
     part = runs.isel(sample=slice(0, None, runs.sizes["sample"] // 500))
     rows = np.column_stack([part[name] for name in problem["names"]])
@@ -135,6 +139,7 @@ def whole_answer() -> None:
     report(f"ours: {runs.sizes['sample']:,} runs, from experiment to indices", seconds, "s")
     report(f"SALib and odeint: {count:,} runs, scaled up from {len(rows)}", baseline, "s")
     report("speed over SALib and odeint", baseline / seconds, "x", least=300)
+    report("the same, with only ours at its default rtol of 1e-8", baseline / times["tight"], "x")
     report(
         "the same, were odeint to need only our runs", runs.sizes["sample"] * per_run / seconds, "x"
     )
@@ -145,8 +150,8 @@ def honesty() -> None:
     for name in KNOWN:
         for text, design in {"n = 1024": {}, "tolerance 0.02": {"tolerance": 0.02}}.items():
             shares = 100 * coverage(name, 200, **design)
-            report(f"{name}, {text}: all indices", shares.mean(), "%", least=90)
-            report(f"{name}, {text}: the worst index", shares.min(), "%", least=90)
+            report(f"{name}, {text}: all indices", float(shares.mean()), "%", least=90)
+            report(f"{name}, {text}: the worst index", float(shares.min()), "%", least=90)
 
 
 if __name__ == "__main__":

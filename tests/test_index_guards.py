@@ -12,6 +12,7 @@ from SALib.analyze import sobol
 
 import sweep
 from benchmarks.known_indices import formulas, ishigami
+from sweep.indices.tables import leaders
 
 UNIT_CUBE = {name: [0, 1] for name in "abc"}
 LEADING = {"lhs": "prcc", "saltelli": "ST", "morris": "mu_star", "fast": "ST"}
@@ -217,3 +218,18 @@ def test_the_scatter_plot_of_a_grid_pairs_each_output_with_its_inputs():
     (a, y), (b, _) = (axes.lines[0].get_data() for axes in sweep.plot(runs).axes)
     assert y.size == 6
     assert_allclose(y, a + 10 * b)
+
+
+def test_an_event_in_a_single_run_gives_no_indices():
+    runs = sweep.run(ishigami(kind="saltelli", n=64))
+    for run in (0, 2):  # a row of A, and one that the variance does not count
+        found = with_notes(runs.assign(y=(runs.sample == run) * 1.0))
+        assert found.ST.isnull().all() and "too few runs differ" in found.reason.item()
+
+
+def test_the_summary_says_when_a_ranking_is_rough():
+    rough, fine = (
+        leaders(sweep.sensitivity(sweep.run(ishigami(kind="saltelli", n=n))))[1] for n in (16, 8192)
+    )
+    assert "raise n" in rough
+    assert fine == "  y: x1 (0.56), x2 (0.44) and x3 (0.24)"

@@ -1,5 +1,7 @@
 """Sensitivity indices: ranked bars, indices over time, and the Morris plane."""
 
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -35,6 +37,7 @@ _METHODS = {
     "morris": "Morris effects",
 }
 _MOST_BARS, _MOST_LINES, _MOST_LABELS = 20, 7, 10
+_LONGEST_LABEL = 20  # characters
 _WIDTH = 4.2
 _NOT_MONOTONE = "not monotone: PRCC misleads"
 
@@ -65,22 +68,30 @@ def _drawn(indices: xr.Dataset) -> tuple[str, ...]:
     return shown if "ST" in shown else shown[:1]
 
 
-def _bars(indices: xr.Dataset) -> Figure:
+def _each_output(
+    indices: xr.Dataset, fill: Callable[[Axes, xr.Dataset], None], height: float, title: str
+) -> Figure:
     outputs, omitted = first_few(scalar_outputs(indices), "outputs")
-    inputs, more = first_few(list(indices.parameter.values), "inputs", _MOST_BARS)
-    height = max(2.4, 1.4 + len(inputs) * (0.16 + 0.1 * len(_drawn(indices))))
     figure, panels = new_panels(len(outputs), (_WIDTH, height))
     for axes, output in zip(panels, outputs, strict=True):
-        its = ranked(indices, output).isel(parameter=slice(len(inputs)))
+        its = ranked(indices, output)
         axes.set_title(output_title(output))
         if reason := its.reason.item():
             say_instead(axes, f"No indices: {reason}.")
         else:
-            _bar_panel(axes, its)
-    return titled(figure, f"{_METHODS[indices.attrs['method']]}, with 95% intervals{omitted}{more}")
+            fill(axes, its)
+    return titled(figure, title + omitted)
+
+
+def _bars(indices: xr.Dataset) -> Figure:
+    inputs, more = first_few(list(indices.parameter.values), "inputs", _MOST_BARS)
+    height = max(2.4, 1.4 + len(inputs) * (0.16 + 0.1 * len(_drawn(indices))))
+    title = f"{_METHODS[indices.attrs['method']]}, with 95% intervals{more}"
+    return _each_output(indices, _bar_panel, height, title)
 
 
 def _bar_panel(axes: Axes, its: xr.Dataset) -> None:
+    its = its.isel(parameter=slice(_MOST_BARS))
     drawn, rows = _drawn(its), np.arange(its.sizes["parameter"])
     thickness = 0.76 / len(drawn)
     for number, index in enumerate(drawn):
@@ -147,16 +158,7 @@ def _mark_gaps(axes: Axes, its: xr.Dataset) -> None:
 
 
 def _planes(indices: xr.Dataset) -> Figure:
-    outputs, omitted = first_few(scalar_outputs(indices), "outputs")
-    figure, panels = new_panels(len(outputs), (_WIDTH, 4.0))
-    for axes, output in zip(panels, outputs, strict=True):
-        its = ranked(indices, output)
-        axes.set_title(output_title(output))
-        if reason := its.reason.item():
-            say_instead(axes, f"No indices: {reason}.")
-        else:
-            _plane(axes, its)
-    return titled(figure, f"The Morris plane, with 95% intervals{omitted}")
+    return _each_output(indices, _plane, 4.0, "The Morris plane, with 95% intervals")
 
 
 def _plane(axes: Axes, its: xr.Dataset) -> None:
@@ -166,12 +168,19 @@ def _plane(axes: Axes, its: xr.Dataset) -> None:
     end = 1.1 * float(max(its.mu_star_high.max(), its.sigma_high.max())) or 1
     above = r"$\sigma = \mu^*$: above it, curves or interactions rule"
     axes.plot([0, end], [0, end], ":", color="gray", label=above)
-    labels: dict[tuple[float, float], list[str]] = {}  # points that crowd share one
-    for name, x, y in zip(its.parameter.values, its.mu_star.values, its.sigma.values, strict=True):
-        near = (at for at in labels if np.hypot(at[0] - x, at[1] - y) < 0.06 * end)
-        labels.setdefault(next(near, (x, y)), []).append(math(str(name)))
-    for at, names in list(labels.items())[:_MOST_LABELS]:
-        text = ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
-        axes.annotate(text, at, (6, 4), textcoords="offset points")
+    _name_points(axes, its, end)
     axes.set(xlim=(0, end), ylim=(0, end), xlabel=_NAMES["mu_star"])
     axes.set_ylabel(r"spread of the effects, $\sigma$")
+
+
+def _name_points(axes: Axes, its: xr.Dataset, end: float) -> None:
+    """Points that crowd share a label."""
+    crowds: dict[tuple[float, float], list[str]] = {}
+    for name, x, y in zip(its.parameter.values, its.mu_star.values, its.sigma.values, strict=True):
+        near = (at for at in crowds if abs(at[0] - x) < 0.2 * end and abs(at[1] - y) < 0.05 * end)
+        crowds.setdefault(next(near, (x, y)), []).append(str(name))
+    for at, names in list(crowds.items())[:_MOST_LABELS]:
+        text = ", ".join(map(math, names))
+        if names[1:] and len("".join(names)) > _LONGEST_LABEL:
+            text = f"{math(names[0])} and {len(names) - 1} more"
+        axes.annotate(text, at, (6, 4), textcoords="offset points").set_in_layout(False)

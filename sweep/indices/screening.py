@@ -18,7 +18,7 @@ _RESIDUE = 1e-6
 _LOW_BITS = np.uint64(2**32 - 1)
 _ERROR_MARGIN, _SMALL_ERROR = 4, 0.05
 _LOCATED_RUNS = 4096
-_NARROW = 0.75  # a range that holds less than this share of all runs tells where failures lie
+_NARROW = 0.8  # a range that holds less than this share of all runs tells where failures lie
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,8 @@ def screen(outcome: Outcome, fewest_blocks: int, *, drop_failed: bool) -> Screen
             spoiled = np.asarray(failed.reshape(-1, outcome.design.block).any(axis=1))
             outcome = replace(outcome, kept=~spoiled)
     if outcome.blocks < fewest_blocks:
-        left = "remain" if outcome.kept is not None else "are there"
         needed = fewest_blocks * outcome.design.block
-        reason = f"the method needs {needed:,} runs, and {outcome.runs:,} {left}"
+        reason = f"the method needs {needed:,} runs, but has {outcome.runs:,}"
         return Screened(outcome, [reason] * outcome.width, lacking)
     with np.errstate(all="ignore"):
         reasons = _flat_reasons(outcome)
@@ -95,11 +94,11 @@ def _whereabouts(design: Design, failed: Flags) -> str:
     )
     found = []
     for name, values in among_failed.items():
-        low, high = np.quantile(values, [0.02, 0.98], method="nearest")
+        low, high = np.quantile(values, [0.05, 0.95], method="nearest")
         share = np.mean((low <= among_all[name]) & (among_all[name] <= high))
         span = f"{low:.3g}" if f"{low:.3g}" == f"{high:.3g}" else f"{low:.3g} to {high:.3g}"
         found.append((share, f"{name} is {span}"))
     narrow = [text for share, text in sorted(found)[:3] if share < _NARROW]
     if narrow:
         return f"mostly where {listed(narrow)}"
-    return f"over most of each input's range ({min(found)[1]})"
+    return "spread over the whole range of each input"

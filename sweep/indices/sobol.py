@@ -45,7 +45,7 @@ class SobolIndices(Method):
             for index, (estimate,) in pooled.items():
                 error = np.sqrt(partial[index].var(axis=0) * (groups - 1))
                 # All the variance may lie in one scramble, and then nothing bounds the error.
-                error[np.isnan(error)] = np.inf
+                estimate[np.isnan(error)] = np.nan
                 for name, values in with_interval(
                     index, estimate, error, max(groups - 1, 1)
                 ).items():

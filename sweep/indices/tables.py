@@ -15,6 +15,7 @@ SHOWN = {
     "morris": ("mu_star", "mu", "sigma"),
 }
 _LEADERS = 3
+_ROUGH = 0.15  # a ranking with intervals wider than this is not given without them
 
 
 def leading_index(indices: xr.Dataset) -> str:
@@ -38,6 +39,9 @@ def leaders(indices: xr.Dataset) -> list[str]:
         its = ranked(indices, output)
         pairs = list(zip(its.parameter.values, its[index].values, strict=True))[:_LEADERS]
         found = listed(f"{name} ({_number(value, indices, 2)})" for name, value in pairs)
+        widest = float((its[f"{index}_high"] - its[f"{index}_low"]).fillna(0).max()) / 2
+        if widest > _ROUGH * (float(its[index].max()) if index == "mu_star" else 1):
+            found += f", but only to ±{_number(widest, indices, 2)}: raise n"
         lines.append(f"  {output}: {'no indices' if its.reason.item() else found}")
     return [f"The inputs that matter most, by {index}:", *lines] if lines else []
 
