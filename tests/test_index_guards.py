@@ -229,7 +229,8 @@ def test_an_event_in_a_single_run_gives_no_indices():
 
 def test_the_summary_says_when_a_ranking_is_rough():
     rough, fine = (
-        leaders(sweep.sensitivity(sweep.run(ishigami(kind="saltelli", n=n))))[1] for n in (16, 8192)
+        leaders(sweep.sensitivity(sweep.run(ishigami(kind="saltelli", n=n))))[1]
+        for n in (16, 2**16)
     )
     assert "raise n" in rough
     assert fine == "  y: x1 (0.56), x2 (0.44) and x3 (0.24)"

@@ -169,18 +169,21 @@ def _plane(axes: Axes, its: xr.Dataset) -> None:
     above = r"$\sigma = \mu^*$: above it, curves or interactions rule"
     axes.plot([0, end], [0, end], ":", color="gray", label=above)
     _name_points(axes, its, end)
+    axes.locator_params(nbins=5)
     axes.set(xlim=(0, end), ylim=(0, end), xlabel=_NAMES["mu_star"])
     axes.set_ylabel(r"spread of the effects, $\sigma$")
 
 
 def _name_points(axes: Axes, its: xr.Dataset, end: float) -> None:
     """Points that crowd share a label."""
+    reach = end * (0.2 if max(map(len, its.parameter.values)) > len("epsilon") else 0.04)
     crowds: dict[tuple[float, float], list[str]] = {}
     for name, x, y in zip(its.parameter.values, its.mu_star.values, its.sigma.values, strict=True):
-        near = (at for at in crowds if abs(at[0] - x) < 0.2 * end and abs(at[1] - y) < 0.05 * end)
+        near = (at for at in crowds if abs(at[0] - x) < reach and abs(at[1] - y) < 0.05 * end)
         crowds.setdefault(next(near, (x, y)), []).append(str(name))
     for at, names in list(crowds.items())[:_MOST_LABELS]:
         text = ", ".join(map(math, names))
         if names[1:] and len("".join(names)) > _LONGEST_LABEL:
             text = f"{math(names[0])} and {len(names) - 1} more"
-        axes.annotate(text, at, (6, 4), textcoords="offset points").set_in_layout(False)
+        side, shift = ("right", -6) if at[0] > 0.6 * end else ("left", 6)
+        axes.annotate(text, at, (shift, 4), textcoords="offset points", ha=side, in_layout=False)
