@@ -117,10 +117,13 @@ def test_a_starter_experiment_runs_as_it_is(command, name):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("experiments/*.toml")), ids=lambda p: p.stem)
-def test_each_experiment_is_valid_and_crosses_the_threshold(path):
-    r0 = sweep.threshold_map(path).R0
-    # Within 25% of the paper's values, the two cities are far above the threshold.
-    assert r0.min() > 10 if path.stem == "two_city_levers" else r0.min() < 1 < r0.max()
+def test_each_experiment_is_valid_and_threshold_studies_cross_it(path):
+    experiment = sweep.Experiment.load(path)
+    assert experiment.outputs
+    # A ranking of levers, or a study of timing, need not come near the threshold.
+    if experiment.threshold or path.stem in ("closed_sir", "demographic", "treatment", "two_group"):
+        r0 = sweep.threshold_map(experiment).R0
+        assert r0.min() < 1 < r0.max()
 
 
 def test_help_imports_nothing_heavy():
