@@ -9,8 +9,11 @@ from typing import TYPE_CHECKING, Any
 from sweep.errors import InputError, SweepError, SweepWarning
 
 if TYPE_CHECKING:
+    from sweep.analysis import analyze
+    from sweep.continuation import bifurcation
     from sweep.experiment import Experiment
     from sweep.figures import plot
+    from sweep.indices import sensitivity
     from sweep.model import Model
     from sweep.model_file import load_model
     from sweep.running import run
@@ -24,9 +27,12 @@ __all__ = [
     "Model",
     "SweepError",
     "SweepWarning",
+    "analyze",
+    "bifurcation",
     "load_model",
     "plot",
     "run",
+    "sensitivity",
     "simulate",
     "threshold_map",
 ]

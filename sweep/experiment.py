@@ -16,8 +16,9 @@ from kernels.expression import Floats
 from sweep import limits
 from sweep.designs import read_design
 from sweep.designs.base import Design, Inputs
-from sweep.designs.salib import is_problem, read_problem, to_problem
+from sweep.designs.salib import is_problem, read_parameter_file, read_problem, to_problem
 from sweep.designs.saltelli import Saltelli
+from sweep.designs.table import Table, with_columns
 from sweep.distributions import read_distribution
 from sweep.errors import Place, listed, suggest
 from sweep.language.fields import Field
@@ -69,11 +70,12 @@ class Experiment:
 
     def to_mapping(self) -> dict[str, Any]:
         """The whole experiment, model and defaults included, shaped like its file."""
+        listed_inputs = {} if isinstance(self.design, Table) else self.inputs
         mapping = {
             "name": self.name,
             "description": self.description,
             "model": self.model.to_mapping(),
-            "vary": {name: varied.to_mapping() for name, varied in self.inputs.items()},
+            "vary": {name: varied.to_mapping() for name, varied in listed_inputs.items()},
             "design": self.design.to_mapping(),
             "solver": self.solver and self.solver.to_mapping(),
             "outputs": {name: output.to_mapping() for name, output in self.asked.items()},
@@ -136,7 +138,7 @@ class Experiment:
     def bytes_per_run(self) -> int:
         points = self.solver.points if self.solver else 1
         numbers = sum(points if output.is_series else 1 for output in self.asked.values())
-        return 8 * (numbers + len(self.inputs) + 1) + 1
+        return 8 * (numbers + len(self.inputs) + 1) + 6  # with R0, the status and the records
 
 
 def _read(file: Field, folder: Path, default_name: str) -> Experiment:
@@ -146,7 +148,8 @@ def _read(file: Field, folder: Path, default_name: str) -> Experiment:
         )
     file.table(*_KEYS)
     model = apply_set(find_model(file["model"], folder), file["set"])
-    inputs = _read_inputs(file["vary"], model)
+    design = _read_design(file, folder, model)
+    inputs = design.inputs
     model = model.with_inputs(inputs)
     outputs = read_outputs(file["outputs"], model, inputs)
     solved = [output for output in outputs.values() if output.reductions]
@@ -156,7 +159,7 @@ def _read(file: Field, folder: Path, default_name: str) -> Experiment:
         name=file["name"].text(default_name),
         description=file["description"].text(""),
         model=model,
-        design=read_design(file["design"], inputs),
+        design=design,
         solver=read_solver(file["solver"]) if file["solver"].given else None,
         asked=outputs,
         threshold=read_threshold(file["threshold"], inputs),
@@ -177,10 +180,19 @@ def _read(file: Field, folder: Path, default_name: str) -> Experiment:
     return experiment
 
 
-def _read_inputs(table: Field, model: Model) -> Inputs:
+def _read_design(file: Field, folder: Path, model: Model) -> Design:
+    if file["design"]["kind"].value != Table.kind:
+        return read_design(file["design"], _read_inputs(file["vary"], folder, model))
+    if file["vary"].value:
+        raise file["vary"].key_place.error("the table's columns are what varies", "Remove [vary].")
+    return read_design(with_columns(file["design"], folder, model), {})
+
+
+def _read_inputs(table: Field, folder: Path, model: Model) -> Inputs:
     if is_problem(table.value):
         table = Field(read_problem(table), table.path, table.document)
-    entries = table.named()
+    is_file = isinstance(table.value, str | os.PathLike)
+    entries = read_parameter_file(table.file(folder)) if is_file else table.named()
     if not entries:
         raise table.error(
             "nothing is varied",

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 DATASET_FILES = ("sweep.nc", "threshold.nc", "sensitivity.nc")
 FIGURES = ("threshold", "sensitivity", "sensitivity_series", "morris", "scatter", "series")
-RESULT_FILES = (*DATASET_FILES, *(f"{name}.png" for name in FIGURES))
+FIGURE_FORMATS = ("png", "pdf", "svg")
+REPORT_FILES = (*(f"{name}.{kind}" for name in FIGURES for kind in FIGURE_FORMATS), "report.html")
+RESULT_FILES = (*DATASET_FILES, *REPORT_FILES)
 HDF5_LOCK = threading.RLock()  # the library is not thread-safe, even across files
 
 

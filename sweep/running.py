@@ -152,10 +152,10 @@ def _write(
             write_dataset(indices, folder / "sensitivity.nc")
             notes += notes_of(indices)
     if report:
-        from sweep.figures.folder import write_figures
+        from sweep.report import write_report
 
-        with _sparing_the_runs("drawing the figures", notes):
-            write_figures(folder)
+        with _sparing_the_runs("writing the report", notes):
+            write_report(folder)
 
 
 @contextlib.contextmanager

@@ -83,7 +83,9 @@ def test_reactions_compartments_and_rules(tmp_path, level):
         <assignmentRule variable="both">{{{{A + B}}}}</assignmentRule>
         <assignmentRule variable="rate">{{{{k/90}}}}</assignmentRule>
         <rateRule variable="growing">{{{{1}}}}</rateRule>
-        <rateRule variable="x">{{{{piecewise(-1, time - 4*floor(time/4) < 1, log(10, 100))}}}}</rateRule>
+        <rateRule variable="x">
+          {{{{piecewise(-1, time - 4*floor(time/4) < 1, log(10, 100))}}}}
+        </rateRule>
       </listOfRules>
       <listOfReactions>
         {reaction("decay", "small*mass(k, A)", "A", "B", local)}

@@ -8,10 +8,11 @@ from sweep.designs.latin import Latin
 from sweep.designs.morris import Morris
 from sweep.designs.saltelli import Saltelli
 from sweep.designs.sobol import Sobol
+from sweep.designs.table import Table
 from sweep.language.fields import Field
 
 DESIGNS: dict[str, type[Design]] = {
-    design.kind: design for design in (Latin, Sobol, Grid, Saltelli, Morris, Fast)
+    design.kind: design for design in (Latin, Sobol, Grid, Saltelli, Morris, Fast, Table)
 }
 
 

@@ -1,13 +1,17 @@
 """Our inputs as a SALib problem, and a SALib problem as a [vary] table."""
 
 import math
+import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from sweep.designs.base import Inputs
 from sweep.distributions import Distribution
 from sweep.errors import Place, listed
 from sweep.language.fields import Field
+from sweep.language.names import canonical
+from sweep.language.text_files import read_text
 
 # For each of SALib's distributions: ours, and what SALib's "bounds" hold.
 _KINDS = {
@@ -97,3 +101,32 @@ def _read_entry(kind: str, bounds: Field) -> dict[str, Any]:
             raise bounds.error("this median is out of range", "Give the mean of the logarithm.")
         given["median"] = math.exp(given.pop("log_median"))
     return {"dist": ours, **given}
+
+
+def read_parameter_file(path: Path) -> dict[str, Field]:
+    """SALib's file, whose lines hold a name, two bounds, and perhaps a group and a distribution."""
+    entries: dict[str, Field] = {}
+    for number, line in enumerate(read_text(path).split("\n"), start=1):
+        text = line.partition("#")[0].replace("−", "-").replace('"', " ").strip()
+        # Commas part the cells only if one follows the name. Otherwise they are decimal commas.
+        marks = r"[\s;,]+" if re.match(r"[^\s;,]*\s*,", text) else r"[\s;]+"
+        cells = re.split(marks, text.strip(";, \t"))
+        if not cells[0]:
+            continue
+        place = Place(f"{path}:{number}", line)
+        if not 3 <= len(cells) <= 5:
+            raise place.error(
+                "this is not a parameter", "Write: name low high. Start a comment with #."
+            )
+        name, group = canonical(cells[0]), cells[3] if cells[3:] else "NA"
+        if group not in ("NA", cells[0]):
+            raise place.error("groups of inputs are not supported", "Write NA for the group.")
+        if name in entries:
+            raise place.error(f'"{name}" is given twice', "Keep one.")
+        if any(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in cells[1:3]):
+            raise place.error("this comma may mark decimals or thousands", "Use a decimal point.")
+        bounds = Field([cell.replace(",", ".") for cell in cells[1:3]], label=place.label)
+        entries[name] = Field(
+            _read_entry(cells[4] if cells[4:] else "unif", bounds), label=place.label
+        )
+    return entries

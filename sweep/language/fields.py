@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import os
 import sys
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -119,6 +120,16 @@ class Field:
         if not isinstance(self.value, str):
             raise self._wrong_kind("text", f'Write {self.path[-1]} = "...", in quotes.')
         return self.value
+
+    def file(self, folder: Path) -> Path:
+        """The file that the value names, relative to `folder`."""
+        typed = os.fspath(self.value) if isinstance(self.value, os.PathLike) else self.text()
+        path = folder / Path(typed.strip()).expanduser()
+        if not os.path.isfile(path):
+            near = [str(Path(typed).parent / other.name) for other in path.parent.glob("*.*")]
+            remedy = suggest(typed, near, "Give its path from this file's folder.")
+            raise self.error(f'there is no file "{typed}"', remedy)
+        return path
 
     def choice(self, options: Collection[str], default: str | None = None) -> str:
         chosen = self.text(default).strip()

@@ -1,0 +1,170 @@
+"""Read columns of numbers from a CSV file, as any spreadsheet in any country saves it."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from kernels.expression import Floats
+from sweep import limits
+from sweep.errors import InputError, Place
+from sweep.language.names import canonical
+from sweep.language.text_files import read_bytes, read_text
+
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN = 50  # lines
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+# Such as 1.250 or 1,250, whose mark may set off either decimals or thousands.
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?")
+_SIGNS = str.maketrans(
+    {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": " ", "'": " "}
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    values: Floats
+    place: Place  # of its heading
+
+
+def read_columns(path: Path, known: Collection[str]) -> dict[str, Column]:
+    """The header is the first line that names something `known`. What is above it is a title."""
+    if read_bytes(path, limits.DATA_FILE_BYTES).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise Place(str(path)).error("this is a workbook", "Save the sheet as CSV.")
+    lines = read_text(path, limits.DATA_FILE_BYTES).split("\n")
+    return _Sheet(path, lines, known).columns()
+
+
+def _heading(cell: str) -> str:
+    """A unit in brackets may follow the name."""
+    return canonical(re.sub(r"\s*[(\[].*[)\]]\s*$", "", cell.strip(' \t\u200b\ufeff"#')))
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+
+
+class _Sheet:
+    def __init__(self, path: Path, lines: list[str], known: Collection[str]) -> None:
+        self.path, self.lines = path, lines
+        self.first, self.delimiter, self.names = self._find_header({name.lower() for name in known})
+        self.numbers: list[int] = []  # each row's line
+        self.rows: list[list[str]] = []
+        body = io.StringIO("\n".join(lines[self.first + 1 :]))
+        reader = csv.reader(body, delimiter=self.delimiter, skipinitialspace=True)
+        try:
+            for cells in reader:
+                self._add(self.first + reader.line_num, [cell.strip() for cell in cells])
+        except csv.Error as error:
+            raise self.place(self.first + reader.line_num).error(
+                str(error), "Check the quotes."
+            ) from None
+
+    def place(self, index: int, text: str = "") -> Place:
+        line = self.lines[index]
+        return Place(
+            f"{self.path}:{index + 1}", line, max(line.find(text), 0), len(text) * (text in line)
+        )
+
+    def _find_header(self, known: set[str]) -> tuple[int, str, list[str]]:
+        """Among the lines above the first row of numbers, the one with the most known names."""
+        best = (0, 0, ";", list[str]())
+        for index, line in enumerate(self.lines[:_HEADER_WITHIN]):
+            if best[0] and re.fullmatch(r"[-+−\d\s.,;|%\"eE]*\d[\s,;|%\"]*", line):
+                break
+            # A lone name ties on all delimiters. The semicolon then wins, and 0,5 stays one cell.
+            for delimiter in sorted(_DELIMITERS, key=lambda mark: (mark in line, mark == ";")):
+                names = [_heading(cell) for cell in _split(line, delimiter)]
+                if (score := sum(name.lower() in known for name in names)) >= max(best[0], 1):
+                    best = (score, index, delimiter, names)
+        if not best[0]:
+            filled = next((at for at, line in enumerate(self.lines) if line.strip()), 0)
+            raise self.place(filled).error(
+                "no line names a parameter of the model",
+                "Head each column with its parameter's name.",
+            )
+        return best[1:]
+
+    def _add(self, index: int, cells: list[str]) -> None:
+        if not any(cells) or re.match(r"#(?![A-Z][A-Z/0]+[!?]?$|#)", cells[0]):  # not #N/A or ####
+            return
+        cells += [""] * (len(self.names) - len(cells))
+        # A first column with no heading holds row labels, as R and pandas write them.
+        stray = [
+            c for at, c in enumerate(cells) if c and at and not "".join(self.names[at : at + 1])
+        ]
+        if stray:
+            raise self.place(index, stray[-1]).error(
+                "this row has more cells than the header has names",
+                "If decimals have commas, separate the columns with semicolons.",
+            )
+        self.numbers.append(index)
+        self.rows.append(cells)
+
+    def columns(self) -> dict[str, Column]:
+        if not self.rows:
+            raise self.place(self.first).error(
+                "there are no runs below the header", "Add a row for each."
+            )
+        named = {at: name for at, name in enumerate(self.names) if name}
+        cells = {at: [row[at].translate(_SIGNS).strip() for row in self.rows] for at in named}
+        mark = self._decimal_mark(cells)
+        columns = {}
+        for at, name in named.items():
+            if name in columns:
+                raise self.place(self.first, name).error(f'"{name}" heads two columns', "Keep one.")
+            values = [self._number(text, mark, row, name) for row, text in enumerate(cells[at])]
+            columns[name] = Column(np.array(values), self.place(self.first, name))
+        return columns
+
+    def _decimal_mark(self, cells: dict[int, list[str]]) -> str:
+        """From the first number that can be read in only one way."""
+        unsure = None
+        for column in cells.values():
+            for row, text in enumerate(column):
+                marks = re.findall(r"[.,]", text)
+                if marks and _EITHER.fullmatch(text):
+                    unsure = unsure or (row, text, marks[0])
+                elif marks and re.fullmatch(r"[-+\d.,eE %]+", text):
+                    repeated = marks.count(marks[-1]) > 1
+                    return {".": ",", ",": "."}[marks[-1]] if repeated else str(marks[-1])
+        if unsure is None or (unsure[2] == "." and (self.delimiter != ";" or len(cells) == 1)):
+            return "."
+        raise self.place(self.numbers[unsure[0]], unsure[1]).error(
+            f"{unsure[1]} may have decimals or thousands, and no other number here says which",
+            f"Write {unsure[1]}0 for decimals, or leave the mark out for thousands.",
+        )
+
+    def _number(self, text: str, mark: str, row: int, name: str) -> float:
+        plain = text.removesuffix("%").strip()
+        if mark == "," or not _PLAIN.fullmatch(plain):
+            grouping = re.escape("," if mark == "." else ".")
+            if grouped := re.match(
+                rf"[-+]?[1-9]\d{{0,2}}([{grouping} ]\d{{3}})+(?={re.escape(mark)}|$)", plain
+            ):
+                plain = re.sub(rf"[{grouping} ]", "", grouped[0]) + plain[grouped.end() :]
+            if mark == "," and "." in plain:
+                raise self._no_number(text, mark, row, name)
+            plain = plain.replace(mark, ".")
+        if not _PLAIN.fullmatch(plain) or not math.isfinite(value := float(plain)):
+            raise self._no_number(text, mark, row, name)
+        return float(Decimal(plain) / 100) if text.endswith("%") else value
+
+    def _no_number(self, text: str, mark: str, row: int, name: str) -> InputError:
+        place = self.place(self.numbers[row], text)
+        if not text:
+            return place.error(f"{name} is empty in this row", "Fill it in, or remove the row.")
+        word = "comma" if mark == "," else "point"
+        return place.error(
+            f'"{text[:40]}" under {name} is not a number',
+            f"Keep only parameters' columns and rows of numbers, all with a decimal {word}.",
+        )
