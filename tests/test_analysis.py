@@ -158,6 +158,21 @@ def test_closed_sir_has_a_line_of_equilibria():
     assert sweep.analyze("closed_sir", set={"a": 1}).equilibria[0].verdict == "neutral"
 
 
+def test_a_total_with_weights_of_parameters_does_not_bend_r0():
+    equations = "N = S + I + R; S' = -b*S*I/N; I' = b*S*I/N - (g + d)*I; R' = g*I; D' = d*I"
+    start = {"S": 90, "I": 10, "R": 0, "D": 0}
+    result = sweep.analyze(model(equations, {"b": 0.6, "g": 0.2, "d": 0.1}, start, "I"))
+    assert approx(2) == result.R0
+    assert result.elasticity == approx({"b": 1, "g": -2 / 3, "d": -1 / 3})
+
+
+def test_factors_are_printed_positive():
+    equations = "S' = L - S - (1 - q)*k*S*I; I' = (1 - q)*k*S*I - g*I + p*g*I"
+    values = {"L": 9, "q": 0.3, "k": 1, "g": 1, "p": 0.5}
+    result = sweep.analyze(model(equations, values, {"S": 1, "I": 1}, "I"))
+    assert result.R0_expression == "L*k*(1 - q)/(g*(1 - p))"
+
+
 def test_demographic():
     result = sweep.analyze("demographic_sir")
     (only,) = result.equilibria

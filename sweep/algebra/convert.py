@@ -39,42 +39,44 @@ def to_sympy(expressions: Sequence[Expr], symbols: Mapping[str, Any]) -> list[An
     return fold(expressions, visit)
 
 
-def from_sympy(value: Any) -> Expr:
+def from_sympy(value: Any, point: Mapping[Any, Any]) -> Expr:
+    """Each factor is written with the sign that makes it positive at `point`: 1 - p, not p - 1."""
     if value.is_Symbol:
         return symbol(value.name)
     if value.is_Number:
         return number(float(value))
     if value.is_Add:
-        terms = value.as_ordered_terms()
-        losses = [-term for term in terms if term.could_extract_minus_sign()]
-        gains = [term for term in terms if not term.could_extract_minus_sign()]
-        return reduce(operator.sub, map(from_sympy, losses), total(map(from_sympy, gains)))
+        terms = [from_sympy(term, point) for term in value.as_ordered_terms()]
+        losses = [-term for term in terms if term.op == "neg" or term.value < 0]
+        return reduce(operator.sub, losses, total(term for term in terms if -term not in losses))
     if value.is_Mul or value.is_Pow:
-        return _quotient(value)
+        return _quotient(value, point)
     if value is sympy.E:
         return call("exp", 1)
-    name, args = _NAMES[value.func], [from_sympy(arg) for arg in value.args]
+    name, args = _NAMES[value.func], [from_sympy(arg, point) for arg in value.args]
     return call(name, *args) if len(args) == 1 else reduce(lambda a, b: call(name, a, b), args)
 
 
-def _quotient(value: Any) -> Expr:
+def is_negative(value: Any, point: Mapping[Any, Any]) -> bool:
+    return bool(value.xreplace(point).is_negative)
+
+
+def _quotient(value: Any, point: Mapping[Any, Any]) -> Expr:
     """Above and below one line, with all square roots under one sign."""
     weight, rest = value.as_coeff_Mul()
     is_short = weight.q <= 100 and abs(weight.p) < 1000
-    above, below = (
-        ([number(abs(weight.p))], [number(weight.q)])
-        if is_short
-        else ([from_sympy(abs(weight))], [])
-    )
-    under_root = []
+    above = [number(abs(weight.p) if is_short else abs(float(weight)))]
+    below, under_root = [number(weight.q if is_short else 1)], []
     for factor in sorted(rest.as_ordered_factors(), key=lambda f: not f.as_base_exp()[0].is_Atom):
         base, power = factor.args if factor.is_Pow else (factor, sympy.S.One)
+        if base.is_Add and power.is_Integer and is_negative(base, point):
+            base, weight = -base, weight * (-1) ** power
         if power.is_Rational and power.q == 2:
             under_root.append(base ** (2 * power))
         elif power.could_extract_minus_sign():
-            below.append(from_sympy(base) ** from_sympy(-power))
+            below.append(from_sympy(base, point) ** from_sympy(-power, point))
         else:
-            above.append(from_sympy(base) ** from_sympy(power))
-    root = [call("sqrt", from_sympy(sympy.Mul(*under_root)))] if under_root else []
+            above.append(from_sympy(base, point) ** from_sympy(power, point))
+    root = [call("sqrt", from_sympy(sympy.Mul(*under_root), point))] if under_root else []
     size = product(above + root) / product(below)
     return size if weight > 0 else -size

@@ -6,26 +6,28 @@ from typing import Any
 import sympy
 
 from kernels.expression import Expr, symbols_in
-from sweep.algebra.convert import from_sympy, to_sympy
+from sweep.algebra.convert import exact, from_sympy, is_negative, to_sympy
 
 
 def tidy(expressions: Sequence[Expr], values: Mapping[str, float]) -> list[Expr]:
-    """Equal formulas, for all values with the signs of these."""
+    """Equal formulas, wherever the values and the factors have the signs that they have here."""
     symbols = {
         name: sympy.Symbol(name, **{"positive" if values[name] >= 0 else "negative": True})
         for name in symbols_in(expressions)
     }
-    return [from_sympy(_shortest(value)) for value in to_sympy(expressions, symbols)]
+    point = {symbol: exact(values[name]) for name, symbol in symbols.items()}
+    return [from_sympy(_shortest(e, point), point) for e in to_sympy(expressions, symbols)]
 
 
-def _shortest(value: Any) -> Any:
+def _shortest(value: Any, point: Mapping[Any, Any]) -> Any:
     """From the inside out, each part factored where that does not make it much longer."""
     if value.is_Atom:
         return value
-    value = value.func(*map(_shortest, value.args))
+    value = value.func(*(_shortest(part, point) for part in value.args))
+    value = value.replace(sympy.Abs, lambda inner: -inner if is_negative(inner, point) else inner)
     if not (value.is_Add or value.is_Mul):
         return value
-    options = [_plain_signs(sympy.factor(value)), sympy.factor_terms(value), value]
+    options = [_factored(value), sympy.factor_terms(value), value]
     return min(options, key=_length)
 
 
@@ -41,15 +43,8 @@ def _length(value: Any) -> int:
     return int(leaves + 3 * nested)
 
 
-def _plain_signs(value: Any) -> Any:
-    """-(p - 1)*x as (1 - p)*x. Sums within the factors are gathered too."""
-    factors = [_gathered(factor) for factor in sympy.Mul.make_args(value)]
-    if factors[0].is_Number and factors[0] < 0:
-        for at, factor in enumerate(factors):
-            if factor.is_Add and any(term.could_extract_minus_sign() for term in factor.args):
-                factors[0], factors[at] = -factors[0], -factor
-                break
-    return sympy.Mul(*factors)
+def _factored(value: Any) -> Any:
+    return sympy.Mul(*map(_gathered, sympy.Mul.make_args(sympy.factor(value))))
 
 
 def _gathered(value: Any) -> Any:
@@ -65,4 +60,4 @@ def _gathered(value: Any) -> Any:
     if len(sharing) < 2 or len(sharing) == len(value.args) or not value.is_polynomial():
         return value
     shared = sympy.Add(*sharing)
-    return _plain_signs(sympy.factor(shared)) + _plain_signs(sympy.factor(value - shared))
+    return _factored(shared) + _factored(value - shared)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kernels.expression import evaluate
+from kernels.expression import evaluate, symbols_in
 from sweep import algebra
 from sweep.analysis.equilibria import (
     list_equilibria,
@@ -83,6 +83,12 @@ def _study(result: Analysis, r0: NextGeneration | None, linear: Linear | None) -
     if r0 and untidy and threshold:
         result = _with_threshold(_with_r0(result, r0), threshold)
         result = replace(result, formulas=untidy.tidied(answers))
+        shown = [
+            result.formulas.r0,
+            *(e for row in result.formulas.f + result.formulas.v for e in row),
+        ]
+        if named := [s for s in model.states if s in symbols_in(filter(None, shown))]:
+            result.notes.append(f"The formulas take {listed(named)} at the disease-free state.")
         if untidy.has_branches:
             result.notes.append("The formulas are for the side of each condition that holds now.")
     if balanced := [name for name in fragile if model.values[name]]:
@@ -97,6 +103,8 @@ def _with_equilibria(result: Analysis, linear: Linear, fragile: Sequence[str]) -
     notes = result.notes + structure_notes(linear.system, result.equilibria)
     if linear.disease_free(result.model.values) is not None:
         result = replace(result, disease_free=result.equilibria[0].state)
+    if result.equilibria and all(e.stable is False and not e.dimension for e in result.equilibria):
+        notes.append("None of these is stable. The model may oscillate: look with sweep simulate.")
     candidates = [
         equilibrium
         for equilibrium in result.equilibria
@@ -108,10 +116,6 @@ def _with_equilibria(result: Analysis, linear: Linear, fragile: Sequence[str]) -
     if len(candidates) > 1:
         number = result.equilibria.index(chosen) + 1
         notes.append(f"The endemic elasticities are those of equilibrium {number}.")
-    if not any(equilibrium.stable is not False for equilibrium in result.equilibria):
-        notes.append(
-            "No equilibrium is stable, so the model may oscillate: look with sweep simulate."
-        )
     return replace(
         result, notes=notes, endemic_elasticity=state_elasticities(linear, chosen, fragile)
     )

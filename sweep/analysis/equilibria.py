@@ -5,7 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from kernels.expression import Floats, Values, evaluate, number, replace, symbol, walk
+from kernels.calculus import jacobian
+from kernels.expression import (
+    ZERO,
+    Floats,
+    Values,
+    evaluate,
+    number,
+    replace,
+    substitute,
+    symbol,
+    symbols_in,
+    walk,
+)
 from kernels.tape import slopes
 from sweep.analysis.result import Equilibrium, Numbers
 from sweep.analysis.threshold import numbers
@@ -74,14 +86,26 @@ def list_equilibria(
         found.append(Equilibrium(whole_state(linear, y, values), endemic, roots.tolist(), spread))
     # With a line of disease-free states, the proof is that no other kind exists.
     settled = [roots is not None for roots in proofs]
-    if settled[1:] and system.open_totals and free is not None:
+    if settled[1:] and system.open_totals and free is not None and _is_linear_if_healthy(system):
         settled[0] = True
     complete = bool(proofs) and all(settled) and not unproven
     return sorted(found, key=lambda e: sum(e.state[s] or 0 for s in system.infected)), complete
 
 
 def _in_family(linear: Linear, y: Floats, member: Floats) -> bool:
-    return bool(y[linear.infected].any() == member[linear.infected].any())
+    """Disease-free lines differ if one lacks a species, such as the vectors."""
+    if y[linear.infected].any() or member[linear.infected].any():
+        return bool(y[linear.infected].any() and member[linear.infected].any())
+    free = {state for law in linear.system.open_totals.values() for state in law}
+    pairs = zip(linear.system.states, y, member, strict=True)
+    return all((a == 0) == (b == 0) for state, a, b in pairs if state not in free)
+
+
+def _is_linear_if_healthy(system: Reduced) -> bool:
+    """Then the disease-free states are one line or plane, and no more."""
+    healthy = [state for state in system.states if state not in system.infected]
+    cured = substitute(system.rates, dict.fromkeys(system.infected, ZERO))
+    return symbols_in(e for row in jacobian(cured, healthy) for e in row).isdisjoint(healthy)
 
 
 def whole_state(linear: Linear, y: Floats, values: Values) -> Numbers:

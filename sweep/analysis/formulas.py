@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from kernels.expression import Expr, Values, call, evaluate, fold, substitute, walk
+from kernels.expression import Expr, Values, call, evaluate, fold, substitute, symbols_in, walk
 from sweep.analysis.result import Algebra
 from sweep.reproduction.next_generation import NextGeneration
 
 _LONGEST = 400  # operations as printed, where a shared part counts each time
 _MOST_TO_TIDY = 400  # distinct operations
+_SHORT = 15  # a longer disease-free value stays in F and V as its state's name
 _LARGEST_MATRIX = 12
 
 
@@ -20,17 +21,22 @@ class Untidy:
     def __init__(
         self, r0: NextGeneration, state: Mapping[str, Expr], values: Mapping[str, float]
     ) -> None:
-        self._values, self._size, self._states = dict(values), len(r0.f), list(state)
-        entries = [e for m in (r0.f, r0.v) for row in m for e in row] * (
-            self._size <= _LARGEST_MATRIX
+        completed = r0.disease_free.complete(values, 1)
+        at_rest = evaluate(list(r0.disease_free.state.values()), completed)
+        self._values = dict(values) | dict(
+            zip(r0.disease_free.state, map(float, at_rest), strict=True)
         )
+        self._size = len(r0.f)
+        self._states = [name for name, formula in state.items() if formula.symbols <= values.keys()]
+        entries = [e for m in (r0.f, r0.v) for row in m for e in row]
+        short = {k: e for k, e in r0.disease_free.state.items() if _lengths([e])[0] <= _SHORT}
         groups = {
+            "state": [state[name] for name in self._states],
+            "matrices": substitute(entries, short) if self._size <= _LARGEST_MATRIX else [],
             "R0": [r0.formula] if r0.formula else [],
-            "state": list(state.values()),
-            "matrices": substitute(entries, r0.disease_free.state),
         }
-        known = {k: g for k, g in groups.items() if all(e.symbols <= values.keys() for e in g)}
-        self._groups = {key: _present_branch(group, values) for key, group in known.items()}
+        known = {k: g for k, g in groups.items() if symbols_in(g) <= self._values.keys()}
+        self._groups = {key: _present_branch(group, self._values) for key, group in known.items()}
         self.has_branches = self._groups != known
 
     def tasks(self) -> dict[str, tuple[Any, ...]]:

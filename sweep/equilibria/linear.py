@@ -107,6 +107,7 @@ class Linear:
         return Tape([*second, *uncancelled(second)])
 
 
+@np.errstate(invalid="ignore")  # SciPy casts its scales to integers that we do not use
 def null_vectors(matrix: Floats, count: int = 1) -> tuple[Floats, Floats]:
     """The left and the right ones, each as rows."""
     from scipy.linalg import matrix_balance

@@ -9,7 +9,7 @@ from kernels.calculus import jacobian, uncancelled
 from kernels.expression import ONE, ZERO, Expr, Floats, call, substitute, symbol, symbols_in, total
 from sweep.model import Model
 from sweep.reproduction.disease_free import DiseaseFree, find_disease_free
-from sweep.reproduction.open_totals import weighted
+from sweep.reproduction.open_totals import firm_totals, same_law, weighted
 from sweep.reproduction.probes import Probes, Unavailable, conserved_totals
 
 Totals = dict[str, dict[str, float]]  # weighted sums, each under the state that it determines
@@ -48,7 +48,15 @@ class Reduced:
         order = sorted(
             rates, key=lambda s: (s not in self.model.infected, s in self.counters, sizes[s])
         )
-        return conserved_totals({state: rates[state] for state in order}, probes or self.probes)
+        probes = probes or self.probes
+        healthy_laws = len(conserved_totals(self._cured(rates), probes))
+        return firm_totals({state: rates[state] for state in order}, probes, healthy_laws)
+
+    def _cured(self, rates: Mapping[str, Expr]) -> dict[str, Expr]:
+        """The rates of the uninfected, with no one infected."""
+        healthy = {s: rate for s, rate in rates.items() if s not in self.model.infected}
+        cured = substitute(list(healthy.values()), dict.fromkeys(self.model.infected, ZERO))
+        return dict(zip(healthy, cured, strict=True))
 
     def solved_for(self, state: str, law: Mapping[str, float]) -> Expr:
         at_start = total(weight * self.starts[name] for name, weight in law.items())
@@ -85,12 +93,9 @@ class Reduced:
     @cached_property
     def open_totals(self) -> Totals:
         """What is conserved only without infection. Each gives a line of disease-free states."""
-        healthy = [s for s in self.states if s not in self.infected]
-        if not (self.disease_free and healthy):
+        if not self.disease_free:
             return {}
-        cured = substitute(self.rates, dict.fromkeys(self.infected, ZERO))
-        rates = dict(zip(self.states, cured, strict=True))
-        return self.totals_of({state: rates[state] for state in healthy})
+        return self.totals_of(self._cured(dict(zip(self.states, self.rates, strict=True))))
 
     def across_open_totals(self) -> list[list[Expr]]:
         """The Jacobian at a disease-free state, less the directions along its line."""
@@ -116,19 +121,11 @@ class Reduced:
         value = self.model.values[name]
         probes = Probes(self.model, {name: np.asarray(0.9 * value or 0.1)})
         kept = {state: rates[state] for state in self.kept}
-        healthy = [s for s in self.kept if s not in self.model.infected]
-        cured = substitute([rates[s] for s in healthy], dict.fromkeys(self.model.infected, ZERO))
-        return any(
-            not _same(self.totals_of(part), self.totals_of(part, probes))
-            for part in (kept, dict(zip(healthy, cured, strict=True)))
-        )
-
-
-def _same(first: Totals, second: Totals) -> bool:
-    def flat(totals: Totals) -> dict[tuple[str, str], str]:
-        return {(s, k): f"{w:.6g}" for s, law in totals.items() for k, w in law.items()}
-
-    return flat(first) == flat(second)
+        for part in (kept, self._cured(kept)):
+            now, then = self.totals_of(part), self.totals_of(part, probes)
+            if not all(same_law(law, then.get(state, {})) for state, law in now.items()):
+                return True
+        return False
 
 
 def _without_counters(rates: Mapping[str, Expr]) -> dict[str, Expr]:

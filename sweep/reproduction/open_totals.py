@@ -47,7 +47,7 @@ def close(
     known = [symbol(initial_name(state)) for state in model.states] + list(map(symbol, pinned))
     in_laws = np.array([[law.get(state, 0) for state in order] for law in laws.values()])
     involved = {s: rates[s] for s in (*model.infected, *pinned, *order)}
-    whole = conserved_totals(involved, probes).values()
+    whole = firm_totals(involved, probes, len(laws)).values()
     own = sorted(laws.values(), key=susceptible.isdisjoint)
 
     rows: list[Floats] = []
@@ -79,6 +79,29 @@ def close(
         "[disease_free] overrides that."
     )
     return Closure(dependent, [note])
+
+
+def firm_totals(
+    rates: Mapping[str, Expr], probes: Probes, healthy_laws: int
+) -> dict[str, dict[str, float]]:
+    """The conserved totals, of which `healthy_laws` would be needed to fix the disease-free state.
+
+    Where they fall short anyway, one whose weights depend on the parameters is left out, such as
+    S + I + (1 + d/gamma) R. Otherwise R0 would change with whether d is among the varied inputs.
+    """
+    totals = conserved_totals(rates, probes)
+    if not 0 < len(totals) < healthy_laws:
+        return totals
+    random = np.random.default_rng(0)
+    moved = {
+        name: np.asarray(value[0] * random.uniform(0.8, 1)) for name, value in probes.values.items()
+    }
+    others = conserved_totals(rates, Probes(probes.model, moved))
+    return {state: law for state, law in totals.items() if same_law(law, others.get(state, law))}
+
+
+def same_law(first: Mapping[str, float], second: Mapping[str, float]) -> bool:
+    return first.keys() == second.keys() and all(np.isclose(first[s], second[s]) for s in first)
 
 
 def _susceptible(rates: Mapping[str, Expr], states: Sequence[str], probes: Probes) -> set[str]:
