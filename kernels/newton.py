@@ -15,7 +15,7 @@ import numpy as np
 
 from kernels.cache import load_function
 from kernels.elimination import Matrix, pattern
-from kernels.expression import ZERO, Expr, Floats, Values
+from kernels.expression import ZERO, Expr, Floats, Values, substitute
 from kernels.formulas import Formulas
 from kernels.inputs import pack
 from kernels.lanes import Scratch, Vector, any_lane, compiled, fma, larger, outlined, splat, where
@@ -42,7 +42,10 @@ class Newton:
     ) -> None:
         self.states, self._nonnegative = list(states), nonnegative
         self._places = np.ascontiguousarray(np.argwhere(pattern(matrix)))
-        self._guarded = np.array([nonnegative and state in infected for state in states])
+        # Whatever can only grow from itself, such as a predator, has a root at zero too.
+        pairs = zip(states, rates, strict=True)
+        guarded = [s in infected or substitute([rate], {s: ZERO})[0] is ZERO for s, rate in pairs]
+        self._guarded = np.array(guarded) & nonnegative
         entries = [entry for row in matrix for entry in row if entry is not ZERO]
         self._formulas = Formulas([*rates, *entries], states)
 

@@ -153,6 +153,13 @@ def test_vectors_that_may_die_out():
     )
 
 
+def test_a_predator_that_is_absent_without_the_disease():
+    equations = "S' = 50 - S/20 - k*S*I; I' = k*S*I - a*Y*I - I/20; Y' = a*Y*I/3 - Y/2"
+    hunted = model(equations, {"k": 1e-3, "a": 0.02}, {"S": 900, "I": 1, "Y": 1}, "I")
+    runs = run(hunted, {"level": "endemic(I)"}, k=(1e-5, 1e-2), a=(1e-3, 0.2))
+    assert_allclose(runs.level, np.clip(1000 - 0.05 / runs.k, 0, 1.5 / runs.a), rtol=1e-9)
+
+
 def test_exactly_at_the_threshold():
     assert single("treatment_sita", {"level": "endemic(I)"}, theta=0.48).level == approx(
         0, abs=1e-7

@@ -44,7 +44,10 @@ def test_unequal_cities_settle_where_scipy_does():
         s, i = y[:2], np.exp(y[2:])
         new = beta * s * i + (0.000113 * travel * s * i)[::-1]
         moved_s, moved_i = ((travel * x)[::-1] - travel * x for x in (s, i))
-        return [*([28.56, 57.12] + moved_s - new - 0.00021 * s), *((new + moved_i) / i - 0.43521)]
+        return [
+            *(np.array([28.56, 57.12]) + moved_s - new - 0.00021 * s),
+            *((new + moved_i) / i - 0.43521),
+        ]
 
     end = reference(slopes, [1e5, 1e5, 0, 0], 1e5, "LSODA", rtol=1e-9, atol=1e-9).y[:, -1]
-    assert np.exp(end[2:]) == approx([run.infected_a, run.infected_b], rel=1e-5)
+    assert np.exp(end[2:]) == approx([float(run.infected_a), float(run.infected_b)], rel=1e-5)

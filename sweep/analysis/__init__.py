@@ -66,11 +66,7 @@ def _study(result: Analysis, r0: NextGeneration | None, linear: Linear | None) -
     untidy = r0 and Untidy(r0, healthy, model.values)
     proofs = proof_tasks(linear.system) if linear else {}
     tasks = (untidy.tasks() if untidy else {}) | proofs
-    fragile = [
-        name
-        for name, value in model.parameters.items()
-        if value == 0 or (linear and linear.system.breaks_totals(name))
-    ]
+    fragile = linear.system.balancing(list(model.parameters)) if linear else []
     with algebra.started(tasks) as wait:
         threshold = r0 and study_threshold(model, r0, linear, fragile)
         searched = search(linear, model.values) if linear else []

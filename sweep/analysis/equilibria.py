@@ -89,7 +89,7 @@ def list_equilibria(
     if settled[1:] and system.open_totals and free is not None and _is_linear_if_healthy(system):
         settled[0] = True
     complete = bool(proofs) and all(settled) and not unproven
-    return sorted(found, key=lambda e: sum(e.state[s] or 0 for s in system.infected)), complete
+    return sorted(found, key=lambda e: sum(abs(e.state[s] or 0) for s in system.infected)), complete
 
 
 def _in_family(linear: Linear, y: Floats, member: Floats) -> bool:

@@ -1,6 +1,6 @@
 """How each parameter bears on R0: its elasticity, its critical value and the crossing there."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -43,16 +43,11 @@ def study_threshold(
             critical |= _critical(model, r0_for_any(name, model, {}), [name])
         except Unavailable:
             continue
-    direction = {
-        name: _direction(model, None if name in fragile else linear, name, value)
-        if linear
-        else None
-        for name, value in critical.items()
-    }
+    found = {name: value for name, value in critical.items() if value is not None}
+    direction = dict.fromkeys(names) | (_directions(linear, found, fragile) if linear else {})
     elsewhere = symbols_in([*r0.disease_free.state.values(), *(e for row in r0.v for e in row)])
-    crossing = [name for name in names if critical[name] is not None]
     transmission = max(
-        crossing,
+        found,
         key=lambda k: (k not in elsewhere and (elasticity[k] or 0) > 0, elasticity[k] or 0),
         default=None,
     )
@@ -72,11 +67,18 @@ def _r0_at(
     return r0.interpret({**model.values, **changed}, runs.size)
 
 
-def _direction(model: Model, linear: Linear | None, name: str, value: float | None) -> str | None:
-    if value is None:
-        return None
-    there = model.with_values({name: value})
-    try:
-        return crossing_direction(linear or Linear(Reduced(there)), there.values)
-    except Unavailable:
-        return None
+def _directions(
+    linear: Linear, critical: Mapping[str, float], fragile: Sequence[str]
+) -> dict[str, str | None]:
+    model = linear.system.model
+    # A reduced system leaves out the terms of parameters that are zero.
+    zeros = {
+        k: np.asarray(x) for k, x in critical.items() if not model.values[k] and k not in fragile
+    }
+    with_zeros = Linear(Reduced(model, zeros)) if zeros else linear
+    found = {}
+    for name, value in critical.items():
+        there = model.with_values({name: value})
+        own = Linear(Reduced(there)) if name in fragile else with_zeros if name in zeros else linear
+        found[name] = crossing_direction(own, there.values)
+    return found

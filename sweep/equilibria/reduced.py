@@ -1,6 +1,6 @@
 """Equations without their counters and conserved totals, whose zero eigenvalues say nothing."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
 
 import numpy as np
@@ -111,16 +111,20 @@ class Reduced:
 
         return [[entry(row, column) for column in states] for row in states]
 
-    def breaks_totals(self, name: str) -> bool:
-        """Whether a total is conserved only at this value, as where births equal deaths."""
-        if not (self.totals or self.open_totals):
-            return False
-        rates = dict(zip(self.model.states, self.model.system.rates, strict=True))
-        if name not in symbols_in(rates.values()):
-            return False
-        value = self.model.values[name]
-        probes = Probes(self.model, {name: np.asarray(0.9 * value or 0.1)})
-        kept = {state: rates[state] for state in self.kept}
+    def balancing(self, names: Sequence[str]) -> list[str]:
+        """Those whose present value is what conserves a total, as where births equal deaths."""
+        if not (names and (self.totals or self.open_totals) and self._breaks_totals(names)):
+            return []
+        half = len(names) // 2
+        return self.balancing(names[:half]) + self.balancing(names[half:]) if half else [*names]
+
+    def _breaks_totals(self, names: Sequence[str]) -> bool:
+        random, model = np.random.default_rng(0), self.model
+        moved = {k: np.asarray((model.values[k] or 0.1) * random.uniform(0.8, 0.95)) for k in names}
+        probes = Probes(model, moved)
+        kept = {
+            s: r for s, r in zip(model.states, model.system.rates, strict=True) if s in self.kept
+        }
         for part in (kept, self._cured(kept)):
             now, then = self.totals_of(part), self.totals_of(part, probes)
             if not all(same_law(law, then.get(state, {})) for state, law in now.items()):
