@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweep.figures import sensitivity, sweep, threshold
-from sweep.figures.style import save
+from sweep.figures.grid import grid_maps, mapped_outputs
 from sweep.files import open_dataset
 from sweep.indices.tables import leading_index
 
@@ -29,12 +29,10 @@ def folder_figures(folder: Path) -> Iterator[tuple[str, Figure]]:
             yield _INDEX_FIGURES[kind], sensitivity.draw(indices, kind)
     with open_dataset(folder / "sweep.nc") as runs:
         for kind in sweep.kinds(runs):
-            yield kind, sweep.draw(runs, kind, inputs)
-
-
-def write_figures(folder: Path, suffix: str = ".png") -> None:
-    for name, figure in folder_figures(folder):
-        save(figure, folder / f"{name}{suffix}")
+            if kind == "scatter" and mapped_outputs(runs):
+                yield "grid", grid_maps(runs)
+            else:
+                yield kind, sweep.draw(runs, kind, inputs)
 
 
 def _by_importance(indices: xr.Dataset) -> list[str]:

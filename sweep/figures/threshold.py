@@ -58,7 +58,8 @@ def _map(
         norm=BoundaryNorm(levels, len(levels) - 1),
     )
     bar = figure.colorbar(filled, label="$R_0$", ticks=levels, format="%g")
-    bar.ax.axhline(1, **_LINE)
+    if levels[0] < 1 < levels[-1]:
+        bar.ax.axhline(1, **_LINE)
     if len(panels) > 1:
         shares = np.linspace(0, 1, 11)
         figure.colorbar(
@@ -119,13 +120,15 @@ def _limits(axis: xr.DataArray) -> tuple[float, float]:
 
 
 def _levels(r0: Floats) -> Floats:
-    """Round levels that cover the values, one of them 1."""
-    values = r0[np.isfinite(r0)]
-    low, high = float(values.min(initial=1)), float(values.max(initial=1))
-    if high <= 5:
-        steps = MaxNLocator(10, steps=[1, 2, 2.5, 5, 10]).tick_values(low - 1, high - 1 + 1e-9)
-        return np.unique(np.maximum(np.round(1 + np.asarray(steps), 12), 0))
-    floor = max(low, float(values[values > 0].min(initial=1)), 1e-3)
+    """Round levels that cover the values. 1 is among them if it lies between."""
+    values = r0[np.isfinite(r0)] if np.isfinite(r0).any() else np.ones(1)
+    low, high = float(values.min()), float(values.max())
+    if high <= max(5, 5 * low):
+        offset = 0 if low > 2 else 1
+        locator = MaxNLocator(10, steps=[1, 2, 2.5, 5, 10])
+        steps = locator.tick_values(low - offset, high * (1 + 1e-6) + 1e-9 - offset)
+        return np.unique(np.maximum(np.round(offset + np.asarray(steps), 12), 0))
+    floor = max(low, float(values[values > 0].min()), 1e-3)
     decades = np.arange(np.floor(np.log10(floor)), np.ceil(np.log10(high)) + 1)
     multiples = (
         [1, 1.5, 2, 3, 5, 7] if high < 30 * floor else [1, 2, 5] if len(decades) < 7 else [1]
@@ -137,7 +140,7 @@ def _levels(r0: Floats) -> Floats:
 
 def _diverging(levels: Floats) -> ListedColormap:
     """Blue below 1 and red above, palest next to 1."""
-    below, above = np.sum(levels < 1), np.sum(levels > 1)
+    below, above = np.sum(levels[:-1] < 1), np.sum(levels[1:] > 1)
     step = 0.38 / max(int(below), int(above), 4)
     places = [*(0.42 - step * np.arange(below))[::-1], *(0.58 + step * np.arange(above))]
     return ListedColormap(colormaps["RdBu_r"](places))

@@ -8,13 +8,16 @@ from typing import Any
 from sweep.language.printing import number_text
 
 
-def to_toml(mapping: Mapping[str, Any]) -> str:
+def to_toml(mapping: Mapping[str, Any], prefix: str = "") -> str:
+    """Of a model, or of an experiment with its model inside."""
     head, sections = [], []
     for key, value in mapping.items():
-        if isinstance(value, Mapping):
-            sections.append(f"[{toml_key(key)}]\n{_lines(value)}")
+        if key == "model" and isinstance(value, Mapping):
+            sections.append(f"[model]\n{to_toml(value, 'model.')}")
+        elif isinstance(value, Mapping):
+            sections.append(f"[{prefix}{toml_key(key)}]\n{_lines(value)}")
         elif isinstance(value, list) and value and isinstance(value[0], Mapping):
-            sections += [f"[[{toml_key(key)}]]\n{_lines(item)}" for item in value]
+            sections += [f"[[{prefix}{toml_key(key)}]]\n{_lines(item)}" for item in value]
         else:
             head.append(_lines({key: value}))
     return "\n".join(["".join(head), *sections])

@@ -1,0 +1,25 @@
+"""sweep report"""
+
+from pathlib import Path
+
+import click
+
+from sweep.commands import options
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=options.PATH)
+@click.option(
+    "--format",
+    "formats",
+    multiple=True,
+    type=click.Choice(["png", "pdf", "svg"], case_sensitive=False),
+    help="Write the figures in this format too.",
+)
+def report(folder: Path, formats: tuple[str, ...]) -> None:
+    """Make a result's figures and report.html again, from its datasets."""
+    from sweep.report import write_report
+
+    folder = folder.parent if folder.name == "sweep.nc" else folder
+    write_report(folder, formats)
+    click.echo(f"Wrote {folder / 'report.html'} and its figures")

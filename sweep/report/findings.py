@@ -1,0 +1,192 @@
+"""What a sweep found, in plain sentences."""
+
+import contextlib
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import xarray as xr
+from markupsafe import Markup
+
+from sweep.accuracy import inaccuracies
+from sweep.analysis.threshold import study_threshold
+from sweep.equilibria.linear import Linear
+from sweep.equilibria.reduced import Reduced
+from sweep.errors import listed
+from sweep.experiment import Experiment
+from sweep.indices.tables import leading_index, ranked, scalar_outputs
+from sweep.report.mathematics import name_html, number_html, unit_html
+from sweep.report.statistics import Spread
+from sweep.reproduction.probes import Unavailable
+from sweep.summary import failures, percent
+
+R0 = name_html("R0")
+_MOST_SENTENCES = 8  # about outputs, and about critical values; the tables have the rest
+_DESIGNS = {
+    "lhs": "in a Latin hypercube",
+    "sobol": "in a Sobol sequence",
+    "grid": "on a grid",
+    "saltelli": "in Saltelli's design",
+    "morris": "on Morris's paths",
+    "fast": "on eFAST's curves",
+    "table": "from a table",
+}
+INDEX_NAMES = {
+    "prcc": "partial rank correlation",
+    "pawn": "PAWN index",
+    "delta": "delta index",
+    "ST": "total-effect index",
+    "mu_star": "mean absolute effect",
+}
+
+
+def joined(items: Iterable[Markup]) -> Markup:
+    return Markup(listed(map(Markup.escape, items)))
+
+
+def output_html(name: str) -> Markup:
+    return R0 if name == "R0" else Markup("<b>{}</b>").format(name)
+
+
+def method(experiment: Experiment) -> Markup:
+    design, solver, model = experiment.design, experiment.solver, experiment.model
+    names = [name_html(name) for name in design.inputs]
+    text = Markup("{:,} runs of {}, with {} varied {}").format(
+        design.runs,
+        model.name,
+        joined(names) if len(names) <= 12 else f"{len(names)} inputs",
+        _DESIGNS[design.kind],
+    )
+    if solver and any(output.reductions for output in experiment.asked.values()):
+        end = number_html(solver.t_end, 6)
+        text += Markup(", from t\u00a0=\u00a00 to {}{}").format(end, unit_html(model.time_unit))
+    return text + "."
+
+
+def findings(
+    experiment: Experiment,
+    runs: xr.Dataset,
+    spreads: Mapping[str, Spread],
+    indices: xr.Dataset | None,
+) -> list[Markup]:
+    sentences = []
+    if "R0" in spreads and spreads["R0"].defined:
+        sentences.append(_r0(experiment, spreads["R0"]) + _levers("R0", indices))
+        sentences += _critical_values(experiment)
+    shown = [name for name, spread in spreads.items() if name != "R0" and spread.defined]
+    sentences += [
+        _output(runs[k], spreads[k]) + _levers(k, indices) for k in shown[:_MOST_SENTENCES]
+    ]
+    if "precision" in runs.attrs and runs.attrs["stopped"] == "tolerance":
+        sentences.append(_sentence(runs.attrs["precision"]))
+    errors = [runs[name].attrs.get("estimated_error", np.nan) for name in runs]
+    if not failures(runs) and not inaccuracies(runs):
+        sentences.append(Markup("No run failed."))
+        if not np.isnan(errors).all():
+            error = number_html(max(np.nanmax(errors), 1e-15), 1)
+            sentences[-1] += Markup(
+                " The solver's relative error is estimated at {} or less."
+            ).format(error)
+    return sentences
+
+
+def cautions(
+    experiment: Experiment,
+    runs: xr.Dataset,
+    spreads: Mapping[str, Spread],
+    indices: xr.Dataset | None,
+) -> list[Markup]:
+    notes = [*failures(runs), *inaccuracies(runs)]
+    if runs.attrs.get("stopped", "tolerance") != "tolerance":
+        notes.append(runs.attrs["precision"])
+    if experiment.model.infected and not experiment.r0:
+        notes.append(f"There is no R0: {experiment.why_no_r0}")
+    if "R0" in runs and "comment" in runs.R0.attrs:
+        notes.append(runs.R0.attrs["comment"])
+    total = experiment.design.runs
+    notes += [
+        f"The output {name} has no value in {total - spread.defined:,} runs, which are left out."
+        for name, spread in spreads.items()
+        if spread.defined < total
+    ]
+    if indices is not None:
+        notes += filter(None, indices.attrs.get("notes", "").split("\n"))
+    return [_sentence(note) for note in dict.fromkeys(notes)]
+
+
+def _sentence(text: str) -> Markup:
+    text = f"The{text[3:]}" if text.startswith("the ") else text
+    return Markup.escape(text if text.endswith(".") else f"{text}.")
+
+
+def _r0(experiment: Experiment, spread: Spread) -> Markup:
+    subject = R0 + " at t = 0" * experiment.model.depends_on_time
+    share = spread.above_one / spread.defined
+    runs = {0: "no run", 1: "every run"}.get(share, f"{percent(share)} of the runs")  # type: ignore[call-overload]
+    if np.isclose(spread.lowest, spread.highest, rtol=1e-9):
+        return Markup("{} is {} in every run.").format(subject, number_html(spread.median))
+    return Markup(
+        "{} is above 1 in <b>{}</b>. It ranges from {} to {}, with a median of {}."
+    ).format(subject, runs, *map(number_html, (spread.lowest, spread.highest, spread.median)))
+
+
+def _critical_values(experiment: Experiment) -> list[Markup]:
+    model, r0, linear = experiment.model, experiment.require_r0(), None
+    with contextlib.suppress(Unavailable):
+        linear = Linear(Reduced(model))
+    threshold = study_threshold(model, r0, linear, [])
+    now = float(r0.interpret(model.values, 1)[0])
+    critical = {k: v for k in experiment.inputs if (v := threshold.critical.get(k)) is not None}
+    if not critical or not np.isfinite(now):
+        return []
+    crossings = [
+        Markup("{}\u00a0=\u00a0{}{} (from {})").format(
+            name_html(name),
+            number_html(value),
+            unit_html(model.unit_of(name)),
+            number_html(model.values[name]),
+        )
+        for name, value in list(critical.items())[:_MOST_SENTENCES]
+    ]
+    text = Markup(
+        "At the model's own values {} is {}. With one input changed, it is 1 at {}."
+    ).format(R0, number_html(now), Markup(listed(crossings, "or")))
+    if backward := [name_html(k) for k in critical if threshold.direction.get(k) == "backward"]:
+        text += Markup(
+            " The crossing in {} is backward, so {} under 1 may not end the disease."
+        ).format(joined(backward), R0)
+    return [text]
+
+
+def _output(variable: xr.DataArray, spread: Spread) -> Markup:
+    described, unit = variable.attrs["long_name"], unit_html(variable.attrs.get("units", ""))
+    form = "<code>{}</code>" if described == variable.attrs.get("expression") else "{}"
+    subject = Markup("{} ({})").format(
+        output_html(str(variable.name)), Markup(form).format(described)
+    )
+    if spread.lowest == spread.highest:
+        return Markup("{} is {}{} in every run.").format(subject, number_html(spread.median), unit)
+    return Markup("{} has a median of {}{}, and 95% of the runs lie from {} to {}.").format(
+        subject, number_html(spread.median), unit, number_html(spread.low), number_html(spread.high)
+    )
+
+
+def _levers(output: str, indices: xr.Dataset | None) -> Markup:
+    """The inputs whose intervals exclude zero, down to a tenth of the first one's index."""
+    if indices is None or output not in scalar_outputs(indices) or indices.sizes["parameter"] < 2:
+        return Markup()
+    its, index = ranked(indices, output), leading_index(indices)
+    if its.reason.item():
+        return Markup()
+    values = its[index].values
+    clear = (its[f"{index}_low"] * its[f"{index}_high"] > 0) & (abs(values) >= abs(values[0]) / 10)
+    pairs = list(zip(its.parameter.values[clear], values[clear], strict=True))[:3]
+    if not pairs:
+        return Markup(" No input stands out at this number of runs.")
+    leaders = joined(
+        Markup("{}\u00a0({})").format(name_html(str(k)), _index(v, index)) for k, v in pairs
+    )
+    return Markup(" By {}, it depends most on {}.").format(INDEX_NAMES[index], leaders)
+
+
+def _index(value: float, index: str) -> str:
+    return number_html(value) if index == "mu_star" else f"{value:.2f}".replace("-", "−")

@@ -1,0 +1,107 @@
+"""Names, numbers and equations as HTML. Browsers set MathML themselves, with no script."""
+
+import math
+
+from latex2mathml.converter import convert
+from markupsafe import Markup
+
+from kernels.expression import COMPARISONS, Expr, walk
+from kernels.problem import Event
+from sweep.language.names import LETTERS, parts, state_of
+from sweep.language.printing import name_latex, to_text
+from sweep.language.typeset import symbol_latex, to_latex
+from sweep.model import Model
+
+_EXTINCT = 1e-250  # what is left of a state that solvers no longer follow
+_PLURAL = ("second", "minute", "hour", "day", "week", "month", "year")
+_LARGEST_TYPESET = 200  # operations in one term
+
+
+def name_html(name: str) -> Markup:
+    if state := state_of(name):
+        return name_html(state) + "(0)"
+    head, subscript = parts(name)
+    html = Markup("<var>{}</var>").format(LETTERS.get(head, head))
+    return html + Markup("<sub>{}</sub>").format(LETTERS.get(subscript, subscript)) * bool(
+        subscript
+    )
+
+
+def number_html(value: float, digits: int = 3) -> Markup:
+    if not math.isfinite(value):
+        return Markup("–" if math.isnan(value) else "−∞" if value < 0 else "∞")
+    if abs(value) < _EXTINCT:
+        return Markup("0")
+    figures, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+    if -4 < int(exponent) < 9:
+        text = f"{float(figures) * 10 ** int(exponent):,.{max(digits - 1 - int(exponent), 0)}f}"
+        return Markup((text.rstrip("0").rstrip(".") if "." in text else text).replace("-", "−"))
+    power = f"{figures.rstrip('0').rstrip('.')}\u00a0×\u00a010<sup>{int(exponent)}</sup>"
+    return Markup(power.replace("-", "−"))
+
+
+def unit_html(unit: str) -> str:
+    """To follow a number: a rate's 1/day reads as /day."""
+    unit += "s" * (unit in _PLURAL)
+    return "" if unit in ("", "1") else "\u00a0" + (unit[1:] if unit.startswith("1/") else unit)
+
+
+def equations(model: Model) -> list[tuple[Markup, Markup]]:
+    """The left and right side of each line."""
+    lines = [
+        (_math(symbol_latex(name)), _terms("=", definition))
+        for name, definition in model.definitions.items()
+        if state_of(name) not in model.equations
+    ]
+    lines += [
+        (_math(rf"\frac{{d{name_latex(state)}}}{{dt}}"), _terms("=", rate))
+        for state, rate in model.equations.items()
+    ]
+    for table in model.tables:
+        course = "in steps" if table.stepwise else "in straight lines"
+        text = f"follows a table of {len(table.times):,} times, {course}"
+        lines.append((_math(f"{name_latex(table.name)}(t)"), Markup.escape(text)))
+    lines += [
+        (_math(symbol_latex(name)), _terms(r"\leftarrow", value) + _when(event))
+        for event in model.events
+        for name, value in event.changes
+    ]
+    return lines
+
+
+def expression_html(expression: Expr) -> Markup:
+    return _terms("", expression)
+
+
+def _when(event: Event) -> Markup:
+    timing = {"at t =": event.time, "every": event.every, "until": event.until}
+    return Markup().join(
+        Markup(", {} {}").format(word, expression_html(part))
+        for word, part in timing.items()
+        if part
+    )
+
+
+def _math(latex: str) -> Markup:
+    """The LaTeX is our own, around names that hold only letters, digits and _."""
+    return Markup(convert(latex).replace('display="inline"', 'displaystyle="true"'))
+
+
+def _terms(relation: str, expression: Expr) -> Markup:
+    """Each term is an element of its own, so that a long sum can wrap on a phone."""
+    terms: list[tuple[str, Expr]] = []
+    while expression.op in ("add", "sub"):
+        terms.append(("+" if expression.op == "add" else "-", expression.args[1]))
+        expression = expression.args[0]
+    pieces = []
+    for sign, term in [(relation, expression), *reversed(terms)]:
+        if len(walk([term])) > _LARGEST_TYPESET:
+            pieces.append(
+                _math(f"{{}}{sign}{{}}") + Markup("<code>({})</code>").format(to_text(term))
+            )
+            continue
+        latex = to_latex(term)
+        if sign != relation and term.op in ("add", "sub", "and", "or", *COMPARISONS):
+            latex = rf"\left({latex}\right)"
+        pieces.append(_math(f"{{}}{sign}{{{latex}}}" if sign else latex))
+    return Markup("<wbr>").join(pieces)
