@@ -220,6 +220,25 @@ def test_staged_progression_with_a_counter():
     assert [e.state["D"] for e in result.equilibria] == [0, None]
 
 
+def test_one_vector_and_two_kinds_of_host():
+    equations = """A' = p*a*W*(1 - A - I) - g*A; I' = (1 - p)*a*W*(1 - A - I) - r*I
+        W' = b*(q*A + I)*(1 - W) - m*W"""
+    values = {"p": 0.4, "a": 0.5, "g": 0.2, "r": 0.1, "b": 0.3, "q": 0.5, "m": 0.1}
+
+    def r0(p, a, g, r, b, q, m):
+        return np.sqrt(a * b * (p * q / g + (1 - p) / r) / m)
+
+    result = sweep.analyze(model(equations, values, {"A": 0, "I": 0.1, "W": 0}, "A I W"))
+    assert evaluate([parse(result.R0_expression, values)], values)[0] == approx(r0(**values))
+
+
+def test_an_epidemic_that_stays_non_negative_lists_no_other_states():
+    lifted = zoo.RELAPSE | {"nonnegative": False}
+    assert len(sweep.analyze(lifted, set={"k": 1e-5}).equilibria) == 1
+    unnamed = sweep.analyze(lifted, set={"k": 1e-5}, infected=[])
+    assert sorted(np.sign(e.state["I"]) for e in unnamed.equilibria) == [-1, 0]
+
+
 def test_relapse():
     def r0(L, k, mu, r, gamma):
         return k * L / mu / (gamma + mu - gamma * r / (r + mu))

@@ -5,18 +5,24 @@ from typing import Any
 
 import sympy
 
-from kernels.expression import Expr, symbols_in
+from kernels.expression import Expr, replace, substitute, symbol, symbols_in, walk
 from sweep.algebra.convert import exact, from_sympy, is_negative, to_sympy
 
 
 def tidy(expressions: Sequence[Expr], values: Mapping[str, float]) -> list[Expr]:
     """Equal formulas, wherever the values and the factors have the signs that they have here."""
+    # As fractions, long decimals would multiply into integers of forty digits.
+    long = [node for node in walk(expressions) if len(repr(node.value)) > 8]
+    hidden = {f"#{at}": node for at, node in enumerate(long)}
+    expressions = replace(expressions, {node: symbol(name) for name, node in hidden.items()})
+    values = {**values, **{name: node.value for name, node in hidden.items()}}
     symbols = {
         name: sympy.Symbol(name, **{"positive" if values[name] >= 0 else "negative": True})
         for name in symbols_in(expressions)
     }
-    point = {symbol: exact(values[name]) for name, symbol in symbols.items()}
-    return [from_sympy(_shortest(e, point), point) for e in to_sympy(expressions, symbols)]
+    point = {own: exact(values[name]) for name, own in symbols.items()}
+    tidied = [from_sympy(_shortest(e, point), point) for e in to_sympy(expressions, symbols)]
+    return substitute(tidied, hidden)
 
 
 def _shortest(value: Any, point: Mapping[Any, Any]) -> Any:

@@ -52,7 +52,7 @@ def proof_tasks(system: Reduced) -> dict[str, tuple[Any, ...]]:
     rounded = dict(zip(awkward, map(number, map(float, evaluate(awkward, values))), strict=True))
     rates = dict(zip(system.states, replace(system.rates, rounded), strict=True))
     # Only among non-negative states does a sum of zero mean that no one is infected.
-    infected = system.infected if system.model.nonnegative else []
+    infected = system.infected if system.nonnegative else []
     tasks = {"healthy roots": ("all_roots", rates, values, infected, False)}
     return tasks | (
         {"sick roots": ("all_roots", rates, values, infected, True)} if infected else {}
@@ -66,7 +66,7 @@ def list_equilibria(
     system, values = linear.system, linear.system.model.values
     size = linear.size(values)
     exact = [np.array(root) for roots in proofs for root in roots or []]
-    if system.model.nonnegative:
+    if system.nonnegative:
         exact = [y for y in exact if min([*y, *linear.dependent(y, values) + 1e-12 * size]) >= 0]
     free = linear.disease_free(values)
     known = distinct([*([] if free is None else [free]), *exact], size)

@@ -155,7 +155,7 @@ class Curve:
     def _is_allowed(self, u: Floats, before: Floats) -> bool:
         """A state that falls to almost nothing in one step has jumped to another branch."""
         linear = self.space.linear
-        if not linear.system.model.nonnegative:
+        if not linear.system.nonnegative:
             return True
         others = linear.dependent(*self.space.point(u))
         return bool(

@@ -72,8 +72,7 @@ def _classify(curve: Curve, left: _Seen, right: _Seen, *, turns: bool) -> Mark:
         groups = [invaders[np.ix_(group, group)] for group in blocks(np.abs(invaders) > 1e-80)]
         leading = np.array([np.linalg.eigvals(group).real.max() for group in groups])
         is_real = (
-            np.abs(leading).min() <= 2 * crossing.real
-            or not curve.space.linear.system.model.nonnegative
+            np.abs(leading).min() <= 2 * crossing.real or not curve.space.linear.system.nonnegative
         )
         return Mark(u, stable, "transcritical" if is_real and not crossing.imag else "")
     if turns and (wild.growing - calm.growing) % 2:

@@ -6,7 +6,18 @@ from functools import cached_property, reduce
 import numpy as np
 
 from kernels.calculus import jacobian, uncancelled
-from kernels.expression import ONE, ZERO, Expr, Floats, call, substitute, symbol, symbols_in, total
+from kernels.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    Floats,
+    call,
+    evaluate,
+    substitute,
+    symbol,
+    symbols_in,
+    total,
+)
 from sweep.model import Model
 from sweep.reproduction.disease_free import DiseaseFree, find_disease_free
 from sweep.reproduction.open_totals import firm_totals, same_law, weighted
@@ -61,6 +72,17 @@ class Reduced:
     def solved_for(self, state: str, law: Mapping[str, float]) -> Expr:
         at_start = total(weight * self.starts[name] for name, weight in law.items())
         return at_start - weighted({symbol(s): weight for s, weight in law.items() if s != state})
+
+    @cached_property
+    def nonnegative(self) -> bool:
+        """An epidemic that starts non-negative, and stays so, has no use for other equilibria."""
+        model = self.model
+        if model.nonnegative or not model.infected:
+            return model.nonnegative
+        healthy = {s: rate for s, rate in self.kept.items() if s not in model.infected}
+        at_zero = [substitute([rate], {state: ZERO})[0] for state, rate in healthy.items()]
+        falls = any(np.any(rate < 0) for rate in evaluate(at_zero, self.probes.anywhere()))
+        return not falls and not np.any(self.probes.at(list(self.starts.values())) < 0)
 
     @cached_property
     def jacobian(self) -> list[list[Expr]]:

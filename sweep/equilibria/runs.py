@@ -74,7 +74,7 @@ class _DiseaseFree:
 class EquilibriumSource:
     def __init__(self, system: Reduced, quantities: Sequence[Expr]) -> None:
         self._quantities = list(quantities)
-        self._states, self._nonnegative = system.states, system.model.nonnegative
+        self._states, self._nonnegative = system.states, system.nonnegative
         self._infected = np.isin(system.states, system.infected)
         self._has_line = bool(system.open_totals)
         self._free = system.disease_free and _DiseaseFree(system, system.disease_free)

@@ -48,7 +48,7 @@ def _starts(linear: Linear, values: Values, size: float, count: int) -> Floats:
     )
     starts[2::5] = size * 10 ** random.uniform(-4, 1, starts[2::5].shape)
     starts[0] = own
-    if not system.model.nonnegative:
+    if not system.nonnegative:
         starts[1::2] *= random.choice([-1, 1], starts[1::2].shape)
         return starts
     links = np.abs(linear(np.where(linear.infected, 0, healthy), values)[1]) > 1e-80
@@ -64,7 +64,7 @@ def newton(
 ) -> list[Floats]:
     """The equilibria that are reached. A `deflated` equation is divided by its own state."""
     y, found = starts, []
-    nonnegative, diagonal = linear.system.model.nonnegative, np.arange(starts.shape[1])
+    nonnegative, diagonal = linear.system.nonnegative, np.arange(starts.shape[1])
     for step in range(_STEPS):
         rates, matrix = linear(y, values)
         if step < _STEPS // 2:  # a class that should die out can do so afterwards
@@ -101,7 +101,7 @@ def dimension(linear: Linear, values: Values, y: Floats, zeros: int) -> int:
     directions = null_vectors(matrix, zeros)[1]
     directions *= 1e-3 * size / np.abs(directions).max(axis=1, keepdims=True)
     starts = np.concatenate([y + directions, y - directions])
-    if linear.system.model.nonnegative:
+    if linear.system.nonnegative:
         starts = np.where(starts > NEGLIGIBLE * size, starts, 0)
     moves = [
         other - y for other in newton(linear, values, starts, np.zeros(starts.shape, bool), size)

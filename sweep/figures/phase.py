@@ -95,7 +95,7 @@ def _flow(axes: Axes, system: Reduced, x: str, y: str) -> None:
     ):
         return
     limits = axes.get_xlim(), axes.get_ylim()
-    floor = 0 if system.model.nonnegative else -np.inf
+    floor = 0 if system.nonnegative else -np.inf
     across, up = np.meshgrid(*(np.linspace(max(low, floor), high, 60) for low, high in limits))
     flow = evaluate([rates[x], rates[y]], {**system.model.values, x: across, y: up})
     u, v = (np.ma.masked_invalid(np.broadcast_to(part, across.shape)) for part in flow)

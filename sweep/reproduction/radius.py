@@ -50,6 +50,11 @@ def _irreducible_radius(k: Matrix) -> Expr | None:
         (a, b), (c, d) = k
         half_gap = (a - d) / 2
         return (a + d) / 2 + call("sqrt", half_gap * half_gap + b * c)
+    for hub, row in enumerate(k):  # as where one vector links several kinds of host
+        others = [i for i in range(len(k)) if i != hub]
+        if all(k[i][j] is ZERO for i in others for j in others):
+            half = row[hub] / 2
+            return half + call("sqrt", half * half + total(row[i] * k[i][hub] for i in others))
     return None
 
 
