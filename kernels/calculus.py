@@ -62,11 +62,11 @@ def uncancelled(roots: Sequence[Expr]) -> list[Expr]:
 
 
 def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
-    if node.op in COMPARISONS | LOGICAL:
+    if node.op in COMPARISONS | LOGICAL | {"floor"}:
         return ZERO
     a, b, da, db = node.args[0], node.args[-1], slopes[0], slopes[-1]
     match node.op:
-        case "add" | "sub" | "neg":
+        case "add" | "sub" | "neg" | "start":
             return call(node.op, *slopes)
         case "mul":
             return da * b + a * db

@@ -53,6 +53,11 @@ class Model:
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self.states)}>"
 
+    def _repr_latex_(self) -> str:
+        from sweep.language.typeset import model_latex
+
+        return f"$$\n{model_latex(self)}\n$$"
+
     @property
     def states(self) -> tuple[str, ...]:
         return tuple(self.equations)

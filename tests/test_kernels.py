@@ -52,13 +52,15 @@ def random_expression(random, depth, operations):
     if depth == 0:
         return random.choice([*map(symbol, "xyzab"), number(random.integers(-3, 4) + 0.5)])
     op = random.choice(operations)
-    arity = {"where": 3, **dict.fromkeys([*UNARY, "neg", "not", "abs", "sqrt"], 1)}.get(op, 2)
+    arity = {"where": 3, **dict.fromkeys([*UNARY, "neg", "not", "abs", "sqrt", "floor"], 1)}.get(
+        op, 2
+    )
     args = [random_expression(random, random.integers(depth), operations) for _ in range(arity)]
     result = call(op, *args)
     return result if np.isfinite(result.value) and number(0) not in result.args else X
 
 
-ALL = [op for op in OPERATIONS if op not in ("fma", "floor", "start")]
+ALL = [op for op in OPERATIONS if op not in ("fma", "start")]
 ARITHMETIC = ["add", "sub", "mul", "div", "neg"] * 3 + ["sin"]
 
 

@@ -75,3 +75,9 @@ def test_definitions_that_double_in_size_stay_small():
     lines = [f"a{n + 1} = a{n}*a{n} - a{n}" for n in range(300)]
     loaded = sweep.load_model(model("\n".join(["a0 = x", "x' = a300", *lines]), {}, {"x": 2}))
     assert evaluate(loaded.system.rates, {"x": 2})[0] == 2
+
+
+def test_a_notebook_shows_the_equations():
+    assert (
+        r"\frac{dI}{dt} & = r \, S \, I - a \, I" in sweep.load_model("closed_sir")._repr_latex_()
+    )

@@ -89,6 +89,20 @@ def test_a_windows_code_page_is_read_with_a_warning(kind):
     assert found == read(text)
 
 
+@pytest.mark.parametrize("page", ["cp1253", "cp932", "cp936", "cp949"])
+def test_greek_letters_in_a_windows_code_page(page):
+    read = READERS["model"][1]
+    with pytest.warns(sweep.SweepWarning, match=f"Windows-{page[2:]}"):
+        found = read(MODEL.replace("mu*", "μ*").replace("beta", "β").encode(page))
+    assert found == read(MODEL)
+
+
+def test_columns_of_labels_are_left_out_with_a_warning():
+    with pytest.warns(sweep.SweepWarning, match="is no parameter") as warned:
+        assert table_of("run,mu,beta_h,note\n1,0.125,1250.5,low 2\n2,1e-5,2,\n") == COLUMNS
+    assert len(warned) == 2
+
+
 def test_equations_pasted_from_a_pdf():
     pasted = MODEL.replace("dS/dt = mu*(1 - S)", "dS(t)/dt = 𝜇·[1 − S(t)]").replace("I^2", "I²")
     assert sweep.load_model(save("model.toml", pasted)) == READERS["model"][1](MODEL)
@@ -131,6 +145,7 @@ def test_one_column_with_decimal_commas():
         ("MU,beta_h\n0.5,1\n", "Upper and lower case differ"),
         ("mu,I\n0.5,1\n", "I_initial"),
         ("mu,μ\n0.5,1\n", "heads two columns"),
+        ("mu,rate\n0.5,7\n", 'no parameter "rate"'),
         ("0.5,1\n", "1: no line names a parameter"),
         ("mu\n", "no runs"),
         (b"PK\x03\x04", "workbook"),

@@ -52,10 +52,8 @@ def with_columns(design: Field, folder: Path, model: Model) -> Field:
         return design
     if design["columns"].given:
         raise design["path"].error("the runs are given twice", "Keep path or columns.")
-    columns = read_columns(design["path"].file(folder), [*model.constants, *model.states])
-    for name, column in columns.items():
-        model.check_constant(name, column.place)
-    values = {name: column.values for name, column in columns.items()}
+    known = [*model.constants, *model.states]
+    values = read_columns(design["path"].file(folder), known, model.check_constant)
     return replace(design, value={**design.value, "columns": values})
 
 

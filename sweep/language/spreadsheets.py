@@ -4,8 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
 from decimal import Decimal
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from kernels.expression import Floats
 from sweep import limits
-from sweep.errors import InputError, Place
+from sweep.errors import InputError, Place, suggest, warn
 from sweep.language.names import canonical
 from sweep.language.text_files import read_bytes, read_text
 
@@ -27,18 +26,14 @@ _SIGNS = str.maketrans(
 )
 
 
-@dataclass(frozen=True)
-class Column:
-    values: Floats
-    place: Place  # of its heading
-
-
-def read_columns(path: Path, known: Collection[str]) -> dict[str, Column]:
-    """The header is the first line that names something `known`. What is above it is a title."""
+def read_columns(
+    path: Path, known: Collection[str], check: Callable[[str, Place], None]
+) -> dict[str, Floats]:
+    """The header is the line that names what is `known`. `check` may refuse any heading."""
     if read_bytes(path, limits.DATA_FILE_BYTES).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise Place(str(path)).error("this is a workbook", "Save the sheet as CSV.")
     lines = read_text(path, limits.DATA_FILE_BYTES).split("\n")
-    return _Sheet(path, lines, known).columns()
+    return _Sheet(path, lines, known).columns(check)
 
 
 def _heading(cell: str) -> str:
@@ -55,7 +50,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 class _Sheet:
     def __init__(self, path: Path, lines: list[str], known: Collection[str]) -> None:
-        self.path, self.lines = path, lines
+        self.path, self.lines, self.known = path, lines, known
         self.first, self.delimiter, self.names = self._find_header({name.lower() for name in known})
         self.numbers: list[int] = []  # each row's line
         self.rows: list[list[str]] = []
@@ -110,12 +105,14 @@ class _Sheet:
         self.numbers.append(index)
         self.rows.append(cells)
 
-    def columns(self) -> dict[str, Column]:
+    def columns(self, check: Callable[[str, Place], None]) -> dict[str, Floats]:
         if not self.rows:
             raise self.place(self.first).error(
                 "there are no runs below the header", "Add a row for each."
             )
-        named = {at: name for at, name in enumerate(self.names) if name}
+        named = {at: name for at, name in enumerate(self.names) if name and not self._labels(at)}
+        for name in named.values():
+            check(name, self.place(self.first, name))
         cells = {at: [row[at].translate(_SIGNS).strip() for row in self.rows] for at in named}
         mark = self._decimal_mark(cells)
         columns = {}
@@ -123,8 +120,19 @@ class _Sheet:
             if name in columns:
                 raise self.place(self.first, name).error(f'"{name}" heads two columns', "Keep one.")
             values = [self._number(text, mark, row, name) for row, text in enumerate(cells[at])]
-            columns[name] = Column(np.array(values), self.place(self.first, name))
+            columns[name] = np.array(values)
         return columns
+
+    def _labels(self, at: int) -> bool:
+        """Whether a column only names or numbers the rows, and so is left out."""
+        name, cells = self.names[at], [row[at] for row in self.rows]
+        if suggest(name, self.known):
+            return False
+        counts = any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
+        is_text = not any(re.fullmatch(r"[-+−\d\s.,%eE]*\d%?", cell) for cell in cells)
+        if counts or is_text:
+            warn(f'{self.path}: the column "{name}" is no parameter, so it is left out')
+        return counts or is_text
 
     def _decimal_mark(self, cells: dict[int, list[str]]) -> str:
         """From the first number that can be read in only one way."""
@@ -166,5 +174,5 @@ class _Sheet:
         word = "comma" if mark == "," else "point"
         return place.error(
             f'"{text[:40]}" under {name} is not a number',
-            f"Keep only parameters' columns and rows of numbers, all with a decimal {word}.",
+            f"Below the header keep only rows of plain numbers, all with a decimal {word}.",
         )

@@ -1,11 +1,16 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import contextlib
+import re
 from pathlib import Path
 
 from sweep import limits
 from sweep.errors import Place, suggest, warn
+from sweep.language.names import SPELLED
 
+# Those that have Greek letters, then the usual western one.
+_CODE_PAGES = ("cp932", "cp936", "cp949", "cp1253", "cp1252")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -51,14 +56,20 @@ def _decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
     if encoding == "utf-8" and b"\0" not in data and not data.startswith(codecs.BOM_UTF8):
-        try:
-            text = data.decode("cp1252")
-        except UnicodeDecodeError:
-            pass
-        else:
-            warn(
-                f"{path}:{line}: this is not UTF-8, so it was read as Windows-1252. "
-                "If letters look wrong, save the file as UTF-8."
-            )
-            return text
+        for page in _CODE_PAGES:
+            with contextlib.suppress(UnicodeDecodeError):
+                text = data.decode(page)
+                if page == _CODE_PAGES[-1] or _reads_as_greek(text):
+                    warn(
+                        f"{path}:{line}: this is not UTF-8, so it was read as Windows-{page[2:]}. "
+                        "If letters look wrong, save the file as UTF-8."
+                    )
+                    return text
     raise Place(f"{path}:{line}").error("this is not readable text", "Save the file as UTF-8.")
+
+
+def _reads_as_greek(text: str) -> bool:
+    """Greek names stand alone, where a misread accent would sit inside a Latin word."""
+    others = set(re.findall(r"[^\x00-\x7f]", text)) - set("µ²³×·−\u00a0")
+    alone = re.findall(r"(?<![A-Za-z])[Α-ω](?![a-z])", text)
+    return others <= SPELLED.keys() and 2 * len(alone) > len(re.findall("[Α-ω]", text))

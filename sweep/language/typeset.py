@@ -73,6 +73,8 @@ def _latex(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
             return rf"\sqrt{{{texts[0]}}}", POWER
         case "abs":
             return rf"\left|{texts[0]}\right|", ATOM
+        case "floor":
+            return rf"\left\lfloor {texts[0]} \right\rfloor", ATOM
         case "where":
             cases = rf"{texts[1]} & \text{{if }} {texts[0]} \\ {texts[2]} & \text{{otherwise}}"
             return rf"\begin{{cases}} {cases} \end{{cases}}", 0

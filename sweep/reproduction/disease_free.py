@@ -28,7 +28,7 @@ from sweep.reproduction.open_totals import close
 from sweep.reproduction.probes import POINTS, Probes, Unavailable, vanishes
 from sweep.reproduction.settling import Settler
 
-_KINKS = COMPARISONS | {"where", "min", "max", "abs"}
+_KINKS = COMPARISONS | {"where", "min", "max", "abs", "floor"}
 _GIVE_IT = "Give the state at which R0 is wanted under [disease_free]."
 
 

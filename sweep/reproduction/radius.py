@@ -61,7 +61,7 @@ def _irreducible_radius(k: Matrix) -> Expr | None:
 def _has_rank_one(k: Matrix) -> bool:
     """Whether all rows are proportional, whatever the values: as under proportionate mixing."""
     entries = [entry for row in k for entry in row]
-    if any(node.op in ("where", "min", "max", "abs") for node in walk(entries)):
+    if any(node.op in ("where", "min", "max", "abs", "floor") for node in walk(entries)):
         return False  # points could miss a branch
     random = np.random.default_rng(0)
     values = {name: random.uniform(0.1, 0.9, POINTS) for name in sorted(symbols_in(entries))}
