@@ -165,8 +165,8 @@ def draw(contest: Contest, others: dict[str, Entrant]) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sweep.SweepWarning)  # loose tolerances are tried on purpose
     with cores(1):
-        two_city = Contest("two_city_sia", 250, 0.5, 65_536, floor=1)
+        two_city = Contest("two_city_sia", 250, 0.5, 262_144, floor=1)
         margin = 3 if cpu.register_width() == 8 else 1
         draw(two_city, compare(two_city, {"heyoka": margin, "diffrax": 100, "libRoadRunner": 100}))
-        compare(Contest(SEASONAL_SEIR, 10, 0.2, 32_768), {})
-        compare(Contest(ROBERTSON, 1e5, 0.5, 16_384), {"libRoadRunner": 10}, stiff=True)
+        compare(Contest(SEASONAL_SEIR, 10, 0.2, 65_536), {})
+        compare(Contest(ROBERTSON, 1e5, 0.5, 65_536), {"libRoadRunner": 10}, stiff=True)

@@ -113,7 +113,7 @@ def crossing_and_cores() -> None:
 
 if __name__ == "__main__":
     with cores(1):
-        compare("two_city_sia", "Ia + Ib", ["beta", "alpha", "theta"], 65_536, targets=True)
+        compare("two_city_sia", "Ia + Ib", ["beta", "alpha", "theta"], 131_072, targets=True)
         compare("closed_sir", "I", ["r", "a"], 131_072, targets=False)
         compare(ring(10), "I0 + I1", ["beta", "alpha", "theta"], 16_384, targets=False)
     crossing_and_cores()

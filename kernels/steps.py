@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from kernels import emit
-from kernels.expression import ZERO, Expr, call, fold, substitute, total
+from kernels.expression import ZERO, Expr, call, fold, substitute, total, walk
 from kernels.methods.tableau import Embedded, Tableau
 from kernels.program import Program, rows
+
+_MOST_INLINED = 64  # operations; copies of larger slopes would only slow the compiler
 
 
 @dataclass(frozen=True)
@@ -63,25 +65,26 @@ def embedded_stepper(tableau: Embedded, program: Program) -> Stepper:
     header = ["t, h, y, scratch = m[T], m[H], m + Y, m + SCRATCH"]
     header += [f"{name} = {home}" for name, home in homes.items()]
 
-    def stage(name: str, weights: Sequence[float], z: str) -> list[str]:
+    def stage(name: str, weights: Sequence[float], z: str, evaluate: str) -> list[str]:
         return [
             sums(f"stage_{name}", weights, z, "y", "h"),
             "forget_memory()",
-            f"call_slopes({name}, fma({math.fsum(weights)!r}, h, t), {z}, m)",
+            f"{evaluate}({name}, fma({math.fsum(weights)!r}, h, t), {z}, m)",
         ]
 
+    evaluate = "slopes" if len(walk(program.rates.values())) <= _MOST_INLINED else "call_slopes"
     attempt = [*header, "z = stack_rows(N, WIDTH)"]
     for name, weights in zip(slopes[1:], tableau.a, strict=False):
-        attempt += stage(name, weights, "m + Z" if weights is tableau.a[-1] else "z")
+        attempt += stage(name, weights, "m + Z" if weights is tableau.a[-1] else "z", evaluate)
     attempt.append(sums("step_end", tableau.b, "m + Y1", "y", "h"))
-    attempt.append(f"call_slopes({slopes[stages]}, m[T1], m + Y1, m)")
+    attempt.append(f"{evaluate}({slopes[stages]}, m[T1], m + Y1, m)")
     attempt.append(sums("estimate", tableau.estimate, "m + ERROR", "None", "h"))
     if tableau.coarse:
         attempt.append(sums("coarse_end", tableau.coarse, "m + COARSE", "y", "h"))
 
     densify = list(header)
     for name, weights in zip(slopes[stages + 1 :], tableau.extra, strict=True):
-        densify += stage(name, weights, "m + Z")
+        densify += stage(name, weights, "m + Z", "call_slopes")
     densify += dense_output(sums, tableau.dense, "h", program)
 
     sizes = adaptive_sizes(tableau.error_order, len(tableau.dense))

@@ -1,5 +1,6 @@
 """Solve a system for many runs at once, and return only the reductions."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -55,44 +56,23 @@ class Trajectories:
 
     def __init__(self, system: System, reductions: Sequence[Expr], method: str) -> None:
         self._system, self._reductions, self.method = system, tuple(reductions), method
-        self.program = Program(system, reductions, fixed_step=method in FIXED_STEP)
+        self._generated = _generate(system, self._reductions, method)
         self._tables = _packed(system.tables)
-        self.width = self._choose_width()
-        self.source = self._assemble()
 
     def __reduce__(self) -> tuple[object, ...]:
         return Trajectories, (self._system, self._reductions, self.method)
 
-    def _choose_width(self) -> int:
-        """Small systems need several registers of runs in flight to hide each one's latency."""
-        states = len(self.program.states)
-        if self.method in FIXED_STEP:
-            return cpu.register_width() * (4 if states <= 2 else 2 if states <= 4 else 1)
-        return cpu.register_width() * (2 if states <= 3 else 1)
-
-    def _stepper(self) -> Stepper:
-        tableau = METHODS[self.method]
-        if isinstance(tableau, Rosenbrock):
-            return rosenbrock_stepper(tableau, self.program)
-        if isinstance(tableau, Embedded):
-            return embedded_stepper(tableau, self.program)
-        return fixed_stepper(tableau)
-
-    def _assemble(self) -> str:
-        functions, stepper = self.program.functions(), self._stepper()
-        functions += [*stepper.functions, self.program.prepare()]
-        sizes = {"WIDTH": self.width, **self.program.sizes(), **stepper.sizes}
-        header = _IMPORTS + "\n" + "".join(f"{name} = {size}\n" for name, size in sizes.items())
-        rest = [template(name) for name in ("observe", "runs", *stepper.templates)]
-        return "\n\n".join([header, template("layout"), *functions, *rest])
+    @property
+    def program(self) -> Program:
+        return self._generated.program
 
     def __call__(
         self, values: Values, count: int, settings: FixedSteps | Tolerances, times: Floats
     ) -> Solution:
         """Series are sampled at `times`, which run from 0 to t_end."""
         readouts = self.program.readouts
-        kernel: Any = load_kernel(self.source, _SIGNATURE)
-        workspace = np.zeros(kernel.py_func.__globals__["ROWS"] * self.width + 8)
+        kernel: Any = load_kernel(self._generated.source, _SIGNATURE)
+        workspace = np.zeros(kernel.py_func.__globals__["ROWS"] * self._generated.width + 8)
         out = np.empty((2 + readouts.rows, count))
         series = np.empty((len(readouts.series), count, times.size))
         given = inputs.pack(self.program.inputs, values, count)
@@ -106,6 +86,40 @@ class Trajectories:
             found = series[row] if reduction.op == "series" else reported[row]
             quantities[reduction] = found if sign > 0 else 0.0 - found
         return Solution(quantities, status, {"steps": steps})
+
+
+class _Generated(NamedTuple):
+    program: Program
+    width: int
+    source: str
+
+
+@functools.lru_cache(maxsize=32)
+def _generate(system: System, reductions: tuple[Expr, ...], method: str) -> _Generated:
+    program = Program(system, reductions, fixed_step=method in FIXED_STEP)
+    functions, stepper = program.functions(), _stepper(method, program)
+    functions += [*stepper.functions, program.prepare()]
+    width = _width(method, len(program.states))
+    sizes = {"WIDTH": width, **program.sizes(), **stepper.sizes}
+    header = _IMPORTS + "\n" + "".join(f"{name} = {size}\n" for name, size in sizes.items())
+    rest = [template(name) for name in ("observe", "runs", *stepper.templates)]
+    return _Generated(program, width, "\n\n".join([header, template("layout"), *functions, *rest]))
+
+
+def _width(method: str, states: int) -> int:
+    """Small systems need several registers of runs in flight to hide each one's latency."""
+    if method in FIXED_STEP:
+        return cpu.register_width() * (4 if states <= 2 else 2 if states <= 4 else 1)
+    return cpu.register_width() * (2 if states <= 3 else 1)
+
+
+def _stepper(method: str, program: Program) -> Stepper:
+    tableau = METHODS[method]
+    if isinstance(tableau, Rosenbrock):
+        return rosenbrock_stepper(tableau, program)
+    if isinstance(tableau, Embedded):
+        return embedded_stepper(tableau, program)
+    return fixed_stepper(tableau)
 
 
 def _packed(tables: Sequence[Table]) -> Floats:

@@ -96,14 +96,11 @@ def march(m: Scratch, busy: Vector, step: int, count: int, dt: float) -> int:
     Returns the steps taken. The last of them is left in memory, from Y to Y1.
     """
     y, y1, k = stack_rows(N, WIDTH), stack_rows(N, WIDTH), stack_rows(N, WIDTH)
-    g, bounds = stack_rows(WATCH_ROWS, WIDTH), stack_rows(WATCH_ROWS, WIDTH)
+    g, before = stack_rows(WATCH_ROWS, WIDTH), stack_rows(WATCH_ROWS, WIDTH)
     t = m[T]
     for i in range(N):
         y[i], k[i] = m[Y + i], m[K + i]
-    watch(g, t, y, k, m)
-    for j in range(WATCHES):
-        rising = g[WATCHES + j] > 0.0
-        bounds[j], bounds[WATCHES + j] = where(rising, 0.0, -inf), where(rising, inf, 0.0)
+    watch(before, t, y, k, m)
     taken = 0
     while True:
         taken += 1
@@ -114,13 +111,14 @@ def march(m: Scratch, busy: Vector, step: int, count: int, dt: float) -> int:
         if NONNEGATIVE:
             for i in range(STATES):
                 signs = merge_signs(signs, y1[i])
-        calm = ~has_sign(signs)
+        alert = has_sign(signs)
         watch(g, t, y1, k, m)
         for j in range(WATCHES):
-            calm &= (g[WATCHES + j] > bounds[j]) & (g[WATCHES + j] <= bounds[WATCHES + j])
+            alert |= (before[WATCHES + j] > 0.0) & ~(g[WATCHES + j] > 0.0)
+            before[WATCHES + j] = g[WATCHES + j]
             if j >= PEAKS:
-                calm &= ~(g[j] > m[BEST + j])
-        if seldom(taken == count) or seldom(any_lane(busy & ~calm)):
+                alert |= ~(g[j] <= m[BEST + j])
+        if seldom(taken == count) or seldom(any_lane(busy & alert)):
             break
         for i in range(N):
             y[i] = y1[i]

@@ -54,7 +54,7 @@ from kernels.templates.layout import (
     Z,
 )
 
-ROOT_TOLERANCE = 1e-9  # of a step; the last iterate is far closer than that
+ROOT_TOLERANCE = 1e-7  # of a step; the last iterate is far closer than that
 
 
 @compiled
@@ -134,7 +134,7 @@ def follow_watches(m: Scratch, moved: Vector, notable: Vector, dense: bool) -> b
             inside &= m[GZ + j] > value
             value, theta = where(inside, m[GZ + j], value), where(inside, top, theta)
         if j < PEAKS:
-            counts = turned | (moved & (notable | (value != value)))  # noqa: PLR0124
+            counts = turned | notable
         else:
             counts = moved
             crossed = moved & (value > m[BEST + j])

@@ -81,7 +81,7 @@ def open_memory(workspace: Floats, values: Floats, t_end: float, pace: float) ->
     m = heap_rows(workspace, WIDTH)
     for i in range(values.size):
         m[P + i] = values[i]
-    m[RUN], m[END], m[PACE] = -1.0, t_end, pace
+    m[RUN], m[END], m[PACE], m[DUE] = -1.0, t_end, pace, inf
     return m
 
 
@@ -158,19 +158,23 @@ def begin(m: Scratch, fresh: Vector, tables: Floats) -> None:
         scale = larger(abs(m[SPARE + i]), scale)
     m[SCALE] = where(scale > 0.0, scale, 1.0)
     m[STATUS] = where(fresh, where(diagnose(m, m + Y, 0.0) > 0.0, BAD_START, 0.0), m[STATUS])
-    for j in range(HELDS):
-        m[HELD + j] = where(fresh, m[SPARE + N + j], m[HELD + j])
-    for j in range(WATCHES):
-        m[BEST + j] = where(fresh, -inf if j < PEAKS else 0.0, m[BEST + j])
-        m[WHEN + j] = where(fresh, nan, m[WHEN + j])
-    for j in range(ATS):
-        time = m[SPARE + N + HELDS + j]
-        m[AT + j] = where(fresh, nan, m[AT + j])
-        m[AT_TIME + j] = where(fresh, where(time >= 0.0, time, inf), m[AT_TIME + j])
     m[T], m[STEPS] = where(fresh, 0.0, m[T]), where(fresh, 0.0, m[STEPS])
-    m[POINT] = where(fresh, 0.0, m[POINT])
-    m[POINT_TIME] = where(fresh, 0.0 if SERIES else inf, m[POINT_TIME])
-    find_due(m)
+    # Numba drops a branch on a constant before it compiles it, but not an empty loop.
+    if HELDS:
+        for j in range(HELDS):
+            m[HELD + j] = where(fresh, m[SPARE + N + j], m[HELD + j])
+    if WATCHES:
+        for j in range(WATCHES):
+            m[BEST + j] = where(fresh, -inf if j < PEAKS else 0.0, m[BEST + j])
+            m[WHEN + j] = where(fresh, nan, m[WHEN + j])
+    if ATS + SERIES:
+        for j in range(ATS):
+            time = m[SPARE + N + HELDS + j]
+            m[AT + j] = where(fresh, nan, m[AT + j])
+            m[AT_TIME + j] = where(fresh, where(time >= 0.0, time, inf), m[AT_TIME + j])
+        m[POINT] = where(fresh, 0.0, m[POINT])
+        m[POINT_TIME] = where(fresh, 0.0 if SERIES else inf, m[POINT_TIME])
+        find_due(m)
     pass_stop(m, fresh, tables)
 
 
