@@ -1,10 +1,11 @@
 """Estimate the error of the outputs, by solving a small sample of the runs again, more finely."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from kernels.expression import Floats
 from kernels.methods import FIXED_STEP
@@ -15,6 +16,9 @@ from sweep.experiment import Experiment
 from sweep.job import STATUS, Job
 from sweep.solver import TIGHTEST_RTOL, Solver
 
+if TYPE_CHECKING:  # workers do without it
+    import xarray as xr
+
 TOLERATED = 0.01
 _SHARE = 128  # each sampled run costs three, so this adds 2.3%
 _FEWEST, _MOST = 16, 1024
@@ -23,13 +27,13 @@ _MOST_NUMBERS = 4_000_000
 _NEGLIGIBLE = 1e-6
 
 
-def estimate_errors(experiment: Experiment, job: Job) -> dict[str, float]:
+def estimate_errors(experiment: Experiment, job: Job, most: int = _MOST) -> dict[str, float]:
     """The largest relative error in the sample, for each output of a trajectory."""
     solver = experiment.solver
     solved = [name for name, output in experiment.outputs.items() if output.reductions]
     if solver is None or not solved:
         return {}
-    most = min(_MOST, 8 * _MOST_NUMBERS // experiment.bytes_per_run)
+    most = min(most, 8 * _MOST_NUMBERS // experiment.bytes_per_run)
     indices = _sample(experiment.design, most)
     coarse = job(indices)
     finer, richardson = _refined(solver, experiment.model.depends_on_time)
@@ -80,14 +84,18 @@ def _relative_gap(coarse: Floats, fine: Floats) -> float:
     return float(np.max(gap.max(axis=1) / np.maximum(size, max(_NEGLIGIBLE * size.max(), 1e-300))))
 
 
-def inaccuracies(runs: xr.Dataset) -> list[str]:
+def inaccuracies(runs: "xr.Dataset") -> list[str]:
     errors = {name: variable.attrs.get("estimated_error", 0) for name, variable in runs.items()}
+    return describe_errors(errors, json.loads(runs.attrs["experiment"]))
+
+
+def describe_errors(errors: Mapping[Any, float], experiment: Mapping[str, Any]) -> list[str]:
     poor = [
         f"{100 * error:.3g}% in {name}" if np.isfinite(error) else f"unbounded in {name}"
         for name, error in errors.items()
         if error > TOLERATED
     ]
     advice = "the steps are too long. Lower rtol, and atol or max_dt if you gave them."
-    if "dt" in json.loads(runs.attrs["experiment"]).get("solver", {}):
+    if "dt" in experiment.get("solver", {}):
         advice = 'the step is too long. Lower dt, or remove it and use method = "auto".'
     return [f"the estimated error is {listed(poor)}: {advice}"] if poor else []

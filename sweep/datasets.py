@@ -1,8 +1,11 @@
 """The layout and attributes of datasets."""
 
 import json
+import math
 import re
+import uuid
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +14,9 @@ import xarray as xr
 from kernels.expression import Floats
 from sweep import __version__
 from sweep.designs.grid import Grid
+from sweep.errors import Place
 from sweep.experiment import Experiment
+from sweep.files import open_dataset
 from sweep.job import STATUS, Columns
 from sweep.language.printing import to_text
 from sweep.model import Model
@@ -84,6 +89,36 @@ def sweep_dataset(
     return xr.Dataset(variables, coordinates, attrs)
 
 
+def stored_experiment(dataset: xr.Dataset) -> dict[str, Any]:
+    """The experiment that a result holds, shaped like its file."""
+    place = Place(str(dataset.encoding.get("source", "")))
+    try:
+        experiment = json.loads(dataset.attrs["experiment"])
+    except (KeyError, TypeError, ValueError):
+        experiment = None
+    if not isinstance(experiment, dict):
+        raise place.error(
+            "these are not the runs of a sweep, or the attributes that hold their design are lost",
+            "Give the sweep.nc that sweep run wrote, or the dataset that sweep.run returned.",
+        )
+    if dataset.attrs.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
+        raise place.error("a newer version of episweep wrote this", "Upgrade episweep.")
+    return experiment
+
+
+def open_chunked(path: Path) -> xr.Dataset:
+    """A sweep.nc as dask arrays, cut between runs so that even a series has small chunks."""
+    runs = open_dataset(path)
+    room, chunks = max(4 * SLICE_NUMBERS // runs.sizes.get(TIME, 1), 1), {}
+    for dimension in reversed(runs[STATUS].dims):
+        chunks[dimension] = min(runs.sizes[dimension], room)
+        room //= chunks[dimension]
+    # Dask takes arrays of one name to be equal, and the path may come to name another file.
+    chunked = runs.chunk(chunks, token=uuid.uuid4().hex)
+    chunked.set_close(runs.close)
+    return chunked
+
+
 def output_names(runs: xr.Dataset) -> list[str]:
     """All numeric variables but the records of how runs went. A user may have added some."""
     return [
@@ -100,8 +135,38 @@ def row_slices(variable: xr.Variable, multiple: int = 1) -> Iterator[tuple[int, 
     """
     variable = variable.transpose(..., TIME, missing_dims="ignore")
     width = variable.sizes.get(TIME, 1)
-    per_entry = variable.size // max(len(variable), 1)  # over a run's numbers, on a grid
-    step = max(1, SLICE_NUMBERS // max(per_entry * multiple, 1)) * multiple
-    for start in range(0, len(variable), step):
-        values = np.asarray(variable[start : start + step].values, float)
-        yield start * per_entry // width, values.reshape(-1, width)
+    shape = [size for name, size in variable.sizes.items() if name != TIME]
+    # On a grid, even one entry of the first axis may be too much.
+    axis = next(
+        (k for k in range(len(shape)) if math.prod(shape[k + 1 :]) * width <= SLICE_NUMBERS),
+        len(shape) - 1,
+    )
+    per_entry = max(math.prod(shape[axis + 1 :]) * width * multiple, 1)
+    step, first = max(1, SLICE_NUMBERS // per_entry) * multiple, 0
+    for outer in np.ndindex(*shape[:axis]):
+        for start in range(0, shape[axis], step):
+            part = variable[(*outer, slice(start, start + step))]
+            values = np.asarray(part.values, float).reshape(-1, width)
+            yield first, values
+            first += len(values)
+
+
+def boxes(shape: tuple[int, ...], start: int, stop: int) -> Iterator[tuple[slice, ...]]:
+    """The flat indices from `start` to `stop`, in order, as a few boxes of an array."""
+    strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+    while start < stop:
+        corner = [start // stride % size for stride, size in zip(strides, shape, strict=True)]
+        axis = next(
+            k for k, step in enumerate(strides) if start % step == 0 and step <= stop - start
+        )
+        count = min((stop - start) // strides[axis], shape[axis] - corner[axis])
+        sizes = [1] * axis + [count, *shape[axis + 1 :]]
+        yield tuple(slice(at, at + size) for at, size in zip(corner, sizes, strict=True))
+        start += count * strides[axis]
+
+
+def flat_slice(variable: xr.Variable, start: int, stop: int) -> np.ndarray:
+    """One value for each of these runs, whatever the shape that the runs take."""
+    return np.concatenate(
+        [variable[box].values.ravel() for box in boxes(variable.shape, start, stop)]
+    )

@@ -1,11 +1,12 @@
 """Run a job's chunks on dask's threads."""
 
+import contextlib
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from dask.system import CPU_COUNT
@@ -13,34 +14,36 @@ from dask.threaded import get
 from tqdm import tqdm
 
 from sweep import limits
-from sweep.job import Columns, Job
+from sweep.accuracy import estimate_errors
+from sweep.experiment import Experiment
+from sweep.job import STATUS, Columns, Job
 from sweep.language.fields import Field
+from sweep.pacing import LARGEST_CHUNK, Backlog, Pace, typical_cost
 
 Sink = Callable[[int, Columns], None]  # takes a chunk's first index and its columns
 
-_GRAIN = 64  # a multiple of any kernel's width, so that no lane is wasted
 _LONGEST_TASK = 0.25  # seconds: Ctrl-C is not seen inside a kernel
-_SHORTEST_TASK = 0.005  # seconds: dask spends about 0.1 ms on a task
-_TASKS_PER_WORKER = 32  # so that the workers finish together
-_LARGEST_CHUNK = 4_000_000  # bytes
+_SHORTEST_TASK = 0.005  # seconds: Python spends about 0.1 ms on a chunk
+
+
+class Executor(Protocol):
+    def __call__(
+        self, experiment: Experiment, job: Job, gaps: Sequence[range], sink: Sink
+    ) -> dict[str, float]:
+        """Give these runs to `sink`, from any thread. Returns the outputs' estimated errors."""
 
 
 def count_workers(workers: int | None) -> int:
     return Field(workers, ("workers",)).integer(1, limits.WORKERS, min(CPU_COUNT, limits.WORKERS))
 
 
-def execute(
-    job: Job, sink: Sink, workers: int, beside: Sequence[Callable[[], Any]] = (), first: int = 0
-) -> tuple[Any, ...]:
-    """Give every chunk to `sink`, from any thread. Returns the results of the tasks `beside`.
-
-    The runs before `first` are finished already.
-    """
-    runs = job.design.runs - first
+@contextlib.contextmanager
+def with_progress(sink: Sink, runs: int, gaps: Sequence[range]) -> Iterator[Sink]:
     counting = threading.Lock()
     # disable=None turns the bar off unless standard error is a terminal.
     with tqdm(
         total=runs,
+        initial=runs - sum(map(len, gaps)),
         unit=" runs",
         unit_scale=True,
         disable=None,
@@ -49,35 +52,79 @@ def execute(
         delay=0.3,
     ) as bar:
 
-        def compute(start: int, stop: int) -> int:
-            columns = job(np.arange(first + start, first + stop))
-            sink(first + start, columns)
+        def counted(start: int, chunk: Columns) -> None:
+            sink(start, chunk)
             with counting:
-                bar.update(stop - start)
-            return sum(column.nbytes for column in columns.values())
+                bar.update(len(chunk[STATUS]))
 
-        done, size = _calibrate(compute, runs, workers)
-        tasks = [
-            *beside,
-            *(partial(compute, at, min(at + size, runs)) for at in range(done, runs, size)),
-        ]
-        # Dask starts with the last key, so the tasks beside the chunks get the highest.
-        graph = {("task", len(tasks) - number): (task,) for number, task in enumerate(tasks)}
-        return tuple(get(graph, list(graph), num_workers=workers)[: len(beside)])
+        yield counted
 
 
-def _calibrate(compute: Callable[[int, int], int], runs: int, workers: int) -> tuple[int, int]:
-    """Do the first runs here, and time them. Returns how many, and a good size for the rest."""
-    done = min(_GRAIN // 4, runs)
-    largest = max(1, _LARGEST_CHUNK * done // compute(0, done))  # this one compiles
-    size, seconds = _GRAIN // 4, 0.0
-    while done < runs and seconds < _SHORTEST_TASK / 4 and size < largest:
-        size = min(4 * size, largest)
+def on_threads(
+    threads: int, experiment: Experiment, job: Job, gaps: Sequence[range], sink: Sink
+) -> dict[str, float]:
+    """With `threads` given, an `Executor`."""
+    crew = _Crew(job, Backlog(gaps), sink, threads, LARGEST_CHUNK // experiment.bytes_per_run)
+    crew.warm_up()
+    tasks = [partial(estimate_errors, experiment, job), *[crew.work] * threads * crew.has_work]
+    # Dask starts with the last key, so the estimate gets the highest.
+    graph = {("task", len(tasks) - number): (task,) for number, task in enumerate(tasks)}
+    try:
+        errors: dict[str, float] = get(graph, list(graph), num_workers=threads)[0]
+    finally:
+        crew.stop()
+    return errors
+
+
+class _Crew:
+    """Threads that each take one chunk after another."""
+
+    def __init__(self, job: Job, backlog: Backlog, sink: Sink, threads: int, largest: int) -> None:
+        self._job, self._backlog, self._sink = job, backlog, sink
+        self._threads, self._largest = threads, largest
+        self._pace = Pace(_SHORTEST_TASK, _LONGEST_TASK)
+        self._changing = threading.Condition()
+        self._working = 0
+
+    @property
+    def has_work(self) -> bool:
+        return self._backlog.left > 0
+
+    def warm_up(self) -> None:
+        """Compile, and do the chunks that are too short to share, in the caller's thread."""
+        if self._next_chunk() is not None:
+            self._pace.typical = typical_cost(self._job)
+        while (seconds := self._next_chunk()) is not None and seconds < _SHORTEST_TASK / 4:
+            pass
+
+    def work(self) -> None:
+        with self._changing:
+            self._working += 1
+        try:
+            while self._next_chunk() is not None:
+                pass
+        finally:
+            with self._changing:
+                self._working -= 1
+                self._changing.notify_all()
+
+    def stop(self) -> None:
+        """Chunks that have begun still reach the sink, and none does after this."""
+        with self._changing:
+            self._backlog = Backlog([])
+            self._changing.wait_for(lambda: not self._working)
+
+    def _next_chunk(self) -> float | None:
+        """Its seconds, or None if there is none."""
+        with self._changing:
+            # A single thread waits for no other, so its chunks need not shrink at the end.
+            share = self._backlog.left / self._threads if self._threads > 1 else limits.RUNS
+            runs = self._backlog.take(self._pace.size(share, self._largest))
+        if not runs:
+            return None
         started = time.perf_counter()
-        compute(done, min(done + size, runs))
+        columns = self._job(np.arange(runs.start, runs.stop))
         seconds = time.perf_counter() - started
-        done = min(done + size, runs)
-    per_run = max(seconds / size, 1e-9)
-    share = per_run * runs / (_TASKS_PER_WORKER * workers) if workers > 1 else _LONGEST_TASK
-    size = min(int(min(max(share, _SHORTEST_TASK), _LONGEST_TASK) / per_run), largest)
-    return done, size - size % _GRAIN if size > _GRAIN else _GRAIN // 4
+        self._pace.record(len(runs), seconds)
+        self._sink(runs.start, columns)
+        return seconds

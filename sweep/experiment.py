@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import os
 from collections.abc import Mapping
@@ -14,6 +15,7 @@ import numpy as np
 
 from kernels.expression import Floats
 from sweep import limits
+from sweep.cluster.settings import Cluster, read_cluster
 from sweep.designs import read_design
 from sweep.designs.base import Design, Inputs
 from sweep.designs.salib import is_problem, read_parameter_file, read_problem, to_problem
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
 ExperimentSource: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Experiment"
 
 _KEYS = ("name", "description", "model", "set", "vary", "design", "solver", "outputs", "threshold")
+_HDF5_MARK = b"\x89HDF"
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,10 +55,11 @@ class Experiment:
     asked: Mapping[str, Output]
     threshold: Mapping[str, Any]
     places: Mapping[str, Place] = field(default_factory=dict, compare=False)
+    cluster: Cluster | None = field(default=None, compare=False)  # where to run, and not what
 
     @staticmethod
     def load(source: ExperimentSource) -> Experiment:
-        """From the path of an experiment file, or a mapping shaped like one."""
+        """From the path of an experiment file or of a stored result, or from a mapping."""
         if isinstance(source, Experiment):
             return source
         if isinstance(source, Mapping):
@@ -63,13 +67,15 @@ class Experiment:
         if not isinstance(source, str | os.PathLike):
             raise Place().error("an experiment is a path, a mapping or an Experiment")
         path = Path(source)
+        if stored := _result_at(path):
+            return _read_stored(stored)
         return _read(Field.from_file(path), path.parent, path.stem)
 
     def __repr__(self) -> str:
         return f"<Experiment {self.name}: {self.design.runs:,} runs of {self.model.name}>"
 
     def to_mapping(self) -> dict[str, Any]:
-        """The whole experiment, model and defaults included, shaped like its file."""
+        """The experiment, with its model and defaults but no [cluster], shaped like its file."""
         listed_inputs = {} if isinstance(self.design, Table) else self.inputs
         mapping = {
             "name": self.name,
@@ -141,12 +147,32 @@ class Experiment:
         return 8 * (numbers + len(self.inputs) + 1) + 6  # with R0, the status and the records
 
 
+def _result_at(path: Path) -> Path | None:
+    """The netCDF file that this is, or that this folder holds."""
+    path = path / "sweep.nc" if os.path.isdir(path) else path
+    if not os.path.isfile(path):
+        return None
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        if path.suffix.lower() == ".nc" or file.read(len(_HDF5_MARK)) == _HDF5_MARK:
+            return path
+    return None
+
+
+def _read_stored(path: Path) -> Experiment:
+    from sweep.datasets import stored_experiment
+    from sweep.files import open_dataset
+
+    with open_dataset(path) as result:
+        mapping = stored_experiment(result) | {"cluster": None}
+    return _read(Field(mapping, label=str(path)), path.parent, path.stem)
+
+
 def _read(file: Field, folder: Path, default_name: str) -> Experiment:
     if "equations" in file.value:
         raise file["equations"].key_place.error(
             "this is a model, not an experiment", "Make an experiment for it with sweep init."
         )
-    file.table(*_KEYS)
+    file.table(*_KEYS, "cluster")
     model = apply_set(find_model(file["model"], folder), file["set"])
     design = _read_design(file, folder, model)
     inputs = design.inputs
@@ -164,6 +190,7 @@ def _read(file: Field, folder: Path, default_name: str) -> Experiment:
         asked=outputs,
         threshold=read_threshold(file["threshold"], inputs),
         places={"n": file["design"]["n"].place},
+        cluster=read_cluster(file["cluster"]) if file["cluster"].given else None,
     )
     if experiment.solver:
         ends = {name: np.array(varied.span()) for name, varied in inputs.items()}

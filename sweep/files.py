@@ -32,13 +32,17 @@ def check_writable(paths: Iterable[Path], *, overwrite: bool) -> None:
                 "this file exists already",
                 "Write somewhere else, or replace it with --overwrite (overwrite=True in Python).",
             )
-        folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
+        folder = nearest_existing(path.absolute().parent)
         try:
             tempfile.TemporaryFile(dir=folder).close()
         except OSError as error:
             raise Place(str(path)).error(
                 f"cannot write in {folder}: {error.strerror}", "Choose another folder."
             ) from None
+
+
+def nearest_existing(path: Path) -> Path:
+    return next(each for each in (path, *path.absolute().parents) if os.path.exists(each))
 
 
 @contextlib.contextmanager

@@ -1,29 +1,28 @@
 """The main job: an experiment in, datasets and figures out."""
 
 import contextlib
-import copy
 import os
-import threading
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
-import numpy as np
-import psutil
 import xarray as xr
 
-from sweep.accuracy import estimate_errors, inaccuracies
-from sweep.datasets import sweep_dataset
-from sweep.designs.saltelli import Saltelli
-from sweep.errors import warn
-from sweep.execution import count_workers, execute
+from sweep.accuracy import inaccuracies
+from sweep.cluster.choice import ClientSource, executor
+from sweep.computing import compute, sparing_the_runs
+from sweep.datasets import open_chunked
+from sweep.errors import SweepError, warn
+from sweep.execution import Executor
 from sweep.experiment import Experiment, ExperimentSource
-from sweep.files import RESULT_FILES, check_writable, write_dataset
-from sweep.job import Columns, Job
+from sweep.files import open_dataset, write_dataset
+from sweep.job import STATUS
+from sweep.storage.folder import DiskStore, discard_if_within, owning
+from sweep.storage.memory import MemoryStore
+from sweep.storage.survey import survey
 from sweep.summary import FailedRuns, failures
 from sweep.threshold import threshold_dataset
+from sweep.wording import say
 
 
 def run(
@@ -31,26 +30,27 @@ def run(
     *,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
+    client: "ClientSource | None" = None,
     overwrite: bool = False,
     report: bool = True,
 ) -> xr.Dataset:
     """Run an experiment: a path, a mapping shaped like the file, or an `Experiment`.
 
     Nothing is written without `out`, a folder for the datasets and, if `report`, the figures.
-    `workers` is the number of threads: all cores by default.
+    With it, an unfinished run resumes, and the result is read from disk as it is used.
+    `workers` is the number of threads here: all cores by default. `client` sends the work to a
+    `distributed.Client`, or to the scheduler at an address or in a scheduler file.
     """
     experiment = Experiment.load(experiment)
-    threads = count_workers(workers)
-    if out is not None:
-        check_writable([Path(out) / name for name in RESULT_FILES], overwrite=overwrite)
-    _check_memory(experiment)
+    notes: list[str] = []  # warned of last, since a caller may turn warnings into errors
+    place = executor(experiment, workers, client)
     if experiment.model.infected and not experiment.r0:
         warn(f"there is no R0: {experiment.why_no_r0}")
-
-    notes: list[str] = []  # warned of last, since a caller may turn warnings into errors
-    experiment, runs = _compute(experiment, threads, notes)
-    if out is not None:
-        _write(experiment, runs, Path(out), notes, report=report)
+    if out is None:
+        with place as execute:
+            _, runs = compute(experiment, execute, MemoryStore(experiment), notes)
+    else:
+        runs = _run_into(Path(out), experiment, place, notes, overwrite=overwrite, report=report)
     for message in failures(runs):
         warnings.warn(message, FailedRuns, stacklevel=2)
     for message in [*inaccuracies(runs), *notes]:
@@ -58,110 +58,76 @@ def run(
     return runs
 
 
-def _compute(
-    experiment: Experiment, threads: int, notes: list[str]
-) -> tuple[Experiment, xr.Dataset]:
-    """The runs, and the experiment with the size that its design grew to."""
-    job, table, finished = Job(experiment), _Table(), 0
-    while True:
-        table.reserve(experiment.design.runs)
-        checking = partial(estimate_errors, experiment, job)
-        (errors,) = execute(job, table.put, threads, [checking], finished)
-        runs, finished = sweep_dataset(experiment, table.columns, errors), experiment.design.runs
-        doubled = None
-        with _sparing_the_runs("the check of the tolerance", notes):
-            doubled = _next_design(experiment, runs, notes)
-        if doubled is None:
-            return experiment, runs
-        experiment, job = experiment.with_design(doubled), copy.copy(job)
-        job.design = doubled
-
-
-def _next_design(experiment: Experiment, runs: xr.Dataset, notes: list[str]) -> Saltelli | None:
-    """The doubled design, if a tolerance calls for it. Otherwise `runs` is told why not."""
-    design = experiment.design
-    if not isinstance(design, Saltelli) or not design.tolerance or not design.max_runs:
-        return None
-    from sweep.indices.precision import judge
-
-    precision = judge(runs, design)
-    if precision.is_met:
-        stopped = "tolerance"
-    elif precision.is_hopeless:
-        stopped = "no_indices"
-    elif 2 * design.runs > design.max_runs:
-        stopped = "max_runs"
-    elif 2 * design.runs * experiment.bytes_per_run > psutil.virtual_memory().available:
-        stopped = "memory"
-    else:
-        return replace(design, n=2 * design.n)
-    runs.attrs |= {"stopped": stopped, "precision": precision.describe(design, stopped)}
-    if not precision.is_met:
-        notes.append(runs.attrs["precision"])
-    return None
-
-
-class _Table:
-    """All runs' columns, in memory."""
-
-    def __init__(self) -> None:
-        self._runs = 0
-        self._making = threading.Lock()
-        self.columns: Columns = {}
-
-    def reserve(self, runs: int) -> None:
-        """Make room for this many runs, and keep those that are here."""
-        finished, self._runs, self.columns = self.columns, runs, {}
-        self.put(0, finished)
-
-    def put(self, start: int, chunk: Columns) -> None:
-        with self._making:
-            self.columns = self.columns or {
-                name: np.empty((self._runs, *part.shape[1:]), part.dtype)
-                for name, part in chunk.items()
-            }
-        for name, part in chunk.items():
-            self.columns[name][start : start + len(part)] = part
-
-
-def _check_memory(experiment: Experiment) -> None:
-    needed, available = (
-        experiment.design.runs * experiment.bytes_per_run,
-        psutil.virtual_memory().available,
-    )
-    if needed > available:
-        raise experiment.places["n"].error(
-            f"the result takes {needed / 1e9:,.1f} GB of memory: {available / 1e9:,.1f} is free",
-            "Lower n or solver.points, or keep fewer series.",
-        )
-
-
-def _write(
-    experiment: Experiment, runs: xr.Dataset, folder: Path, notes: list[str], *, report: bool
-) -> None:
-    write_dataset(runs, folder / "sweep.nc")
-    for name in RESULT_FILES[1:]:  # they belong to the result that was just replaced
-        (folder / name).unlink(missing_ok=True)
-    if experiment.r0 and (threshold := threshold_dataset(experiment)) is not None:
-        write_dataset(threshold, folder / "threshold.nc")
-    if experiment.design.methods:
-        from sweep.indices.assembly import analyse, notes_of
-
-        with _sparing_the_runs("the sensitivity analysis", notes):
-            indices = analyse(runs, experiment.design)
-            write_dataset(indices, folder / "sensitivity.nc")
-            notes += notes_of(indices)
-    if report:
-        from sweep.report import write_report
-
-        with _sparing_the_runs("writing the report", notes):
-            write_report(folder)
+def _run_into(
+    folder: Path,
+    experiment: Experiment,
+    place: contextlib.AbstractContextManager[Executor],
+    notes: list[str],
+    *,
+    overwrite: bool,
+    report: bool,
+) -> xr.Dataset:
+    if not os.path.isdir(folder):  # so that a refusal leaves no folder behind
+        survey(experiment, folder, overwrite=overwrite)
+    with owning(folder):
+        found = survey(experiment, folder, overwrite=overwrite)
+        if found.finished:
+            with open_dataset(folder / "sweep.nc") as runs:
+                count = runs[STATUS].size
+            say(f"Finished already: reusing all {count:,} runs. --overwrite computes them again.")
+            discard_if_within(found.log, count)
+            _add_missing_files(experiment, folder, notes, report=report)
+        else:
+            store = DiskStore(experiment, folder, found)
+            with _resumable(store):
+                with place as execute:  # a cluster is given back before the analysis
+                    experiment, runs = compute(experiment, execute, store, notes)
+                store.seal({k: runs.attrs[k] for k in ("stopped", "precision") if k in runs.attrs})
+                # An old result stays whole until the new one is. With none, the runs come first.
+                if is_replacing := (folder / "sweep.nc").exists():
+                    _add_missing_files(experiment, store.stage, notes, report=report)
+                store.publish()
+            if not is_replacing:
+                _add_missing_files(experiment, folder, notes, report=report)
+        return open_chunked(folder / "sweep.nc")
 
 
 @contextlib.contextmanager
-def _sparing_the_runs(step: str, notes: list[str]) -> Iterator[None]:
-    """Hours of runs must reach the caller, whatever goes wrong in what is made of them."""
+def _resumable(store: DiskStore) -> Iterator[None]:
+    def advice() -> str:
+        return f"{store.progress():,} runs are saved. The same command resumes from there."
+
     try:
         yield
-    except Exception as error:  # noqa: BLE001
-        notes.append(f"{step} failed, but the runs are kept. {type(error).__name__}: {error}")
+    except SweepError as error:
+        if store.progress():
+            error.args = (f"{error}\n  {advice()}",)
+        raise
+    except (KeyboardInterrupt, SystemExit):
+        say(f"Stopped. {advice()}")
+        raise
+    finally:
+        store.close()
+
+
+def _add_missing_files(
+    experiment: Experiment, folder: Path, notes: list[str], *, report: bool
+) -> None:
+    """What is made of the folder's sweep.nc. An earlier attempt may have made a part of it."""
+    needs_map = experiment.r0 and not (folder / "threshold.nc").exists()
+    if needs_map and (threshold := threshold_dataset(experiment)) is not None:
+        write_dataset(threshold, folder / "threshold.nc")
+    if experiment.design.methods and not (folder / "sensitivity.nc").exists():
+        from sweep.indices.assembly import analyse, notes_of
+        from sweep.indices.stored import stored_design
+
+        with sparing_the_runs("the sensitivity analysis", notes):
+            with open_dataset(folder / "sweep.nc") as runs:
+                indices = analyse(runs, stored_design(runs)).load()
+            write_dataset(indices, folder / "sensitivity.nc")
+            notes += notes_of(indices)
+    if report and not (folder / "report.html").exists():
+        from sweep.report import write_report
+
+        with sparing_the_runs("writing the report", notes):
+            write_report(folder)

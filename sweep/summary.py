@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from kernels.status import Status
-from sweep.datasets import output_names, row_slices
+from sweep.datasets import flat_slice, output_names, row_slices
 from sweep.errors import SweepWarning
 from sweep.job import STATUS
 from sweep.statuses import explain
@@ -27,16 +26,14 @@ def percent(share: float) -> str:
 
 
 def failures(runs: xr.Dataset) -> list[str]:
-    return _failure_lines(runs, _count_statuses(runs)[0])
+    return _failure_lines(runs, _count_statuses(runs))
 
 
-def _count_statuses(runs: xr.Dataset) -> tuple[Counter[int], NDArray[np.bool_]]:
-    """How many runs ended with each status, and which runs are good."""
-    counts, good = Counter[int](), np.empty(runs[STATUS].size, bool)
-    for first, status in row_slices(runs.variables[STATUS]):
+def _count_statuses(runs: xr.Dataset) -> Counter[int]:
+    counts = Counter[int]()
+    for _, status in row_slices(runs.variables[STATUS]):
         counts.update(dict(enumerate(np.bincount(status[:, 0].astype(int)).tolist())))
-        good[first : first + len(status)] = status[:, 0] == 0
-    return counts, good
+    return counts
 
 
 def _failure_lines(runs: xr.Dataset, counts: Counter[int]) -> list[str]:
@@ -63,11 +60,13 @@ class _Tally:
     high: float = -np.inf
 
 
-def _tally(variable: xr.Variable, good: NDArray[np.bool_]) -> _Tally:
+def _tally(variable: xr.Variable, status: xr.Variable) -> _Tally:
     tally = _Tally()
     for first, values in row_slices(variable):
         missing = np.isnan(values).any(axis=1)
-        tally.missing_in_good_runs += int((missing & good[first : first + len(values)]).sum())
+        if missing.any():
+            good = flat_slice(status, first, first + len(values)) == 0
+            tally.missing_in_good_runs += int((missing & good).sum())
         if values.shape[1] == 1:
             defined = values[~missing]
             tally.defined += defined.size
@@ -77,10 +76,10 @@ def _tally(variable: xr.Variable, good: NDArray[np.bool_]) -> _Tally:
 
 
 def summary(runs: xr.Dataset) -> list[str]:
-    counts, good = _count_statuses(runs)
-    lines = [f"{good.size:,} runs, {good.size - counts[0]:,} failed"]
+    counts, status = _count_statuses(runs), runs.variables[STATUS]
+    lines = [f"{status.size:,} runs, {status.size - counts[0]:,} failed"]
     lines += [f"  {line}" for line in _failure_lines(runs, counts)]
-    tallies = {name: _tally(runs.variables[name], good) for name in output_names(runs)}
+    tallies = {name: _tally(runs.variables[name], status) for name in output_names(runs)}
     lines += [
         f"{name} has no value in {count:,} good runs: it never happens, or is undefined"
         for name, tally in tallies.items()

@@ -27,7 +27,8 @@ def test_run_writes_datasets_that_hold_their_experiment(command):
     runs = xr.load_dataset("results/small/sweep.nc")
     assert "200 runs, 0 failed" in result.stdout
     assert f"R0 > 1 in {100 * float((runs.R0 > 1).mean()):.1f}% of runs" in result.stdout
-    assert "threshold.png" in result.stdout
+    assert "In results/small: sweep.nc, threshold.nc, sensitivity.nc" in result.stdout
+    assert Path("results/small/threshold.png").exists()
     assert set(runs.coords) == {"beta", "alpha", "theta"}
     assert (runs.theta.units, runs.peak.units, runs.peak_time.units) == ("1/day", "people", "day")
     assert runs.status.flag_meanings.split()[0] == "ok"

@@ -26,6 +26,8 @@ ANY_SAMPLE_METHODS = ("prcc", "pawn", "delta")
 class Design(ABC):
     kind: ClassVar[str]
     methods: ClassVar[tuple[str, ...]] = ()  # of sensitivity analysis, the default first
+    extends: ClassVar[bool] = False  # whether it begins with the runs of every lower n
+    is_ordered: ClassVar[bool] = False  # whether runs that follow each other may be alike
     inputs: Inputs
     n: int
     seed: int

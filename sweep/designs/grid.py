@@ -16,6 +16,7 @@ DEFAULT_POINTS = 11
 
 class Grid(Design):
     kind = "grid"
+    is_ordered = True
 
     @classmethod
     def read(cls, field: Field, inputs: Inputs) -> Self:

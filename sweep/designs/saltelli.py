@@ -26,6 +26,7 @@ DEFAULT_MAX_RUNS = 10_000_000
 class Saltelli(BlockDesign):
     kind = "saltelli"
     methods = ("sobol",)
+    extends = True
     second_order: bool = False
     tolerance: float | None = None
     max_runs: int | None = None

@@ -50,6 +50,7 @@ def _combinations(first: np.ndarray, directions: list[np.ndarray]) -> np.ndarray
 class Sobol(Design):
     kind = "sobol"
     methods = ANY_SAMPLE_METHODS
+    extends = True
 
     @cached_property
     def _points(self) -> SobolPoints:

@@ -22,6 +22,7 @@ class Table(Design):
 
     kind = "table"
     methods = ANY_SAMPLE_METHODS
+    is_ordered = True
     columns: dict[str, Floats] = field(default_factory=dict, compare=False)
 
     @classmethod

@@ -16,19 +16,23 @@ _SIGNIFICANT = 4.5  # standard errors: many pairs of slices are compared
 _MATERIAL = 0.1  # standard deviations of the output's rank
 
 
+def watched_runs(runs: int) -> NDArray[np.int64]:
+    return np.random.default_rng(0).choice(runs, min(runs, _MOST_RUNS), replace=False)
+
+
 class Trends:
-    def __init__(self, ranks: NDArray[np.int32]) -> None:
-        """`ranks` are the inputs' centred ranks, of shape (inputs, runs)."""
-        runs = ranks.shape[1]
-        self._chosen = np.random.default_rng(0).choice(runs, min(runs, _MOST_RUNS), replace=False)
-        self._x = ranks[:, self._chosen].astype(float)
+    """It is given only the watched runs' ranks, among all `runs`."""
+
+    def __init__(self, ranks: NDArray[np.int32], runs: int) -> None:
+        """`ranks` are the inputs' centred ranks, of shape (inputs, watched runs)."""
+        self._x = ranks.astype(float)
         slices = min(_SLICES, max(runs // _FEWEST_IN_SLICE, 1))
         positions = ((self._x + runs) * slices / (2 * runs)).astype(int)
         self._slices = [np.unique(row, return_inverse=True)[1] for row in positions]
 
     def may_be_monotone(self, ranks: NDArray[np.int32], slopes: Floats) -> Floats:
         """For each input, 0 where the output is clearly not monotone in it, and otherwise 1."""
-        y = ranks[self._chosen].astype(float)
+        y = ranks.astype(float)
         residual, least = y - slopes @ self._x, _MATERIAL * float(y.std())
         halves = np.maximum(y, 0), np.minimum(y, 0)
         found = []

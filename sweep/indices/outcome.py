@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 from kernels.expression import Floats
 from sweep.datasets import SLICE_NUMBERS, TIME, row_slices
 from sweep.designs.base import SAMPLE, Design, Indices
+from sweep.indices.scratch import DiskColumn, Scratch
 
 Flags: TypeAlias = NDArray[np.bool_]
 
 _COLUMN_NUMBERS = 16 * SLICE_NUMBERS
+_SCRATCH_NUMBERS = 128 * SLICE_NUMBERS
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,22 @@ class Outcome:
                 values = values.reshape(len(values), -1)
                 for number in numbers.tolist():
                     yield start + number, np.ascontiguousarray(self.select(values[:, number]))
+
+    def columns_on_disk(self, wanted: Flags, scratch: Scratch) -> Iterator[tuple[int, DiskColumn]]:
+        """The same, for long columns. One pass over the runs serves many of them."""
+        numbers, step = (
+            np.flatnonzero(wanted).tolist(),
+            max(1, _SCRATCH_NUMBERS // self.design.runs),
+        )
+        for start in range(0, len(numbers), step):
+            columns = {k: scratch.column(self.runs, float) for k in numbers[start : start + step]}
+            done = 0
+            for values in self.pieces():
+                rows = slice(done, done := done + len(values))
+                for number, column in columns.items():
+                    column[rows] = values[:, number]
+            while columns:
+                yield columns.popitem()
 
     @cached_property
     def moments(self) -> Moments:

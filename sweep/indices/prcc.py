@@ -1,37 +1,24 @@
 """Partial rank correlation coefficients, from one regression of ranks on ranks."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from kernels.expression import Floats
 from sweep.indices.estimates import Estimates, Method, with_interval
-from sweep.indices.monotone import Trends
-from sweep.indices.outcome import Outcome
-
-Ranks: TypeAlias = NDArray[np.int32]
+from sweep.indices.monotone import Trends, watched_runs
+from sweep.indices.outcome import Flags, Outcome
+from sweep.indices.ranks import Ranks, centred_ranks, centred_ranks_on_disk
+from sweep.indices.scratch import Column, Scratch, pieces, take
 
 _SLICE = 2**15  # runs
 _PERFECT_FIT = 1e-22  # the unexplained share of the ranks' variance that round-off can leave
 _COLLINEAR = 1e-10
 _RESAMPLES, _MOST_IN_RESAMPLE = 64, 2048
 _NEARLY_ONE = 1 - 1e-15
-
-
-def centred_ranks(values: NDArray[Any]) -> Ranks:
-    """Twice each rank less twice the mean rank: whole numbers, though ties share their mean."""
-    count, order = values.size, values.argsort()
-    ordered, ranks = values[order], np.empty(values.size, np.int32)
-    differs = ordered[1:] != ordered[:-1]
-    if differs.all():
-        ranks[order] = np.arange(1 - count, count, 2, dtype=np.int32)
-    else:
-        edges = np.flatnonzero(np.concatenate([[True], differs, [True]]))
-        ranks[order] = np.repeat(edges[:-1] + edges[1:] - count, np.diff(edges))
-    return ranks
 
 
 class Prcc(Method):
@@ -48,17 +35,29 @@ class Prcc(Method):
         more = {name: np.full((width, self.count), np.nan) for name in ("p_value", "monotone")}
         return super().blank(width) | more
 
-    def estimator(self, outcome: Outcome) -> Callable[[Floats], Estimates]:
-        if outcome.kept is not None:
-            return self._correlator(outcome)
-        self._on_all_runs = self._on_all_runs or self._correlator(outcome)
-        return self._on_all_runs
+    def estimate(self, outcome: Outcome, usable: Flags) -> Estimates:
+        if outcome.kept is None:
+            correlator = self._on_all_runs = self._on_all_runs or self._correlator(outcome)
+        else:
+            correlator = self._correlator(outcome)
+        found = self.blank(outcome.width)
+        for column, ranks in self._ranked(outcome, usable):
+            for name, row in correlator(ranks).items():
+                found[name][column] = row
+        return found
+
+    def _ranked(self, outcome: Outcome, wanted: Flags) -> Iterator[tuple[int, Column]]:
+        if scratch := Scratch.for_runs(self.runs, self.design.runs):
+            for number, column in outcome.columns_on_disk(wanted, scratch):
+                yield number, centred_ranks_on_disk(column, scratch)
+        else:
+            for number, values in outcome.columns(wanted):
+                yield number, centred_ranks(values)
 
     def _correlator(self, outcome: Outcome) -> "_Correlator":
-        ranks = np.empty((self.count, outcome.runs), np.int32)
-        for row, name in zip(ranks, self.design.inputs, strict=True):
-            row[:] = centred_ranks(self.input_column(name, outcome))
-        return _Correlator(ranks)
+        inputs = (replace(outcome, variable=self.runs.variables[k]) for k in self.design.inputs)
+        ranks = [its for each in inputs for _, its in self._ranked(each, np.ones(1, bool))]
+        return _Correlator(ranks, outcome.runs)
 
 
 class _Fit(NamedTuple):
@@ -68,21 +67,25 @@ class _Fit(NamedTuple):
 
 
 class _Regression:
-    """On the inputs' ranks, of shape (inputs, runs)."""
+    """On the inputs' ranks, a column for each."""
 
-    def __init__(self, ranks: Ranks) -> None:
-        self._ranks = ranks
+    def __init__(self, ranks: Sequence[Column] | Ranks, runs: int) -> None:
+        self._ranks, self._runs = ranks, runs
         products = np.sum([x @ x.T for _, x in self._slices()], axis=0)
         norms = np.sqrt(np.maximum(np.outer(products.diagonal(), products.diagonal()), 1))
         self.is_solvable = bool(np.linalg.eigvalsh(products / norms).min(initial=1) > _COLLINEAR)
         self._inverse = np.linalg.inv(products) if self.is_solvable else products
 
     def _slices(self) -> Iterator[tuple[slice, Floats]]:
-        for start in range(0, self._ranks.shape[1], _SLICE):
-            part = slice(start, start + _SLICE)
-            yield part, self._ranks[:, part].astype(float)
+        for start in range(0, self._runs, _SLICE):
+            part = slice(start, min(start + _SLICE, self._runs))
+            if isinstance(self._ranks, np.ndarray):
+                yield part, self._ranks[:, part].astype(float)
+            else:
+                rows = [column[part] for column in self._ranks]
+                yield part, np.array(rows, float).reshape(len(rows), part.stop - start)
 
-    def fit(self, y: Ranks) -> _Fit:
+    def fit(self, y: Column) -> _Fit:
         slopes = self._inverse @ np.sum([x @ y[part] for part, x in self._slices()], axis=0)
         # From the residuals themselves: 1 - R² has no digits left where the fit is close.
         unexplained = sum(np.square(y[part] - slopes @ x).sum() for part, x in self._slices())
@@ -97,38 +100,38 @@ class _Regression:
 class _Correlator:
     """All that is said of one column after another. An input that never varies gets NaN."""
 
-    def __init__(self, ranks: Ranks) -> None:
-        self._varies = np.asarray(ranks.any(axis=1))
-        ranks = ranks if self._varies.all() else ranks[self._varies]
-        self._whole, self._trends = _Regression(ranks), Trends(ranks)
-        runs = ranks.shape[1]
+    def __init__(self, ranks: list[Column], runs: int) -> None:
+        self._varies = np.array([any(row[part].any() for part in pieces(runs)) for row in ranks])
+        ranks = [row for row, varies in zip(ranks, self._varies, strict=True) if varies]
+        self._whole, self._watched = _Regression(ranks, runs), watched_runs(runs)
+        self._trends = Trends(np.array([take(row, self._watched) for row in ranks]), runs)
         size = min(runs, max(_MOST_IN_RESAMPLE, 20 * len(ranks)))
         self._share, self._freedom = size / runs, runs - len(ranks) - 1
+        self._resampled = np.random.default_rng(0).integers(runs, size=(_RESAMPLES, size))
         self._resamples = [
-            (chosen, _Regression(np.array([centred_ranks(row) for row in ranks[:, chosen]])))
-            for chosen in np.random.default_rng(0).integers(runs, size=(_RESAMPLES, size))
-            if ranks.size
+            _Regression(np.array([centred_ranks(row) for row in rows]), size)
+            for rows in zip(*(take(row, self._resampled) for row in ranks), strict=True)
         ]
 
-    def __call__(self, values: Floats) -> Estimates:
+    def __call__(self, y: Column) -> Estimates:
+        """`y` holds an output's centred ranks."""
         if not (self._whole.is_solvable and self._varies.any()):
             return {}
-        y = centred_ranks(values)
         prcc, slopes, unexplained = self._whole.fit(y)
         with np.errstate(divide="ignore"):
             statistic = np.abs(prcc) * np.sqrt(self._freedom / (1 - prcc**2))
         found = self._interval(prcc, unexplained, y) | {
             "prcc": prcc,
             "p_value": 2 * special.stdtr(self._freedom, -statistic),
-            "monotone": self._trends.may_be_monotone(y, slopes),
+            "monotone": self._trends.may_be_monotone(take(y, self._watched), slopes),
         }
         return {name: self._for_all_inputs(row) for name, row in found.items()}
 
-    def _interval(self, prcc: Floats, unexplained: float, y: Ranks) -> Estimates:
+    def _interval(self, prcc: Floats, unexplained: float, y: Column) -> Estimates:
         """Fisher's variance alone is far too small where the inputs' ranks fit the output well."""
         again = [
-            regression.fit(centred_ranks(y[chosen]))
-            for chosen, regression in self._resamples
+            regression.fit(centred_ranks(chosen))
+            for chosen, regression in zip(take(y, self._resampled), self._resamples, strict=True)
             if regression.is_solvable
         ]
         if len(again) < _RESAMPLES // 2:

@@ -44,7 +44,9 @@ class Precision:
         if stopped == "tolerance":
             return f"Reached the tolerance of {self.tolerance:g} at {size}: {widest}."
         verb = "confirming" if self.widest <= self.tolerance else "reaching"
-        limit = f"max_runs = {design.max_runs:,}" if stopped == "max_runs" else "the free memory"
+        limit = (
+            f"max_runs = {design.max_runs:,}" if stopped == "max_runs" else f"the free {stopped}"
+        )
         return (
             f"Stopped at {size} without {verb} the tolerance of {self.tolerance:g}, "
             f"since doubling would exceed {limit}: {widest}."

@@ -1,5 +1,6 @@
 """Which columns of an output can have indices, and why the others cannot."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,15 +37,16 @@ def screen(outcome: Outcome, fewest_blocks: int, *, drop_failed: bool) -> Screen
     missing, lacking = outcome.moments.missing, ""
     # A time at which no run has a value, such as 0/0 at the start, is held against no run.
     if (partly := (missing > 0) & (missing < outcome.runs)).any():
-        failed = np.concatenate(
-            [~np.isfinite(rows[:, partly]).all(axis=1) for _, rows in row_slices(outcome.variable)]
-        )
+        count = sum(indices.size for indices in _failed_runs(outcome, partly))
+        where = _whereabouts(outcome.design, _failed_runs(outcome, partly), count)
         lacking = (
-            f"{int(failed.sum()):,} of {failed.size:,} runs have no value (they failed, or it "
-            f"never happens or is undefined), {_whereabouts(outcome.design, failed)}"
+            f"{count:,} of {outcome.design.runs:,} runs have no value (they failed, or it "
+            f"never happens or is undefined), {where}"
         )
         if drop_failed:
-            spoiled = np.asarray(failed.reshape(-1, outcome.design.block).any(axis=1))
+            spoiled = np.zeros(outcome.blocks, bool)
+            for indices in _failed_runs(outcome, partly):
+                spoiled[indices // outcome.design.block] = True
             outcome = replace(outcome, kept=~spoiled)
     if outcome.blocks < fewest_blocks:
         needed = fewest_blocks * outcome.design.block
@@ -55,6 +57,11 @@ def screen(outcome: Outcome, fewest_blocks: int, *, drop_failed: bool) -> Screen
     for column in np.flatnonzero(outcome.moments.missing):
         reasons[column] = lacking if partly[column] else "no run has a value"
     return Screened(outcome, reasons, lacking)
+
+
+def _failed_runs(outcome: Outcome, columns: Flags) -> Iterator[Indices]:
+    for first, rows in row_slices(outcome.variable):
+        yield first + np.flatnonzero(~np.isfinite(rows[:, columns]).all(axis=1))
 
 
 def _flat_reasons(outcome: Outcome) -> list[str]:
@@ -81,17 +88,17 @@ def _is_residue(outcome: Outcome, size: Floats) -> Flags:
     return found
 
 
-def _whereabouts(design: Design, failed: Flags) -> str:
+def _whereabouts(design: Design, failed: Iterator[Indices], failures: int) -> str:
     random = np.random.default_rng(0)
 
     def some(count: int) -> Indices:
         return random.choice(count, min(count, _LOCATED_RUNS), replace=False)
 
-    (indices,) = np.nonzero(failed)
-    among_failed, among_all = (
-        design.draw(indices[some(indices.size)]),
-        design.draw(some(failed.size)),
-    )
+    places, chosen = some(failures), []
+    for indices in failed:
+        chosen.append(indices[places[(places >= 0) & (places < indices.size)]])
+        places -= indices.size
+    among_failed, among_all = design.draw(np.concatenate(chosen)), design.draw(some(design.runs))
     found = []
     for name, values in among_failed.items():
         low, high = np.quantile(values, [0.05, 0.95], method="nearest")

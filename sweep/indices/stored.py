@@ -1,7 +1,6 @@
 """Open stored runs, and make sure that they are still the runs of their design."""
 
 import contextlib
-import json
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep.datasets import FORMAT_VERSION, SLICE_NUMBERS, TIME, output_names
+from sweep.datasets import SLICE_NUMBERS, TIME, output_names, stored_experiment
 from sweep.designs import read_design
 from sweep.designs.base import SAMPLE, Design
 from sweep.distributions import read_distribution
@@ -36,19 +35,12 @@ def opened(runs: Any) -> Iterator[xr.Dataset]:
 
 
 def stored_design(runs: xr.Dataset) -> Design:
-    place = _place(runs)
-    try:
-        experiment = json.loads(runs.attrs["experiment"])
-    except (KeyError, TypeError, ValueError):
-        experiment = None
-    if runs.attrs.get("content") != "sweep" or not isinstance(experiment, dict):
-        raise place.error(
-            "these are not the runs of a sweep, or the attributes that hold their design are lost",
+    file = Field(stored_experiment(runs))
+    if runs.attrs.get("content") != "sweep":
+        raise _place(runs).error(
+            "these are not the runs of a sweep",
             "Give the sweep.nc that sweep run wrote, or the dataset that sweep.run returned.",
         )
-    if runs.attrs.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
-        raise place.error("a newer version of episweep wrote this", "Upgrade episweep.")
-    file = Field(experiment)
     inputs = {name: read_distribution(entry, 0) for name, entry in file["vary"].named().items()}
     return read_design(file["design"], inputs)
 

@@ -1,0 +1,1 @@
+"""Results on disk: chunks as they arrive, and the files that are made of them."""
