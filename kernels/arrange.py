@@ -94,7 +94,8 @@ class _Arranger:
             (a, left), (b, right) = (self._as_factor(arg) for arg in node.args)
             above, below = (b.above, b.below) if node.op == "mul" else (b.below, b.above)
             monomial = _Monomial(self._sorted(a.above + above), self._sorted(a.below + below))
-            if len(monomial.above + monomial.below) <= 16:  # repeated squaring would double it
+            # Repeated squaring would double the factors, and two small divisors could underflow.
+            if len(monomial.above) <= 16 and len(monomial.below) <= 1:
                 return {monomial: _times(node.op, left, right)}
         return {_Monomial((node,)): ONE}
 

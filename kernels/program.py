@@ -1,5 +1,6 @@
 """The model's half of a trajectory kernel: functions that `templates.contract` declares."""
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 
@@ -7,6 +8,7 @@ from kernels import emit
 from kernels.arrange import arrange
 from kernels.calculus import along, velocity_of
 from kernels.expression import (
+    COMPARISONS,
     NAN,
     ONE,
     TIME,
@@ -20,7 +22,7 @@ from kernels.expression import (
 )
 from kernels.problem import System
 from kernels.readouts import Readouts
-from kernels.switches import SINCE, Switches, has_proper_times
+from kernels.switches import NEVER, SINCE, Switches, has_proper_times
 
 _ARITHMETIC = frozenset({"add", "sub", "mul", "div", "neg"})
 _SMOOTH = _ARITHMETIC | {"exp", "sin", "cos", "tanh"}
@@ -41,16 +43,20 @@ class Program:
         self._pace = _PACE if fixed_step else ONE
         changed = (name for event in system.events for name, _ in event.changes)
         self._held = [name for name in dict.fromkeys(changed) if name not in system.states]
-        self.switches = Switches(frozenset([*system.states, *readouts.integrands]))
+        flowing = (
+            s for s, rate in zip(system.states, system.rates, strict=True) if rate is not ZERO
+        )
+        self.switches = Switches(frozenset([*flowing, *readouts.integrands]))
 
         self._watches = self._between_stops(readouts.peaks + readouts.crossings)
+        self._kinks = _kinks(self._watches, frozenset([TIME, *system.states, *readouts.integrands]))
         if not fixed_step:
-            # Steps must resolve a watched expression that can wiggle while the states do not.
-            for watch in self._watches:
-                if any(n.op in ("sin", "cos") or n.name == TIME for n in walk([watch])):
-                    readouts.integrate(watch)
+            # Steps must resolve a wave in a watched expression, which the states may not feel.
+            for wave in (node for node in walk(self._watches) if node.op in ("sin", "cos")):
+                readouts.integrate(call("where", call("eq", wave, wave), wave, 0) + 2)
         rates = dict(zip(system.states, system.rates, strict=True)) | readouts.integrands
-        self.rates = dict(zip(rates, self._between_stops(list(rates.values())), strict=True))
+        frozen = self._between_stops(list(rates.values()))
+        self.rates = dict(zip(rates, _rooted(frozen, system), strict=True))
         self._samples = self._in_rows([node.args[0] for node in readouts.ats + readouts.series])
 
         watched = symbols_in(self._watches + self._samples)
@@ -80,17 +86,24 @@ class Program:
 
     @property
     def may_hide_pulses(self) -> bool:
-        """Whether the rates can do something sudden at a time that no stop marks."""
-        timed = (n for n in walk(self.rates.values()) if n.args and TIME in n.symbols)
-        of_time_alone = (n for n in timed if n.symbols.isdisjoint(self.states))
-        return any(node.op not in _ARITHMETIC | {"where"} for node in of_time_alone)
+        """Whether something sudden can happen at a time that no stop marks."""
+        nodes = walk([*self.rates.values(), *self._watches])
+        of_time_alone = {
+            n for n in nodes if TIME in n.symbols and n.symbols.isdisjoint(self.states)
+        }
+        return any(
+            (node in of_time_alone and node.args and node.op not in _ARITHMETIC | {"where"})
+            or (node.op == "div" and node.args[1] in of_time_alone)
+            for node in nodes
+        )
 
     def functions(self) -> list[str]:
         """All but `prepare`, which comes last because the others add to its work."""
         readouts = self.readouts
         slope_rows = [f"k[{self.states.index(name)}]" for name in self.rates]
         velocities = {name: velocity_of(name) for name in self.states} | {TIME: self._pace}
-        watches = self._watches + along(self._watches, velocities)
+        watches = self._watches + self._kinks
+        watches += along(watches, velocities)
         start = dict(zip(self.system.states, self.system.initial, strict=True))
         starts = [start.get(name, ZERO) for name in self.states] + list(map(symbol, self._held))
         for event in self.system.events:  # a run whose events have no proper times must not start
@@ -126,14 +139,16 @@ class Program:
 
     def prepare(self) -> str:
         knots = [symbol(f"{table.name} next") for table in self.system.tables]
-        stop = reduce(_earlier, [*self.switches.stops, *knots], _END)
+        stop = reduce(_earlier, [*self.switches.stops, *knots], NEVER)
+        # 3*0.1 is a little over 0.3, and an event then must still happen in a run that ends there.
+        stop = call("where", call("le", stop, _END * (1 + 4e-15)), stop, _END)
         constants = list(self._constants)
         body = self.cold([*rows("c", constants), "m[STOP]"], [*constants, stop])
-        return emit.function("prepare(m)", body)
+        return emit.function("prepare(m)", ["y = m + Y", *body])
 
     def sizes(self) -> dict[str, int]:
         readouts, system = self.readouts, self.system
-        changing = (n for n in walk(self._watches) if n.args and n.symbols & self._moving)
+        changing = {n.op for n in walk(self._watches) if n.args and n.symbols & self._moving}
         return {
             "INPUTS": len(self.inputs),
             "CONSTANTS": len(self._constants),
@@ -150,7 +165,9 @@ class Program:
             "WATCHES": len(self._watches),
             "ATS": len(readouts.ats),
             "SERIES": len(readouts.series),
-            "ROUGH": any(node.op not in _SMOOTH for node in changing),
+            "KINKS": len(self._kinks),
+            "FRAGILE": bool(changing & {"exp", "log", "sqrt", "pow"}),
+            "ROUGH": not changing <= _SMOOTH,
         }
 
     def hot(
@@ -185,8 +202,32 @@ class Program:
         return leaves | {symbol(name): f"p[{row}]" for row, name in enumerate(self.inputs)}
 
 
+def _kinks(watches: Sequence[Expr], moving: frozenset[str]) -> list[Expr]:
+    """Expressions that change sign wherever one of the watches jumps or bends."""
+    found = []
+    for node in walk(watches):
+        if node.symbols & moving and node.op in COMPARISONS | {"min", "max"}:
+            found.append(node.args[0] - node.args[1])
+        elif node.symbols & moving and node.op in ("abs", "floor"):
+            found.append(node.args[0] if node.op == "abs" else call("sin", math.pi * node.args[0]))
+    return list(dict.fromkeys(found))
+
+
+def _rooted(rates: Sequence[Expr], system: System) -> list[Expr]:
+    """S^0.9 takes S to zero in a finite time, where a stage may overshoot by round-off."""
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if node.op in ("pow", "sqrt") and node.args[0].name in system.states:
+            args[0] = call("max", args[0], 0)
+        return call(node.op, *args) if args else node
+
+    return fold(rates, visit) if system.nonnegative else list(rates)
+
+
 def _earlier(best: Expr, other: Expr) -> Expr:
-    return call("where", call("lt", other, best), other, best)
+    return call(
+        "where", call("and", call("gt", other, SINCE), call("lt", other, best)), other, best
+    )
 
 
 def rows(array: str, items: Sequence[object]) -> list[str]:

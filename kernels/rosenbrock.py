@@ -26,6 +26,7 @@ def rosenbrock_stepper(tableau: Rosenbrock, program: Program) -> Stepper:
     entries |= dict(zip(rows("drift", drift), drift, strict=True)) if forced else {}
     stages = len(tableau.c)
     sizes = adaptive_sizes(tableau.error_order, len(tableau.bulge) + 1) | {
+        "CHECKS_DENSE": program.watched > 0,
         "ENTRIES": len(places),
         "SCRATCH_ROWS": f"{stages + 2} * N + ENTRIES",
         "ORDER": _array(order),
@@ -77,6 +78,16 @@ def _attempt(tableau: Rosenbrock, program: Program, *, forced: bool) -> list[str
     chord, bulge = np.array([*tableau.a[-1], 1]), np.array(tableau.bulge)
     dense = np.diff(np.vstack([-chord, bulge, 0 * chord]), axis=0)
     lines += dense_output(sums, dense.tolist(), "1.0", program)
+    if program.watched:
+        # A step's end can be right while all between is not, so the middle's residual counts too.
+        powers = np.arange(1, len(dense) + 1)
+        middle, slope = 0.5**powers @ dense, (powers * 0.5 ** (powers - 1)) @ dense
+        lines += [
+            sums("middle", middle.tolist(), "z", "y", "1.0"),
+            "call_slopes(m + COARSE, fma(0.5, h, t), z, m)",
+            sums("residual", (-slope).tolist(), "m + COARSE", "m + COARSE", "per_time"),
+            "solve(w, m + COARSE)",
+        ]
     # Outputs take their slopes from the dense output: in a stiff system f magnifies any error.
     for row, weights in {"K": dense[0], "K1": chord - bulge.sum(axis=0)}.items():
         lines.append(

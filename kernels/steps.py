@@ -116,6 +116,7 @@ def adaptive_sizes(error_order: int, degree: int) -> dict[str, object]:
     return {
         "ERROR_ORDER": error_order,
         "HAS_COARSE": False,
+        "CHECKS_DENSE": False,
         "DEGREE": degree,
         "LAST_SLOPE": 0,
         "STABILITY": 0.0,

@@ -98,7 +98,8 @@ class Switches:
 
 def has_proper_times(event: Event) -> Expr:
     times = event.time + (event.until or ZERO)
-    return call("and", call("eq", times, times), call("gt", event.every or 1, 0))
+    happens = call("gt", event.every, 0) if event.every else call("ge", event.time, 0)
+    return call("and", call("eq", times, times), happens)
 
 
 def as_line(expression: Expr, name: str) -> tuple[Expr, Expr] | None:

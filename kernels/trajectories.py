@@ -102,7 +102,7 @@ def _generate(system: System, reductions: tuple[Expr, ...], method: str) -> _Gen
     width = _width(method, len(program.states))
     sizes = {"WIDTH": width, **program.sizes(), **stepper.sizes}
     header = _IMPORTS + "\n" + "".join(f"{name} = {size}\n" for name, size in sizes.items())
-    rest = [template(name) for name in ("observe", "runs", *stepper.templates)]
+    rest = [template(name) for name in ("samples", "watches", "runs", *stepper.templates)]
     return _Generated(program, width, "\n\n".join([header, template("layout"), *functions, *rest]))
 
 

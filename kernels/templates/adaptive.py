@@ -26,11 +26,10 @@ from kernels.templates.contract import (
     STOPS,
     WATCHES,
     WIDTH,
-    N,
     attempt,
 )
 from kernels.templates.control import (
-    SMALL_SHARE,
+    meets_a_jump,
     propose,
     proves_stiff,
     squared_error,
@@ -38,10 +37,8 @@ from kernels.templates.control import (
 )
 from kernels.templates.layout import (
     END,
-    K1,
     PROPOSED,
     RUN,
-    SCALE,
     STATUS,
     STEPS,
     STOP,
@@ -49,21 +46,21 @@ from kernels.templates.layout import (
     TRIES,
     Y1,
     H,
-    K,
     T,
-    Y,
 )
-from kernels.templates.observe import follow_watches, take_samples
 from kernels.templates.runs import (
     OVERFLOW,
     STEP_BUDGET,
     begin,
+    commit,
     diagnose,
     finish,
     open_memory,
     pass_stop,
     refill,
 )
+from kernels.templates.samples import take_samples
+from kernels.templates.watches import follow_watches
 
 IS_EXPLICIT = STABILITY > 0
 # Smaller states become exactly zero, so a solver need not follow their decay for ever.
@@ -89,10 +86,12 @@ def try_step(m: Scratch, busy: Vector, settings: Floats) -> Vector:
     m[H] = m[T1] - m[T]
     attempt(m)
 
-    # No step is short enough for a rate that jumps while its state is near zero. Let that pass.
-    cornered = wanted <= shortest
-    error = squared_error(m, rtol, where(cornered, larger(SMALL_SHARE * m[SCALE], atol), atol))
+    error = squared_error(m, rtol, atol)
     accepted = busy & (error <= 1.0)
+    stuck = busy & ~accepted & (wanted <= shortest)
+    if seldom(any_lane(stuck)):
+        accepted |= stuck & meets_a_jump(m)
+        stuck &= ~accepted
     proposed = propose(m, error, accepted)
     m[PROPOSED] = where(accepted & arrives & (m[H] < wanted), wanted, proposed)
     m[TRIES] += 1.0
@@ -101,7 +100,7 @@ def try_step(m: Scratch, busy: Vector, settings: Floats) -> Vector:
     if NONNEGATIVE:
         for i in range(STATES):
             signs = merge_signs(signs, m[Y1 + i])
-    negative, stuck = accepted & has_sign(signs), busy & cornered & ~accepted
+    negative = accepted & has_sign(signs)
     if seldom(any_lane(negative | stuck | (busy & (m[TRIES] > min(PATIENCE, budget))))):
         status = where(busy & (m[TRIES] > budget), STEP_BUDGET, m[STATUS])
         tested = accepted & (m[TRIES] > PATIENCE)
@@ -139,17 +138,14 @@ def kernel(
         moved = try_step(m, (m[RUN] >= 0.0) & (m[STATUS] == 0.0), settings)
         dense = False
         if WATCHES:
-            dense = follow_watches(m, moved, moved, dense)
+            dense = follow_watches(m, moved, moved)
         if ATS + SERIES:
             take_samples(m, moved, dense, times, series)
-        m[T] = where(moved, m[T1], m[T])
+        commit(m, moved, EXTINCT)
         m[STEPS] += where(moved, 1.0, 0.0)
-        for i in range(N):
-            m[Y + i] = where(moved, where(abs(m[Y1 + i]) < EXTINCT, 0.0, m[Y1 + i]), m[Y + i])
-            m[K + i] = where(moved, m[K1 + i], m[K + i])
         if STOPS and any_lane(moved & (m[T] >= m[STOP])):
             pass_stop(m, moved & (m[T] >= m[STOP]), tables)
-        ended = (m[RUN] >= 0.0) & ((m[T] >= m[END]) | (m[STATUS] != 0.0))
+        ended = (m[RUN] >= 0.0) & ((m[T] >= m[STOP]) | (m[STATUS] != 0.0))
         if any_lane(ended):
             finish(m, ended, times, out, series)
     restore_denormals(mode)

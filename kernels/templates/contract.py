@@ -20,6 +20,8 @@ TABLES: int
 FINALS: int
 PEAKS: int
 WATCHES: int  # peaks, then crossings of zero
+KINKS: int  # more rows of `watch`, whose signs change where a watched expression is not smooth
+FRAGILE: bool  # a watched slope can be NaN where its value is not
 ATS: int
 SERIES: int
 ROUGH: bool  # a watched expression can jump, so its slope does not announce its peaks
@@ -45,6 +47,7 @@ advance_once: Generated  # the same to the last bit, in less code
 # From an adaptive method.
 ERROR_ORDER: int
 HAS_COARSE: bool
+CHECKS_DENSE: bool  # COARSE holds the error of the dense output instead
 STABILITY: float  # 0 for an implicit method
 LAST_SLOPE: int  # where in SCRATCH the last stage's slope is; its argument is Z
 attempt: Generated  # (m): Y1, K1, ERROR, and COARSE if the method has it

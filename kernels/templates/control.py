@@ -15,6 +15,7 @@ from kernels.lanes import (
 )
 from kernels.rows import stack_rows
 from kernels.templates.contract import (
+    CHECKS_DENSE,
     ERROR_ORDER,
     HAS_COARSE,
     LAST_SLOPE,
@@ -33,6 +34,7 @@ from kernels.templates.layout import (
     PROPOSED,
     SCALE,
     SCRATCH,
+    SPARE,
     STIFFNESS,
     TRIES,
     Y1,
@@ -42,6 +44,7 @@ from kernels.templates.layout import (
     Y,
     Z,
 )
+from kernels.templates.runs import call_slopes
 
 SAFETY, LEAST_GAIN, MOST_GAIN = 0.8, 0.2, 6.0
 GAIN_POWER = -0.5 / ERROR_ORDER
@@ -52,7 +55,7 @@ FROM_NOTHING, SMALL_SHARE = 1e-30, 1e-9
 
 
 @compiled
-def squared_error(m: Scratch, rtol: float, atol: Vector) -> Vector:
+def squared_error(m: Scratch, rtol: float, atol: float) -> Vector:
     """In units of the tolerance, so that a step is good up to 1."""
     noise = stack_rows(N, WIDTH)
     cancelling(noise, m[T], m + Y, m)
@@ -64,6 +67,8 @@ def squared_error(m: Scratch, rtol: float, atol: Vector) -> Vector:
         weight = 1.0 / fma(rtol, larger(least, after), slack)
         error = m[ERROR + i] * weight
         high = fma(error, error, fma(after, 0.0, high))  # an infinite state gives NaN
+        if CHECKS_DENSE:
+            high = fma(m[COARSE + i] * weight, m[COARSE + i] * weight, high)
         if HAS_COARSE:
             error = (m[Y1 + i] - m[COARSE + i]) * weight
             low = fma(error, error, low)
@@ -101,6 +106,20 @@ def start_control(m: Scratch, fresh: Vector, rtol: float) -> None:
     m[PROPOSED] = where(fresh, step, m[PROPOSED])
     m[GROWTH] = where(fresh, MOST_GAIN, m[GROWTH])
     m[TRIES], m[STIFFNESS] = where(fresh, 0.0, m[TRIES]), where(fresh, 0.0, m[STIFFNESS])
+
+
+@outlined
+def meets_a_jump(m: Scratch) -> Vector:
+    """Whether the shortest step failed though no state was fast, as it is before a blow-up.
+
+    Then a rate jumps while its state is near zero, and no step would be short enough for that.
+    """
+    call_slopes(m + SPARE, m[T], m + Y, m)
+    calm = m[H] >= 0.0
+    for i in range(N):
+        limit = fma(1e-6, abs(m[Y + i]), SMALL_SHARE * m[SCALE])
+        calm &= (abs(m[SPARE + i]) * m[H] <= limit) & (abs(m[Y1 + i]) < 1e300)
+    return calm
 
 
 @outlined

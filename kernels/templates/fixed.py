@@ -15,6 +15,7 @@ from kernels.lanes import (
     fma,
     has_sign,
     lane,
+    larger,
     merge_signs,
     merged,
     outlined,
@@ -50,6 +51,7 @@ from kernels.templates.layout import (
     K1,
     PACE,
     RUN,
+    SLOPE,
     STATUS,
     STEPS,
     STOP,
@@ -61,20 +63,22 @@ from kernels.templates.layout import (
     T,
     Y,
 )
-from kernels.templates.observe import follow_watches, take_samples
 from kernels.templates.runs import (
     STEP_BUDGET,
     begin,
     call_slopes,
+    commit,
     diagnose,
     finish,
     open_memory,
     pass_stop,
     refill,
 )
+from kernels.templates.samples import take_samples
+from kernels.templates.watches import follow_watches, turns
 
 MOST_STOPS = 1e6
-WATCH_ROWS = 2 * WATCHES
+WATCH_ROWS = 2 * SLOPE
 LOOKS_INSIDE_STEPS = WATCHES + ATS + SERIES > 0
 
 
@@ -114,8 +118,8 @@ def march(m: Scratch, busy: Vector, step: int, count: int, dt: float) -> int:
         alert = has_sign(signs)
         watch(g, t, y1, k, m)
         for j in range(WATCHES):
-            alert |= (before[WATCHES + j] > 0.0) & ~(g[WATCHES + j] > 0.0)
-            before[WATCHES + j] = g[WATCHES + j]
+            alert |= turns(before[SLOPE + j], g[SLOPE + j])
+            before[SLOPE + j] = g[SLOPE + j]
             if j >= PEAKS:
                 alert |= ~(g[j] <= m[BEST + j])
         if seldom(taken == count) or seldom(any_lane(busy & alert)):
@@ -143,7 +147,7 @@ def move(m: Scratch, busy: Vector, step: int, steps: int, dt: float) -> int:
     A lane with a stop before the next point goes only that far, and the others then wait for it.
     """
     t_end = m[END, 0]
-    goal = (step + 1) * dt if step < steps - 1 else t_end
+    goal = (step + 1) * dt if step < steps - 1 else inf
     whole = (m[T] == step * dt) & (m[STOP] >= goal)
     if step < steps - 1 and not any_lane(busy & ~whole):
         last = step + 1
@@ -152,11 +156,11 @@ def move(m: Scratch, busy: Vector, step: int, steps: int, dt: float) -> int:
             last = min(due, steps_until(where(busy, m[STOP], inf), t_end, dt), steps - 1)
         taken = march(m, busy, step, max(1, last - step), dt)
         step += int(taken)
-        m[T], m[T1], m[H] = (step - 1) * dt, step * dt, STRIDE
+        m[T], m[T1], m[H] = where(busy, (step - 1) * dt, m[T]), step * dt, STRIDE
         if LOOKS_INSIDE_STEPS and taken > 1:
             call_slopes(m + K, m[T], m + Y, m)
         return step
-    m[T1] = smaller(goal, m[STOP])
+    m[T1] = larger(smaller(goal, m[STOP]), m[T])
     m[H] = (m[T1] - m[T]) / m[PACE]
     if step < steps - 1:
         m[H] = where(whole, STRIDE, m[H])
@@ -185,8 +189,8 @@ def kernel(
         waiting = refill(m, waiting, out.shape[1], varied, slots)
         begin(m, m[RUN] >= 0.0, tables)
         step, m[TRIES] = int64(0), 0.0
-        while step < steps:
-            busy = (m[RUN] >= 0.0) & (m[STATUS] == 0.0)
+        while True:
+            busy = (m[RUN] >= 0.0) & (m[STATUS] == 0.0) & (m[T] < m[STOP])
             if not any_lane(busy):
                 break
             step = move(m, busy, step, steps, dt)
@@ -195,12 +199,10 @@ def kernel(
             arrived = moved & (m[T1] >= m[STOP])
             dense = False
             if WATCHES:
-                dense = follow_watches(m, moved, moved if ROUGH else arrived, dense)
+                dense = follow_watches(m, moved, moved if ROUGH else arrived)
             if ATS + SERIES:
                 take_samples(m, moved, dense, times, series)
-            m[T] = m[T1]
-            for i in range(N):
-                m[Y + i], m[K + i] = m[Y1 + i], m[K1 + i]
+            commit(m, moved, 0.0)
             if STOPS and any_lane(arrived):
                 pass_stop(m, arrived, tables)
                 m[TRIES] += where(arrived, 1.0, 0.0)

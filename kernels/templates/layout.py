@@ -9,6 +9,7 @@ from kernels.templates.contract import (
     FINALS,
     HELDS,
     INPUTS,
+    KINKS,
     SCRATCH_ROWS,
     SERIES,
     TABLES,
@@ -32,7 +33,8 @@ P, HELD, TABLE, C, Y = accumulate([16, INPUTS, HELDS, 4 * TABLES, CONSTANTS])
 # The states and slopes at T, at T1 and in between; the error estimates; the dense output.
 K, Y1, K1, Z, KZ, ERROR, COARSE, DENSE = accumulate([Y + N, *[N] * 7])
 # The lowest value allowed to each state; the watched values at T, at T1 and in between.
-FLOOR, G, G1, GZ, AT_TIME = accumulate([DENSE + DEGREE * WATCHED, N, *[2 * WATCHES] * 3])
+SLOPE = WATCHES + KINKS  # how far after a watched value its slope is
+FLOOR, G, G1, GZ, NUDGED, AT_TIME = accumulate([DENSE + DEGREE * WATCHED, N, *[2 * SLOPE] * 4])
 SPARE = AT_TIME + ATS
 # What a finished run reports, in this order.
 STATUS, STEPS, FINAL, BEST, WHEN, AT, SCRATCH = accumulate(

@@ -8,6 +8,7 @@ from kernels.lanes import (
     Scratch,
     Vector,
     any_lane,
+    compiled,
     finite,
     fma,
     lane,
@@ -46,6 +47,7 @@ from kernels.templates.layout import (
     FINAL,
     FLOOR,
     HELD,
+    K1,
     PACE,
     POINT,
     POINT_TIME,
@@ -56,14 +58,17 @@ from kernels.templates.layout import (
     SPARE,
     STATUS,
     STEPS,
+    T1,
     TABLE,
     WHEN,
+    Y1,
     K,
     P,
     T,
     Y,
 )
-from kernels.templates.observe import find_due, glance, keep_samples
+from kernels.templates.samples import find_due, keep_samples
+from kernels.templates.watches import glance
 
 OVERFLOW, NEGATIVE, BAD_START = map(float, (Status.OVERFLOW, Status.NEGATIVE, Status.BAD_START))
 STEP_BUDGET = float(Status.STEP_BUDGET)
@@ -178,13 +183,21 @@ def begin(m: Scratch, fresh: Vector, tables: Floats) -> None:
     pass_stop(m, fresh, tables)
 
 
+@compiled
+def commit(m: Scratch, moved: Vector, smallest: float) -> None:
+    """Make the step's end the present. A state under `smallest` becomes zero."""
+    m[T] = where(moved, m[T1], m[T])
+    for i in range(N):
+        m[Y + i] = where(moved, where(abs(m[Y1 + i]) < smallest, 0.0, m[Y1 + i]), m[Y + i])
+        m[K + i] = where(moved, m[K1 + i], m[K + i])
+
+
 @merged
 def finish(m: Scratch, ended: Vector, times: Floats, out: Floats, series: Floats) -> None:
     """Report the runs that ended, well or badly, and leave their lanes idle."""
     if ATS + SERIES:
-        last = ended & (m[DUE] <= m[T])
-        if any_lane(last):
-            keep_samples(m, last, m + Y, times, series)
+        while any_lane(ended & (m[DUE] <= m[T]) & (m[STATUS] == 0.0)):
+            keep_samples(m, ended & (m[DUE] <= m[T]), m + Y, times, series)
     finals(m + FINAL, m[T], m + Y, m)
     for i in range(WIDTH):
         if lane(ended, i):
