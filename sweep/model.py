@@ -120,14 +120,8 @@ class Model:
 
     @property
     def depends_on_time(self) -> bool:
-        return bool(self.events) or self._uses_time(self.system.rates)
-
-    def _uses_time(self, expanded: Sequence[Expr]) -> bool:
-        return not symbols_in(expanded).isdisjoint([TIME, *(table.name for table in self.tables)])
-
-    def is_autonomous(self, expanded: Sequence[Expr]) -> bool:
-        """Whether neither these expressions nor the equations refer to time."""
-        return not self.depends_on_time and not self._uses_time(expanded)
+        timed = [TIME, *(table.name for table in self.tables)]
+        return bool(self.events) or not symbols_in(self.system.rates).isdisjoint(timed)
 
     def unit_of(self, name: str) -> str:
         if name == TIME:

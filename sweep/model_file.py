@@ -114,6 +114,7 @@ def read_model(field: Field, default_name: str) -> Model:
             f"Give from 1 to {limits.STATES} equations such as dS/dt = -beta*S*I.",
         )
     parameters = field["parameters"].named()
+    _declare(equations, [], {})  # a name with two equations would make the starts look wrong
     starts = _starts(field["initial"], [e for e in equations if e.is_derivative])
     tables = field["tables"].named()
     places = _declare(equations, [*parameters.items(), *tables.items()], starts)
@@ -199,8 +200,6 @@ def _state(name: str, place: Place, states: tuple[str, ...]) -> str:
 def _starts(field: Field, derivatives: list[Equation]) -> dict[str, Field]:
     given = field.named()
     states = tuple(equation.name for equation in derivatives)
-    for equation in derivatives:
-        check_new_name(equation.name, equation.place)
     for name, entry in given.items():
         _state(name, entry.key_place, states)
     for equation in derivatives:

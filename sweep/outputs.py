@@ -4,7 +4,6 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from kernels.calculus import along
 from kernels.expression import TIME, Expr, call, evaluate, replace, substitute, symbol, walk
 from kernels.problem import REDUCTIONS
 from sweep import limits
@@ -15,6 +14,7 @@ from sweep.language.parser import FUNCTIONS, Scope
 from sweep.language.printing import to_text
 from sweep.model import Model
 from sweep.model_file import read_entry
+from sweep.reproduction.probes import is_conserved
 
 R0 = symbol("R0")
 _TIMES = ("peak_time", "first_above", "first_below")
@@ -143,16 +143,12 @@ def _check_arguments(op: str, args: list[Expr], model: Model, place: Place) -> N
 
 def _with_totals_fixed(typed: Expr, model: Model, place: Place) -> Expr:
     """Outside a reduction, a name that moves has no one value, unless it is a conserved total."""
-    from sweep.reproduction.probes import POINTS, Probes, vanishes
-
     system = model.system
     fixed: dict[Expr, Expr] = {}
     for node in _outside(typed):
         if node.name in model.moving:
             total = model.expand([node])
-            change = along(total, dict(zip(system.states, system.rates, strict=True)))
-            values = Probes(model).generic()
-            if not model.is_autonomous(total) or not vanishes(change, values, 4 * POINTS)[0]:
+            if not is_conserved(total[0], model):
                 raise place.error(
                     f"{node.name} changes with time, so it has no one value",
                     f"Write final({node.name}), peak({node.name}) or series({node.name}), say.",

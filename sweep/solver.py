@@ -16,6 +16,13 @@ DEFAULT_POINTS = 101
 DEFAULT_RTOL = 1e-8
 TIGHTEST_RTOL, LOOSEST_RTOL = 1e-14, 0.1
 DEFAULT_MAX_STEPS = 200_000
+_SCIPY_NAMES = {
+    "RK45": "dopri5",
+    "ode45": "dopri5",
+    "LSODA": AUTO,
+    "Radau": "stiff",
+    "BDF": "stiff",
+}
 _ADAPTIVE_KEYS = ("rtol", "atol", "max_dt", "max_steps")
 
 
@@ -42,6 +49,10 @@ class Solver:
 
 def read_solver(field: Field) -> Solver:
     field.table("method", "t_end", "points", "dt", *_ADAPTIVE_KEYS)
+    if ours := _SCIPY_NAMES.get(str(field["method"].value)):
+        raise field["method"].error(
+            f'unknown method "{field["method"].value}"', f'Here that is "{ours}".'
+        )
     method = field["method"].choice([AUTO, *METHODS], "rk4" if field["dt"].given else AUTO)
     t_end = field["t_end"].positive()
     points = field["points"].integer(2, limits.POINTS, DEFAULT_POINTS)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kernels.calculus import jacobian
-from kernels.expression import TIME, symbols_in
+from kernels.expression import TIME, symbol, symbols_in, walk
 from sweep.language.toml_writing import toml_key, toml_value
 from sweep.model import Model
 from sweep.reproduction.next_generation import NextGeneration
@@ -18,9 +18,7 @@ def starter_experiment(model: Model, reference: object) -> str:
     """`reference` is how the experiment file names the model."""
     watched = " + ".join((model.infected or model.states[:1])[:20])
     t_end = _round(100 / _fastest_rate(model))
-    ranges = "\n".join(
-        f"{toml_key(name)} = {_range(model.values[name])}" for name in _levers(model)
-    )
+    ranges = "\n".join(f"{toml_key(name)} = {_range(name, model)}" for name in _levers(model))
     return f"""\
 model = {toml_value(reference)}
 
@@ -67,11 +65,14 @@ def _levers(model: Model) -> list[str]:
     ]
 
 
-def _range(value: float) -> str:
+def _range(name: str, model: Model) -> str:
+    value = model.values[name]
+    is_share = model.unit_of(name) == "1" or 1 - symbol(name) in walk(model.system.rates)
     if value == 0:
         return "[0, 1]"
-    # A share must not pass 1.
-    return f"[{0.75 * value:g}, 1]" if 0.8 < value <= 1 else "{ spread = 0.25 }"
+    if is_share and 0.8 < value <= 1:
+        return f"[{0.75 * value:g}, 1]    # a share, so it stops at 1"
+    return "{ spread = 0.25 }"
 
 
 def _fastest_rate(model: Model) -> float:

@@ -21,6 +21,8 @@ from sweep.language.parser import Scope
         ("x - 2 - 1", 0),
         ("2 × x − 1·x", 3),
         ("x² + 10⁻¹", 9.1),
+        ("2·10⁻¹ + where(x>1,100,200)", 100.2),
+        ("1 + 1*(" * 100 + "x" + ")" * 100, 103),
         ("2*[x + {1}]", 8),
         ("1 < x <= 3", 1),
         ("not x > 3 and x ≠ 2 or 0", 1),
@@ -55,6 +57,7 @@ def test_a_letter_and_its_spelling_are_one_name(typed, name):
     [
         "I' = beta*(N - I)*I - I\nN = 2*M",
         "N = 2*M  # a comment\n\ndI(t)/dt = β*[N − I(t)]·I(t) − I(t),",
+        "N = 2*M\nİ = beta*(N - I)*I - I",
         "N = 2*M\nd/dt I = beta*(N -\n I)*I\n   - I",
         "N\u00a0=\u00a02*M; I′(t) = 𝛽 × (N – 𝐼) × 𝐼 − 𝐼.",
     ],

@@ -81,6 +81,29 @@ def test_users_text_stays_text_and_failures_are_told(tmp_path):
     assert (tmp_path / "grid.png").exists()
 
 
+def test_few_runs_are_listed_and_peaks_that_were_cut_off_are_told(tmp_path):
+    design = {"kind": "table", "columns": {"r": [1e-8, 2e-7, 2e-6, 3e-6]}}
+    design["columns"] |= {"a": [0.1, 0.11, 0.12, 0.1], "R_initial": [1, 2, 4, 3]}
+    outputs = {"when": "peak_time(I)", "large": "peak(I) > 1e5"}
+    experiment = {"model": "closed_sir", "design": design, "solver": {"t_end": 50}}
+    with pytest.warns(sweep.SweepWarning, match="no indices"):
+        sweep.run(experiment | {"outputs": outputs}, out=tmp_path)
+    page = Page(tmp_path / "report.html")
+    assert "when is t_end in 25.0% of the runs" in page.text
+    assert "when is 0 in 25.0% of the runs" in page.text
+    assert "is 1 in 50.0% of the runs" in page.text
+    assert "Every run" in page.text
+    assert not (tmp_path / "sensitivity.png").exists()
+
+
+def test_interactions_are_listed(tmp_path):
+    experiment = {"model": "treatment_sita", "vary": {"p": [-1, 1], "m": [-1, 1], "d": [0, 1]}}
+    experiment |= {"design": {"kind": "saltelli", "second_order": True}, "outputs": {"y": "p*m"}}
+    with pytest.warns(sweep.SweepWarning):  # R0 does not vary
+        sweep.run(experiment, out=tmp_path)
+    assert re.search(r"ym and p(1\.0|0\.9)", Page(tmp_path / "report.html").text)
+
+
 def test_a_folder_with_no_result_is_refused(command):
     assert "no sweep.nc here" in command("report", ".").stderr
     xr.Dataset({"x": 1}).to_netcdf("sweep.nc")

@@ -116,6 +116,7 @@ def test_equations_pasted_from_a_pdf():
         "sep=;\nmu;beta_h\n0,125;1.250,5\n0,00001;2,000\n",
         'mu,beta_h\n"0,125","1250,5"\n"0,00001",2\n',
         'mu,beta_h\n12.5%,"1,250.5"\n0.001 %,2\n',
+        "mu (%),beta_h\n12.5,1250.5\n0.001%,2\n",
         "mu\tbeta_h\n0,125\t1\u202f250,5\n0,00001\t2\n",
         "Runs for mu, March,,\n,,\nmu (1/day),beta_h [1/day],\n0.125,1250.5,\n,,\n1e-5,2,\n",
         '"","mu","beta_h"\n"1",0.125,1250.5\n"2",1e-05,2\n',

@@ -133,7 +133,7 @@ def clock(tmp_path, events="", rules="", **more):
 def test_when_triggers_fire(tmp_path, trigger, options, times):
     loaded = sweep.load_model(clock(tmp_path, event(trigger, {"x": "0"}, **options)))
     found = evaluate([event.time for event in loaded.system.events], loaded.values)
-    assert sorted(time for time in found if time >= 0) == times
+    assert sorted(time for time in found if time < 1e300) == times
 
 
 def test_when_new_values_are_computed(tmp_path, command):
@@ -147,6 +147,15 @@ def test_when_new_values_are_computed(tmp_path, command):
     assert sweep.load_model("m.toml") == sweep.load_model(path)
     y = sweep.simulate("m.toml", 6, points=7).y.values
     assert_allclose(np.diff(y), [2100, 2100, 2100, 2131, 1231, 1231])
+
+
+def test_a_delayed_concentration_meets_the_compartment_as_it_is_then(tmp_path):
+    body = f"""
+      <listOfCompartments><compartment id="V" size="1" constant="false"/></listOfCompartments>
+      <listOfSpecies><species id="A" compartment="V" initialConcentration="1"/></listOfSpecies>
+      <listOfRules><rateRule variable="V">{{{{1}}}}</rateRule></listOfRules>
+      <listOfEvents>{event("time > 1", {"A": "10*V"}, delay="2")}</listOfEvents>"""
+    assert_allclose(sweep.simulate(write(tmp_path, body), 7, points=2).A, [1, 20 * 4 / 8])
 
 
 def test_an_initial_assignment_keeps_the_value_from_before_an_event(tmp_path):
@@ -174,6 +183,8 @@ def test_reserved_ids_are_renamed_with_a_note(tmp_path):
         (event("sin(time) > 0", {"a": "0"}), "", "not linear in time"),
         (event("time > 1", {"a": "0"}, delay="x"), "", "delay that changes"),
         (event("time == 1", {"a": "0"}, delay="1", persistent="false"), "", "can be cancelled"),
+        (event("!(time > 2)", {"a": "0"}, "5", persistent="false"), "", "can be cancelled"),
+        ("", '<rateRule variable="a">{{INF}}</rateRule>', "INF and NaN"),
         ("", "<algebraicRule>{{a - b}}</algebraicRule>", "an algebraic rule"),
         ("", '<rateRule variable="a">{{delay(x, 1)}}</rateRule>', "the delay function"),
         ("", '<rateRule variable="a">{{factorial(x)}}</rateRule>', "the factorial function"),

@@ -8,6 +8,8 @@ import sympy
 from kernels.expression import Expr, replace, substitute, symbol, symbols_in, walk
 from sweep.algebra.convert import exact, from_sympy, is_negative, to_sympy
 
+_LONGEST_FACTORED = 60  # multiplying out more takes seconds, and gives nothing shorter
+
 
 def tidy(expressions: Sequence[Expr], values: Mapping[str, float]) -> list[Expr]:
     """Equal formulas, wherever the values and the factors have the signs that they have here."""
@@ -33,7 +35,9 @@ def _shortest(value: Any, point: Mapping[Any, Any]) -> Any:
     value = value.replace(sympy.Abs, lambda inner: -inner if is_negative(inner, point) else inner)
     if not (value.is_Add or value.is_Mul):
         return value
-    options = [_factored(value), sympy.factor_terms(value), value]
+    options = [sympy.factor_terms(value), value]
+    if _length(value) <= _LONGEST_FACTORED:
+        options.insert(0, _factored(value))
     return min(options, key=_length)
 
 

@@ -10,6 +10,7 @@ from sweep.analysis.result import Algebra
 from sweep.reproduction.next_generation import NextGeneration
 
 _LONGEST = 400  # operations as printed, where a shared part counts each time
+_LONGEST_UNTIDY = 60
 _MOST_TO_TIDY = 400  # distinct operations
 _SHORT = 15  # a longer disease-free value stays in F and V as its state's name
 _LARGEST_MATRIX = 12
@@ -48,7 +49,8 @@ class Untidy:
         for key, group in self._groups.items():
             pairs = zip(group, answers.get(key, group), strict=True)
             chosen = [new if _agree(old, new, self._values) else old for old, new in pairs]
-            shown[key] = chosen if max(_lengths(chosen), default=0) <= _LONGEST else []
+            longest = _LONGEST if key in answers else _LONGEST_UNTIDY
+            shown[key] = chosen if max(_lengths(chosen), default=0) <= longest else []
         entries, n = shown.get("matrices", []), self._size
         rows = [entries[at : at + n] for at in range(0, len(entries), n)]
         state = dict(zip(self._states, shown.get("state", []), strict=False))

@@ -72,6 +72,8 @@ def _load(model: str, infected: list[str] | None) -> "Model":
 def _check_target(file: Path, model: str, *, overwrite: bool) -> None:
     from sweep.files import check_writable
 
+    if file.suffix.lower() in (".xml", ".sbml"):
+        raise Place(str(file)).error("SBML is read, but not written", "End the name in .toml.")
     if file.resolve() == Path(model).resolve():
         raise Place(str(file)).error("this is the model's own file", "Choose another name.")
     check_writable([file], overwrite=overwrite)

@@ -15,6 +15,8 @@ def _assignments(
         name, equals, value = pair.partition("=")
         if not equals:
             raise click.BadParameter(f'write NAME=VALUE, not "{pair}"')
+        if "=" in value:
+            raise click.BadParameter("give one NAME=VALUE to each --set")
         if name in values:
             raise click.BadParameter(f'"{name}" is set twice')
         values[name] = value

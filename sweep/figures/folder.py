@@ -25,7 +25,8 @@ def folder_figures(folder: Path) -> Iterator[tuple[str, Figure]]:
         with open_dataset(folder / "sensitivity.nc") as stored:
             indices = stored.load()
         inputs = _by_importance(indices)
-        for kind in sensitivity.kinds(indices):
+        has_any = any(indices[k].notnull().any() for k in indices if str(k).endswith("_low"))
+        for kind in sensitivity.kinds(indices) if has_any else []:
             yield _INDEX_FIGURES[kind], sensitivity.draw(indices, kind)
     with open_dataset(folder / "sweep.nc") as runs:
         for kind in sweep.kinds(runs):

@@ -1,6 +1,7 @@
 """Time courses, and the way to phase portraits."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import xarray as xr
 from matplotlib.figure import Figure
@@ -27,15 +28,22 @@ def draw(trajectory: xr.Dataset, x: str = "time", y: str | Sequence[str] | None 
 
 
 def _time_courses(trajectory: xr.Dataset) -> Figure:
-    figure, (axes,) = new_figure(size=(6.8, 4.2))
+    """States that would lie flat under the largest get a panel of their own."""
+    heights = {str(name): float(abs(curve).max()) for name, curve in trajectory.items()}
+    small = [name for name, height in heights.items() if 0 < height < max(heights.values()) / 25]
+    figure, panels = new_figure(rows=1 + bool(small), size=(6.8, 2.8 if small else 4.2))
     for index, (name, curve) in enumerate(trajectory.items()):
-        axes.plot(trajectory.time, curve, label=math(str(name)), **line_style(index))  # type: ignore[arg-type]
+        style: dict[str, Any] = line_style(index)
+        panels[name in small].plot(trajectory.time, curve, label=math(str(name)), **style)
     units = {curve.attrs.get("units", "") for curve in trajectory.values()}
-    axes.set_xlabel(label(trajectory.time))
-    axes.set_ylabel(plain(units.pop() if len(units) == 1 else "") or "state")
-    axes.set_title(plain(trajectory.attrs.get("title", "")))
-    axes.margins(x=0)
-    axes.spines[["top", "right"]].set_visible(False)
-    if len(trajectory) <= _MOST_IN_LEGEND:
-        figure.legend(loc="outside right center", frameon=False, ncols=1 + len(trajectory) // 15)
+    unit = plain(units.pop() if len(units) == 1 else "") or "state"
+    for axes in panels:
+        axes.set_ylabel(unit)
+        axes.margins(x=0)
+        axes.spines[["top", "right"]].set_visible(False)
+        if (count := len(axes.lines)) <= _MOST_IN_LEGEND:
+            columns = 1 + count // (10 if small else 15)
+            axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, ncols=columns)
+    panels[0].set_title(plain(trajectory.attrs.get("title", "")))
+    panels[-1].set_xlabel(label(trajectory.time))
     return figure

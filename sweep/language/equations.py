@@ -1,5 +1,6 @@
 """Split the `equations` text into derivatives and definitions."""
 
+import unicodedata
 from dataclasses import dataclass
 
 from sweep.errors import Place
@@ -7,6 +8,7 @@ from sweep.language.names import canonical
 from sweep.language.parser import BRACKETS, OPERATORS
 from sweep.language.tokens import Text, Token, tokenize
 
+_NEWTONS_DOT = "\u0307"
 _FORMS = "Write dS/dt = ... or S' = ... for a state, and N = ... for a definition."
 
 
@@ -60,6 +62,8 @@ def _equation(tokens: list[Token], text: Text) -> Equation:
             pass
         case [name, "/", "dt"] if name.startswith("d") and name != "d":
             name = canonical(name[1:])
+        case [name] if _NEWTONS_DOT in unicodedata.normalize("NFD", name):
+            name = canonical(unicodedata.normalize("NFD", name).replace(_NEWTONS_DOT, ""))
         case [name] if left[0].kind == "name" or name in ("and", "or", "not"):
             is_derivative = False
         case _:

@@ -73,6 +73,10 @@ class Field:
         return replace(self, value=self._mapping().get(key), path=(*self.path, key))
 
     def _mapping(self) -> Mapping[Any, Any]:
+        if hasattr(self.value, "to_dict") and hasattr(self.value, "iloc"):  # from pandas
+            return {
+                key: item.to_numpy() if np.ndim(item) else item for key, item in self.value.items()
+            }
         if self.given and not isinstance(self.value, Mapping):
             raise self._wrong_kind("a table", f"Write [{self.title}], then key = value lines.")
         return self.value or {}
@@ -170,9 +174,9 @@ class Field:
         if isinstance(self.value, str):
             return parse_expression(self.as_text(), scope)
         if isinstance(self.value, bool) or not isinstance(self.value, numbers.Real):
-            raise self._wrong_kind("a number", f"Write {self.path[-1]} = 0.5, say.")
+            raise self._wrong_kind("a number", "Give one number, such as 0.5.")
         value: Any = self.value
-        if not abs(value) <= sys.float_info.max:
+        if not abs(value if isinstance(value, int) else float(value)) <= sys.float_info.max:
             raise self._wrong_kind("a finite number", "Give an ordinary number.")
         return number(float(self.value))
 

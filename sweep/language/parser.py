@@ -1,6 +1,7 @@
 """Parse an expression against an allow-list. Nothing is ever evaluated as Python."""
 
 import math
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
@@ -8,6 +9,7 @@ from functools import reduce
 from kernels.expression import TIME, Expr, call, number, symbol
 from sweep import limits
 from sweep.errors import InputError, Place, listed, suggest
+from sweep.language.names import SUPERSCRIPTS
 from sweep.language.tokens import Text, Token, tokenize
 
 __all__ = ["FUNCTIONS", "OPERATORS", "Scope", "Text", "parse_expression", "parse_tokens"]
@@ -71,7 +73,7 @@ class _Parser:
     def __init__(self, tokens: Sequence[Token], text: Text, scope: Scope) -> None:
         self.tokens, self.text, self.scope = tokens, text, scope
         self.at = 0
-        self.depth = 0
+        self.depth = self.open_brackets = 0
         if len(tokens) > 2 * limits.OPERATIONS:
             raise text.error(tokens[0], "this expression is too long", "Is it the right text?")
 
@@ -80,12 +82,14 @@ class _Parser:
         return self.tokens[self.at]
 
     def take(self) -> Token:
+        token = self.next
         self.at += 1
-        return self.tokens[self.at - 1]
+        self.open_brackets += (token.text in BRACKETS) - (token.text in BRACKETS.values())
+        return token
 
     def expression(self, weakest: int) -> Expr:
         self.depth += 1
-        if self.depth > limits.NESTING:
+        if self.depth > 3 * limits.NESTING + 3 or self.open_brackets > limits.NESTING:
             problem = f"nested more than {limits.NESTING} deep"
             raise self.text.error(self.next, problem, "Name its parts in definitions.")
         left = self.operand()
@@ -115,6 +119,7 @@ class _Parser:
     def operand(self) -> Expr:
         token = self.next
         if token.kind == "number":
+            self.check_marks(token)
             return self.finite(self.take(), number(float(token.text)))
         if token.kind == "name":
             return self.named(self.take())
@@ -128,6 +133,18 @@ class _Parser:
         if token.text == "not":
             return call("not", self.expression(NOT))
         return -self.expression(SIGN) if token.text == "-" else self.expression(SIGN)
+
+    def check_marks(self, token: Token) -> None:
+        """Refuse 0·25 and 1,000, which would be read as a product and as two arguments."""
+        before = self.text.content[max(token.start - 30, 0) : token.start]
+        after = self.text.content[token.start : token.end + 5]
+        is_power = re.match(rf"10\s*(\^|\*\*|[{SUPERSCRIPTS}])", after)
+        if re.search(r"(?<![\w.])\d+[·⋅∙]$", before) and not is_power:
+            raise self.text.error(
+                token, "a raised dot is a product", "For decimals write a point, as in 0.25."
+            )
+        if before.endswith(",") and re.fullmatch(r"0\d+", token.text):
+            raise self.text.error(token, "this comma is inside a number", _ADVICE[","])
 
     def close(self, opener: Token) -> None:
         if self.next.kind == "end" or self.next.text in BRACKETS.values():
@@ -145,6 +162,9 @@ class _Parser:
             self.at += 3
         elif following[0] in BRACKETS and name in scope.functions:
             return self.function(token)
+        elif following[:2] == ["(", TIME] and following[2] in ("+", "-") and name in scope.of_time:
+            remedy = f"Use a chain of stages. For a product, write {name}*(t ...)."
+            raise self.text.error(token, "delays are not supported", remedy)
         if name == "pi":
             return number(math.pi)
         if name not in scope.names:
@@ -161,11 +181,10 @@ class _Parser:
         name, wanted = token.text, self.scope.functions[token.text]
         if len(args) < 2 if wanted is None else len(args) != wanted:
             takes = "1 argument" if wanted == 1 else f"{wanted or '2 or more'} arguments"
-            raise self.text.error(
-                token,
-                f"{name} takes {takes}, not {len(args)}",
-                "Separate arguments with commas, and write decimals with a point.",
-            )
+            remedy = "Separate arguments with commas, and write decimals with a point."
+            if wanted is None and "peak" in self.scope.functions:
+                remedy = "For the highest or lowest value over time, write peak(x) or trough(x)."
+            raise self.text.error(token, f"{name} takes {takes}, not {len(args)}", remedy)
         if name not in FUNCTIONS and self.scope.build:
             return self.scope.build(name, args, self.text.locate(token.start, token.end))
         if wanted is None:
@@ -183,6 +202,8 @@ class _Parser:
             remedy = _ADVICE["."]
         elif name in scope.functions:
             remedy = f"{name} is a function: write {name}(...)."
+        elif name in ("H", "u", "Theta", "heaviside", "step") and self.next.text == "(":
+            remedy = "For a step at a time, write (t >= start)."
         elif name == "e" and self.next.text == "^":
             remedy = "Write exp(x) for e^x."
         elif self.next.text == "(" and self.tokens[self.at + 1].text != TIME:
@@ -195,6 +216,10 @@ class _Parser:
         token = self.next
         if token.kind == "end":
             return self.text.error(token, "the expression ends too early", "Finish it.")
+        if re.match(r",?\s*\(\d+(\.\d+)?[a-z]?\)\s*(\n|$)", self.text.content[token.start :]):
+            return self.text.error(token, "this looks like the equation's number", "Remove it.")
+        if not token.text.isprintable():  # TOML has read the start of \beta or \frac as an escape
+            return self.text.error(token, "unexpected backslash", _ADVICE["\\"])
         starts_operand = token.kind in ("name", "number") or token.text in BRACKETS
         if starts_operand and token.text not in _ADVICE:
             return self.text.error(token, "an operator is missing before this", self.with_stars())

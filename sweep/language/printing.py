@@ -7,6 +7,7 @@ from sweep.language.parser import ATOM, COMPARISON, NOT, OPERATORS, POWER, PRODU
 _MARKS = {op: (mark, strength) for mark, (op, strength) in OPERATORS.items()}
 # LaTeX has no commands for the Greek letters that look like Latin ones.
 _NO_COMMAND = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
+_NO_COMMAND |= {"ε": r"\varepsilon", "φ": r"\varphi"}  # the forms that people type
 
 
 def number_text(value: float) -> str:
@@ -28,6 +29,8 @@ def _text(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
         return f"-{operand(0, SIGN)}", SIGN
     if node.op == "not":
         return f"not {operand(0, NOT)}", NOT
+    if node.op in ("min", "max") and node.args[0].op == node.op:
+        return f"{args[0][0][:-1]}, {args[1][0]})", ATOM
     if node.op not in _MARKS:
         return f"{node.op}({', '.join(text for text, _ in args)})", ATOM
     mark, strength = _MARKS[node.op]

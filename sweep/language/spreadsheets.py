@@ -114,6 +114,9 @@ class _Sheet:
         for name in named.values():
             check(name, self.place(self.first, name))
         cells = {at: [row[at].translate(_SIGNS).strip() for row in self.rows] for at in named}
+        for at, heading in enumerate(_split(self.lines[self.first], self.delimiter)):
+            if at in cells and re.search(r"[(\[].*(%|per ?cent|persen)", heading):
+                cells[at] = [f"{text.removesuffix('%')}%" if text else "" for text in cells[at]]
         mark = self._decimal_mark(cells)
         columns = {}
         for at, name in named.items():

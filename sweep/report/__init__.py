@@ -21,7 +21,7 @@ from sweep.report import findings, mathematics, tables
 from sweep.report.statistics import describe
 
 _CAPTIONS = {
-    "threshold": "Where R₀ crosses 1. Under 1, a few cases do not start an epidemic.",
+    "threshold": "R₀ over the inputs. Where it is under 1, a small outbreak dies out.",
     "sensitivity": "How much each input matters to each output, with 95% intervals.",
     "sensitivity_series": "How much each input matters over time, with 95% intervals.",
     "morris": "The size of each input's effect, against how much that effect varies.",

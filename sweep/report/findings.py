@@ -21,6 +21,7 @@ from sweep.summary import failures, percent
 
 R0 = name_html("R0")
 _MOST_SENTENCES = 8  # about outputs, and about critical values; the tables have the rest
+_FEW_RUNS = 40  # too few for a 95% range
 _DESIGNS = {
     "lhs": "in a Latin hypercube",
     "sobol": "in a Sobol sequence",
@@ -95,7 +96,7 @@ def cautions(
     spreads: Mapping[str, Spread],
     indices: xr.Dataset | None,
 ) -> list[Markup]:
-    notes = [*failures(runs), *inaccuracies(runs)]
+    notes = [*failures(runs), *inaccuracies(runs), *_cut_off_peaks(experiment, spreads)]
     if runs.attrs.get("stopped", "tolerance") != "tolerance":
         notes.append(runs.attrs["precision"])
     if experiment.model.infected and not experiment.r0:
@@ -138,15 +139,7 @@ def _critical_values(experiment: Experiment) -> list[Markup]:
     critical = {k: v for k in experiment.inputs if (v := threshold.critical.get(k)) is not None}
     if not critical or not np.isfinite(now):
         return []
-    crossings = [
-        Markup("{}\u00a0=\u00a0{}{} (from {})").format(
-            name_html(name),
-            number_html(value),
-            unit_html(model.unit_of(name)),
-            number_html(model.values[name]),
-        )
-        for name, value in list(critical.items())[:_MOST_SENTENCES]
-    ]
+    crossings = [_crossing(experiment, *pair) for pair in list(critical.items())[:_MOST_SENTENCES]]
     text = Markup(
         "At the model's own values {} is {}. With one input changed, it is 1 at {}."
     ).format(R0, number_html(now), Markup(listed(crossings, "or")))
@@ -157,17 +150,60 @@ def _critical_values(experiment: Experiment) -> list[Markup]:
     return [text]
 
 
+def _crossing(experiment: Experiment, name: str, value: float) -> Markup:
+    low, high = experiment.inputs[name].span()
+    model = experiment.model
+    return Markup("{}\u00a0=\u00a0{}{} (from {}{})").format(
+        name_html(name),
+        number_html(value),
+        unit_html(model.unit_of(name)),
+        number_html(model.values[name]),
+        "" if low <= value <= high else "; outside the varied range",
+    )
+
+
 def _output(variable: xr.DataArray, spread: Spread) -> Markup:
     described, unit = variable.attrs["long_name"], unit_html(variable.attrs.get("units", ""))
     form = "<code>{}</code>" if described == variable.attrs.get("expression") else "{}"
     subject = Markup("{} ({})").format(
         output_html(str(variable.name)), Markup(form).format(described)
     )
-    if spread.lowest == spread.highest:
-        return Markup("{} is {}{} in every run.").format(subject, number_html(spread.median), unit)
-    return Markup("{} has a median of {}{}, and 95% of the runs lie from {} to {}.").format(
-        subject, number_html(spread.median), unit, number_html(spread.low), number_html(spread.high)
+    runs = "runs" if spread.defined == variable.size else f"{spread.defined:,} runs with a value"
+    lowest, low, median, high, highest = (
+        number_html(x)
+        for x in (spread.lowest, spread.low, spread.median, spread.high, spread.highest)
     )
+    if lowest == highest:
+        return Markup("{} is {}{} in all {}.").format(subject, median, unit, runs)
+    if (spread.lowest, spread.highest) == (
+        0,
+        1,
+    ) and spread.share_lowest + spread.share_highest > 0.999999:
+        share = percent(spread.share_highest)
+        return Markup("{} is 1 in {} of the {}, and otherwise 0.").format(subject, share, runs)
+    if spread.defined < _FEW_RUNS:
+        return Markup("{} ranges from {} to {}{} in the {}.").format(
+            subject, lowest, highest, unit, runs
+        )
+    return Markup("{} has a median of {}{}, and 95% of the {} lie from {} to {}.").format(
+        subject, median, unit, runs, low, high
+    )
+
+
+def _cut_off_peaks(experiment: Experiment, spreads: Mapping[str, Spread]) -> list[str]:
+    notes = []
+    for name, output in experiment.asked.items():
+        if output.expression.op == "peak_time" and experiment.solver:
+            spread = spreads[name]
+            if spread.highest >= experiment.solver.t_end:
+                share = percent(spread.share_highest)
+                notes.append(f"{name} is t_end in {share} of the runs: their peak is still to come")
+            if spread.lowest == 0 and spread.share_lowest > 0.01:
+                share = percent(spread.share_lowest)
+                notes.append(
+                    f"{name} is 0 in {share} of the runs: they never rise above their start"
+                )
+    return notes
 
 
 def _levers(output: str, indices: xr.Dataset | None) -> Markup:
@@ -179,13 +215,23 @@ def _levers(output: str, indices: xr.Dataset | None) -> Markup:
         return Markup()
     values = its[index].values
     clear = (its[f"{index}_low"] * its[f"{index}_high"] > 0) & (abs(values) >= abs(values[0]) / 10)
-    pairs = list(zip(its.parameter.values[clear], values[clear], strict=True))[:3]
-    if not pairs:
+    places = np.flatnonzero(clear)
+    # Inputs that tie with the third are named too.
+    places = places[abs(values[places]) >= 0.95 * abs(values[places[:3]]).min(initial=np.inf)][:6]
+    if not places.size:
         return Markup(" No input stands out at this number of runs.")
-    leaders = joined(
-        Markup("{}\u00a0({})").format(name_html(str(k)), _index(v, index)) for k, v in pairs
-    )
+    leaders = joined(_leader(its.isel(parameter=at), index) for at in places)
     return Markup(" By {}, it depends most on {}.").format(INDEX_NAMES[index], leaders)
+
+
+def _leader(its: xr.Dataset, index: str) -> Markup:
+    value, margin = float(its[index]), float(its[f"{index}_high"] - its[f"{index}_low"]) / 2
+    detail = _index(value, index)
+    if "monotone" in its and not its.monotone:
+        detail = "it both rises and falls"
+    elif margin > abs(value) / 5:
+        detail += "\u00a0±\u00a0" + _index(margin, index)
+    return Markup("{}\u00a0({})").format(name_html(str(its.parameter.item())), detail)
 
 
 def _index(value: float, index: str) -> str:

@@ -19,6 +19,8 @@ class Spread:
     median: float
     high: float
     highest: float
+    share_lowest: float  # of the runs that have exactly that value
+    share_highest: float
 
 
 def describe(runs: xr.Dataset) -> dict[str, Spread]:
@@ -38,4 +40,5 @@ def _spread(variable: xr.Variable) -> Spread:
     sample = np.concatenate([*kept, []])
     with np.errstate(invalid="ignore"):  # between two infinite values
         low, median, high = np.percentile(sample, [2.5, 50, 97.5]) if sample.size else [np.nan] * 3
-    return Spread(defined, above_one, lowest, low, median, high, highest)
+    shares = (float(np.sum(sample == end) / max(sample.size, 1)) for end in (lowest, highest))
+    return Spread(defined, above_one, lowest, low, median, high, highest, *shares)

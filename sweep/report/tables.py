@@ -11,12 +11,12 @@ from sweep.distributions import Distribution
 from sweep.experiment import Experiment
 from sweep.indices.tables import SHOWN, ranked, scalar_outputs
 from sweep.language.names import initial_name
-from sweep.report.findings import INDEX_NAMES, output_html
+from sweep.report.findings import INDEX_NAMES, joined, output_html
 from sweep.report.mathematics import expression_html, name_html, number_html
 from sweep.report.statistics import MOST_SORTED, Spread
 
 _HEADINGS = INDEX_NAMES | {"S1": "first-order index", "mu": "mean effect", "sigma": "its deviation"}
-_MOST_LEVELS = 8
+_MOST_LEVELS, _MOST_LISTED, _MOST_PAIRS = 8, 40, 5
 
 
 class Table(NamedTuple):
@@ -34,7 +34,9 @@ def tables(
 ) -> list[Table]:
     found = [_outputs(experiment, runs, spreads), _inputs(experiment), _fixed(experiment)]
     if indices is not None:
-        found.insert(1, _indices(indices))
+        found[1:1] = [_indices(indices), _pairs(indices)]
+    if experiment.design.runs <= _MOST_LISTED:
+        found.insert(0, _runs(experiment, runs, spreads))
     return [_without_empty_columns(table) for table in found if table.rows]
 
 
@@ -51,7 +53,7 @@ def _unit(unit: str) -> str:
 def _outputs(experiment: Experiment, runs: xr.Dataset, spreads: Mapping[str, Spread]) -> Table:
     rows: list[list[str]] = []
     for name, spread in spreads.items():
-        values = (spread.lowest, spread.low, spread.median, spread.high, spread.highest)
+        values = (spread.median, spread.low, spread.high, spread.lowest, spread.highest)
         error = runs[name].attrs.get("estimated_error")
         rows.append(
             [
@@ -61,7 +63,7 @@ def _outputs(experiment: Experiment, runs: xr.Dataset, spreads: Mapping[str, Spr
                 "" if error is None else number_html(error, 1),
             ]
         )
-    header = ["output", "lowest", "2.5%", "median", "97.5%", "highest", "unit", "relative error"]
+    header = ["output", "median", "2.5%", "97.5%", "lowest", "highest", "unit", "relative error"]
     sampled = experiment.design.runs > MOST_SORTED
     return Table(
         "Outputs", header, rows, "Percentiles are from a million runs, at random." * sampled
@@ -75,9 +77,38 @@ def _indices(indices: xr.Dataset) -> Table:
         its = ranked(indices, output)
         for at, name in enumerate([] if its.reason.item() else its.parameter.values):
             cells = [_interval(its, index, at) for index in shown]
-            rows.append([output_html(output) if at == 0 else "", name_html(str(name)), *cells])
+            rows.append([output_html(output), name_html(str(name)), *cells])
     header = ["output", "input", *(_HEADINGS[index] for index in shown)]
     return Table("Sensitivity", header, rows, "In brackets: the 95% interval.")
+
+
+def _pairs(indices: xr.Dataset) -> Table:
+    rows: list[list[str]] = []
+    for output in scalar_outputs(indices) if "S2" in indices else []:
+        its = (
+            indices[["S2", "S2_low", "S2_high"]]
+            .sel(output=output)
+            .stack(pair=("parameter", "partner"))
+        )
+        clear = its.isel(pair=((its.S2_low > 0) & (its.parameter < its.partner)).values)
+        clear = clear.isel(pair=np.argsort(-clear.S2.values))
+        for at, pair in enumerate(clear.pair.values[:_MOST_PAIRS]):
+            rows.append(
+                [output_html(output), joined(map(name_html, pair)), _interval(clear, "S2", at)]
+            )
+    note = "The strongest pairs whose 95% intervals are above zero."
+    return Table("Interactions", ["output", "inputs", "second-order index"], rows, note)
+
+
+def _runs(experiment: Experiment, runs: xr.Dataset, spreads: Mapping[str, Spread]) -> Table:
+    names = [*experiment.inputs, *spreads]
+    columns = (runs[name].broadcast_like(runs.status).values.ravel() for name in names)
+    rows: list[list[str]] = [
+        [str(number), *(number_html(value, 4) for value in row)]
+        for number, row in enumerate(zip(*columns, strict=True), start=1)
+    ]
+    header: list[str] = ["run", *map(name_html, experiment.inputs), *map(output_html, spreads)]
+    return Table("Every run", header, rows)
 
 
 def _interval(its: xr.Dataset, index: str, at: int) -> Markup:

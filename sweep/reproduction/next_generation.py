@@ -31,6 +31,7 @@ from sweep.reproduction.probes import POINTS, Probes, Unavailable, vanishes
 from sweep.reproduction.radius import radius_by_lapack, radius_formula
 
 _CHOOSE_F = "Check the equations, or give the new infections under [new_infections]."
+_IMPORTED = "R0 needs a model with no imported cases. If {} is not infected, do not list it."
 _NO_EXIT = "infections would last for ever or multiply unaided: V is not an M-matrix"
 _BATCH = 4_096  # keeps the matrices of a batch in the cache
 
@@ -66,7 +67,9 @@ class NextGeneration:
         conditions += _signs(f, v, [self.infected[i] for i in spreading])
         self.notes = self.disease_free.notes + split.notes
         if model.depends_on_time:
-            self.notes.append("The rates change with time, so R0 is taken at t = 0.")
+            jumps = any(name in rates for event in model.events for name, _ in event.changes)
+            before = ", before any event changes a state" * jumps
+            self.notes.append(f"The rates change with time, so R0 is taken at t = 0{before}.")
 
         closed = radius_formula(f, v)
         self.formula = closed[0] if closed else None
@@ -153,9 +156,7 @@ def _invariance(rates: Mapping[str, Expr], probes: Probes) -> list[Condition]:
         if np.isnan(probes.at([inflow], {name: values[name][:POINTS] for name in feeders})).all():
             raise Unavailable(f"d{state}/dt has no value when no one is infected", "Look for 0/0.")
         if not zero and not probes.at([holds]).any():
-            raise Unavailable(
-                problem, remedy if feeders else "R0 needs a model with no imported cases."
-            )
+            raise Unavailable(problem, remedy if feeders else _IMPORTED.format(state))
         if probes.at([holds]).all() or not zero:
             conditions.append(Condition(holds, problem))
     return [condition for condition in conditions if condition.holds is not ONE]

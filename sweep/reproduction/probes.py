@@ -5,8 +5,19 @@ from fractions import Fraction
 
 import numpy as np
 
-from kernels.calculus import uncancelled
-from kernels.expression import TIME, Expr, Floats, Values, evaluate
+from kernels.calculus import along, uncancelled
+from kernels.expression import (
+    COMPARISONS,
+    TIME,
+    Expr,
+    Floats,
+    Values,
+    evaluate,
+    replace,
+    substitute,
+    symbol,
+    walk,
+)
 from sweep.model import Model
 
 POINTS = 8
@@ -108,3 +119,16 @@ def tidy(weight: float) -> float:
     """A computed weight as the simple fraction that it is close to, if there is one."""
     simple = float(Fraction(weight).limit_denominator(100))
     return simple if abs(weight - simple) <= 1e-7 * abs(simple) + 1e-12 else weight
+
+
+def is_conserved(total: Expr, model: Model) -> bool:
+    """Whether neither the rates nor the events change it, at any values and on any branch."""
+    system, values, count = model.system, Probes(model).generic(), 4 * POINTS
+    changes = along([total], dict(zip(system.states, system.rates, strict=True)))
+    changes += [substitute([total], dict(event.changes))[0] - total for event in system.events]
+    tests = [node for node in walk(changes) if node.op in COMPARISONS]
+    changes = replace(changes, {test: symbol(f"test {at}") for at, test in enumerate(tests)})
+    timed, random = [TIME, *(table.name for table in model.tables)], np.random.default_rng(2)
+    values |= {name: random.uniform(0.1, 1, count) for name in timed}
+    values |= {f"test {at}": random.uniform(0, 1, count).round() for at in range(len(tests))}
+    return total.symbols.isdisjoint(timed) and all(vanishes(changes, values, count))

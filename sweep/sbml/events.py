@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from kernels.expression import COMPARISONS, TIME, ZERO, Expr, call, symbol, walk
+from kernels.expression import TIME, ZERO, Expr, symbol
 from kernels.problem import Event
 from sweep.sbml.document import Document
 from sweep.sbml.mathml import expression
@@ -19,6 +19,7 @@ class Schedule:
     expand: Callable[[Expr], Expr]
     states: frozenset[str]
     changed: frozenset[str]
+    as_stored: Callable[[str, Expr], tuple[str, Expr]]  # a concentration as an amount, if need be
     # SBML may compute a new value at the trigger and assign it later. These parameters keep it.
     keepers: list[str] = field(default_factory=list)
 
@@ -28,7 +29,7 @@ class Schedule:
         captures, assignments = [], []
         for at in sorted(changes, key=lambda at: -self._priority(elements[at])):
             element = elements[at]
-            others = {name for other in changes if other != at for name, _ in changes[other]}
+            others = {self.as_stored(*pair)[0] for k in changes if k != at for pair in changes[k]}
             delay = self._constant(element.getDelay(), "delay") if element.isSetDelay() else ZERO
             stale = others if delay is ZERO else {TIME, *self.states, *self.changed}
             for time in self._times(element, delayed=delay is not ZERO):
@@ -40,9 +41,8 @@ class Schedule:
                         assigned.append((name, symbol(self.keepers[-1])))
                     else:
                         assigned.append((name, value))
-                later = (
-                    time if delay is ZERO else call("where", call("ge", time, 0), time + delay, -1)
-                )
+                later = time + delay
+                assigned = [self.as_stored(name, value) for name, value in assigned]
                 captures += [Event(time, tuple(kept))] if kept else []
                 assignments += [Event(later, tuple(assigned))] if assigned else []
         return captures + assignments
@@ -73,10 +73,7 @@ class Schedule:
         times = firing_times(trigger, true_before_start=element.getTrigger().getInitialValue())
         if times is None:
             raise document.unsupported(element, f"{title}, whose trigger is not linear in time")
-        tests = [n for n in walk([trigger]) if n.op in COMPARISONS and TIME in n.symbols]
-        stays_true = (
-            len(tests) == 1 and tests[0].op in ("gt", "ge") and tests[0].args[0].name == TIME
-        )
+        stays_true = trigger.op in ("gt", "ge") and trigger.args[0].name == TIME
         if delayed and not element.getTrigger().getPersistent() and not stays_true:
             raise document.unsupported(element, f"{title}, whose delay can be cancelled")
         return times

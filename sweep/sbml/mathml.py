@@ -96,6 +96,8 @@ def expression(document: Document, element: Any, local: Mapping[str, Expr] | Non
             )
         kind, name = node.getType(), node.getName()
         if node.isNumber():
+            if not math.isfinite(node.getValue()):
+                raise document.unsupported(element, "the numbers INF and NaN")
             return number(node.getValue())
         if kind == libsbml.AST_NAME:
             if name not in scope:

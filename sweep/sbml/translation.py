@@ -31,6 +31,7 @@ class Translation:
             at: list(self._formulas(list(event.getListOfEventAssignments())).items())
             for at, event in enumerate(self.sbml.events)
         }
+        self.amounts: dict[str, tuple[str, Expr]] = {}  # each with its compartment's size
         self.descriptions: dict[str, str] = {}
         named = (document.names[p.getId()] for p in self.sbml.parameters)
         self.ruled = [name for name in named if name in self.rates]
@@ -110,6 +111,22 @@ class Translation:
         for species, (name, flow) in zip(self.sbml.species, flows.items(), strict=True):
             if name not in self.definitions and name not in self.rates:
                 self._add_species(name, species, flow)
+        self._refuse_unclear_resizing()
+
+    def _refuse_unclear_resizing(self) -> None:
+        for species in self.sbml.species:
+            name, sizes = self.document.names[species.getId()], self._reach([self._volume(species)])
+            for at, changes in self.changes.items():
+                assigned = {target for target, _ in changes}
+                if sizes & assigned and (
+                    name in assigned or (name in self.rates and name not in self.amounts)
+                ):
+                    what = f'an event that resizes the compartment of "{name}", which is set too'
+                    raise self.document.unsupported(self.sbml.getEvent(at), what)
+
+    def _as_stored(self, name: str, value: Expr) -> tuple[str, Expr]:
+        stored, volume = self.amounts.get(name, (name, ONE))
+        return stored, value * volume
 
     def _stoichiometry(self, reference: Any) -> Expr:
         if reference.isSetStoichiometryMath():
@@ -127,15 +144,14 @@ class Translation:
             amount = self.document.new_name(f"{name}_amount")
             self.definitions[name] = symbol(amount) / volume
             self.starts[amount] = self.starts.pop(name) * volume
-            for changes in self.changes.values():
-                changes[:] = [(amount, v * volume) if k == name else (k, v) for k, v in changes]
+            self.amounts[name] = amount, volume
             name, volume = amount, ONE
         if not (species.getBoundaryCondition() or species.getConstant()):
             self.rates[name] = flow / volume
 
     @property
     def _changed(self) -> set[str]:
-        return {name for changes in self.changes.values() for name, _ in changes}
+        return {self._as_stored(*pair)[0] for changes in self.changes.values() for pair in changes}
 
     @property
     def _reacting(self) -> set[str]:
@@ -177,6 +193,7 @@ class Translation:
             lambda formula: substitute([formula], expanded)[0],
             frozenset(self.rates),
             frozenset(self._changed - self.rates.keys()),
+            self._as_stored,
         )
         events = schedule.events(self.changes)
 

@@ -1,13 +1,25 @@
 """The times at which a trigger of time and parameters turns true."""
 
-from kernels.expression import COMPARISONS, ONE, TIME, ZERO, Expr, call, fold, substitute, walk
+from kernels.expression import (
+    COMPARISONS,
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    call,
+    fold,
+    number,
+    substitute,
+    walk,
+)
 from kernels.switches import as_line
 
+NEVER = number(1e300)  # a model file has no infinity
 _BEFORE, _AT, _AFTER = -1, 0, 1
 
 
 def firing_times(trigger: Expr, *, true_before_start: bool) -> list[Expr] | None:
-    """One expression for each possible firing, negative where it does not happen.
+    """One expression for each possible firing, NEVER where it does not happen.
 
     None if the trigger uses time other than in linear tests.
     """
@@ -41,8 +53,11 @@ def firing_times(trigger: Expr, *, true_before_start: bool) -> list[Expr] | None
         for earlier in roots[:at]:  # equal roots are one firing
             fires = _logic("and", fires, call("ne", root, earlier))
         firings.append((root, fires))
-    times = [call("where", fires, time, -1) for time, fires in firings]
-    return [time for time in times if time.value >= 0]
+    times = [
+        call("where", _logic("and", fires, call("ge", time, 0)), time, NEVER)
+        for time, fires in firings
+    ]
+    return [time for time in times if time is not NEVER]
 
 
 def _logic(op: str, *args: Expr) -> Expr:
