@@ -1,5 +1,6 @@
 """Time and memory as sweeps grow, the cost of saving, and distributed workers against threads."""
 
+import contextlib
 import shutil
 import subprocess
 import sys
@@ -7,9 +8,12 @@ import tempfile
 import time
 import tomllib
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
+import dask
 import numpy as np
 import xarray as xr
 from distributed import Client, LocalCluster
@@ -17,7 +21,7 @@ from distributed import Client, LocalCluster
 import sweep
 from benchmarks.timing import cores, heading, race, report
 from sweep import running
-from sweep.cluster import dispatch, remote
+from sweep.cluster import dispatch, jobs
 from sweep.language.toml_writing import to_toml
 
 TWO_CITY = tomllib.loads((Path(__file__).parents[1] / "experiments/two_city.toml").read_text())
@@ -80,72 +84,74 @@ def series(scratch: Path) -> None:
     report("peak memory", peak / 1e9, "GB", most=1)
 
 
+def stored(experiment: Any, scratch: Path, client: Client | None = None) -> xr.Dataset:
+    """Without the threshold map, indices and report, which a run in memory does not make."""
+    with mock.patch.object(running, "_add_missing_files"):
+        return sweep.run(experiment, out=scratch / "out", client=client, overwrite=True)
+
+
+@contextlib.contextmanager
+def local_client(workers: int, settings: dict[str, Any], **options: Any) -> Iterator[Client]:
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set(settings),
+        LocalCluster(n_workers=workers, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster, **options) as client,
+    ):
+        yield client
+
+
 def saving(scratch: Path) -> None:
-    heading("experiments/two_city.toml, on two cores")
-    experiment = sweep.Experiment.load(TWO_CITY)
-    sweep.run(TWO_CITY | {"design": {"n": 16}})
-    results = {}
-
-    def saved() -> None:
-        """Without the threshold map and the indices, which the run in memory does not make."""
-        others, running._add_missing_files = running._add_missing_files, lambda *_, **__: None
-        results["saved"] = sweep.run(experiment, out=scratch / "out", overwrite=True)
-        running._add_missing_files = others
-
-    with cores(2), local_cluster(2) as cluster, Client(cluster) as client:
-        client.run(exec, "import sweep.cluster.worker", {})
-        sweep.run(TWO_CITY | {"design": {"n": 2000}}, client=client)
+    heading("experiments/two_city.toml, on two cores that the scheduler and the writer share")
+    experiment, few, results = sweep.Experiment.load(TWO_CITY), TWO_CITY | {"design": {}}, []
+    stored(few, scratch)
+    with cores(2):
         entrants = {
-            "threads": lambda: results.update(threads=sweep.run(experiment, workers=2)),
-            "saved": saved,
-            "workers": lambda: results.update(workers=sweep.run(experiment, client=client)),
+            "threads": lambda: results.append(sweep.run(experiment, workers=2)),
+            "saved": lambda: results.append(stored(experiment, scratch).load()),
         }
         times = race(entrants, rounds=3)
-    assert all(result.identical(results["threads"]) for result in results.values())
+        for name, settings in (("lean", jobs.LEAN), ("default", {})):
+            with local_client(2, settings) as client:  # not before: even idle, it slows threads
+                for address in client.nthreads():
+                    client.submit(
+                        lambda: sweep.run(few).sizes, workers=address, pure=False
+                    ).result()
+                on_workers = {name: lambda: results.append(sweep.run(experiment, client=client))}
+                times |= race(on_workers, rounds=2)
+    assert all(result.identical(results[0]) for result in results)
+    relative = {name: 100 * times["threads"] / seconds for name, seconds in times.items()}
     report("two threads, in memory", times["threads"], "s")
-    report(
-        "saving chunks and sweep.nc costs",
-        100 * (times["saved"] / times["threads"] - 1),
-        "%",
-        most=5,
-    )
-    report(
-        "two distributed workers reach", 100 * times["threads"] / times["workers"], "%", least=90
-    )
     report("  a run takes", 2e6 * times["threads"] / experiment.design.runs, "µs")
     report("  and gives", experiment.bytes_per_run, "bytes")
-
-
-def local_cluster(workers: int) -> LocalCluster:
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    return LocalCluster(n_workers=workers, threads_per_worker=1, **loopback)
+    report("saving chunks and sweep.nc costs", 1e4 / relative["saved"] - 100, "%", most=5)
+    report(
+        "two workers, with dask set as [cluster] sets it, reach", relative["lean"], "%", least=90
+    )
+    report("two workers, with dask's default profiling, reach", relative["default"], "%", least=90)
 
 
 def feeding(scratch: Path) -> None:
-    """The scheduler shares this process with the writer, as it does with [cluster]."""
-    heading("What one scheduler and one writer can take, in one process")
-    running._add_missing_files = lambda *_, **__: None
-    with local_cluster(1) as cluster, Client(cluster) as client:
+    heading("What one process can take as scheduler and writer, as with [cluster]")
+    with local_client(1, jobs.LEAN, direct_to_workers=True) as client:
 
-        def cost(experiment: dict[str, Any]) -> float:
+        def cost(runs: int) -> float:
             started = time.process_time()
-            sweep.run(experiment, client=client, out=scratch / "out", overwrite=True).close()
+            stored(epidemic(runs, curve="series(I)"), scratch, client).close()
             return time.process_time() - started
 
-        cost(epidemic(1000, curve="series(I)"))
-        cost(large := epidemic(500_000, curve="series(I)"))
-        rate = (scratch / "out/sweep.nc").stat().st_size / cost(large)
-        dispatch.LARGEST_CHUNK = 16 * sweep.Experiment.load(large).bytes_per_run
-        per_task = cost(epidemic(16 * 1000, curve="series(I)")) / 1000
-    report("CPU for a task of 16 runs", 1e3 * per_task, "ms")
-    report("results received, saved and written to sweep.nc", rate / 1e6, "MB/s")
-    report(f"cores that tasks of {remote.LONGEST_TASK} s can fill", remote.LONGEST_TASK / per_task)
+        cost(20_000)
+        per_byte = cost(500_000) / (scratch / "out/sweep.nc").stat().st_size
+        with mock.patch.object(dispatch, "LARGEST_CHUNK", 0):
+            per_task = cost(500) / 500
+    report("CPU for a task of one run", 1e3 * per_task, "ms")
+    report("results received, saved and written to sweep.nc", 1e-6 / per_byte, "MB/s")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sweep.SweepWarning)
     parts = {part.__name__: part for part in (growth, series, saving, feeding)}
     # Beside the results, since the system's temporary folder may be memory. It needs 9 GB.
-    with tempfile.TemporaryDirectory(dir=Path(__file__).parents[1] / "results") as folder:
-        for name in sys.argv[1:] or parts:
+    for name in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory(dir=Path(__file__).parents[1] / "results") as folder:
             parts[name](Path(folder))

@@ -11,8 +11,7 @@ from sweep.job import Job
 LARGEST_CHUNK = 4_000_000  # bytes
 _GRAIN = 64  # a multiple of any kernel's width, so that no lane is wasted
 _FEWEST = 16
-_GROWTH = 8
-_LAST_TASKS = 4  # for each thread: tasks shrink towards the end, so that all finish together
+_LAST_TASKS = 2  # for each thread: tasks shrink towards the end, so that all finish together
 _PILOT_SHARE, _MOST_IN_PILOT = 256, 256
 
 
@@ -40,18 +39,18 @@ class Backlog:
 class Pace:
     """Sizes each chunk by the time of the last, since runs and machines differ in cost."""
 
-    def __init__(self, shortest: float, longest: float) -> None:
-        """Both are the seconds of a task."""
-        self._shortest, self._longest = shortest, longest
+    def __init__(self, shortest: float, longest: float, growth: int = 8) -> None:
+        """The seconds of a task, and how many times larger it may be than any before it."""
+        self._shortest, self._longest, self._growth = shortest, longest, growth
         self._ceiling, self._last = _FEWEST, 0.0
         self.typical = 0.0  # seconds a run, over the whole design, where that is known
 
     def record(self, runs: int, seconds: float) -> None:
-        self._ceiling, self._last = max(self._ceiling, _GROWTH * runs), seconds / runs
+        self._ceiling, self._last = max(self._ceiling, self._growth * runs), seconds / runs
 
-    def size(self, share: float, largest: int) -> int:
-        """`share` is the number of runs that are left for each thread."""
-        per_run = max(self._last, self.typical, 1e-9)
+    def size(self, share: float, largest: int, stretch: float = 1) -> int:
+        """`share` is the number of runs that are left for each thread. `stretch` scales time."""
+        per_run = max(self._last, self.typical, 1e-9) / stretch
         wanted = max(share / _LAST_TASKS, self._shortest / per_run)
         size = int(min(wanted, self._longest / per_run, self._ceiling, largest))
         grain = _GRAIN if size > _GRAIN else _FEWEST

@@ -1,4 +1,4 @@
-"""A dry run: every check of a real one, and estimates from a short trial."""
+"""A dry run: the checks of the experiment and its folder, and estimates from a short trial."""
 
 import os
 import time
@@ -48,7 +48,7 @@ def dry_run(
     lines = [
         f"{design.runs:,} runs" + f", of which {reused:,} are saved already" * bool(reused),
         f"Trial:  {tried:,} runs, {1e6 * per_run:,.2f} µs each on one core, "
-        f"{percent(failed / tried)} failed",
+        f"{experiment.bytes_per_run:,} bytes each, {percent(failed / tried)} failed",
         f"Time:   about {in_time(seconds)} for the runs, on {where}{_ranking(experiment)}",
         f"Memory: about {in_bytes(_memory(experiment, threads))}",
         f"Disk:   {in_bytes(result_bytes(experiment))} for the result, and "

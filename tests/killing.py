@@ -14,6 +14,7 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
+import dask
 from small_sweep import small
 
 import sweep
@@ -27,6 +28,8 @@ def attempt(folder, overwrite, on_call):
     """In a child process. Returns its status."""
     if child := os.fork():
         return os.waitpid(child, 0)[1]
+
+    signal.alarm(60)  # so that a hang fails
 
     def watch(frame, event, _):
         caller = frame.f_back if event == "call" else frame
@@ -54,11 +57,14 @@ def kill_at(folder, overwrite, wanted, number):
         if calls[wanted] > number:
             os.kill(os.getpid(), signal.SIGKILL)
 
-    return os.WIFSIGNALED(attempt(folder, overwrite, on_call))
+    status = attempt(folder, overwrite, on_call)
+    assert status in (0, signal.SIGKILL)
+    return status != 0
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    dask.config.set(scheduler="synchronous")  # a pool of threads would not survive the fork
     execution.LARGEST_CHUNK, chunks.FILE_BYTES = 10_000, 50_000
     root, chance = Path(sys.argv[1]), random.Random(6)
     # Loads all that the children need. Its pool of threads is of another size than theirs.

@@ -54,10 +54,10 @@ class Processes:
         self.started.append(subprocess.Popen(words, stderr=subprocess.DEVNULL, **options))
         return self.started[-1]
 
-    def worker(self, **environment):
+    def worker(self, *more, **environment):
         before = self.client.nthreads().keys()
         words = ["-m", "distributed.cli.dask_worker", "--no-nanny", "--nthreads", "1"]
-        process = self._start(*words, "--local-directory", self.folder, **environment)
+        process = self._start(*words, *more, "--local-directory", self.folder, **environment)
         wait_until(lambda: self.client.nthreads().keys() - before)
         (process.address,) = self.client.nthreads().keys() - before
         return process
@@ -156,13 +156,18 @@ def test_workers_may_join_late_and_be_killed_and_the_scheduler_lost(own, arrival
     def join_then_kill():
         if len(arrivals) == 5:
             late.append(own.worker())
+            late.append(own.worker("--preload", "import sweep; sweep.__version__ = '0.0.1'"))
         elif len(arrivals) == 15:
             first.kill()
 
     arrivals.then = join_then_kill
     assert_same_bits(sweep.run(experiment, client=own.address), expected)
     assert set(arrivals) == {first.address, late[0].address}
-    assert f"{first.address} is gone" in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert f"{first.address} is gone" in said
+    assert f"Left out: the worker at {late[1].address} has episweep 0.0.1" in said
+    late[1].kill()
+    wait_until(lambda: len(own.client.nthreads()) == 1)
 
     arrivals.clear()
     arrivals.then = lambda: len(arrivals) == 10 and own.scheduler.kill()
@@ -274,17 +279,20 @@ def on_slurm(**more):
     return small(cluster={"kind": "slurm", "host": "127.0.0.1", **more})
 
 
-def test_batch_jobs_do_the_runs_on_loopback_and_are_cancelled(queue, arrivals):
+def test_batch_jobs_listen_on_loopback_and_are_replaced_and_cancelled(queue, arrivals, monkeypatch):
+    monkeypatch.setattr(jobs, "_RESUBMIT_SECONDS", 0)
     listening = set()
 
     def look():
         job = psutil.Process(int(*queue.jobs("in")))
         for process in (psutil.Process(), job, *job.children(recursive=True)):
             listening.update(c.laddr.ip for c in process.net_connections() if c.status == "LISTEN")
+        os.killpg(job.pid, signal.SIGKILL)  # pre-empted
 
     arrivals.then = lambda: len(arrivals) == 1 and look()
-    assert_same_bits(sweep.run(on_slurm()), sweep.run(small()))
-    assert listening == {"127.0.0.1"}
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "0.1s"}):
+        assert_same_bits(sweep.run(on_slurm(wait=40)), sweep.run(small()))
+    assert listening == {"127.0.0.1"} and len(queue.jobs("in")) == 2
     assert queue.jobs("out") == queue.jobs("in")
 
 

@@ -70,10 +70,11 @@ def _linked(address: str) -> Iterator[Link]:
 
 
 @contextlib.contextmanager
-def connected(address: str) -> Iterator[Client]:
+def connected(address: str, *, direct: bool = False) -> Iterator[Client]:
+    """If `direct`, results come straight from the workers, which this machine must then reach."""
     with quiet():
         try:
-            client = Client(address, set_as_default=False)
+            client = Client(address, set_as_default=False, direct_to_workers=direct)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise SweepError(
                 f"cannot reach a scheduler at {address}: {error}\n"

@@ -29,9 +29,10 @@ from sweep.pacing import LARGEST_CHUNK, Backlog
 from sweep.storage.identity import fingerprint
 from sweep.wording import in_time, say
 
-_POLL = 0.5  # seconds between looks at the scheduler's list of workers
+_POLL = 1.0  # seconds between looks at the scheduler's list of workers
 _SILENCE = 120  # seconds with no answer, after which the scheduler counts as lost
 _TASKS_PER_THREAD = 2  # one waits while the other's result travels
+_THREADS_AT_FULL_PACE = 64  # more get longer tasks, so that the scheduler gets no more of them
 _BYTES_IN_FLIGHT = 256_000_000
 _MOST_LOSSES = 5  # of the workers that had one task
 
@@ -68,7 +69,7 @@ class Dispatch:
             while self._undone or self._errors is None:
                 self._watch()
                 with contextlib.suppress(queue.Empty):
-                    self._receive(self._returned.get(timeout=_POLL / 5))
+                    self._receive(self._returned.get(timeout=_POLL / 4))
         finally:
             for future in self._tasks:
                 future.cancel()
@@ -202,8 +203,9 @@ class Dispatch:
     def _deal(self, worker: Remote) -> None:
         room = min(LARGEST_CHUNK, _BYTES_IN_FLIGHT // (_TASKS_PER_THREAD * self._threads))
         largest = room // self._experiment.bytes_per_run
+        stretch = max(1, self._threads / _THREADS_AT_FULL_PACE)
         while self._load[worker] < _TASKS_PER_THREAD * worker.threads:
-            size = worker.pace.size(self._backlog.left / self._threads, largest)
+            size = worker.pace.size(self._backlog.left / self._threads, largest, stretch)
             if not self._is_estimating:
                 self._is_estimating, runs = True, range(0)
                 work, then = worker.call("errors"), partial(self._take_errors, worker)

@@ -20,6 +20,8 @@ from sweep.cluster.settings import Cluster
 from sweep.errors import SweepError
 
 _NO_DASHBOARD = "127.0.0.1:0"  # dask serves HTTP even with no dashboard, by default to everyone
+# Dask's profiler and its watch on the event loop take some 3% of a core in every process.
+LEAN = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
 _RESUBMIT_SECONDS = 10
 _ADVICE = "Look at the queue and at the jobs' logs, or raise wait under [cluster]."
 
@@ -34,7 +36,7 @@ def batch_jobs(settings: Cluster) -> Iterator[Link]:
             "  Run it where jobs are submitted, or here with --workers N (workers=N in Python)."
         )
     refusals: list[Exception] = []
-    with quiet(), _watched(kind.job_cls.cancel_command) as tell:
+    with quiet(), dask.config.set(LEAN), _watched(kind.job_cls.cancel_command) as tell:
         try:
             cluster = kind(job_cls=_reporting(kind.job_cls, tell, refusals), **options(settings))
         except (OSError, ValueError, RuntimeError) as error:
@@ -50,7 +52,7 @@ def batch_jobs(settings: Cluster) -> Iterator[Link]:
                 scaled = time.monotonic()
                 cluster.scale(jobs=settings.jobs)
 
-        with cluster, connected(cluster.scheduler_address) as client:
+        with cluster, connected(cluster.scheduler_address, direct=True) as client:
             yield Link(client, settings.wait, _ADVICE, tend)
 
 
@@ -68,6 +70,7 @@ def options(settings: Cluster) -> dict[str, Any]:
         scheduler["host"] = socket.gethostname()
     if scheduler.get("host") in ("127.0.0.1", "localhost"):
         worker += ["--host", "127.0.0.1"]
+    exports = [f"export DASK_{k.upper().replace('.', '__')}={v}" for k, v in LEAN.items()]
     return {
         "job_name": "episweep",
         "cores": settings.cores,
@@ -77,6 +80,7 @@ def options(settings: Cluster) -> dict[str, Any]:
         "queue": settings.queue,
         "account" if settings.kind in ("slurm", "pbs") else "project": settings.account,
         "interface": interface,
+        "job_script_prologue": [*exports, *(configured.get("job-script-prologue") or ())],
         "worker_extra_args": [*(configured.get("worker-extra-args") or ()), *worker],
         "scheduler_options": {"dashboard": False, "dashboard_address": _NO_DASHBOARD} | scheduler,
     }

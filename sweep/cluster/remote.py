@@ -16,17 +16,16 @@ from sweep.cluster.edition import DIGEST
 from sweep.errors import SweepError
 from sweep.pacing import Pace
 
-SHORTEST_TASK, LONGEST_TASK = 0.05, 0.5  # seconds: a task costs the scheduler milliseconds
-
 
 class Unfit(SweepError):
     """A worker whose runs might differ from ours."""
 
 
 class Remote:
+    pace: Pace  # once it is prepared
+
     def __init__(self, client: Client, address: str, threads: int) -> None:
         self._client, self.address, self.threads = client, address, threads
-        self.pace = Pace(SHORTEST_TASK, LONGEST_TASK)
         self._runner: Future[Any] | None = None
         self._futures: WeakSet[Future[Any]] = WeakSet()
 
@@ -56,7 +55,7 @@ class Remote:
         kind = self._submit(resolve_name, "sweep.cluster.worker:Runner")
         self._runner = self._submit(operator.call, kind, text)
         try:
-            its, self.pace.typical = await self.call("warm_up")
+            its, self.pace = await self.call("warm_up")
         except ImportError as error:
             raise self._unfit(f"lacks a library that episweep needs: {error}") from None
         if its != fingerprint:

@@ -8,8 +8,11 @@ import numpy as np
 from sweep.accuracy import estimate_errors
 from sweep.experiment import Experiment
 from sweep.job import Columns, Job
-from sweep.pacing import typical_cost
+from sweep.pacing import LARGEST_CHUNK, Pace, typical_cost
 from sweep.storage.identity import fingerprint
+
+_SHORTEST_TASK, _LONGEST_TASK = 0.15, 1.0  # seconds: a task costs the scheduler milliseconds
+_GROWTH = 256
 
 
 class Runner:
@@ -17,10 +20,16 @@ class Runner:
         self._experiment = Experiment.load(json.loads(text))
         self._job = Job(self._experiment)
 
-    def warm_up(self) -> tuple[str, float]:
-        """The experiment's fingerprint as this worker sees it, and the typical cost of a run."""
-        self._job(np.arange(1))
-        return fingerprint(self._experiment), typical_cost(self._job)
+    def warm_up(self) -> tuple[str, Pace]:
+        """The experiment's fingerprint as this worker sees it, and a first idea of its speed."""
+        pace, design = Pace(_SHORTEST_TASK, _LONGEST_TASK, _GROWTH), self._experiment.design
+        self.chunk(0, 1)  # compiles
+        runs = min(
+            pace.size(design.runs, LARGEST_CHUNK // self._experiment.bytes_per_run), design.runs
+        )
+        pace.record(runs, self.chunk(0, runs)[1])
+        pace.typical = typical_cost(self._job)
+        return fingerprint(self._experiment), pace
 
     def chunk(self, start: int, stop: int) -> tuple[Columns, float]:
         """With the seconds that it took."""

@@ -17,7 +17,7 @@ from sweep.indices.scratch import DiskColumn, Scratch
 Flags: TypeAlias = NDArray[np.bool_]
 
 _COLUMN_NUMBERS = 16 * SLICE_NUMBERS
-_SCRATCH_NUMBERS = 128 * SLICE_NUMBERS
+_SCRATCH_NUMBERS, _MOST_OPEN_FILES = 128 * SLICE_NUMBERS, 64
 
 
 @dataclass(frozen=True)
@@ -76,10 +76,8 @@ class Outcome:
 
     def columns_on_disk(self, wanted: Flags, scratch: Scratch) -> Iterator[tuple[int, DiskColumn]]:
         """The same, for long columns. One pass over the runs serves many of them."""
-        numbers, step = (
-            np.flatnonzero(wanted).tolist(),
-            max(1, _SCRATCH_NUMBERS // self.design.runs),
-        )
+        numbers = np.flatnonzero(wanted).tolist()
+        step = max(1, min(_SCRATCH_NUMBERS // self.design.runs, _MOST_OPEN_FILES))
         for start in range(0, len(numbers), step):
             columns = {k: scratch.column(self.runs, float) for k in numbers[start : start + step]}
             done = 0

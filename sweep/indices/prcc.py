@@ -47,7 +47,7 @@ class Prcc(Method):
         return found
 
     def _ranked(self, outcome: Outcome, wanted: Flags) -> Iterator[tuple[int, Column]]:
-        if scratch := Scratch.for_runs(self.runs, self.design.runs):
+        if scratch := Scratch.for_runs(self.runs, self.design):
             for number, column in outcome.columns_on_disk(wanted, scratch):
                 yield number, centred_ranks_on_disk(column, scratch)
         else:

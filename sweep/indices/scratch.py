@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
-from sweep.designs.base import Indices
+from sweep.designs.base import Design, Indices
 
 PIECE = 2**19  # runs
-MOST_IN_MEMORY = 2**21  # runs
+MOST_IN_MEMORY = 2**21  # runs, with up to 8 inputs
 
 
 class DiskColumn:
@@ -46,10 +46,10 @@ class Scratch:
     folder: str | None
 
     @staticmethod
-    def for_runs(runs: xr.Dataset, count: int) -> "Scratch | None":
+    def for_runs(runs: xr.Dataset, design: Design) -> "Scratch | None":
         """Beside a large result's file, since the system's temporary folder may be memory."""
         source = runs.encoding.get("source")
-        if source is None or count <= MOST_IN_MEMORY:
+        if source is None or design.runs * max(len(design.inputs) / 8, 1) <= MOST_IN_MEMORY:
             return None
         folder = os.path.dirname(source)
         return Scratch(folder if os.access(folder, os.W_OK) else None)

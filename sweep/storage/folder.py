@@ -33,6 +33,8 @@ def owning(folder: Path) -> Iterator[None]:
             "another run is writing to this folder",
             "Wait for it to end, stop it, or write somewhere else.",
         ) from None
+    except (OSError, NotImplementedError) as error:
+        raise SweepError(f"cannot lock {folder}: {error}. Choose another folder.") from error
     try:
         for name in RESULT_FILES:
             for stale in folder.glob(f".{name}.*.partial"):
