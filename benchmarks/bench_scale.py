@@ -9,6 +9,7 @@ import time
 import tomllib
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -105,20 +106,21 @@ def saving(scratch: Path) -> None:
     heading("experiments/two_city.toml, on two cores that the scheduler and the writer share")
     experiment, few, results = sweep.Experiment.load(TWO_CITY), TWO_CITY | {"design": {}}, []
     stored(few, scratch)
+    local = {
+        "threads": lambda: results.append(sweep.run(experiment, workers=2)),
+        "saved": lambda: results.append(stored(experiment, scratch)),
+    }
+    # Even an idle cluster slows the threads, so they take turns with its whole life.
     with cores(2):
-        entrants = {
-            "threads": lambda: results.append(sweep.run(experiment, workers=2)),
-            "saved": lambda: results.append(stored(experiment, scratch).load()),
-        }
-        times = race(entrants, rounds=3)
+        rounds = [race(local, rounds=1)]
         for name, settings in (("lean", jobs.LEAN), ("default", {})):
-            with local_client(2, settings) as client:  # not before: even idle, it slows threads
-                for address in client.nthreads():
-                    client.submit(
-                        lambda: sweep.run(few).sizes, workers=address, pure=False
-                    ).result()
+            with local_client(2, settings) as client:
+                sweep_on = partial(client.submit, lambda: sweep.run(few).sizes, pure=False)
+                client.gather([sweep_on(workers=address) for address in client.nthreads()])
                 on_workers = {name: lambda: results.append(sweep.run(experiment, client=client))}
-                times |= race(on_workers, rounds=2)
+                rounds.append(race(on_workers, rounds=2))
+            rounds.append(race(local, rounds=1))
+    times = {k: min(each.get(k, np.inf) for each in rounds) for k in (*local, "lean", "default")}
     assert all(result.identical(results[0]) for result in results)
     relative = {name: 100 * times["threads"] / seconds for name, seconds in times.items()}
     report("two threads, in memory", times["threads"], "s")

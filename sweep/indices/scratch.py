@@ -11,10 +11,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
+from sweep.datasets import TIME
 from sweep.designs.base import Design, Indices
 
 PIECE = 2**19  # runs
-MOST_IN_MEMORY = 2**21  # runs, with up to 8 inputs
+MOST_IN_MEMORY = 2**21  # runs, with up to 8 inputs and no series
+_SERIES_WEIGHT = 8  # its columns are read several at a time
 
 
 class DiskColumn:
@@ -49,7 +51,8 @@ class Scratch:
     def for_runs(runs: xr.Dataset, design: Design) -> "Scratch | None":
         """Beside a large result's file, since the system's temporary folder may be memory."""
         source = runs.encoding.get("source")
-        if source is None or design.runs * max(len(design.inputs) / 8, 1) <= MOST_IN_MEMORY:
+        weight = max(len(design.inputs) / 8, _SERIES_WEIGHT if TIME in runs.dims else 1)
+        if source is None or design.runs * weight <= MOST_IN_MEMORY:
             return None
         folder = os.path.dirname(source)
         return Scratch(folder if os.access(folder, os.W_OK) else None)
