@@ -12,7 +12,7 @@ from sweep.language.typeset import model_latex, number_latex, rows_latex, text_l
 
 # Only this module's own words are str, so a cell needs no escaping.
 Cell: TypeAlias = Expr | float | complex | str | None
-_MOST_COLUMNS = 8
+_MOST_COLUMNS = 4  # more would not fit across a page
 _WIDTH = 100
 _R0 = symbol("R0")
 
