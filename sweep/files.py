@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 DATASET_FILES = ("sweep.nc", "threshold.nc", "sensitivity.nc")
-FIGURES = ("threshold", "sensitivity", "sensitivity_series", "morris", "scatter", "series")
+FIGURES = ("threshold", "sensitivity", "sensitivity_series", "morris", "grid", "scatter", "series")
 FIGURE_FORMATS = ("png", "pdf", "svg")
 REPORT_FILES = (*(f"{name}.{kind}" for name in FIGURES for kind in FIGURE_FORMATS), "report.html")
 RESULT_FILES = (*DATASET_FILES, *REPORT_FILES)

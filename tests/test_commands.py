@@ -142,3 +142,12 @@ def test_the_progress_bar_shows_on_a_terminal(tmp_path):
     assert b"runs/s" in os.read(screen, 4096)
     os.close(screen)
     os.close(terminal)
+
+
+def test_no_figure_of_a_replaced_result_is_left(command):
+    two_axes = SMALL.replace("alpha = [0.0005, 0.004]", "").replace('"lhs"', '"grid"')
+    Path("e.toml").write_text(two_axes.replace("200", "3"))
+    assert command("run", "e.toml", "--out", "x").exit_code == 0
+    assert Path("x/grid.png").exists()
+    assert command("run", "e.toml", "--out", "x", "--overwrite", "--no-report").exit_code == 0
+    assert {path.name for path in Path("x").glob("[!.]*")} == {"sweep.nc", "threshold.nc"}
