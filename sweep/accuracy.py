@@ -20,7 +20,7 @@ if TYPE_CHECKING:  # workers do without it
     import xarray as xr
 
 TOLERATED = 0.01
-_SHARE = 128  # each sampled run costs three, so this adds 2.3%
+_SHARE = 256  # each sampled run costs three, so this adds 1.2%
 _FEWEST, _MOST = 16, 1024
 _MOST_NUMBERS = 4_000_000
 # A value this far below an output's largest is judged against that level, not against itself.

@@ -141,7 +141,7 @@ def test_runs_that_no_longer_match_their_design_are_refused(kind, edit, message)
     ("kind", "method", "message"),
     [
         ("sobol", "sobol", "kind = saltelli"),
-        ("saltelli", "prcc", "kind = lhs or sobol"),
+        ("saltelli", "prcc", "kind = lhs, sobol or table"),
         ("morris", "fast", "These runs allow morris"),
         ("grid", None, "no method"),
         ("lhs", "PRCC", 'Did you mean "prcc"'),
