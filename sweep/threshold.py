@@ -45,7 +45,9 @@ def levers(experiment: Experiment) -> list[str]:
     usual = r0(values, POINTS)
 
     def matters(name: str) -> bool:
-        ends = (r0(values | {name: end}, POINTS) for end in experiment.inputs[name].span())
+        # Not the very ends: a switch at t = start changes R0 only where start is exactly 0.
+        extremes = experiment.inputs[name].quantile(np.array([1e-4, 1 - 1e-4])).tolist()
+        ends = (r0(values | {name: end}, POINTS) for end in extremes)
         return any(not np.allclose(end, usual, rtol=1e-11, atol=0, equal_nan=True) for end in ends)
 
     return [name for name in typical if matters(name)]

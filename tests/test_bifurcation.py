@@ -4,13 +4,13 @@ import json
 
 import numpy as np
 import pytest
-import tomli_w
 import zoo
 from helpers import model
 from pytest import approx
 from scipy.optimize import brentq
 
 import sweep
+from sweep.language.toml_writing import to_toml
 
 
 def kinds(result):
@@ -104,7 +104,7 @@ def test_a_line_of_equilibria():
 
 
 def test_command(command, tmp_path):
-    (tmp_path / "m.toml").write_text(tomli_w.dumps(zoo.VACCINE))
+    (tmp_path / "m.toml").write_text(to_toml(zoo.VACCINE))
     found = json.loads(
         command("bifurcation", "m.toml", "beta", 3, 7, "--json", "--out", "b.csv").stdout
     )

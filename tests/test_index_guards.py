@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import tomli_w
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from SALib.analyze import sobol
@@ -13,6 +12,7 @@ from SALib.analyze import sobol
 import sweep
 from benchmarks.known_indices import formulas, ishigami
 from sweep.indices.tables import leaders
+from sweep.language.toml_writing import to_toml
 
 UNIT_CUBE = {name: [0, 1] for name in "abc"}
 LEADING = {"lhs": "prcc", "saltelli": "ST", "morris": "mu_star", "fast": "ST"}
@@ -156,7 +156,7 @@ def test_a_method_that_does_not_suit_the_design_is_refused(kind, method, message
 def test_run_writes_indices_and_figures_and_the_command_repeats_them(command, kind):
     outputs = EPIDEMIC["outputs"] | {"peak": {"value": "peak(I)", "unit": r"$\oops{$"}}
     design = {"kind": kind, "n": 128}
-    Path("e.toml").write_text(tomli_w.dumps(EPIDEMIC | {"design": design, "outputs": outputs}))
+    Path("e.toml").write_text(to_toml(EPIDEMIC | {"design": design, "outputs": outputs}))
     result = command("run", "e.toml", "--out", "x")
     assert result.exit_code == 0
     assert "alarm has no indices" in result.stderr and "runs are kept" not in result.stderr
@@ -234,3 +234,12 @@ def test_the_summary_says_when_a_ranking_is_rough():
     )
     assert "raise n" in rough
     assert fine == "  y: x1 (0.56), x2 (0.44) and x3 (0.24)"
+
+
+def test_missing_values_that_only_lean_to_one_side_are_located():
+    outputs = {"y": "sqrt(sin(997*m) + 2*p - 0.9)"}
+    runs = sweep.run(
+        {"model": "treatment_sita", "vary": {"m": [0, 1], "p": [0, 0.6]}, "outputs": outputs}
+    )
+    with pytest.warns(sweep.SweepWarning, match="more often where p is low"):
+        sweep.sensitivity(runs[["y"]])

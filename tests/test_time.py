@@ -197,3 +197,11 @@ def test_tables_and_events_survive_being_stored(typed):
 def test_mistakes(more, said):
     with pytest.raises(sweep.InputError, match=said):
         sweep.load_model(PULSE | more)
+
+
+def test_a_switch_time_is_no_axis_of_the_threshold_map():
+    typed = model(
+        "I' = where(t >= start, 0.1, beta)*(1 - I)*I - I", {"beta": 2, "start": 5}, {"I": 0.1}, "I"
+    )
+    found = sweep.threshold_map({"model": typed, "vary": {"start": [0, 9], "beta": [1, 3]}})
+    assert found.R0.dims == ("beta",)

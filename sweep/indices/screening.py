@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _RESIDUE = 1e-6
 _LOW_BITS = np.uint64(2**32 - 1)
 _ERROR_MARGIN, _SMALL_ERROR = 4, 0.05
 _LOCATED_RUNS = 4096
+_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 _NARROW = 0.8  # a range that holds less than this share of all runs tells where failures lie
 
 
@@ -108,4 +110,14 @@ def _whereabouts(design: Design, failed: Iterator[Indices], failures: int) -> st
     narrow = [text for share, text in sorted(found)[:3] if share < _NARROW]
     if narrow:
         return f"mostly where {listed(narrow)}"
+    # How far the failed runs lie, on average, from the middle rank of each input.
+    leans = {
+        name: np.mean([np.searchsorted(np.sort(among_all[name]), values, side) for side in _SIDES])
+        / among_all[name].size
+        - 0.5
+        for name, values in among_failed.items()
+    }
+    name = max(leans, key=lambda name: abs(leans[name]))
+    if abs(leans[name]) > max(0.05, 1 / np.sqrt(among_failed[name].size)):
+        return f"more often where {name} is {'high' if leans[name] > 0 else 'low'}"
     return "spread over the whole range of each input"
