@@ -12,7 +12,8 @@ IMPORTS = """\
 from math import inf, nan
 
 from kernels.elementary import cos, exp, log, power, sin, tanh
-from kernels.lanes import compiled, floor, fma, maximum, minimum, outlined, splat, sqrt, where
+from kernels.lanes import compiled, merged, outlined
+from kernels.lanes import floor, fma, maximum, minimum, splat, sqrt, where
 """
 
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "and": "&", "or": "|"}
@@ -22,9 +23,10 @@ _LONGEST_INLINE = 60
 _LARGEST_MULTIPLIED_POWER = 8
 
 
-def function(signature: str, body: Iterable[str], *, inline: bool = True) -> str:
+def function(signature: str, body: Iterable[str], decorator: str = "compiled") -> str:
+    """The decorator is one of those in `lanes`."""
     lines = "".join(f"    {line}\n" for line in body) or "    pass\n"
-    return f"@{'compiled' if inline else 'outlined'}\ndef {signature}:\n{lines}"
+    return f"@{decorator}\ndef {signature}:\n{lines}"
 
 
 def indent(lines: Iterable[str]) -> list[str]:

@@ -93,4 +93,4 @@ def _attempt(tableau: Rosenbrock, program: Program, *, forced: bool) -> list[str
         lines.append(
             sums(f"slope_{row}", weights.tolist(), f"m + {row}", "None", "per_time", "WATCHED")
         )
-    return [sums.definitions(), emit.function("attempt(m)", lines, inline=False)]
+    return [sums.definitions(), emit.function("attempt(m)", lines, "merged")]

@@ -96,8 +96,8 @@ def embedded_stepper(tableau: Embedded, program: Program) -> Stepper:
     }
     functions = [
         sums.definitions(),
-        emit.function("attempt(m)", attempt, inline=False),
-        emit.function("densify(m)", densify, inline=False),
+        emit.function("attempt(m)", attempt, "merged"),
+        emit.function("densify(m)", densify, "outlined"),
         cancellation(program),
     ]
     return Stepper(functions, sizes, ["control", "adaptive"])

@@ -157,7 +157,7 @@ def follow_piece(
     return dense
 
 
-@compiled
+@merged
 def ensure_dense(m: Scratch, dense: bool) -> bool:
     if not dense:
         densify(m)
