@@ -225,6 +225,17 @@ def substitute(roots: Sequence[Expr], by_name: Mapping[str, Expr]) -> list[Expr]
     return replace(roots, {symbol(name): by_name[name] for name in used if name in by_name})
 
 
+def as_of_now(roots: Sequence[Expr], now: Mapping[str, Expr]) -> list[Expr]:
+    """Like `substitute`, but what is marked "start" stays as it is, and loses the mark."""
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if node.op == "start":
+            return node.args[0]
+        return call(node.op, *args) if args else now.get(node.name, node)
+
+    return fold(roots, visit)
+
+
 def symbols_in(roots: Iterable[Expr]) -> frozenset[str]:
     return frozenset[str]().union(*(root.symbols for root in roots))
 

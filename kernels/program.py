@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import cached_property, reduce
 
 from kernels import emit
 from kernels.arrange import arrange
@@ -14,6 +14,7 @@ from kernels.expression import (
     TIME,
     ZERO,
     Expr,
+    as_of_now,
     call,
     fold,
     symbol,
@@ -73,18 +74,12 @@ class Program:
         for table in self.system.tables:
             time, value, slope, _ = (symbol(f"{table.name} {row}") for row in _TABLE_ROWS)
             now[table.name] = value if table.stepwise else value + slope * (symbol(TIME) - time)
-
-        def visit(node: Expr, args: list[Expr]) -> Expr:
-            if node.op == "start":
-                return node.args[0]
-            return call(node.op, *args) if args else now.get(node.name, node)
-
-        return emit.cheapen_powers(fold(expressions, visit))
+        return emit.cheapen_powers(as_of_now(expressions, now))
 
     def _between_stops(self, expressions: Sequence[Expr]) -> list[Expr]:
         return self.switches.frozen(self._in_rows(expressions))
 
-    @property
+    @cached_property
     def may_hide_pulses(self) -> bool:
         """Whether something sudden can happen at a time that no stop marks."""
         nodes = walk([*self.rates.values(), *self._watches])

@@ -11,9 +11,9 @@ from kernels.expression import (
     TIME,
     ZERO,
     Expr,
+    as_of_now,
     call,
     evaluate,
-    fold,
     number,
     substitute,
     symbol,
@@ -83,20 +83,14 @@ class Model:
     def at_start(self, expressions: Sequence[Expr]) -> list[Expr]:
         """Expanded, with the rates that hold at t = 0."""
         now = {TIME: ZERO} | {table.name: number(table.value_at(0)) for table in self.tables}
-
-        def visit(node: Expr, args: list[Expr]) -> Expr:
-            if node.op == "start":
-                return node.args[0]
-            return call(node.op, *args) if args else now.get(node.name, node)
-
         for event in self.system.events:
-            at_once = call("eq", fold([event.time], visit)[0], 0)
+            at_once = call("eq", as_of_now([event.time], now)[0], 0)
             now |= {
-                name: call("where", at_once, *fold([value, symbol(name)], visit))
+                name: call("where", at_once, *as_of_now([value, symbol(name)], now))
                 for name, value in event.changes
                 if name in self.values and value.symbols.isdisjoint(self.states)
             }
-        return fold(self.expand(expressions), visit)
+        return as_of_now(self.expand(expressions), now)
 
     @cached_property
     def moving(self) -> frozenset[str]:

@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sweep.commands import options
-from sweep.errors import Place, listed
+from sweep.commands import options, targets
+from sweep.errors import listed
 
 if TYPE_CHECKING:
     from sweep.continuation.result import Bifurcation
 
-_IMAGES = (".png", ".pdf", ".svg")
 _DATA = (".csv", ".json")
 
 _infected = click.option(
@@ -31,7 +30,7 @@ _json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @_json
 @click.option("--latex", is_flag=True, help="Print LaTeX.")
 @click.option(
-    "--out", type=options.PATH, help=f"A chart of the elasticities: {listed(_IMAGES, 'or')}."
+    "--out", type=options.PATH, help=f"A chart of the elasticities: {listed(targets.IMAGES, 'or')}."
 )
 @options.overwrite
 def analyze(
@@ -46,13 +45,13 @@ def analyze(
     """R0, equilibria, stability, elasticities and critical values."""
     if as_json and latex:
         raise click.UsageError("choose --json or --latex, not both")
-    _check(out, _IMAGES, overwrite)
+    targets.check(out, targets.IMAGES, overwrite=overwrite)
     from sweep import analysis
 
     result = analysis.analyze(model, set=values, infected=infected)
     click.echo(_as_json(result) if as_json else result.to_latex() if latex else repr(result))
     if out:
-        _draw(result, out)
+        targets.draw(result, out)
 
 
 # Without this, a negative LOW would be read as an option.
@@ -64,42 +63,27 @@ def analyze(
 @options.set_values
 @_infected
 @_json
-@click.option("--out", type=options.PATH, help=f"A {listed(_IMAGES + _DATA, 'or')} file.")
+@click.option("--out", type=options.PATH, help=f"A {listed(targets.IMAGES + _DATA, 'or')} file.")
 @options.overwrite
 def bifurcation(
     values: dict[str, str], as_json: bool, out: Path | None, overwrite: bool, **arguments: Any
 ) -> None:
     """Follow the equilibria as one parameter goes from LOW to HIGH."""
-    _check(out, _IMAGES + _DATA, overwrite)
+    targets.check(out, targets.IMAGES + _DATA, overwrite=overwrite)
     from sweep import continuation, files
 
     result = continuation.bifurcation(set=values, **arguments)
     click.echo(_as_json(result) if as_json else repr(result))
-    if out and out.suffix.lower() in _IMAGES:
-        _draw(result, out)
+    if out and out.suffix.lower() in targets.IMAGES:
+        targets.draw(result, out)
     elif out:
         files.write_text(
             (_csv(result) if out.suffix.lower() == ".csv" else _as_json(result)) + "\n", out
         )
 
 
-def _check(out: Path | None, suffixes: tuple[str, ...], overwrite: bool) -> None:
-    from sweep import files
-
-    if out and out.suffix.lower() not in suffixes:
-        raise Place(str(out)).error("unknown kind of file", f"End it in {listed(suffixes, 'or')}.")
-    files.check_writable([out] if out else [], overwrite=overwrite)
-
-
 def _as_json(result: Any) -> str:
     return json.dumps(result.to_dict(), indent=2, allow_nan=False)
-
-
-def _draw(result: Any, out: Path) -> None:
-    from sweep.figures import plot
-    from sweep.figures.style import save
-
-    save(plot(result), out)
 
 
 def _csv(result: "Bifurcation") -> str:

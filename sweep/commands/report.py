@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from sweep.commands import options
+from sweep.files import FIGURE_FORMATS
 
 
 @click.command()
@@ -13,7 +14,7 @@ from sweep.commands import options
     "--format",
     "formats",
     multiple=True,
-    type=click.Choice(["png", "pdf", "svg"], case_sensitive=False),
+    type=click.Choice(FIGURE_FORMATS, case_sensitive=False),
     help="Write the figures in this format too.",
 )
 def report(folder: Path, formats: tuple[str, ...]) -> None:

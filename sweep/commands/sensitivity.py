@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from sweep.commands import options
+from sweep.commands import options, targets
 from sweep.errors import Place, listed
 
-_SUFFIXES = (".nc", ".csv", ".png", ".pdf", ".svg")
+_SUFFIXES = (".nc", ".csv", *targets.IMAGES)
 
 
 @click.command()
@@ -37,14 +37,10 @@ def sensitivity(
     elif out.suffix.lower() == ".csv":
         files.write_text(tables.to_csv(found), out)
     else:
-        from sweep.figures import plot
-        from sweep.figures.style import save
-
-        save(plot(found), out)
+        targets.draw(found, out)
 
 
 def _check_target(out: Path, runs: Path) -> None:
-    if out.suffix.lower() not in _SUFFIXES:
-        raise Place(str(out)).error("unknown kind of file", f"End it in {listed(_SUFFIXES, 'or')}.")
+    targets.check_suffix(out, _SUFFIXES)
     if out.exists() and runs.exists() and out.samefile(runs):
         raise Place(str(out)).error("the indices would replace the runs", "Choose another name.")

@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sweep.commands import options
-from sweep.errors import Place, listed
+from sweep.commands import options, targets
+from sweep.errors import listed
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_IMAGES = (".png", ".pdf", ".svg")
-_SUFFIXES = (".csv", ".nc", *_IMAGES)
+_SUFFIXES = (".csv", ".nc", *targets.IMAGES)
 
 
 @click.command()
@@ -34,14 +33,9 @@ def simulate(
     """Solve a model once, and print its states as CSV."""
     from sweep import files, simulation
 
+    targets.check(out, _SUFFIXES, overwrite=overwrite)
     suffix = out.suffix.lower() if out else ""
-    if out:
-        if suffix not in _SUFFIXES:
-            raise Place(str(out)).error(
-                "unknown kind of file", f"End it in {listed(_SUFFIXES, 'or')}."
-            )
-        files.check_writable([out], overwrite=overwrite)
-    if suffix in _IMAGES and solver["points"] is None:
+    if suffix in targets.IMAGES and solver["points"] is None:
         solver["points"] = 1001
     trajectory = simulation.simulate(model, set=values, **solver)
     if out is None:
@@ -51,10 +45,7 @@ def simulate(
     elif suffix == ".nc":
         files.write_dataset(trajectory, out)
     else:
-        from sweep.figures import plot
-        from sweep.figures.style import save
-
-        save(plot(trajectory), out)
+        targets.draw(trajectory, out)
 
 
 def _csv(trajectory: "xr.Dataset") -> str:

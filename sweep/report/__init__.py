@@ -11,6 +11,7 @@ import jinja2
 import xarray as xr
 
 from sweep import files
+from sweep.accuracy import inaccuracies
 from sweep.errors import Place
 from sweep.experiment import Experiment
 from sweep.figures.folder import folder_figures
@@ -19,6 +20,7 @@ from sweep.indices.stored import stored_design
 from sweep.language.toml_writing import to_toml
 from sweep.report import findings, mathematics, tables
 from sweep.report.statistics import describe
+from sweep.summary import failures
 
 _CAPTIONS = {
     "threshold": "R₀ over the inputs. Where it is under 1, a small outbreak dies out.",
@@ -54,12 +56,13 @@ def _content(runs: xr.Dataset, indices: xr.Dataset | None) -> dict[str, Any]:
     stored = json.loads(runs.attrs["experiment"])
     experiment = Experiment.load(stored)
     spreads = describe(runs)
+    problems = [*failures(runs), *inaccuracies(runs)]
     listing = to_toml(stored)
     return {
         "experiment": experiment,
         "method": findings.method(experiment),
-        "findings": findings.findings(experiment, runs, spreads, indices),
-        "cautions": findings.cautions(experiment, runs, spreads, indices),
+        "findings": findings.findings(experiment, runs, spreads, indices, problems),
+        "cautions": findings.cautions(experiment, runs, spreads, indices, problems),
         "equations": mathematics.equations(experiment.model),
         "tables": tables.tables(experiment, runs, spreads, indices),
         "listing": listing if len(listing) <= _LONGEST_LISTING else "",

@@ -1,13 +1,12 @@
 """What a sweep found, in plain sentences."""
 
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
-from sweep.accuracy import inaccuracies
 from sweep.analysis.threshold import study_threshold
 from sweep.equilibria.linear import Linear
 from sweep.equilibria.reduced import Reduced
@@ -17,7 +16,7 @@ from sweep.indices.tables import leading_index, ranked, scalar_outputs
 from sweep.report.mathematics import name_html, number_html, unit_html
 from sweep.report.statistics import Spread
 from sweep.reproduction.probes import Unavailable
-from sweep.summary import failures, percent
+from sweep.summary import percent
 
 R0 = name_html("R0")
 _MOST_SENTENCES = 8  # about outputs, and about critical values; the tables have the rest
@@ -68,6 +67,7 @@ def findings(
     runs: xr.Dataset,
     spreads: Mapping[str, Spread],
     indices: xr.Dataset | None,
+    problems: Sequence[str],
 ) -> list[Markup]:
     sentences = []
     if "R0" in spreads and spreads["R0"].defined:
@@ -80,7 +80,7 @@ def findings(
     if "precision" in runs.attrs and runs.attrs["stopped"] == "tolerance":
         sentences.append(_sentence(runs.attrs["precision"]))
     errors = [runs[name].attrs.get("estimated_error", np.nan) for name in runs]
-    if not failures(runs) and not inaccuracies(runs):
+    if not problems:
         sentences.append(Markup("No run failed."))
         if not np.isnan(errors).all():
             error = number_html(max(np.nanmax(errors), 1e-15), 1)
@@ -95,8 +95,9 @@ def cautions(
     runs: xr.Dataset,
     spreads: Mapping[str, Spread],
     indices: xr.Dataset | None,
+    problems: Sequence[str],
 ) -> list[Markup]:
-    notes = [*failures(runs), *inaccuracies(runs), *_cut_off_peaks(experiment, spreads)]
+    notes = [*problems, *_cut_off_peaks(experiment, spreads)]
     if runs.attrs.get("stopped", "tolerance") != "tolerance":
         notes.append(runs.attrs["precision"])
     if experiment.model.infected and not experiment.r0:
