@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from kernels import cpu
+from episweep_kernels.simd import cpu
 
 PREFIX = "bench_"
 

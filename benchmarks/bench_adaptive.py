@@ -21,7 +21,7 @@ import sweep
 from benchmarks import adaptive_peers as peers
 from benchmarks.models import ROBERTSON, SEASONAL_SEIR
 from benchmarks.timing import cores, heading, race, report
-from kernels import cpu
+from episweep_kernels.simd import cpu
 from sweep.figures.style import line_style, new_figure, save
 
 GOAL = 1e-6

@@ -11,8 +11,8 @@ import sweep
 from benchmarks.models import ring
 from benchmarks.rk4_peers import WIDTH, jax_scan, numba_loop, seconds_per_fma
 from benchmarks.timing import cores, heading, race, report
-from kernels.arrange import arrange
-from kernels.expression import walk
+from episweep_kernels.codegen.arrange import arrange
+from episweep_kernels.symbolic.expression import walk
 
 T_END, DT, STEPS = 250, 0.1, 2500
 PEER_RUNS = 4096

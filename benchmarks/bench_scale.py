@@ -21,8 +21,8 @@ from distributed import Client, LocalCluster
 
 import sweep
 from benchmarks.timing import cores, heading, race, report
-from sweep import running
-from sweep.cluster import dispatch, jobs
+from sweep.api import run as running
+from sweep.execution.cluster import dispatch, batch_jobs as jobs
 from sweep.language.toml_writing import to_toml
 
 TWO_CITY = tomllib.loads((Path(__file__).parents[1] / "experiments/two_city.toml").read_text())

@@ -7,9 +7,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from kernels import cpu
-from kernels.lanes import fma, splat
-from kernels.rows import load, stack_rows, store
+from episweep_kernels.simd import cpu
+from episweep_kernels.simd.lanes import fma, splat
+from episweep_kernels.simd.rows import load, stack_rows, store
 from sweep import Model
 from sweep.language.printing import to_text
 

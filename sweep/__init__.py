@@ -6,19 +6,19 @@ The names in `__all__` are the public interface. Every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sweep.errors import InputError, SweepError, SweepWarning
+from sweep.common.errors import InputError, SweepError, SweepWarning
 
 if TYPE_CHECKING:
-    from sweep.analysis import analyze
-    from sweep.continuation import bifurcation
-    from sweep.experiment import Experiment
-    from sweep.figures import plot
-    from sweep.indices import sensitivity
-    from sweep.model import Model
-    from sweep.model_file import load_model
-    from sweep.running import run
-    from sweep.simulation import simulate
-    from sweep.threshold import threshold_map
+    from sweep.api.analyze import analyze
+    from sweep.api.bifurcation import bifurcation
+    from sweep.experiment.experiment import Experiment
+    from sweep.api.plot import plot
+    from sweep.api.sensitivity import sensitivity
+    from sweep.model.model import Model
+    from sweep.model.reading import load_model
+    from sweep.api.run import run
+    from sweep.api.simulate import simulate
+    from sweep.api.threshold_map import threshold_map
 
 __version__ = "0.1.0"
 __all__ = [

@@ -16,7 +16,7 @@ def pytest_configure(config):
 @pytest.fixture
 def command(tmp_path, monkeypatch):
     """Runs `sweep ...` in an empty folder. What would be a traceback fails the test."""
-    from sweep.cli import cli
+    from sweep.cli.main import cli
 
     monkeypatch.chdir(tmp_path)
     return lambda *words: CliRunner().invoke(cli, list(map(str, words)), catch_exceptions=False)

@@ -18,8 +18,8 @@ import dask
 from small_sweep import small
 
 import sweep
-from sweep import execution
-from sweep.storage import chunks
+from sweep.execution import threads as execution
+from sweep.results.storage import chunk_log as chunks
 
 STAGES = ("put", "_append", "write_runs", "_declare", "replacing", "publish", "_add_missing_files")
 

@@ -8,9 +8,9 @@ from pytest import approx
 from scipy import integrate
 
 import sweep
-from kernels.methods.dormand_prince import DOP853
-from kernels.status import Status
-from sweep.job import Job
+from episweep_kernels.ode.methods.dormand_prince import DOP853
+from episweep_kernels.ode.status import Status
+from sweep.evaluation.runner import Job
 
 SIR = {
     "model": "closed_sir",

@@ -15,8 +15,8 @@ from pytest import approx
 from scipy.optimize import brentq, fsolve
 
 import sweep
-from kernels.expression import evaluate
-from sweep import algebra
+from episweep_kernels.symbolic.interpreter import evaluate
+from sweep.analysis.algebra import process as algebra
 from sweep.language.fields import Field
 from sweep.language.parser import Scope
 from sweep.language.typeset import model_latex, to_latex

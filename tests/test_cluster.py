@@ -21,8 +21,8 @@ import sweep
 distributed = pytest.importorskip("distributed")
 dask_jobqueue = pytest.importorskip("dask_jobqueue")
 
-from sweep.cluster import dispatch, jobs, remote  # noqa: E402
-from sweep.cluster.settings import KINDS  # noqa: E402
+from sweep.execution.cluster import dispatch, batch_jobs as jobs, remote  # noqa: E402
+from sweep.experiment.cluster_options import KINDS  # noqa: E402
 
 pytestmark = pytest.mark.filterwarnings(INDEX_NOTES)
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]

@@ -14,7 +14,7 @@ from helpers import ROOT, model
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sweep
-from sweep.builtin import builtin_models
+from sweep.model.builtin import builtin_models
 
 SMALL = (ROOT / "experiments/two_city.toml").read_text().replace("100_000", "200")
 

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
 import sweep
-from kernels.eigenvalues import LeadingEigenvalue
-from sweep.job import Job
+from episweep_kernels.numerics.eigenvalues import LeadingEigenvalue
+from sweep.evaluation.runner import Job
 
 STABILITY = {
     "holds": "stable(endemic)",

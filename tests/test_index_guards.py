@@ -11,7 +11,7 @@ from SALib.analyze import sobol
 
 import sweep
 from benchmarks.known_indices import formulas, ishigami
-from sweep.indices.tables import leaders
+from sweep.sensitivity_analysis.text import leaders
 from sweep.language.toml_writing import to_toml
 
 UNIT_CUBE = {name: [0, 1] for name in "abc"}

@@ -10,8 +10,8 @@ from scipy import stats
 
 import sweep
 from benchmarks.known_indices import KNOWN, coverage, formulas, g_function, ishigami
-from sweep import datasets
-from sweep.job import Job
+from sweep.results import datasets
+from sweep.evaluation.runner import Job
 
 UNIT_CUBE = {name: [0, 1] for name in "abc"}
 DECAY = {

@@ -11,10 +11,12 @@ import pytest
 from helpers import ROOT
 from numpy.testing import assert_allclose, assert_array_equal
 
-from kernels.arrange import arrange
-from kernels.calculus import derivative
-from kernels.expression import OPERATIONS, call, evaluate, number, symbol, total, walk
-from kernels.formulas import Formulas
+from episweep_kernels.codegen.arrange import arrange
+from episweep_kernels.symbolic.calculus import derivative
+from episweep_kernels.symbolic.operations import OPERATIONS
+from episweep_kernels.symbolic.expression import call, number, symbol, total, walk
+from episweep_kernels.symbolic.interpreter import evaluate
+from episweep_kernels.codegen.formulas import Formulas
 from sweep.language.fields import Field
 from sweep.language.parser import Scope
 from sweep.language.printing import to_text

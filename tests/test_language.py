@@ -4,8 +4,8 @@ import pytest
 from helpers import model
 
 import sweep
-from kernels.expression import evaluate
-from sweep.builtin import builtin_models
+from episweep_kernels.symbolic.interpreter import evaluate
+from sweep.model.builtin import builtin_models
 from sweep.language.fields import Field
 from sweep.language.names import canonical
 from sweep.language.parser import Scope

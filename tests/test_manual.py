@@ -57,7 +57,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_references_name_everything_public(command):
-    from sweep.cli import cli
+    from sweep.cli.main import cli
 
     python, commands = (
         (ROOT / "docs" / page).read_text("utf-8") for page in ("python.md", "commands.md")

@@ -8,7 +8,7 @@ from helpers import ROOT, reference
 from pytest import approx
 
 import sweep
-from sweep import algebra
+from sweep.analysis.algebra import process as algebra
 
 PAPERS = ROOT / "experiments/papers"
 

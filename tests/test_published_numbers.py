@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import sweep
-from kernels.methods import FIXED_STEP
+from episweep_kernels.ode.methods.registry import FIXED_STEP
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import sweep
-from kernels.spectral import SpectralRadius
+from episweep_kernels.numerics.spectral_radius import SpectralRadius
 
 P = {"beta": 0.6, "gamma": 0.2, "mu": 0.05, "L": 50, "q": 0.3, "k": 0.004, "s": 0.7, "r": 0.4}
 beta, gamma, mu, L, q, k, s, r = P.values()

@@ -18,10 +18,10 @@ from killing import STAGES
 from small_sweep import INDEX_NOTES, assert_same_bits, run_into, saved, small
 
 import sweep
-from sweep import execution
-from sweep.job import Job
-from sweep.storage import chunks
-from sweep.storage.folder import DiskStore
+from sweep.execution import threads as execution
+from sweep.evaluation.runner import Job
+from sweep.results.storage import chunk_log as chunks
+from sweep.results.storage.disk import DiskStore
 
 pytestmark = pytest.mark.filterwarnings(INDEX_NOTES)
 UNFINISHED = Path("x/sweep.unfinished")

@@ -12,7 +12,7 @@ from helpers import ROOT
 from numpy.testing import assert_allclose
 
 import sweep
-from kernels.expression import evaluate
+from episweep_kernels.symbolic.interpreter import evaluate
 
 PUBLISHED = Path(os.environ.get("EPISWEEP_SBML_EXAMPLES", ROOT.parent / "shared" / "sbml"))
 

@@ -15,10 +15,11 @@ from scipy.stats import rankdata
 from small_sweep import INDEX_NOTES, assert_same_bits, run_into, saved, small
 
 import sweep
-from sweep import datasets, execution, pacing, summary
-from sweep.indices import outcome, ranks, scratch
-from sweep.storage import chunks
-from sweep.storage.ranges import Coverage
+from sweep.results import datasets, summary
+from sweep.execution import threads as execution, chunking as pacing
+from sweep.sensitivity_analysis import response as outcome, ranks, disk_columns as scratch
+from sweep.results.storage import chunk_log as chunks
+from sweep.results.storage.coverage import Coverage
 
 pytestmark = pytest.mark.filterwarnings(INDEX_NOTES)
 FORMAT_1 = ROOT / "tests/format_1"

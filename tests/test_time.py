@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
 import sweep
-from kernels.methods import FIXED_STEP, METHODS
-from sweep.job import Job
+from episweep_kernels.ode.methods.registry import FIXED_STEP, METHODS
+from sweep.evaluation.runner import Job
 
 PULSE = model(
     """

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
 import sweep
-from kernels.status import Status
-from sweep.job import Job
+from episweep_kernels.ode.status import Status
+from sweep.evaluation.runner import Job
 
 WAVE = model("x' = w*v; v' = -w*x", {"w": 1}, {"x": 0, "v": 1}, nonnegative=False)
 WAVE_OUTPUTS = {

@@ -5,29 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from kernels.calculus import jacobian
-from kernels.expression import (
-    ZERO,
-    Floats,
-    Values,
-    evaluate,
-    number,
-    replace,
-    substitute,
-    symbol,
-    symbols_in,
-    walk,
-)
-from kernels.tape import slopes
+from episweep_kernels.symbolic.calculus import jacobian
+from episweep_kernels.symbolic.expression import ZERO, number, replace, substitute, symbol, symbols_in, walk
+from episweep_kernels.symbolic.arrays import Floats, Values
+from episweep_kernels.symbolic.interpreter import evaluate
+from episweep_kernels.symbolic.interpreter import slopes
 from sweep.analysis.result import Equilibrium, Numbers
-from sweep.analysis.threshold import numbers
-from sweep.equilibria.linear import FAINT, Linear
+from sweep.analysis.r0_sensitivity import numbers
+from sweep.equilibria.linearisation import FAINT, Linear
 from sweep.equilibria.reduced import Reduced
 from sweep.equilibria.search import dimension, distinct
-from sweep.errors import listed
+from sweep.common.errors import listed
 from sweep.language.printing import to_text
 from sweep.reproduction.elasticity import relative_steps
-from sweep.reproduction.open_totals import weighted
+from sweep.equilibria.conservation import weighted
 
 _MOST_STATES_TO_PROVE = 12
 _RATIONAL = frozenset({"add", "sub", "mul", "div", "neg", "symbol"})

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from kernels.expression import Expr, Values, call, evaluate, fold, substitute, symbols_in, walk
+from episweep_kernels.symbolic.expression import Expr, call, fold, substitute, symbols_in, walk
+from episweep_kernels.symbolic.arrays import Values
+from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.analysis.result import Algebra
 from sweep.reproduction.next_generation import NextGeneration
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from kernels.expression import Expr
+from episweep_kernels.symbolic.expression import Expr
 from sweep.language.printing import to_text
-from sweep.model import Model
+from sweep.model.model import Model
 
 Numbers = dict[str, float | None]  # None where there is no such number
 
@@ -91,16 +91,16 @@ class Analysis:
 
     def to_latex(self) -> str:
         """For the body of a document that uses amsmath."""
-        from sweep.analysis.report import as_latex
+        from sweep.analysis.rendering import as_latex
 
         return as_latex(self)
 
     def __repr__(self) -> str:
-        from sweep.analysis.report import as_text
+        from sweep.analysis.rendering import as_text
 
         return as_text(self)
 
     def _repr_markdown_(self) -> str:
-        from sweep.analysis.report import as_markdown
+        from sweep.analysis.rendering import as_markdown
 
         return as_markdown(self)

@@ -9,9 +9,9 @@ from typing import Any, ClassVar, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.expression import Floats
-from sweep import limits
-from sweep.distributions import Distribution
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.common import limits
+from sweep.designs.distributions import Distribution
 from sweep.language.fields import Field
 
 Indices: TypeAlias = NDArray[np.int64]

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kernels.expression import Floats
-from sweep.designs.base import SAMPLE, Design, Indices
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.common.dimensions import SAMPLE
+from sweep.designs.base import Design, Indices
 
 
 class BlockDesign(Design):

@@ -11,9 +11,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from kernels.expression import Floats
-from sweep import limits
-from sweep.designs.base import SAMPLE, Design, Indices, Inputs, read_seed
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.common import limits
+from sweep.common.dimensions import SAMPLE
+from sweep.designs.base import Design, Indices, Inputs, read_seed
 from sweep.language.fields import Field
 
 HARMONICS = 4

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from kernels.expression import Floats
-from sweep import limits
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.common import limits
 from sweep.designs.base import Design, Indices, Inputs, read_seed
-from sweep.distributions import Distribution
+from sweep.designs.distributions import Distribution
 from sweep.language.fields import Field
 
 DEFAULT_POINTS = 11

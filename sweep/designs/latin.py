@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Any
 
-from kernels.expression import Floats
+from episweep_kernels.symbolic.arrays import Floats
 from sweep.designs.base import ANY_SAMPLE_METHODS, Design, Indices
 
 
@@ -13,11 +13,11 @@ class Latin(Design):
 
     @cached_property
     def _keys(self) -> list[Any]:
-        from kernels.latin import column_keys
+        from episweep_kernels.numerics.latin_hypercube import column_keys
 
         return [column_keys(self.seed, column) for column in range(len(self.inputs))]
 
     def draw(self, indices: Indices) -> dict[str, Floats]:
-        from kernels.latin import latin_column
+        from episweep_kernels.numerics.latin_hypercube import latin_column
 
         return self.from_unit_cube(latin_column(indices, self.n, keys) for keys in self._keys)

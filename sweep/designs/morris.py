@@ -7,11 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from kernels.expression import Floats
-from sweep import limits
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.common import limits
 from sweep.designs.base import Indices, Inputs, read_seed
 from sweep.designs.blocks import BlockDesign
-from sweep.distributions import Distribution
+from sweep.designs.distributions import Distribution
 from sweep.language.fields import Field
 
 DEFAULT_PATHS = 100
@@ -42,13 +42,13 @@ class Morris(BlockDesign):
 
     @cached_property
     def _keys(self) -> list[Any]:
-        from kernels.latin import column_keys
+        from episweep_kernels.numerics.latin_hypercube import column_keys
 
         return [column_keys(self.seed, column) for column in range(2 * len(self.inputs))]
 
     def paths(self, blocks: Indices) -> Iterator[Indices]:
         """For each input in turn, the level it is at, of shape (blocks, runs in a block)."""
-        from kernels.latin import latin_column
+        from episweep_kernels.numerics.latin_hypercube import latin_column
 
         count = len(self.inputs)
         points = np.array([latin_column(blocks, self.n, keys) for keys in self._keys])

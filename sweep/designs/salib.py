@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from sweep.designs.base import Inputs
-from sweep.distributions import Distribution
-from sweep.errors import Place, listed
+from sweep.designs.distributions import Distribution
+from sweep.common.errors import Place, listed
 from sweep.language.fields import Field
 from sweep.language.names import canonical
 from sweep.language.text_files import read_text

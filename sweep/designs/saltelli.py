@@ -11,8 +11,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from kernels.expression import Floats
-from sweep import limits
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.common import limits
 from sweep.designs.base import DEFAULT_RUNS, Indices, Inputs, read_seed
 from sweep.designs.blocks import BlockDesign
 from sweep.designs.sobol import SobolPoints

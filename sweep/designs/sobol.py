@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kernels.expression import Floats
+from episweep_kernels.symbolic.arrays import Floats
 from sweep.designs.base import ANY_SAMPLE_METHODS, Design, Indices
 
 _BITS = 30

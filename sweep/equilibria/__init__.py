@@ -1,1 +1,1 @@
-"""Equilibria and their stability: at one point, and for every run of a sweep."""
+"""Conservation laws, the disease-free state, and all other equilibria with their stability."""

@@ -5,23 +5,16 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from kernels.calculus import jacobian, uncancelled
-from kernels.expression import (
-    ONE,
-    ZERO,
-    Expr,
-    Floats,
-    call,
-    evaluate,
-    substitute,
-    symbol,
-    symbols_in,
-    total,
-)
-from sweep.model import Model
-from sweep.reproduction.disease_free import DiseaseFree, find_disease_free
-from sweep.reproduction.open_totals import firm_totals, same_law, weighted
-from sweep.reproduction.probes import Probes, Unavailable, conserved_totals
+from episweep_kernels.symbolic.calculus import jacobian, uncancelled
+from episweep_kernels.symbolic.expression import ONE, ZERO, Expr, call, substitute, symbol, symbols_in, total
+from episweep_kernels.symbolic.arrays import Floats
+from episweep_kernels.symbolic.interpreter import evaluate
+from sweep.model.model import Model
+from sweep.equilibria.disease_free import DiseaseFree, find_disease_free
+from sweep.equilibria.conservation import firm_totals, same_law, weighted
+from sweep.equilibria.probes import Probes
+from sweep.common.errors import Unavailable
+from sweep.equilibria.conservation import conserved_totals
 
 Totals = dict[str, dict[str, float]]  # weighted sums, each under the state that it determines
 

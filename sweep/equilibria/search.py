@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.elimination import blocks
-from kernels.expression import Floats, Values, evaluate
-from kernels.newton import NEGLIGIBLE
-from sweep.equilibria.linear import Linear, null_vectors
+from episweep_kernels.symbolic.matrices import blocks
+from episweep_kernels.symbolic.arrays import Floats, Values
+from episweep_kernels.symbolic.interpreter import evaluate
+from episweep_kernels.numerics.newton import NEGLIGIBLE
+from sweep.equilibria.linearisation import Linear, null_vectors
 
 _STEPS = 80
 

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from sweep.continuation.curve import Axis
-from sweep.continuation.result import Bifurcation, stretches
+from sweep.analysis.continuation.curve import Axis
+from sweep.analysis.continuation.result import Bifurcation, stretches
 from sweep.figures.choices import axis_label, chosen
 from sweep.figures.style import PALETTE, math, new_figure, plain
 

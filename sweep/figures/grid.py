@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweep.datasets import TIME, output_names
+from sweep.common.dimensions import TIME
+from sweep.results.datasets import output_names
 from sweep.figures.style import first_few, label, new_panels, output_title, plain, say_instead
 
 _MOST_CELLS = 300  # along an axis

@@ -7,16 +7,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kernels.expression import Floats, evaluate, symbols_in
+from episweep_kernels.symbolic.arrays import Floats
+from episweep_kernels.symbolic.interpreter import evaluate
+from episweep_kernels.symbolic.expression import symbols_in
 from sweep.analysis.equilibria import list_equilibria
 from sweep.analysis.result import Equilibrium
-from sweep.equilibria.linear import Linear
+from sweep.equilibria.linearisation import Linear
 from sweep.equilibria.reduced import Reduced
 from sweep.equilibria.search import search
 from sweep.figures.style import PALETTE, label, math, new_figure, plain
-from sweep.model import Model
-from sweep.model_file import load_model
-from sweep.reproduction.probes import Unavailable
+from sweep.model.model import Model
+from sweep.model.reading import load_model
+from sweep.common.errors import Unavailable
 
 _REACH = 3  # an equilibrium further off than this many spans of the path would squash it
 

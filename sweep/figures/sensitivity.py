@@ -17,7 +17,7 @@ from sweep.figures.style import (
     say_instead,
     titled,
 )
-from sweep.indices.tables import SHOWN, leading_index, ranked, scalar_outputs
+from sweep.sensitivity_analysis.text import SHOWN, leading_index, ranked, scalar_outputs
 from sweep.language.fields import Field
 
 _NAMES = {

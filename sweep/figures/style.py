@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sweep.files import replacing
+from sweep.common.files import replacing
 from sweep.language.names import state_of
 from sweep.language.printing import name_latex
 

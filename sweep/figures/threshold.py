@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from kernels.expression import Floats
-from sweep.errors import listed
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.common.errors import listed
 from sweep.figures.style import PALETTE, label, math, new_figure
 
 _LINE: dict[str, Any] = {"color": "black", "linewidth": 1.6}

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweep.errors import InputError
+from sweep.common.errors import InputError
 from sweep.figures.choices import chosen
 from sweep.figures.style import label, line_style, math, new_figure, plain
 

@@ -3,7 +3,7 @@
 import unicodedata
 from dataclasses import dataclass
 
-from sweep.errors import Place
+from sweep.common.errors import Place
 from sweep.language.names import canonical
 from sweep.language.parser import BRACKETS, OPERATORS
 from sweep.language.tokens import Text, Token, tokenize

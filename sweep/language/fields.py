@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from kernels.expression import Expr, number
-from sweep.errors import InputError, Place, listed, suggest
+from episweep_kernels.symbolic.expression import Expr, number
+from sweep.common.errors import InputError, Place, listed, suggest
 from sweep.language.names import canonical
 from sweep.language.parser import Scope, Text, parse_expression
 from sweep.language.text_files import read_text

@@ -3,8 +3,8 @@
 import re
 import unicodedata
 
-from sweep import limits
-from sweep.errors import Place
+from sweep.common import limits
+from sweep.common.errors import Place
 
 _SPELLINGS = [
     "alpha",

@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 
-from kernels.expression import TIME, Expr, call, number, symbol
-from sweep import limits
-from sweep.errors import InputError, Place, listed, suggest
+from episweep_kernels.symbolic.expression import TIME, Expr, call, number, symbol
+from sweep.common import limits
+from sweep.common.errors import InputError, Place, listed, suggest
 from sweep.language.names import SUPERSCRIPTS
 from sweep.language.tokens import Text, Token, tokenize
 

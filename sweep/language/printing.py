@@ -1,6 +1,6 @@
 """Expressions as text that parses back to the same expression, and names as LaTeX."""
 
-from kernels.expression import Expr, fold
+from episweep_kernels.symbolic.expression import Expr, fold
 from sweep.language.names import LETTERS, parts
 from sweep.language.parser import ATOM, COMPARISON, NOT, OPERATORS, POWER, PRODUCT, SIGN
 

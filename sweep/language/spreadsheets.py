@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from kernels.expression import Floats
-from sweep import limits
-from sweep.errors import InputError, Place, suggest, warn
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.common import limits
+from sweep.common.errors import InputError, Place, suggest, warn
 from sweep.language.names import canonical
 from sweep.language.text_files import read_bytes, read_text
 

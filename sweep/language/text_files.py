@@ -5,8 +5,8 @@ import contextlib
 import re
 from pathlib import Path
 
-from sweep import limits
-from sweep.errors import Place, suggest, warn
+from sweep.common import limits
+from sweep.common.errors import Place, suggest, warn
 from sweep.language.names import SPELLED
 
 # Those that have Greek letters, then the usual western one.

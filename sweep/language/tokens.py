@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sweep.errors import InputError, Place
+from sweep.common.errors import InputError, Place
 from sweep.language.names import KEYWORDS, NAME_PATTERN, SUPERSCRIPTS, canonical
 
 _SYNONYMS = {

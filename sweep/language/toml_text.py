@@ -10,8 +10,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from sweep import limits
-from sweep.errors import InputError, Place
+from sweep.common import limits
+from sweep.common.errors import InputError, Place
 
 Path = tuple[str | int, ...]
 

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from kernels.expression import Expr, fold
+from episweep_kernels.symbolic.expression import Expr, fold
 from sweep.language.names import LETTERS, state_of
 from sweep.language.parser import ATOM, COMPARISON, NOT, OPERATORS, POWER, PRODUCT, SIGN, SUM
 from sweep.language.printing import name_latex
 
 if TYPE_CHECKING:
-    from sweep.model import Model
+    from sweep.model.model import Model
 
 _STRENGTHS = dict(OPERATORS.values())
 _MARKS = {"add": "+", "sub": "-", "lt": "<", "gt": ">", "le": r"\le", "ge": r"\ge", "eq": "="}

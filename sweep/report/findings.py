@@ -7,16 +7,16 @@ import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
-from sweep.analysis.threshold import study_threshold
-from sweep.equilibria.linear import Linear
+from sweep.analysis.r0_sensitivity import study_threshold
+from sweep.equilibria.linearisation import Linear
 from sweep.equilibria.reduced import Reduced
-from sweep.errors import listed
-from sweep.experiment import Experiment
-from sweep.indices.tables import leading_index, ranked, scalar_outputs
+from sweep.common.errors import listed
+from sweep.experiment.experiment import Experiment
+from sweep.sensitivity_analysis.text import leading_index, ranked, scalar_outputs
 from sweep.report.mathematics import name_html, number_html, unit_html
-from sweep.report.statistics import Spread
-from sweep.reproduction.probes import Unavailable
-from sweep.summary import percent
+from sweep.results.statistics import Spread
+from sweep.common.errors import Unavailable
+from sweep.common.messages import percent
 
 R0 = name_html("R0")
 _MOST_SENTENCES = 8  # about outputs, and about critical values; the tables have the rest

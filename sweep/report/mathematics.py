@@ -5,12 +5,13 @@ import math
 from latex2mathml.converter import convert
 from markupsafe import Markup
 
-from kernels.expression import COMPARISONS, Expr, walk
-from kernels.problem import Event
+from episweep_kernels.symbolic.operations import COMPARISONS
+from episweep_kernels.symbolic.expression import Expr, walk
+from episweep_kernels.ode.system import Event
 from sweep.language.names import LETTERS, parts, state_of
 from sweep.language.printing import name_latex, to_text
 from sweep.language.typeset import symbol_latex, to_latex
-from sweep.model import Model
+from sweep.model.model import Model
 
 _EXTINCT = 1e-250  # what is left of a state that solvers no longer follow
 _PLURAL = ("second", "minute", "hour", "day", "week", "month", "year")

@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
-from sweep.distributions import Distribution
-from sweep.experiment import Experiment
-from sweep.indices.tables import SHOWN, ranked, scalar_outputs
+from sweep.designs.distributions import Distribution
+from sweep.experiment.experiment import Experiment
+from sweep.sensitivity_analysis.text import SHOWN, ranked, scalar_outputs
 from sweep.language.names import initial_name
 from sweep.report.findings import INDEX_NAMES, joined, output_html
 from sweep.report.mathematics import expression_html, name_html, number_html
-from sweep.report.statistics import MOST_SORTED, Spread
+from sweep.results.statistics import MOST_SORTED, Spread
 
 _HEADINGS = INDEX_NAMES | {"S1": "first-order index", "mu": "mean effect", "sigma": "its deviation"}
 _MOST_LEVELS, _MOST_LISTED, _MOST_PAIRS = 8, 40, 5

@@ -1,1 +1,1 @@
-"""R0 for any model: new infections, the disease-free state and the next-generation matrix."""
+"""R0 for any model: new infections, the next-generation matrix and critical values."""

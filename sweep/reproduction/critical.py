@@ -6,10 +6,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.expression import Floats
-from sweep.model import Model
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.model.model import Model
 from sweep.reproduction.next_generation import NextGeneration
-from sweep.reproduction.probes import POINTS
+from sweep.equilibria.probes import POINTS
 
 Runs: TypeAlias = NDArray[np.intp]
 R0At: TypeAlias = Callable[[Floats, Runs], Floats]  # these runs' R0, with the parameter at these

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kernels.calculus import jacobian
-from kernels.expression import Floats, Values, evaluate
-from kernels.tape import slopes
-from sweep.equilibria.linear import null_vectors
+from episweep_kernels.symbolic.calculus import jacobian
+from episweep_kernels.symbolic.arrays import Floats, Values
+from episweep_kernels.symbolic.interpreter import evaluate
+from episweep_kernels.symbolic.interpreter import slopes
+from sweep.equilibria.linearisation import null_vectors
 from sweep.reproduction.next_generation import NextGeneration
 
 

@@ -5,30 +5,21 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from kernels.calculus import jacobian
-from kernels.elimination import Matrix, closure, pattern
-from kernels.expression import (
-    NAN,
-    ONE,
-    ZERO,
-    Expr,
-    Floats,
-    Values,
-    call,
-    number,
-    substitute,
-    symbols_in,
-)
-from kernels.formulas import Formulas
-from kernels.inputs import select
-from kernels.spectral import SpectralRadius
-from kernels.tape import Tape
-from sweep.errors import listed
-from sweep.model import Model
-from sweep.reproduction.disease_free import Condition, find_disease_free, without_infection
-from sweep.reproduction.infections import split_rates
-from sweep.reproduction.probes import POINTS, Probes, Unavailable, vanishes
-from sweep.reproduction.radius import radius_by_lapack, radius_formula
+from episweep_kernels.symbolic.calculus import jacobian
+from episweep_kernels.symbolic.matrices import Matrix, closure, pattern
+from episweep_kernels.symbolic.expression import NAN, ONE, ZERO, Expr, call, number, substitute, symbols_in
+from episweep_kernels.symbolic.arrays import Floats, Values
+from episweep_kernels.codegen.formulas import Formulas
+from episweep_kernels.symbolic.arrays import select
+from episweep_kernels.numerics.spectral_radius import SpectralRadius
+from episweep_kernels.symbolic.interpreter import Tape
+from sweep.common.errors import listed
+from sweep.model.model import Model
+from sweep.equilibria.disease_free import Condition, find_disease_free, without_infection
+from sweep.reproduction.new_infections import split_rates
+from sweep.equilibria.probes import POINTS, Probes, vanishes
+from sweep.common.errors import Unavailable
+from sweep.reproduction.spectral_radius import radius_by_lapack, radius_formula
 
 _CHOOSE_F = "Check the equations, or give the new infections under [new_infections]."
 _IMPORTED = "R0 needs a model with no imported cases. If {} is not infected, do not list it."

@@ -1,0 +1,1 @@
+"""From expressions to generated source, and from that to cached machine code."""

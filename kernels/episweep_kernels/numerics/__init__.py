@@ -1,0 +1,1 @@
+"""Kernels that depend on no model: Newton's method, eigenvalues and the Latin hypercube."""

@@ -1,0 +1,174 @@
+"""Equilibria of many runs, by Newton's method in lanes.
+
+Only the rates and their Jacobian are compiled for a model. The step is one kernel for all models.
+
+Plain Newton steps would as soon end at the unstable state with no infection. So the equation of a
+growing infected class is divided by that class, which removes its root at zero. A shrinking one
+is left alone, and may die out.
+"""
+
+from collections.abc import Sequence
+from math import inf, nan
+from typing import Any
+
+import numpy as np
+
+from episweep_kernels.codegen.cache import load_function
+from episweep_kernels.symbolic.matrices import Matrix, pattern
+from episweep_kernels.symbolic.expression import ZERO, Expr, substitute
+from episweep_kernels.symbolic.arrays import Floats, Values
+from episweep_kernels.codegen.formulas import Formulas
+from episweep_kernels.codegen.inputs import pack
+from episweep_kernels.simd.lanes import Scratch, Vector, any_lane, compiled, fma, larger, outlined, splat, where
+from episweep_kernels.simd.rows import heap_rows, load, store
+from episweep_kernels.numerics.spectral_radius import WIDTH
+
+NEGLIGIBLE = 1e-13  # a state this far below the population's size is zero
+_SIGNATURE = (
+    "int64(float64[:, ::1], int64[:, ::1], boolean[::1], boolean, float64[:, ::1], "
+    "float64[:, ::1], float64[::1])"
+)
+_SIZE, _DAMPING, _OUTCOME = range(3)  # the rows of `control`
+_GOING, _CONVERGED = 0.0, 1.0  # or NaN, for lost
+
+
+class Newton:
+    def __init__(
+        self,
+        states: Sequence[str],
+        rates: Sequence[Expr],
+        matrix: Matrix,
+        infected: Sequence[str],
+        nonnegative: bool,
+    ) -> None:
+        self.states, self._nonnegative = list(states), nonnegative
+        self._places = np.ascontiguousarray(np.argwhere(pattern(matrix)))
+        # Whatever can only grow from itself, such as a predator, has a root at zero too.
+        pairs = zip(states, rates, strict=True)
+        guarded = [s in infected or substitute([rate], {s: ZERO})[0] is ZERO for s, rate in pairs]
+        self._guarded = np.array(guarded) & nonnegative
+        entries = [entry for row in matrix for entry in row if entry is not ZERO]
+        self._formulas = Formulas([*rates, *entries], states)
+
+    def entries(self, values: Values, y: Floats) -> Floats:
+        """The non-zeros of the Jacobian, as rows."""
+        states = dict(zip(self.states, y, strict=True))
+        return self._formulas({**values, **states}, y.shape[1])[len(y) :]
+
+    def __call__(
+        self, values: Values, start: Floats, size: Floats, damping: float, steps: int
+    ) -> Floats:
+        """From `start`, of shape (states, runs), to an equilibrium or to NaN.
+
+        With `damping`, the first steps are implicit Euler's, which follow the flow.
+        """
+        n, count = start.shape
+        states = dict(zip(self.states, start, strict=True))
+        packed = pack(self._formulas.names, {**values, **states}, count)
+        control = np.stack([size, np.full(count, damping), np.full(count, _GOING)])
+        found = np.empty((len(self._formulas.expressions), count))
+        result, runs = np.full_like(start, np.nan), np.arange(count)
+        kernel, workspace = load_function(step, _SIGNATURE), np.zeros(n * (n + 2) * WIDTH + 8)
+        model = self._places, self._guarded, self._nonnegative
+        for left in range(steps, 0, -1):
+            self._formulas.into(found, packed)
+            going = kernel(found, *model, packed.varied, control, workspace)
+            if left == 1 or not going or going < runs.size // 3 > WIDTH:
+                done = np.flatnonzero(control[_OUTCOME] == _CONVERGED)
+                result[:, runs[done]] = packed.varied[:n].take(done, axis=1)
+                if not going:
+                    break
+                rest = np.flatnonzero(control[_OUTCOME] == _GOING)
+                packed = packed._replace(varied=packed.varied.take(rest, axis=1))
+                runs, control = runs[rest], control.take(rest, axis=1)
+                found = np.empty((len(found), going))
+        return result
+
+
+@outlined
+def solve(a: Scratch, n: int) -> None:
+    """Gaussian elimination on n rows of n + 1 entries. The last column becomes the solution."""
+    m = n + 1
+    for k in range(n):
+        for i in range(k + 1, n):
+            # Exchanging rows only for a far better pivot is safe enough, and seldom needed.
+            better = abs(a[i * m + k]) > 100.0 * abs(a[k * m + k])
+            if any_lane(better):
+                for j in range(k, m):
+                    upper, lower = a[k * m + j], a[i * m + j]
+                    a[k * m + j], a[i * m + j] = (
+                        where(better, lower, upper),
+                        where(better, upper, lower),
+                    )
+        inverse = a[k * m + k] = 1.0 / a[k * m + k]
+        for i in range(k + 1, n):
+            if any_lane(a[i * m + k] != 0.0):
+                factor = -a[i * m + k] * inverse
+                for j in range(k + 1, m):
+                    a[i * m + j] = fma(factor, a[k * m + j], a[i * m + j])
+    for i in range(n - 1, -1, -1):
+        value = a[i * m + n]
+        for j in range(i + 1, n):
+            value = fma(-a[i * m + j], a[j * m + n], value)
+        a[i * m + n] = value * a[i * m + i]
+
+
+@compiled
+def kept_positive(old: Vector, new: Vector, size: Vector) -> Vector:
+    """A step far past zero is cut short. One that lands near zero is converging to it."""
+    near = larger(abs(new), 1e-4 * old)
+    return larger(where(new < -0.1 * old, 0.1 * old, near), 1e-5 * NEGLIGIBLE * size)
+
+
+@compiled
+def step(
+    found: Floats,
+    places: Any,
+    guarded: Any,
+    nonnegative: bool,
+    states: Floats,
+    control: Floats,
+    workspace: Floats,
+) -> int:
+    """Move each run that is still going, and count those that then are."""
+    n = guarded.size
+    a = heap_rows(workspace, WIDTH)
+    y = a + n * (n + 1)
+    for start in range(0, control.shape[1], WIDTH):
+        outcome = load(control, _OUTCOME, start, WIDTH)
+        going = outcome == _GOING
+        if not any_lane(going):
+            continue
+        size, damping = load(control, _SIZE, start, WIDTH), load(control, _DAMPING, start, WIDTH)
+        for i in range(n * (n + 1)):
+            a[i] = 0.0
+        for row in range(len(places)):
+            a[places[row, 0] * (n + 1) + places[row, 1]] = -load(found, n + row, start, WIDTH)
+        fastest = splat(1e-280, WIDTH)
+        for i in range(n):
+            fastest = larger(abs(a[i * (n + 2)]), fastest)
+        for i in range(n):
+            y[i] = load(states, i, start, WIDTH)
+            rate = a[i * (n + 1) + n] = load(found, i, start, WIDTH)
+            diagonal = fma(damping + 1e-18, fastest, a[i * (n + 2)])
+            if guarded[i]:  # the excess over 1 bounds the growth in one step
+                diagonal += where(rate > 0.0, 1.000001 * rate / y[i], 0.0)
+            a[i * (n + 2)] = diagonal
+        solve(a, n)
+        settled, leapt, lost = damping < 1e-10, size < 0.0, size < 0.0
+        for i in range(n):
+            change = a[i * (n + 1) + n]
+            settled &= abs(change) <= fma(1e-9, abs(y[i]), 0.1 * NEGLIGIBLE * size)
+            leapt |= abs(change) > fma(1e-3, size, abs(y[i]))
+            lost |= ~(abs(change) < inf)
+            new = y[i] + change
+            if nonnegative:
+                new = kept_positive(y[i], new, size)
+            store(states, i, start, where(going, new, y[i]))
+        store(control, _DAMPING, start, damping * where(leapt, 2.0, 0.5))
+        ended = where(lost, nan, where(settled, _CONVERGED, outcome))
+        store(control, _OUTCOME, start, where(going, ended, outcome))
+    count = 0
+    for run in range(control.shape[1]):
+        count += control[_OUTCOME, run] == _GOING
+    return count

@@ -1,0 +1,139 @@
+"""Find the times at which expressions of time switch, so that solvers can stop there.
+
+Between two stops a test such as t >= start has one value. It is rewritten in terms of SINCE, the
+time of the last stop, so a step that ends on a switch never sees what holds after it.
+"""
+
+import math
+from collections.abc import Sequence
+
+from episweep_kernels.symbolic.calculus import derivative
+from episweep_kernels.symbolic.operations import COMPARISONS
+from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, call, fold, number, replace, substitute, symbol, walk
+from episweep_kernels.ode.system import Event
+
+SINCE = symbol("last stop")
+NEVER = number(math.inf)
+_WAVE = symbol("the wave")
+
+
+class Switches:
+    def __init__(self, states: frozenset[str]) -> None:
+        self._states = states
+        self.stops: dict[Expr, None] = {}  # each gives its first time after SINCE
+        self.unlocated: dict[Expr, None] = {}  # tests of time alone whose switches are unknown
+
+    def frozen(self, expressions: Sequence[Expr]) -> list[Expr]:
+        return fold(expressions, self._visit)
+
+    def _visit(self, node: Expr, args: list[Expr]) -> Expr:
+        plain = call(node.op, *args) if args else node
+        if TIME not in plain.symbols or not self._states.isdisjoint(plain.symbols):
+            return plain
+        if node.op in COMPARISONS:
+            test = self._test(node.op, args[0] - args[1])
+            if test is None:
+                self.unlocated[node] = None
+            return test or plain
+        if node.op == "floor":
+            return self._floor(node, args[0]) or plain
+        if node.op in ("min", "max", "abs"):
+            first, second = (args[0], -args[0]) if node.op == "abs" else args
+            test = self._test("lt" if node.op == "min" else "gt", first - second)
+            return call("where", test, first, second) if test else plain
+        return plain
+
+    def _floor(self, node: Expr, argument: Expr) -> Expr | None:
+        """As in t - 365*floor(t/365), the day of the year."""
+        line = as_line(argument, TIME)
+        if line is None:
+            self.unlocated[node] = None
+            return None
+        slope, offset = line
+        stop = _next_multiple(-offset / slope, 1 / call("abs", slope))
+        self.stops[stop] = None
+        inside = call("where", call("eq", slope, 0), offset, slope * (SINCE + stop) / 2 + offset)
+        return call("floor", inside)
+
+    def _test(self, op: str, gap: Expr) -> Expr | None:
+        """The value of `gap op 0` from SINCE to the next stop, if its switches can be found."""
+        if line := as_line(gap, TIME):
+            slope, offset = line
+            root = -offset / slope
+            if slope is not ZERO:
+                self.stops[call("where", call("gt", root, SINCE), root, NEVER)] = None
+            sign = call("where", call("ge", SINCE, root), slope, -slope)
+            return call(op, call("where", call("eq", slope, 0), offset, sign), 0)
+        if found := _next_wave_crossing(gap):
+            stop, period = found
+            self.stops[stop] = None
+            inside = SINCE + 0.382 * call("min", stop - SINCE, period)  # no point of symmetry
+            return call(op, substitute([gap], {TIME: inside})[0], 0)
+        return None
+
+    def add_event(self, event: Event) -> Expr:
+        """Register its stops. Returns whether it happens at the time t."""
+        first, now = event.time, symbol(TIME)
+        if event.every is None:
+            self.stops[call("where", call("gt", first, SINCE), first, NEVER)] = None
+            return call("eq", first, now)
+        # The slack lets 3*0.1 count as no later than 0.3.
+        last = NEVER if event.until is None else event.until + 1e-9 * event.every
+        coming = call("max", first, _next_multiple(first, event.every))
+        self.stops[call("where", call("le", coming, last), coming, NEVER)] = None
+        on_beat = call("eq", first + _nearest_turn(first, event.every, now) * event.every, now)
+        return call("and", on_beat, call("and", call("ge", now, first), call("le", now, last)))
+
+
+def has_proper_times(event: Event) -> Expr:
+    times = event.time + (event.until or ZERO)
+    happens = call("gt", event.every, 0) if event.every else call("ge", event.time, 0)
+    return call("and", call("eq", times, times), happens)
+
+
+def as_line(expression: Expr, name: str) -> tuple[Expr, Expr] | None:
+    """Its slope and its value at 0, if it is linear in the named symbol."""
+    changing = (node for node in walk([expression]) if node.args and name in node.symbols)
+    if any(node.op not in ("add", "sub", "neg", "mul", "div", "where") for node in changing):
+        return None
+    (slope,) = derivative([expression], name)
+    return None if name in slope.symbols else (slope, substitute([expression], {name: ZERO})[0])
+
+
+def _nearest_turn(first: Expr, period: Expr, time: Expr) -> Expr:
+    return call("floor", (time - first) / period + 0.5)
+
+
+def _next_multiple(first: Expr, period: Expr) -> Expr:
+    """The first of the times first + k*period after SINCE, always rounded the same way."""
+    turn = _nearest_turn(first, period, SINCE)
+    near = first + turn * period
+    return call("where", call("gt", near, SINCE), near, first + (turn + 1) * period)
+
+
+def _next_wave_crossing(gap: Expr) -> tuple[Expr, Expr] | None:
+    """The next zero of a*cos(w*t + phase) + b, or the same with sin, and the period."""
+    waves = [n for n in walk([gap]) if n.op in ("sin", "cos") and TIME in n.symbols]
+    if len(waves) != 1:
+        return None
+    (outer,) = replace([gap], {waves[0]: _WAVE})
+    height, angle = as_line(outer, _WAVE.name), as_line(waves[0].args[0], TIME)
+    if TIME in outer.symbols or not height or not angle:
+        return None
+    level = -height[1] / height[0]
+    speed, phase = angle
+    crest = (math.pi / 2 if waves[0].op == "sin" else 0) - phase
+    period = 2 * math.pi / call("abs", speed)
+    half_width = _arccos(level)
+    rise, fall = (_next_multiple((crest + w) / speed, period) for w in (-half_width, half_width))
+    crosses = call("and", call("lt", call("abs", level), 1), call("ne", speed, 0))
+    return call("where", crosses, call("min", rise, fall), NEVER), call("min", period, 1e100)
+
+
+def _arccos(x: Expr) -> Expr:
+    """By Newton's method on the half angle, where it is well conditioned."""
+    sine = call("sqrt", (1 - call("abs", x)) / 2)
+    half = sine + sine * sine * sine / 5
+    for _ in range(3):
+        half = half - (call("sin", half) - sine) / call("cos", half)
+    return call("where", call("lt", x, 0), math.pi - 2 * half, 2 * half)

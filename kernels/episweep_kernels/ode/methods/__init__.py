@@ -1,0 +1,1 @@
+"""The coefficients of each solver method."""

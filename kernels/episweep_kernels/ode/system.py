@@ -1,0 +1,68 @@
+"""What a trajectory kernel is asked to compute."""
+
+import bisect
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from episweep_kernels.symbolic.expression import Expr
+
+# Operations over a whole trajectory, and how many arguments each takes. The first argument is an
+# expression of states, time and running integrals; a second is an expression of parameters.
+REDUCTIONS = {
+    "final": 1,
+    "at": 2,
+    "peak": 1,
+    "peak_time": 1,
+    "trough": 1,
+    "integral": 1,
+    "first_above": 2,
+    "first_below": 2,
+    "series": 1,
+}
+
+
+@dataclass(frozen=True)
+class Event:
+    """States and inputs that jump at a time, and again `every` so often up to `until`.
+
+    All new values are computed before any is assigned.
+    """
+
+    time: Expr
+    changes: tuple[tuple[str, Expr], ...]
+    every: Expr | None = None
+    until: Expr | None = None
+
+    def mapped(self, change: Callable[[Expr], Expr]) -> "Event":
+        changes = tuple((name, change(value)) for name, value in self.changes)
+        every, until = (part and change(part) for part in (self.every, self.until))
+        return Event(change(self.time), changes, every, until)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A symbol whose value follows from times that increase. Past their ends it is constant."""
+
+    name: str
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+    stepwise: bool = False
+
+    def value_at(self, time: float) -> float:
+        if self.stepwise:
+            return self.values[max(bisect.bisect_right(self.times, time) - 1, 0)]
+        return float(np.interp(time, self.times, self.values))
+
+
+@dataclass(frozen=True)
+class System:
+    """Differential equations. Every symbol but the states, tables and time is an input."""
+
+    states: tuple[str, ...]
+    initial: tuple[Expr, ...]
+    rates: tuple[Expr, ...]
+    nonnegative: bool = True
+    events: tuple[Event, ...] = ()
+    tables: tuple[Table, ...] = ()

@@ -1,0 +1,184 @@
+"""Peaks and crossings, found inside each step. What a lane records never depends on another."""
+
+from math import inf, nan
+
+from episweep_kernels.simd.lanes import Scratch, Vector, any_lane, compiled, fma, larger, merged, outlined, smaller, splat, where
+from episweep_kernels.ode.templates.contract import FRAGILE, KINKS, PEAKS, WATCHES, WIDTH, densify, watch
+from episweep_kernels.ode.templates.layout import BEST, G1, GZ, K1, KZ, NUDGED, SLOPE, T1, WHEN, Y1, G, H, K, T, Y, Z
+from episweep_kernels.ode.templates.samples import interpolate
+
+# All in fractions of a step. The last iterate is far closer to the root than the tolerance.
+ROOT_TOLERANCE = 1e-11 if KINKS else 1e-7
+KINK_MARGIN, NUDGE = 1e-9, 1e-7
+MOST_KINKS = 8
+
+
+@compiled
+def turns(rise: Vector, fall: Vector) -> Vector:
+    """Whether there is a peak between two slopes. If either is NaN, there may be."""
+    return ~(rise < 0.0) & ~(fall > 0.0) & (rise != fall)
+
+
+@outlined
+def trace(m: Scratch, theta: Vector) -> None:
+    """GZ: the rows of `watch`, a fraction theta into the step."""
+    interpolate(m, theta)
+    watch(m + GZ, fma(theta, m[T1] - m[T], m[T]), m + Z, m + KZ, m)
+    if FRAGILE and any_lane(lacks_a_slope(m + GZ)):
+        interpolate(m, theta + NUDGE)
+        watch(m + NUDGED, fma(theta + NUDGE, m[T1] - m[T], m[T]), m + Z, m + KZ, m)
+        for j in range(SLOPE):
+            slope, difference = m[GZ + SLOPE + j], (m[NUDGED + j] - m[GZ + j]) / (NUDGE * m[H])
+            m[GZ + SLOPE + j] = where(slope == slope, slope, difference)  # noqa: PLR0124
+
+
+@compiled
+def lacks_a_slope(g: Scratch) -> Vector:
+    """The chain rule can give 0 * inf where the value is fine, as in a steep logistic."""
+    total = splat(0.0, WIDTH)
+    for j in range(SLOPE):
+        total += abs(g[SLOPE + j])
+    return ~(total >= 0.0)
+
+
+@outlined
+def move_end(m: Scratch, end: Scratch, lanes: Vector, theta: Vector) -> None:
+    trace(m, theta)
+    for j in range(2 * SLOPE):
+        end[j] = where(lanes, m[GZ + j], end[j])
+
+
+@outlined
+def find_root(m: Scratch, row: int, wanted: Vector, a: Vector, b: Vector, fb: Vector) -> Vector:
+    """Where a row of `watch` changes sign, from its value in G at a. GZ holds the rows there.
+
+    False position with the weights of Anderson and Bjorck, which keeps the root bracketed.
+    """
+    fa = m[G + row]
+    for _ in range(60):
+        guess = (a * fb - b * fa) / (fb - fa)
+        secant = ((guess - a) * (b - guess) >= 0.0) & (fa != 0.0) & (fb != 0.0)
+        guess = where(wanted, where(secant, guess, 0.5 * (a + b)), b)
+        trace(m, guess)
+        found = m[GZ + row]
+        wanted &= (abs(guess - b) > ROOT_TOLERANCE) & ~(secant & (found == 0.0))
+        crossed = differ_in_sign(found, fb)
+        weight = 1.0 - found / fb
+        fa = where(crossed, fb, fa * where(weight > 0.0, weight, 0.5))
+        a = where(crossed, b, a)
+        b, fb = guess, found
+        if not any_lane(wanted):
+            break
+    return b
+
+
+@compiled
+def differ_in_sign(x: Vector, y: Vector) -> Vector:
+    return ((x > 0.0) & (y <= 0.0)) | ((x <= 0.0) & (y > 0.0))
+
+
+@compiled
+def record(m: Scratch, j: int, lanes: Vector, value: Vector, time: Vector) -> None:
+    best = m[BEST + j]
+    higher = lanes & (value > best)
+    # A NaN spoils a peak for good, and a crossing that has not happened yet.
+    spoiled = lanes & (value != value) & (best < inf)  # noqa: PLR0124
+    raised = value if j < PEAKS else splat(inf, WIDTH)
+    m[BEST + j] = where(spoiled, nan, where(higher, raised, best))
+    m[WHEN + j] = where(spoiled, nan, where(higher, time, m[WHEN + j]))
+
+
+@compiled
+def glance(m: Scratch, lanes: Vector) -> None:
+    """Record the watched values at T, where they did not arrive smoothly."""
+    watch(m + G, m[T], m + Y, m + K, m)
+    for j in range(WATCHES):
+        record(m, j, lanes, m[G + j], m[T])
+
+
+@compiled
+def time_at(m: Scratch, theta: Vector) -> Vector:
+    return where(theta < 1.0, fma(theta, m[T1] - m[T], m[T]), m[T1])
+
+
+@merged
+def follow_piece(
+    m: Scratch, lanes: Vector, notable: Vector, a: Vector, b: Vector, dense: bool
+) -> bool:
+    """A smooth part of the step, with G at a and G1 at b. Its end is a peak only if `notable`."""
+    for j in range(WATCHES):
+        rise, fall = m[G + SLOPE + j], m[G1 + SLOPE + j]
+        value, theta = m[G1 + j], b
+        turned = lanes & turns(rise, fall)
+        reach = fma(m[H], larger(rise, -fall), larger(m[G + j], value))
+        inside = turned & ((reach > m[BEST + j]) | (rise == 0.0))
+        if any_lane(inside):
+            dense = ensure_dense(m, dense)
+            top = find_root(m, SLOPE + j, inside, a, b, fall)
+            inside &= m[GZ + j] > value
+            value, theta = where(inside, m[GZ + j], value), where(inside, top, theta)
+        counts = turned | (lanes & notable)
+        if PEAKS < WATCHES and j >= PEAKS:
+            counts = lanes
+            crossed = lanes & (value > m[BEST + j])
+            if any_lane(crossed):
+                dense = ensure_dense(m, dense)
+                theta = find_root(m, j, crossed, a, theta, value)
+        record(m, j, counts, value, time_at(m, theta))
+    return dense
+
+
+@merged
+def ensure_dense(m: Scratch, dense: bool) -> bool:
+    if not dense:
+        densify(m)
+    return True
+
+
+@outlined
+def next_kink(m: Scratch, lanes: Vector, a: Vector, dense: bool) -> tuple[Vector, Vector, bool]:
+    """Where a test, min, max or abs next switches, and in which lanes. G1 moves to just before."""
+    b, split = splat(1.0, WIDTH), lanes & ~lanes
+    for j in range(WATCHES, SLOPE):
+        first, last, end = m[G + j], m[G1 + j], b
+        towards = where(first > 0.0, -1.0, 1.0)
+        rise, fall = towards * m[G + SLOPE + j], towards * m[G1 + SLOPE + j]
+        returns = lanes & (rise > 0.0) & (fall < 0.0) & ~differ_in_sign(first, last)
+        if any_lane(returns):
+            dense = ensure_dense(m, dense)
+            top = find_root(m, SLOPE + j, returns, a, b, m[G1 + SLOPE + j])
+            end, last = where(returns, top, end), where(returns, m[GZ + j], last)
+        crossed = lanes & differ_in_sign(first, last)
+        if any_lane(crossed):
+            dense = ensure_dense(m, dense)
+            b = where(crossed, larger(find_root(m, j, crossed, a, end, last) - KINK_MARGIN, a), b)
+            move_end(m, m + G1, crossed, b)
+            split |= crossed
+    return b, split, dense
+
+
+@merged
+def follow_watches(m: Scratch, moved: Vector, notable: Vector) -> bool:
+    """Returns whether it had to make the dense output."""
+    dense, a, b = False, splat(0.0, WIDTH), splat(1.0, WIDTH)
+    watch(m + G, m[T], m + Y, m + K, m)
+    for piece in range(MOST_KINKS + 1):
+        watch(m + G1, m[T1], m + Y1, m + K1, m)
+        if FRAGILE:
+            broken = moved & (lacks_a_slope(m + G) | lacks_a_slope(m + G1))
+            if any_lane(broken):
+                dense = ensure_dense(m, dense)
+                move_end(m, m + G, broken, a)
+                move_end(m, m + G1, broken, splat(1.0, WIDTH))
+                notable |= broken
+        split = moved & ~moved
+        if KINKS:
+            b, split, dense = next_kink(m, moved if piece < MOST_KINKS else split, a, dense)
+        dense = follow_piece(m, moved, notable, a, b, dense)
+        if not KINKS or not any_lane(split):
+            break
+        moved, a = split, smaller(b + 2.0 * KINK_MARGIN, 1.0)
+        move_end(m, m + G, moved, a)
+        for j in range(WATCHES):
+            record(m, j, moved, m[G + j], time_at(m, a))
+    return dense

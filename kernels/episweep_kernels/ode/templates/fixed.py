@@ -1,0 +1,150 @@
+"""Fixed steps. All lanes share the grid k*dt; outputs between its points are interpolated."""
+
+from math import ceil, inf
+from typing import Any
+
+from numpy import int64
+
+from episweep_kernels.simd.cpu import flush_denormals, restore_denormals
+from episweep_kernels.symbolic.arrays import Floats
+from episweep_kernels.simd.lanes import Scratch, Vector, any_lane, compiled, fma, has_sign, lane, larger, merge_signs, merged, outlined, seldom, smaller, splat, where
+from episweep_kernels.simd.rows import stack_rows
+from episweep_kernels.ode.templates.contract import ATS, NONNEGATIVE, PEAKS, ROUGH, SERIES, STATES, STOPS, STRIDE, WATCHED, WATCHES, WIDTH, N, advance, advance_once, slopes, watch
+from episweep_kernels.ode.templates.layout import BEST, DENSE, DUE, END, K1, PACE, RUN, SLOPE, STATUS, STEPS, STOP, T1, TRIES, Y1, H, K, T, Y
+from episweep_kernels.ode.templates.runs import STEP_BUDGET, begin, call_slopes, commit, diagnose, finish, open_memory, pass_stop, refill
+from episweep_kernels.ode.templates.samples import take_samples
+from episweep_kernels.ode.templates.event_location import follow_watches, turns
+
+MOST_STOPS = 1e6
+WATCH_ROWS = 2 * SLOPE
+LOOKS_INSIDE_STEPS = WATCHES + ATS + SERIES > 0
+
+
+@compiled
+def densify(m: Scratch) -> None:
+    """The cubic through both ends of the step, with their slopes."""
+    for i in range(WATCHED):
+        change, first, last = m[Y1 + i] - m[Y + i], m[H] * m[K + i], m[H] * m[K1 + i]
+        cubic = fma(-2.0, change, first + last)
+        m[DENSE + i] = first
+        m[DENSE + WATCHED + i] = change - first - cubic
+        m[DENSE + 2 * WATCHED + i] = cubic
+
+
+@outlined
+def march(m: Scratch, busy: Vector, step: int, count: int, dt: float) -> int:
+    """The hot loop: up to `count` whole steps, ending early at one that needs a closer look.
+
+    Returns the steps taken. The last of them is left in memory, from Y to Y1.
+    """
+    y, y1, k = stack_rows(N, WIDTH), stack_rows(N, WIDTH), stack_rows(N, WIDTH)
+    g, before = stack_rows(WATCH_ROWS, WIDTH), stack_rows(WATCH_ROWS, WIDTH)
+    t = m[T]
+    for i in range(N):
+        y[i], k[i] = m[Y + i], m[K + i]
+    watch(before, t, y, k, m)
+    taken = 0
+    while True:
+        taken += 1
+        advance(y1, t, splat(STRIDE, WIDTH), y, k, m)
+        t = splat((step + taken) * dt, WIDTH)
+        slopes(k, t, y1, m)
+        signs = splat(0.0, WIDTH)
+        if NONNEGATIVE:
+            for i in range(STATES):
+                signs = merge_signs(signs, y1[i])
+        alert = has_sign(signs)
+        watch(g, t, y1, k, m)
+        for j in range(WATCHES):
+            alert |= turns(before[SLOPE + j], g[SLOPE + j])
+            before[SLOPE + j] = g[SLOPE + j]
+            if j >= PEAKS:
+                alert |= ~(g[j] <= m[BEST + j])
+        if seldom(taken == count) or seldom(any_lane(busy & alert)):
+            break
+        for i in range(N):
+            y[i] = y1[i]
+    for i in range(N):
+        m[Y + i], m[Y1 + i], m[K1 + i] = y[i], y1[i], k[i]
+    return taken
+
+
+@compiled
+def steps_until(times: Vector, limit: float, dt: float) -> int:
+    """The whole steps that end no later than `limit` and the earliest of the times."""
+    for i in range(WIDTH):
+        limit = min(limit, lane(times, i))
+    steps = int(limit / dt)
+    return steps - 1 if steps * dt > limit else steps + 1 if (steps + 1) * dt <= limit else steps
+
+
+@merged
+def move(m: Scratch, busy: Vector, step: int, steps: int, dt: float) -> int:
+    """Go on from grid point `step`, as far as nothing needs attention. Returns the point reached.
+
+    A lane with a stop before the next point goes only that far, and the others then wait for it.
+    """
+    t_end = m[END, 0]
+    goal = (step + 1) * dt if step < steps - 1 else inf
+    whole = (m[T] == step * dt) & (m[STOP] >= goal)
+    if step < steps - 1 and not any_lane(busy & ~whole):
+        last = step + 1
+        if not ROUGH:
+            due = steps_until(where(busy, m[DUE], inf), t_end, dt) + 1
+            last = min(due, steps_until(where(busy, m[STOP], inf), t_end, dt), steps - 1)
+        taken = march(m, busy, step, max(1, last - step), dt)
+        step += int(taken)
+        m[T], m[T1], m[H] = where(busy, (step - 1) * dt, m[T]), step * dt, STRIDE
+        if LOOKS_INSIDE_STEPS and taken > 1:
+            call_slopes(m + K, m[T], m + Y, m)
+        return step
+    m[T1] = larger(smaller(goal, m[STOP]), m[T])
+    m[H] = (m[T1] - m[T]) / m[PACE]
+    if step < steps - 1:
+        m[H] = where(whole, STRIDE, m[H])
+    advance_once(m + Y1, m[T], m[H], m + Y, m + K, m)
+    call_slopes(m + K1, m[T1], m + Y1, m)
+    return step if any_lane(busy & (m[T1] < goal)) else step + 1
+
+
+def kernel(
+    values: Floats,
+    varied: Floats,
+    slots: Any,
+    settings: Floats,  # t_end, dt
+    tables: Floats,
+    times: Floats,
+    workspace: Floats,
+    out: Floats,
+    series: Floats,
+) -> None:
+    mode = flush_denormals()
+    t_end, dt = settings[0], min(settings[1], settings[0])
+    m = open_memory(workspace, values, t_end, dt / STRIDE)
+    steps = ceil(t_end / dt * (1.0 - 1e-13))  # 0.3/0.1 is three steps, however it rounds
+    waiting = 0
+    while waiting < out.shape[1]:
+        waiting = refill(m, waiting, out.shape[1], varied, slots)
+        begin(m, m[RUN] >= 0.0, tables)
+        step, m[TRIES] = int64(0), 0.0
+        while True:
+            busy = (m[RUN] >= 0.0) & (m[STATUS] == 0.0) & (m[T] < m[STOP])
+            if not any_lane(busy):
+                break
+            step = move(m, busy, step, steps, dt)
+            m[STATUS] = where(busy, diagnose(m, m + Y1, 0.0), m[STATUS])
+            moved = busy & (m[STATUS] == 0.0) & (m[T1] > m[T])
+            arrived = moved & (m[T1] >= m[STOP])
+            dense = False
+            if WATCHES:
+                dense = follow_watches(m, moved, moved if ROUGH else arrived)
+            if ATS + SERIES:
+                take_samples(m, moved, dense, times, series)
+            commit(m, moved, 0.0)
+            if STOPS and any_lane(arrived):
+                pass_stop(m, arrived, tables)
+                m[TRIES] += where(arrived, 1.0, 0.0)
+                m[STATUS] = where(arrived & (m[TRIES] > MOST_STOPS), STEP_BUDGET, m[STATUS])
+        m[STEPS] = steps
+        finish(m, m[RUN] >= 0.0, times, out, series)
+    restore_denormals(mode)

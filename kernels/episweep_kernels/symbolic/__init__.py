@@ -1,0 +1,1 @@
+"""Expression graphs, their derivatives and their interpreter. Nothing here imports numba."""

@@ -1,0 +1,1 @@
+"""Computer algebra with SymPy, in a child process."""

@@ -1,0 +1,168 @@
+"""Branches of equilibria in one parameter, and their bifurcations."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.analysis.continuation.curve import Axis, Space
+from sweep.analysis.continuation.diagram import Diagram
+from sweep.analysis.continuation.result import Bifurcation, Branch, Point
+from sweep.analysis.continuation.special_points import Mark
+from sweep.equilibria.linearisation import Linear, crossing_direction
+from sweep.equilibria.reduced import Reduced
+from sweep.common.errors import Place
+from sweep.language.fields import Field
+from sweep.language.names import canonical
+from sweep.model.model import Model
+from sweep.model.reading import ModelSource, load_model, with_infected
+from sweep.reproduction.critical import critical_values
+from sweep.reproduction.next_generation import NextGeneration
+from sweep.equilibria.probes import POINTS
+from sweep.common.errors import Unavailable
+
+__all__ = ["bifurcation"]
+
+
+def bifurcation(
+    model: ModelSource,
+    parameter: str,
+    low: float | str,
+    high: float | str,
+    *,
+    set: Mapping[str, float | str] | None = None,  # noqa: A002
+    infected: Sequence[str] | None = None,
+) -> Bifurcation:
+    """Follow the non-negative equilibria as `parameter` goes from `low` to `high`."""
+    model = with_infected(load_model(model, set=set), Field(infected, ("infected",)))
+    axis = _read_axis(model, parameter, low, high)
+    model = model.with_inputs([axis.name])
+    varied = {axis.name: np.array([axis.value((at + 0.5) / POINTS) for at in range(POINTS)])}
+    try:
+        linear = Linear(Reduced(model, varied))
+    except Unavailable as reason:
+        raise Place(model.name).error(
+            f"there are no equilibria: {reason.problem}", reason.remedy
+        ) from None
+    diagram = Diagram(linear, axis)
+    space, notes = diagram.space, list(dict.fromkeys(diagram.notes))
+    points = _points(space, [mark for branch in diagram.branches for mark in branch if mark.kind])
+    branches = [_branch(space, branch) for branch in diagram.branches]
+    direction = None
+    try:
+        r0 = NextGeneration(model, varied)
+    except Unavailable as reason:
+        notes.append(f"There is no R0, so no direction: {reason}")
+    else:
+        critical = _critical(r0, model, axis, points)
+        if critical is not None:
+            direction = crossing_direction(linear, {**model.values, axis.name: critical})
+        if linear.system.open_totals:
+            _add_line(linear, r0, axis, critical, branches, points)
+        notes += _crossing_notes(linear, axis, critical)
+        if direction == "backward" or _persists(r0, model, axis, branches):
+            notes.append(
+                "Endemic states exist below the threshold: R0 < 1 is not enough to end the disease."
+            )
+    return Bifurcation(model, axis.name, axis.low, axis.high, direction, points, branches, notes)
+
+
+def _read_axis(model: Model, parameter: str, low: float | str, high: float | str) -> Axis:
+    typed = Field(parameter, ("parameter",))
+    name = canonical(typed.text())
+    model.check_constant(name, typed.place)
+    axis = Axis(name, Field(low, ("low",)).number(), Field(high, ("high",)).number())
+    if not axis.low < axis.high:
+        raise Place("high").error(
+            f"{axis.high:g} is not above {axis.low:g}", "Give the lower end first."
+        )
+    return axis
+
+
+def _points(space: Space, marks: Sequence[Mark]) -> list[Point]:
+    """Where two branches cross, both have a mark."""
+    kept: list[Mark] = []
+    for mark in sorted(marks, key=lambda mark: mark.kind == "branch"):
+        same = (m for m in kept if mark.kind in (m.kind, "branch"))
+        if not any(np.abs(mark.u - other.u).max() < 1e-5 for other in same):
+            kept.append(mark)
+    return [
+        Point(
+            mark.kind,
+            space.axis.value(mark.u[-1]),
+            space.linear.state(*space.point(mark.u)),
+            2 * np.pi / mark.frequency if mark.frequency else None,
+        )
+        for mark in sorted(kept, key=lambda mark: mark.u[-1])
+    ]
+
+
+def _branch(space: Space, marks: Sequence[Mark]) -> Branch:
+    marks = marks if marks[0].u[-1] <= marks[-1].u[-1] else marks[::-1]
+    states = [space.linear.state(*space.point(mark.u)) for mark in marks]
+    infected = space.linear.system.model.infected
+    return Branch(
+        any(state.get(name) for state in states for name in infected) if infected else None,
+        [space.axis.value(mark.u[-1]) for mark in marks],
+        [mark.stable for mark in marks],
+        {name: [state[name] for state in states] for name in states[0]},
+    )
+
+
+def _critical(
+    r0: NextGeneration, model: Model, axis: Axis, points: Sequence[Point]
+) -> float | None:
+    """Where R0 = 1: inside the range if it can be, and otherwise near it."""
+
+    def r0_at(trial: Floats, runs: Floats) -> Floats:
+        return r0.interpret({**model.values, axis.name: trial}, runs.size)
+
+    crossings = [point.value for point in points if point.kind == "transcritical"]
+    starts = np.array([*crossings, *map(axis.value, (0.5, 0, 1))])
+    roots = [x for x in critical_values(r0_at, starts)[0].tolist() if np.isfinite(x)]  # type: ignore[arg-type]
+    return min(roots, key=lambda root: not axis.low <= root <= axis.high, default=None)
+
+
+def _add_line(
+    linear: Linear,
+    r0: NextGeneration,
+    axis: Axis,
+    critical: float | None,
+    branches: list[Branch],
+    points: list[Point],
+) -> None:
+    """A line of disease-free states is no curve to follow, so take the point that R0 refers to."""
+    inside = [critical] if critical is not None and axis.low <= critical <= axis.high else []
+    levels, stable, states = [], [], []
+    for level in sorted([*map(axis.value, np.linspace(0, 1, 51).tolist()), *inside]):
+        values = {**linear.system.model.values, axis.name: level}
+        if (y := linear.disease_free(values)) is not None:
+            levels.append(level)
+            stable.append(bool(level in inside or r0.interpret(values, 1)[0] <= 1))
+            states.append(linear.state(y, values))
+            points += [Point("transcritical", level, states[-1])] * (level in inside)
+    if states:
+        branches.insert(
+            0, Branch(False, levels, stable, {k: [s[k] for s in states] for k in states[0]})
+        )
+
+
+def _persists(r0: NextGeneration, model: Model, axis: Axis, branches: Sequence[Branch]) -> bool:
+    levels = np.array([value for branch in branches if branch.endemic for value in branch.value])
+    return bool(
+        levels.size
+        and (r0.interpret({**model.values, axis.name: levels}, levels.size) < 1 - 1e-6).any()
+    )
+
+
+def _crossing_notes(linear: Linear, axis: Axis, critical: float | None) -> list[str]:
+    notes = []
+    if critical is None:
+        notes.append(f"No value of {axis.name} makes R0 = 1.")
+    elif not axis.low <= critical <= axis.high:
+        notes.append(f"R0 = 1 at {axis.name} = {critical:.7g}, outside this range.")
+    if linear.system.open_totals:
+        notes.append(
+            "The disease-free states form a line. The branch is its point at the model's start."
+        )
+    return notes

@@ -1,0 +1,85 @@
+"""How each parameter bears on R0: its elasticity, its critical value and the crossing there."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from episweep_kernels.symbolic.arrays import Floats
+from episweep_kernels.symbolic.expression import symbols_in
+from sweep.analysis.result import Numbers
+from sweep.equilibria.linearisation import Linear, crossing_direction
+from sweep.equilibria.reduced import Reduced
+from sweep.model.model import Model
+from sweep.reproduction.critical import Runs, critical_values, r0_for_any
+from sweep.reproduction.elasticity import r0_elasticities
+from sweep.reproduction.next_generation import NextGeneration
+from sweep.common.errors import Unavailable
+
+
+@dataclass(frozen=True)
+class Threshold:
+    elasticity: Numbers
+    critical: Numbers
+    direction: dict[str, str | None]
+    transmission: str | None  # the parameter that stands best for the strength of transmission
+
+
+def numbers(names: Sequence[str], found: Floats) -> Numbers:
+    return {k: x if np.isfinite(x) else None for k, x in zip(names, found.tolist(), strict=True)}
+
+
+def study_threshold(
+    model: Model, r0: NextGeneration, linear: Linear | None, fragile: Sequence[str]
+) -> Threshold:
+    """The formulas at hand hold only for the present values of the `fragile` parameters."""
+    names = list(model.parameters)
+    elasticity = numbers(names, r0_elasticities(r0, names, model.values))
+    elasticity |= {name: None for name in fragile if model.values[name]}
+    plain = [name for name in names if name in r0.inputs and name not in fragile]
+    critical = dict.fromkeys(names) | _critical(model, r0, plain)
+    for name in fragile:
+        try:
+            critical |= _critical(model, r0_for_any(name, model, {}), [name])
+        except Unavailable:
+            continue
+    found = {name: value for name, value in critical.items() if value is not None}
+    direction = dict.fromkeys(names) | (_directions(linear, found, fragile) if linear else {})
+    elsewhere = symbols_in([*r0.disease_free.state.values(), *(e for row in r0.v for e in row)])
+    transmission = max(
+        found,
+        key=lambda k: (k not in elsewhere and (elasticity[k] or 0) > 0, elasticity[k] or 0),
+        default=None,
+    )
+    return Threshold(elasticity, critical, direction, transmission)
+
+
+def _critical(model: Model, r0: NextGeneration, names: Sequence[str]) -> Numbers:
+    now = np.array([model.values[name] for name in names])
+    return numbers(names, critical_values(partial(_r0_at, model, r0, names), now)[0])
+
+
+def _r0_at(
+    model: Model, r0: NextGeneration, names: Sequence[str], trial: Floats, runs: Runs
+) -> Floats:
+    """Each run changes another parameter."""
+    changed = {k: np.where(runs == at, trial, model.values[k]) for at, k in enumerate(names)}
+    return r0.interpret({**model.values, **changed}, runs.size)
+
+
+def _directions(
+    linear: Linear, critical: Mapping[str, float], fragile: Sequence[str]
+) -> dict[str, str | None]:
+    model = linear.system.model
+    # A reduced system leaves out the terms of parameters that are zero.
+    zeros = {
+        k: np.asarray(x) for k, x in critical.items() if not model.values[k] and k not in fragile
+    }
+    with_zeros = Linear(Reduced(model, zeros)) if zeros else linear
+    found = {}
+    for name, value in critical.items():
+        there = model.with_values({name: value})
+        own = Linear(Reduced(there)) if name in fragile else with_zeros if name in zeros else linear
+        found[name] = crossing_direction(own, there.values)
+    return found

@@ -1,0 +1,205 @@
+"""An analysis as plain text, as LaTeX, and as Markdown with typeset mathematics."""
+
+import re
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from episweep_kernels.symbolic.expression import Expr, symbol
+from sweep.analysis.result import Analysis, Equilibrium
+from sweep.language.printing import to_text
+from sweep.language.typeset import model_latex, number_latex, rows_latex, text_latex, to_latex
+
+# Only this module's own words are str, so a cell needs no escaping.
+Cell: TypeAlias = Expr | float | complex | str | None
+_MOST_COLUMNS = 4  # more would not fit across a page
+_WIDTH = 100
+_R0 = symbol("R0")
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class Table(NamedTuple):
+    rows: Sequence[Sequence[Cell]]  # the first is the header
+
+
+class Matrix(NamedTuple):
+    name: str
+    rows: Sequence[Sequence[Cell]]
+
+
+class Equal(NamedTuple):
+    rows: Sequence[Sequence[Cell]]  # in each, the cells are all equal
+
+
+Block: TypeAlias = Heading | Table | Matrix | Equal | str
+
+
+def _blocks(result: Analysis) -> Iterator[Block]:
+    formulas = result.formulas
+    if result.R0 is not None:
+        yield Heading("Basic reproduction number")
+        yield Equal([_chain(_R0, formulas.r0, result.R0)])
+    if result.disease_free:
+        yield Heading("Disease-free state")
+        states = {k: x for k, x in result.disease_free.items() if k not in result.model.infected}
+        rows = [
+            _chain(symbol(k), formulas.disease_free.get(k), x)
+            for k, x in states.items()
+            if x is not None
+        ]
+        yield Equal(rows) if rows else "Every state is 0."
+    if result.F and result.V:
+        yield Heading(
+            f"New infections F and transitions V, over {', '.join(result.model.infected)}"
+        )
+        yield Matrix("F", formulas.f or result.F)
+        yield Matrix("V", formulas.v or result.V)
+    if result.equilibria or result.complete:
+        yield Heading("Equilibria")
+        yield (
+            "This list is proven complete."
+            if result.complete
+            else "This list came from a numerical search, so there may be more."
+        )
+        yield from _equilibria(result) if result.equilibria else ["There are none."]
+    if result.elasticity:
+        yield Heading("Elasticities of R0, and critical values where R0 = 1")
+        yield _parameters(result)
+    if result.endemic_elasticity:
+        yield Heading(
+            f"Elasticities of the {'endemic state' if result.model.infected else 'equilibrium'}"
+        )
+        for states_ in _in_parts(list(result.endemic_elasticity)):
+            columns = [result.endemic_elasticity[state] for state in states_]
+            body = [
+                [symbol(k), *(column[k] for column in columns)] for k in result.model.parameters
+            ]
+            yield Table([["parameter", *map(symbol, states_)], *body])
+    if result.notes or result.warnings:
+        yield Heading("Notes")
+        yield from (f"Warning: {warning}" for warning in result.warnings)
+        yield from result.notes
+
+
+def _chain(name: Expr, formula: Expr | None, value: float) -> list[Cell]:
+    return [name, formula, value] if formula and formula.symbols else [name, value]
+
+
+def _in_parts(items: Sequence[Any]) -> list[Sequence[Any]]:
+    return [items[at : at + _MOST_COLUMNS] for at in range(0, len(items), _MOST_COLUMNS)]
+
+
+def _equilibria(result: Analysis) -> Iterator[Table]:
+    def column(number: int, point: Equilibrium) -> list[Cell]:
+        shape = {0: "", 1: " line"}.get(point.dimension, " family")
+        return [
+            f"{number}: {point.kind}{shape}",
+            point.verdict,
+            *point.state.values(),
+            *point.eigenvalues,
+        ]
+
+    labels: list[Cell] = ["", "verdict", *map(symbol, result.model.states), "eigenvalues"]
+    labels += [""] * (len(result.equilibria[0].eigenvalues) - 1)
+    columns = [column(number, point) for number, point in enumerate(result.equilibria, 1)]
+    for at in range(0, len(columns), 3):
+        yield Table(list(zip(labels, *columns[at : at + 3], strict=True)))
+
+
+def _parameters(result: Analysis) -> Table:
+    rows: list[list[Cell]] = [["parameter", "value", "elasticity", "critical value", "crossing"]]
+    for name, value in result.model.parameters.items():
+        critical = "none" if result.critical[name] is None else result.critical[name]
+        rows.append(
+            [symbol(name), value, result.elasticity[name], critical, result.direction[name] or ""]
+        )
+    return Table(rows if any(result.direction.values()) else [row[:-1] for row in rows])
+
+
+def _text(cell: Cell) -> str:
+    if isinstance(cell, complex):
+        return _text(cell.real) + (
+            f" {'-+'[cell.imag > 0]} {abs(cell.imag):.7g}i" if cell.imag else ""
+        )
+    if isinstance(cell, Expr):
+        return to_text(cell)
+    return "-" if cell is None else cell if isinstance(cell, str) else f"{cell:.7g}"
+
+
+def _math(cell: Cell) -> str:
+    if isinstance(cell, complex):
+        imaginary = rf" {'-+'[cell.imag > 0]} {number_latex(abs(cell.imag))} \, i"
+        return number_latex(cell.real) + (imaginary if cell.imag else "")
+    if isinstance(cell, Expr):
+        return to_latex(cell)
+    if cell is None or isinstance(cell, str):
+        return rf"\text{{{'-' if cell is None else cell}}}"
+    return number_latex(cell)
+
+
+def columns_text(rows: Sequence[Sequence[Cell]]) -> list[str]:
+    cells = [[_text(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
+def as_text(result: Analysis) -> str:
+    lines = [" ".join(result.model.name.split())]
+    for block in _blocks(result):
+        match block:
+            case Heading(text):
+                lines += [""] * bool(lines[-1]) + textwrap.wrap(text, _WIDTH)
+            case Equal(rows):
+                lines += ["  " + " = ".join(map(_text, row)) for row in rows]
+            case Matrix(name, rows):
+                lines += [f"  {name} =", *(f"  {line}" for line in columns_text(rows))]
+            case Table(rows):
+                lines += [*columns_text(rows), ""]
+            case _:
+                lines += textwrap.wrap(block, _WIDTH, initial_indent="  ", subsequent_indent="    ")
+    return "\n".join(lines).rstrip()
+
+
+def _display(block: Table | Matrix | Equal) -> str:
+    rows = [[_math(cell) for cell in row] for row in block.rows]
+    if isinstance(block, Equal):
+        return rows_latex("aligned", [(row[0], " = ".join(["", *row[1:]]).strip()) for row in rows])
+    if isinstance(block, Matrix):  # pmatrix stops at ten columns
+        return rf"{block.name} = \left({rows_latex('array', rows, 'c' * len(rows))}\right)"
+    rows[1:2] = [[rf"\hline {row[0]}", *row[1:]] for row in rows[1:2]]
+    return rows_latex("array", rows, "l" + "r" * (len(rows[0]) - 1))
+
+
+def as_latex(result: Analysis) -> str:
+    parts = [
+        rf"\section*{{{text_latex(result.model.name)}}}",
+        f"\\[\n{model_latex(result.model)}\n\\]",
+    ]
+    for block in _blocks(result):
+        if isinstance(block, Heading | str):
+            text = re.sub(
+                r"\bR0\b", "$R_0$", text_latex(block if isinstance(block, str) else block.text)
+            )
+            parts.append(text if isinstance(block, str) else rf"\subsection*{{{text}}}")
+        else:
+            parts.append(f"\\[\n{_display(block)}\n\\]")
+    return "\n\n".join(parts)
+
+
+def as_markdown(result: Analysis) -> str:
+    def plain(text: str) -> str:
+        escaped = re.sub(r"[^\w\s.,:=/+-]|_", lambda m: f"&#{ord(m[0])};", " ".join(text.split()))
+        return escaped.replace(
+            "&#36;", "<span>&#36;</span>"
+        )  # MathJax pairs dollars in one element
+
+    parts = [f"### {plain(result.model.name)}", f"$$\n{model_latex(result.model)}\n$$"]
+    for block in _blocks(result):
+        if isinstance(block, Heading):
+            parts.append(f"#### {plain(block.text)}")
+        else:
+            parts.append(plain(block) if isinstance(block, str) else f"$$\n{_display(block)}\n$$")
+    return "\n\n".join(parts)

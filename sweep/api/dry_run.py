@@ -1,0 +1,127 @@
+"""A dry run: the checks of the experiment and its folder, and estimates from a short trial."""
+
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from sweep.evaluation.error_estimate import describe_errors, estimate_errors
+from sweep.execution.executors import choose
+from sweep.designs.saltelli import Saltelli
+from sweep.execution.threads import count_workers
+from sweep.experiment.experiment import Experiment
+from sweep.evaluation.statuses import STATUS
+from sweep.evaluation.runner import Job
+from sweep.execution.chunking import LARGEST_CHUNK
+from sweep.results.storage.survey import disk_free, disk_needed, result_bytes, survey
+from sweep.common.messages import percent
+from sweep.common.messages import in_bytes, in_time
+
+_TRIAL_SECONDS = 0.5
+_FEWEST = 64
+_COPIES = 4  # of a chunk, while it is computed
+_MOST_ANALYSED = 200_000_000  # bytes that the indices and figures hold at once
+_FIGURES = 100_000_000  # bytes, with the libraries that draw them
+_RANKINGS = 4  # a column's PRCC takes about as long as ranking it this many times
+
+
+def dry_run(
+    experiment: Experiment,
+    folder: Path,
+    workers: int | None,
+    scheduler: str | None,
+    *,
+    overwrite: bool,
+) -> list[str]:
+    """Writes nothing to the folder, and submits no job."""
+    design = experiment.design
+    found = survey(experiment, folder, overwrite=overwrite)
+    if found.finished:
+        return [f"{folder} holds this experiment's result already: there is nothing to run."]
+    threads, where = _threads(experiment, workers, scheduler)
+    found.log.saved.add(0, found.inherited)
+    reused = found.log.saved.count(design.runs)
+    job = Job(experiment)
+    per_run, tried, failed = _trial(job, experiment.bytes_per_run)
+    seconds = per_run * (design.runs - reused) / threads
+    lines = [
+        f"{design.runs:,} runs" + f", of which {reused:,} are saved already" * bool(reused),
+        f"Trial:  {tried:,} runs, {1e6 * per_run:,.2f} µs each on one core, "
+        f"{experiment.bytes_per_run:,} bytes each, {percent(failed / tried)} failed",
+        f"Time:   about {in_time(seconds)} for the runs, on {where}{_ranking(experiment)}",
+        f"Memory: about {in_bytes(_memory(experiment, threads))}",
+        f"Disk:   {in_bytes(result_bytes(experiment))} for the result, and "
+        f"{in_bytes(disk_needed(experiment))} while it is written; "
+        f"{in_bytes(disk_free(found.log))} is free",
+    ]
+    if isinstance(design, Saltelli) and design.tolerance:
+        lines.append(
+            f"The tolerance may double the runs, time and disk, up to {design.max_runs:,} runs."
+        )
+    errors = estimate_errors(experiment, job, _FEWEST)
+    return lines + [f"Warning: {line}" for line in describe_errors(errors, experiment.to_mapping())]
+
+
+def _threads(experiment: Experiment, workers: int | None, scheduler: str | None) -> tuple[int, str]:
+    opener, cluster = choose(experiment, workers, scheduler), experiment.cluster
+    if opener is None:
+        threads = min(count_workers(workers), count_workers(None))
+        return threads, f"{threads} core{'s' * (threads > 1)}"
+    if scheduler is None and cluster:
+        threads = cluster.jobs * cluster.cores
+        return threads, f"{threads:,} cores like this one, once all {cluster.kind} jobs have begun"
+    from sweep.execution.cluster.remote import checked_threads
+
+    with opener() as link:
+        threads = checked_threads(link.client)
+    if not threads:
+        return 1, "one core, since the scheduler has no workers yet"
+    return threads, f"the scheduler's {threads:,} threads, if they are as fast as this one"
+
+
+def _trial(job: Job, bytes_per_run: int) -> tuple[float, int, int]:
+    """The seconds a run, and how many runs were tried and failed. They lie all over the design."""
+    random, runs = np.random.default_rng(0), job.design.runs
+    largest = max(1, min(LARGEST_CHUNK // bytes_per_run, runs))
+    size, tried, failed, spent = min(_FEWEST, largest), 0, 0, 0.0
+    costs: list[float] = []
+    while len(costs) < 3 or (spent < _TRIAL_SECONDS and tried < 4 * runs):
+        if job.design.is_ordered:
+            indices = random.integers(runs, size=size)
+        else:
+            indices = np.arange(size) + random.integers(runs - size + 1)
+        started = time.perf_counter()
+        failed += int(np.count_nonzero(job(indices)[STATUS]))
+        seconds = time.perf_counter() - started
+        tried, spent = tried + size, spent + seconds * bool(costs)  # the first one compiles
+        costs.append(seconds / size)
+        if seconds < _TRIAL_SECONDS / 10:
+            size = min(4 * size, largest)
+    return float(np.median(costs[-3:])), tried, failed
+
+
+def _ranking(experiment: Experiment) -> str:
+    """For cheap runs, PRCC takes longer than they do."""
+    if experiment.design.methods[:1] != ("prcc",):
+        return ""
+    from sweep.sensitivity_analysis.ranks import centred_ranks
+
+    values = np.random.default_rng(0).random(2**18)
+    started = time.perf_counter()
+    centred_ranks(values)
+    numbers = experiment.design.runs * (experiment.bytes_per_run // 8)
+    seconds = _RANKINGS * (time.perf_counter() - started) * numbers / values.size
+    return f", and {in_time(seconds)} for PRCC" if seconds > 1 else ""
+
+
+def _memory(experiment: Experiment, threads: int) -> int:
+    """This process holds the libraries and kernels already."""
+    design, result = experiment.design, result_bytes(experiment)
+    computing = _COPIES * min(threads * LARGEST_CHUNK, result, _MOST_ANALYSED)
+    analysing = min(3 * result, _MOST_ANALYSED)
+    if design.methods[:1] in (("morris",), ("fast",)):  # these take whole columns
+        analysing += 8 * design.runs * (4 * len(design.inputs) if design.kind == "morris" else 4)
+    held = int(psutil.Process(os.getpid()).memory_info().rss)
+    return held + max(computing, analysing + _FIGURES)

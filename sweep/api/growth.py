@@ -1,0 +1,94 @@
+"""Fill a store with an experiment's runs, and grow the design where a tolerance asks for it."""
+
+import contextlib
+import copy
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Protocol
+
+import xarray as xr
+
+from sweep.designs.saltelli import Saltelli
+from sweep.common.errors import SweepError
+from sweep.execution.executors import Executor
+from sweep.execution.progress import with_progress
+from sweep.experiment.experiment import Experiment
+from sweep.evaluation.runner import Columns, Job
+from sweep.common.messages import say
+
+_ATTEMPTS = 3
+
+
+class Store(Protocol):
+    limit: str  # what it may run out of
+
+    def has_room(self, experiment: Experiment) -> bool: ...
+
+    def missing(self, runs: int) -> list[range]: ...
+
+    def put(self, start: int, chunk: Columns) -> None: ...
+
+    def dataset(self, experiment: Experiment, errors: Mapping[str, float]) -> xr.Dataset | None:
+        """None if some runs turn out to be damaged. Those are then missing again."""
+
+
+def compute(
+    experiment: Experiment, execute: Executor, store: Store, notes: list[str]
+) -> tuple[Experiment, xr.Dataset]:
+    """The runs, and the experiment with the size that its design grew to."""
+    job = Job(experiment)
+    while True:
+        runs, doubled = _fill(experiment, job, execute, store), None
+        with sparing_the_runs("the check of the tolerance", notes):
+            doubled = _doubled(experiment, runs, store, notes)
+        if doubled is None:
+            return experiment, runs
+        experiment, job = doubled, copy.copy(job)
+        job.design = doubled.design
+
+
+def _fill(experiment: Experiment, job: Job, execute: Executor, store: Store) -> xr.Dataset:
+    for _ in range(_ATTEMPTS):
+        gaps = store.missing(experiment.design.runs)
+        with with_progress(store.put, experiment.design.runs, gaps) as sink:
+            errors = execute(experiment, job, gaps, sink)
+        if (runs := store.dataset(experiment, errors)) is not None:
+            return runs
+        say("Some saved runs are damaged or gone, and are computed again.")
+    raise SweepError("the disk keeps giving back other bytes than were saved. Use another one.")
+
+
+def _doubled(
+    experiment: Experiment, runs: xr.Dataset, store: Store, notes: list[str]
+) -> Experiment | None:
+    """With a doubled design, if a tolerance calls for it. Otherwise `runs` is told why not."""
+    design = experiment.design
+    if not isinstance(design, Saltelli) or not design.tolerance or not design.max_runs:
+        return None
+    from sweep.sensitivity_analysis.precision import judge
+
+    precision = judge(runs, design)
+    doubled = experiment.with_design(replace(design, n=2 * design.n))
+    if precision.is_met:
+        stopped = "tolerance"
+    elif precision.is_hopeless:
+        stopped = "no_indices"
+    elif doubled.design.runs > design.max_runs:
+        stopped = "max_runs"
+    elif not store.has_room(doubled):
+        stopped = store.limit
+    else:
+        return doubled
+    runs.attrs |= {"stopped": stopped, "precision": precision.describe(design, stopped)}
+    if not precision.is_met:
+        notes.append(runs.attrs["precision"])
+    return None
+
+
+@contextlib.contextmanager
+def sparing_the_runs(step: str, notes: list[str]) -> Iterator[None]:
+    """Hours of runs must reach the caller, whatever goes wrong in what is made of them."""
+    try:
+        yield
+    except Exception as error:  # noqa: BLE001
+        notes.append(f"{step} failed, but the runs are kept. {type(error).__name__}: {error}")

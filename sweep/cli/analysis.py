@@ -1,0 +1,96 @@
+"""sweep analyze and sweep bifurcation"""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sweep.cli import options, targets
+from sweep.common.errors import listed
+
+if TYPE_CHECKING:
+    from sweep.analysis.continuation.result import Bifurcation
+
+_DATA = (".csv", ".json")
+
+_infected = click.option(
+    "--infected",
+    metavar="A,B",
+    callback=lambda context, option, names: None if names is None else names.split(","),
+    help="The infected compartments, in place of the model's own list.",
+)
+_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+@click.command()
+@click.argument("model")
+@options.set_values
+@_infected
+@_json
+@click.option("--latex", is_flag=True, help="Print LaTeX.")
+@click.option(
+    "--out", type=options.PATH, help=f"A chart of the elasticities: {listed(targets.IMAGES, 'or')}."
+)
+@options.overwrite
+def analyze(
+    model: str,
+    values: dict[str, str],
+    infected: list[str] | None,
+    as_json: bool,
+    latex: bool,
+    out: Path | None,
+    overwrite: bool,
+) -> None:
+    """R0, equilibria, stability, elasticities and critical values."""
+    if as_json and latex:
+        raise click.UsageError("choose --json or --latex, not both")
+    targets.check(out, targets.IMAGES, overwrite=overwrite)
+    from sweep.analysis import study as analysis
+
+    result = analysis.analyze(model, set=values, infected=infected)
+    click.echo(_as_json(result) if as_json else result.to_latex() if latex else repr(result))
+    if out:
+        targets.draw(result, out)
+
+
+# Without this, a negative LOW would be read as an option.
+@click.command(context_settings={"ignore_unknown_options": True})
+@click.argument("model")
+@click.argument("parameter")
+@click.argument("low")
+@click.argument("high")
+@options.set_values
+@_infected
+@_json
+@click.option("--out", type=options.PATH, help=f"A {listed(targets.IMAGES + _DATA, 'or')} file.")
+@options.overwrite
+def bifurcation(
+    values: dict[str, str], as_json: bool, out: Path | None, overwrite: bool, **arguments: Any
+) -> None:
+    """Follow the equilibria as one parameter goes from LOW to HIGH."""
+    targets.check(out, targets.IMAGES + _DATA, overwrite=overwrite)
+    from sweep.analysis.continuation import study as continuation
+    from sweep.common import files
+
+    result = continuation.bifurcation(set=values, **arguments)
+    click.echo(_as_json(result) if as_json else repr(result))
+    if out and out.suffix.lower() in targets.IMAGES:
+        targets.draw(result, out)
+    elif out:
+        files.write_text(
+            (_csv(result) if out.suffix.lower() == ".csv" else _as_json(result)) + "\n", out
+        )
+
+
+def _as_json(result: Any) -> str:
+    return json.dumps(result.to_dict(), indent=2, allow_nan=False)
+
+
+def _csv(result: "Bifurcation") -> str:
+    states = list(result.branches[0].state) if result.branches else []
+    lines = [",".join(["branch", "stable", result.parameter, *states])]
+    for number, branch in enumerate(result.branches, 1):
+        rows = zip(map(int, branch.stable), branch.value, *branch.state.values(), strict=True)
+        lines += [",".join(map(repr, (number, *row))) for row in rows]
+    return "\n".join(lines)

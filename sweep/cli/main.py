@@ -1,0 +1,47 @@
+"""The `sweep` command. Each subcommand imports what it needs when it runs, so --help is quick."""
+
+import importlib
+import pkgutil
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from sweep import __version__, commands
+from sweep.common.errors import InputError, SweepError, SweepWarning
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", SweepWarning)
+            warnings.showwarning = _show_warning
+            try:
+                return super().invoke(ctx)
+            except SweepError as error:
+                click.echo(f"error: {error}", err=True)
+                ctx.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    click.echo(f"warning: {message}", err=True)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="episweep")
+def cli() -> None:
+    """Parameter sweeps and sensitivity analysis for compartmental epidemic models."""
+
+
+for _found in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
+    for _item in vars(importlib.import_module(_found.name)).values():
+        if isinstance(_item, click.Command):
+            cli.add_command(_item)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console with no Greek must not end the command
+            stream.reconfigure(errors="backslashreplace")
+    cli(prog_name="sweep")

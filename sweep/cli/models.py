@@ -1,0 +1,79 @@
+"""sweep models, sweep init and sweep convert"""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from sweep.model.builtin import builtin_models
+from sweep.cli import options
+from sweep.common.errors import Place
+
+if TYPE_CHECKING:
+    from sweep.model.model import Model
+
+
+@click.command()
+def models() -> None:
+    """List the built-in models."""
+    for name, path in builtin_models().items():
+        click.echo(f"{name:18}{tomllib.loads(path.read_text(encoding='utf-8'))['description']}")
+
+
+@click.command()
+@click.argument("model")
+@click.argument("file", type=options.PATH, required=False)
+@options.infected
+@options.overwrite
+def init(model: str, file: Path | None, infected: list[str] | None, overwrite: bool) -> None:
+    """Write a starter experiment for a model."""
+    from sweep.common import files
+    from sweep.experiment.starter import starter_experiment
+
+    loaded = _load(model, infected)
+    is_builtin = model in builtin_models()
+    file = file or Path(f"{model}.toml" if is_builtin else f"{Path(model).stem}_experiment.toml")
+    _check_target(file, model, overwrite=overwrite)
+    path = model if is_builtin else Path(os.path.relpath(model, file.parent)).as_posix()
+    reference = {"path": path, "infected": list(loaded.infected)} if infected else path
+    files.write_text(starter_experiment(loaded, reference), file)
+    click.echo(f"Wrote {file}. Run it with: sweep run {file}")
+
+
+@click.command()
+@click.argument("model")
+@click.argument("file", type=options.PATH, required=False)
+@click.option("--out", type=options.PATH, help="The same as FILE.")
+@options.infected
+@options.overwrite
+def convert(
+    model: str, file: Path | None, out: Path | None, infected: list[str] | None, overwrite: bool
+) -> None:
+    """Write any model, SBML included, as a model file: to FILE, or to standard output."""
+    from sweep.common import files
+    from sweep.language.toml_writing import to_toml
+
+    text = to_toml(_load(model, infected).to_mapping())
+    if target := file or out:
+        _check_target(target, model, overwrite=overwrite)
+        files.write_text(text, target)
+    else:
+        click.echo(text.encode(), nl=False)
+
+
+def _load(model: str, infected: list[str] | None) -> "Model":
+    from sweep.model.reading import load_model
+
+    return load_model({"path": model, "infected": infected} if infected else model)
+
+
+def _check_target(file: Path, model: str, *, overwrite: bool) -> None:
+    from sweep.common.files import check_writable
+
+    if file.suffix.lower() in (".xml", ".sbml"):
+        raise Place(str(file)).error("SBML is read, but not written", "End the name in .toml.")
+    if file.resolve() == Path(model).resolve():
+        raise Place(str(file)).error("this is the model's own file", "Choose another name.")
+    check_writable([file], overwrite=overwrite)

@@ -1,0 +1,97 @@
+"""sweep run"""
+
+import contextlib
+import re
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from sweep.cli import options
+
+
+@click.command()
+@click.argument("path", metavar="EXPERIMENT", type=options.PATH)
+@click.option("--out", type=options.PATH, help="The folder for results.  [default: results/NAME]")
+@click.option("--workers", type=int, help="The number of threads here.  [default: all cores]")
+@click.option("--scheduler", metavar="ADDRESS", help="A dask scheduler's address, or its file.")
+@options.overwrite
+@click.option("--no-report", is_flag=True, help="Write the datasets only.")
+@click.option("--dry-run", is_flag=True, help="Only check, and estimate time, memory and disk.")
+def run(
+    path: Path,
+    out: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    overwrite: bool,
+    no_report: bool,
+    dry_run: bool,
+) -> None:
+    """Run an experiment, and write its datasets and figures.
+
+    EXPERIMENT is an experiment file, or a stored sweep.nc to repeat. An unfinished run resumes.
+    """
+    started = time.perf_counter()
+    from sweep.experiment.experiment import Experiment
+
+    experiment = Experiment.load(path)
+    folder = out or Path("results", re.sub(r"[^\w.-]+", "_", experiment.name).strip(".") or "_")
+    if dry_run:
+        from sweep.api import dry_run as trial
+
+        lines = trial.dry_run(experiment, folder, workers, scheduler, overwrite=overwrite)
+        click.echo("\n".join(lines))
+        return
+    from sweep.api import run as running
+    from sweep.results import summary
+
+    if sys.stdout.isatty():
+        warnings.simplefilter("ignore", summary.FailedRuns)
+    with _orderly_termination():
+        running.run(
+            experiment,
+            out=folder,
+            workers=workers,
+            client=scheduler,
+            overwrite=overwrite,
+            report=not no_report,
+        ).close()
+    click.echo("\n".join(_describe(folder, started)))
+
+
+@contextlib.contextmanager
+def _orderly_termination() -> Iterator[None]:
+    """Like Ctrl-C, SIGTERM saves the chunks that have begun, and cancels batch jobs."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _describe(folder: Path, started: float) -> list[str]:
+    from sweep.common import files
+    from sweep.results import summary
+    from sweep.common.errors import listed
+
+    with files.open_dataset(folder / "sweep.nc") as runs:
+        lines = summary.summary(runs)
+    lines[0] += f", in {time.perf_counter() - started:.1f} s"
+    present = [name for name in files.RESULT_FILES if (folder / name).exists()]
+    if "sensitivity.nc" in present:
+        from sweep.sensitivity_analysis.text import leaders
+
+        with files.open_dataset(folder / "sensitivity.nc") as indices:
+            lines += leaders(indices)
+    named = [name for name in present if name.endswith((".nc", ".html"))]
+    if figures := len(present) - len(named):
+        named.append(f"{figures} figure{'s' * (figures > 1)}")
+    return [*lines, f"In {folder}: {listed(named)}"]

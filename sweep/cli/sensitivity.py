@@ -1,0 +1,46 @@
+"""sweep sensitivity"""
+
+from pathlib import Path
+
+import click
+
+from sweep.cli import options, targets
+from sweep.common.errors import Place, listed
+
+_SUFFIXES = (".nc", ".csv", *targets.IMAGES)
+
+
+@click.command()
+@click.argument("path", metavar="SWEEP.nc", type=options.PATH)
+@click.option("--method", help="prcc, pawn, delta, sobol, morris or fast.  [default: by design]")
+@click.option("--drop-failed", is_flag=True, help="Leave out runs with no value, despite the bias.")
+@click.option("--out", type=options.PATH, help=f"A {listed(_SUFFIXES, 'or')} file.")
+@options.overwrite
+def sensitivity(
+    path: Path, method: str | None, drop_failed: bool, out: Path | None, overwrite: bool
+) -> None:
+    """Print sensitivity indices from stored runs."""
+    from sweep.common import files
+
+    if out:
+        _check_target(out, path / "sweep.nc" if path.is_dir() else path)
+        files.check_writable([out], overwrite=overwrite)
+    from sweep.api import sensitivity as indices
+    from sweep.sensitivity_analysis import text as tables
+
+    found = indices.sensitivity(path, method=method, drop_failed=drop_failed)
+    click.echo("\n".join(tables.table(found)).rstrip())
+    if out is None:
+        return
+    if out.suffix.lower() == ".nc":
+        files.write_dataset(found, out)
+    elif out.suffix.lower() == ".csv":
+        files.write_text(tables.to_csv(found), out)
+    else:
+        targets.draw(found, out)
+
+
+def _check_target(out: Path, runs: Path) -> None:
+    targets.check_suffix(out, _SUFFIXES)
+    if out.exists() and runs.exists() and out.samefile(runs):
+        raise Place(str(out)).error("the indices would replace the runs", "Choose another name.")

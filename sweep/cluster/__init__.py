@@ -1,1 +1,0 @@
-"""Runs on dask.distributed. Nothing here imports it until a run asks for it."""

@@ -1,0 +1,1 @@
+"""Errors, limits, messages and files, which every other layer uses."""

@@ -1,0 +1,88 @@
+"""Write files so that each has its final name only when it is whole."""
+
+import contextlib
+import os
+import tempfile
+import threading
+import uuid
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sweep.common.errors import Place, SweepError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+DATASET_FILES = ("sweep.nc", "threshold.nc", "sensitivity.nc")
+FIGURES = ("threshold", "sensitivity", "sensitivity_series", "morris", "grid", "scatter", "series")
+FIGURE_FORMATS = ("png", "pdf", "svg")
+REPORT_FILES = (*(f"{name}.{kind}" for name in FIGURES for kind in FIGURE_FORMATS), "report.html")
+RESULT_FILES = (*DATASET_FILES, *REPORT_FILES)
+HDF5_LOCK = threading.RLock()  # the library is not thread-safe, even across files
+
+
+def check_writable(paths: Iterable[Path], *, overwrite: bool) -> None:
+    """Before any work: nothing will be lost, and the files can be made."""
+    for path in paths:
+        if os.path.isdir(path):
+            raise Place(str(path)).error("this is a folder", "Choose another name.")
+        if os.path.exists(path) and not overwrite:
+            raise Place(str(path)).error(
+                "this file exists already",
+                "Write somewhere else, or replace it with --overwrite (overwrite=True in Python).",
+            )
+        folder = nearest_existing(path.absolute().parent)
+        try:
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise Place(str(path)).error(
+                f"cannot write in {folder}: {error.strerror}", "Choose another folder."
+            ) from None
+
+
+def nearest_existing(path: Path) -> Path:
+    return next(each for each in (path, *path.absolute().parents) if os.path.exists(each))
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path that becomes `path` if the block ends well. A reader keeps the old file."""
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    except (OSError, RuntimeError) as error:  # netCDF reports a full disk as a RuntimeError
+        raise SweepError(f"could not write {path}: {error}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def write_text(text: str, path: Path) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def write_dataset(dataset: "xr.Dataset", path: Path) -> None:
+    with replacing(path) as temporary, HDF5_LOCK:
+        dataset.to_netcdf(temporary, engine="netcdf4")
+
+
+def open_dataset(path: Path) -> "xr.Dataset":
+    """Values are read when they are used. Close it, as with `with`."""
+    import xarray as xr
+
+    if not os.path.isfile(path):
+        raise Place(str(path)).error("there is no such file", "Check the path.")
+    try:
+        with HDF5_LOCK:
+            return xr.open_dataset(path.absolute(), engine="netcdf4", cache=False)
+    except (OSError, ValueError) as error:
+        raise Place(str(path)).error(
+            f"cannot read this as a netCDF file: {getattr(error, 'strerror', None) or error}",
+            "Give a file that sweep run wrote, such as results/NAME/sweep.nc.",
+        ) from None

@@ -1,0 +1,179 @@
+"""The distributions of varied inputs, each as a map from (0, 1) to values."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.language.fields import Field
+
+_EDGE = 2.0**-40  # 0 and 1 would be infinite values of an unbounded distribution
+_SHOWN_TAIL = 0.001
+
+
+def _special() -> Any:
+    from scipy import special
+
+    return special
+
+
+def _uniform(u: Floats, low: float, high: float) -> Floats:
+    return np.minimum(low + u * (high - low), high)
+
+
+def _loguniform(u: Floats, low: float, high: float) -> Floats:
+    return np.clip(np.exp(_uniform(u, math.log(low), math.log(high))), low, high)
+
+
+def _triangular(u: Floats, low: float, mode: float, high: float) -> Floats:
+    rising = low + np.sqrt(u * (high - low) * (mode - low))
+    falling = high - np.sqrt((1 - u) * (high - low) * (high - mode))
+    return np.clip(np.where(u * (high - low) < mode - low, rising, falling), low, high)
+
+
+def _normal(u: Floats, mean: float, sd: float, low: float = -np.inf, high: float = np.inf) -> Any:
+    a, b, sign = (low - mean) / sd, (high - mean) / sd, 1
+    u = np.clip(u, _EDGE, 1 - _EDGE)
+    if math.isinf(a) and math.isinf(b):
+        return mean + sd * _special().ndtri(u)
+    if a > 0:  # mirror into the lower tail, where probabilities keep their digits
+        a, b, sign, u = -b, -a, -1, 1 - u
+    below_a, below_b = _special().log_ndtr([a, b])
+    z = _special().ndtri_exp(np.logaddexp(below_a + np.log1p(-u), below_b + np.log(u)))
+    return np.clip(mean + sign * sd * z, low, high)
+
+
+def _lognormal(u: Floats, median: float, sigma: float) -> Any:
+    return median * np.exp(_normal(u, 0, sigma))
+
+
+def _beta(u: Floats, a: float, b: float) -> Any:
+    return _special().betaincinv(a, b, u)
+
+
+def _gamma(u: Floats, shape: float, scale: float) -> Any:
+    return scale * _special().gammaincinv(shape, np.minimum(u, 1 - _EDGE))
+
+
+def _levels(u: Floats, values: tuple[float, ...]) -> Any:
+    return np.array(values)[np.minimum((u * len(values)).astype(int), len(values) - 1)]
+
+
+@dataclass(frozen=True)
+class _Family:
+    quantile: Callable[..., Floats]
+    required: tuple[str, ...]
+    positive: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+
+
+FAMILIES = {
+    "uniform": _Family(_uniform, ("low", "high")),
+    "loguniform": _Family(_loguniform, ("low", "high")),
+    "triangular": _Family(_triangular, ("low", "mode", "high")),
+    "normal": _Family(_normal, ("mean", "sd"), ("sd",), ("low", "high")),
+    "lognormal": _Family(_lognormal, ("median", "sigma"), ("median", "sigma")),
+    "beta": _Family(_beta, ("a", "b"), ("a", "b")),
+    "gamma": _Family(_gamma, ("shape", "scale"), ("shape", "scale")),
+}
+
+
+@dataclass(frozen=True)
+class Distribution:
+    kind: str  # one of FAMILIES, or "values"
+    arguments: Mapping[str, Any]
+
+    def quantile(self, u: Floats) -> Floats:
+        function = _levels if self.kind == "values" else FAMILIES[self.kind].quantile
+        found: Floats = function(u, **self.arguments)
+        return found
+
+    @property
+    def is_logarithmic(self) -> bool:
+        return self.kind in ("loguniform", "lognormal")
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.kind in ("values", "beta") or {"low", "high"} <= self.arguments.keys()
+
+    def span(self) -> tuple[float, float]:
+        """The bounds, or where there are none, all but a thousandth of each tail."""
+        if self.kind == "values":
+            return min(self.arguments["values"]), max(self.arguments["values"])
+        low, high = self.quantile(np.array([_SHOWN_TAIL, 1 - _SHOWN_TAIL])).tolist()
+        return self.arguments.get("low", low), self.arguments.get("high", high)
+
+    def axis(self, points: int) -> Floats:
+        """Evenly spaced values across the span, on the distribution's own scale."""
+        return (np.geomspace if self.is_logarithmic else np.linspace)(*self.span(), points)
+
+    def to_mapping(self) -> dict[str, Any]:
+        if self.kind == "values":
+            return {"values": list(self.arguments["values"])}
+        return {"dist": self.kind, **self.arguments}
+
+
+def read_distribution(field: Field, model_value: float) -> Distribution:
+    if field.is_list:
+        bounds = field.items()
+        if len(bounds) != 2:
+            raise field.error(
+                f"a range is [low, high], but this has {len(bounds)} numbers",
+                "Write decimals with a point. To list levels, write { values = [...] }.",
+            )
+        return _checked(field, "uniform", {"low": bounds[0].number(), "high": bounds[1].number()})
+    if not isinstance(field.value, Mapping):
+        raise field.error(
+            "a varied input needs a range", "Write [low, high], or move one value to [set]."
+        )
+    if "values" in field.value:
+        values = [item.number() for item in field.table("values")["values"].items()]
+        if not values or len(set(values)) < len(values):
+            raise field["values"].error("the levels are empty or repeated", "List each level once.")
+        return Distribution("values", {"values": tuple(values)})
+    if "spread" in field.value:
+        return _spread(field.table("spread")["spread"], model_value)
+    if "dist" not in field.value:
+        field.table("low", "high", "dist", "spread", "values")
+    kind = field["dist"].choice(FAMILIES, "uniform")
+    family = FAMILIES[kind]
+    field.table("dist", *family.required, *family.optional)
+    keys = [*family.required, *(key for key in family.optional if field[key].given)]
+    arguments = {
+        k: field[k].positive() if k in family.positive else field[k].number() for k in keys
+    }
+    return _checked(field, kind, arguments)
+
+
+def _spread(field: Field, value: float) -> Distribution:
+    spread = field.positive()
+    if spread > 1:
+        raise field.error("a spread over 1 would change the sign", "For 25%, write 0.25.")
+    if value == 0:
+        raise field.error(
+            "the model's value is 0, so a spread varies nothing", "Write [low, high]."
+        )
+    low, high = sorted([value * (1 - spread), value * (1 + spread)])
+    return _checked(field, "uniform", {"low": low, "high": high})
+
+
+def _checked(field: Field, kind: str, arguments: dict[str, float]) -> Distribution:
+    low, high = arguments.get("low", -np.inf), arguments.get("high", np.inf)
+    if low > high:
+        raise field.error(f"low ({low:g}) is above high ({high:g})", "Swap them.")
+    if low == high:
+        raise field.error(f"low and high are both {low:g}", "Widen the range, or use [set].")
+    if kind == "loguniform" and low <= 0:
+        raise field.error(
+            "a log range cannot reach zero", 'Make low positive, or use dist = "uniform".'
+        )
+    if not low <= arguments.get("mode", low) <= high:
+        raise field["mode"].error("the mode is outside the range", "Put it between low and high.")
+    distribution = Distribution(kind, arguments)
+    with np.errstate(all="ignore"):
+        if not np.isfinite(distribution.quantile(np.array([0.0, 0.5, 1.0]))).all():
+            raise field.error("this distribution reaches infinite values", "Narrow it.")
+    return distribution

@@ -1,0 +1,198 @@
+"""The disease-free state: a formula where there is one, else a numerical search."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from episweep_kernels.symbolic.calculus import derivative, jacobian
+from episweep_kernels.symbolic.matrices import blocks, pattern, solve
+from episweep_kernels.symbolic.operations import COMPARISONS
+from episweep_kernels.symbolic.expression import ZERO, Expr, call, number, replace, substitute, symbol, symbols_in, total, walk
+from episweep_kernels.symbolic.arrays import Floats, Values
+from sweep.common.errors import listed
+from sweep.equilibria.undetermined import close
+from sweep.equilibria.probes import POINTS, Probes, vanishes
+from sweep.common.errors import Unavailable
+from sweep.equilibria.pseudo_transient import Settler
+
+_KINKS = COMPARISONS | {"where", "min", "max", "abs", "floor"}
+_GIVE_IT = "Give the state at which R0 is wanted under [disease_free]."
+
+
+class Condition(NamedTuple):
+    """What must be true of a run, and what to say if it is true of none."""
+
+    holds: Expr
+    problem: str
+    remedy: str = ""
+
+
+@dataclass(frozen=True)
+class DiseaseFree:
+    """Each state as a formula of the values, and of the states that `settler` finds."""
+
+    state: dict[str, Expr]
+    conditions: list[Condition] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    settler: Settler | None = None
+
+    def complete(self, values: Values, count: int) -> Values:
+        """The values, with all that the formulas need."""
+        return {**values, **self.settler(values, count)} if self.settler else values
+
+    def at(self, probes: Probes) -> dict[str, Floats]:
+        found = probes.at(list(self.state.values()), self.complete(probes.values, POINTS))
+        return dict(zip(self.state, found, strict=True))
+
+
+def without_infection(expressions: Sequence[Expr], infected: Iterable[str]) -> list[Expr]:
+    """The limit as infection falls to zero, in which a test such as I > 0 is still true."""
+    tests = [node for node in walk(expressions) if node.op in COMPARISONS]
+    faint = dict.fromkeys(infected, number(1e-100))
+    limits = dict(zip(tests, substitute(tests, faint), strict=True))
+    return replace(expressions, limits | {symbol(state): ZERO for state in faint})
+
+
+def find_disease_free(
+    rates: Mapping[str, Expr], pinned: Mapping[str, Expr], wanted: Iterable[str], probes: Probes
+) -> DiseaseFree:
+    """The wanted uninfected states, and those they depend on. `pinned` is the user's choice."""
+    infected = probes.model.infected
+    cured = substitute(list(rates.values()), dict.fromkeys(infected, ZERO))
+    healthy = {s: rate for s, rate in zip(rates, cured, strict=True) if s not in infected}
+    needed = set(wanted)
+    while (more := symbols_in(healthy[s] for s in needed) & healthy.keys()) - needed:
+        needed |= more
+    healthy = {state: rate for state, rate in healthy.items() if state in needed}
+    pinned = {state: value for state, value in pinned.items() if state in needed}
+    found = _search(rates, healthy, pinned, probes)
+    if not pinned:
+        _refuse_extinction(found, probes)
+        return found
+    values = {**probes.values, **found.at(probes)}
+    steady = vanishes([healthy[state] for state in pinned], values, POINTS)
+    drifting = [state for state, is_steady in zip(pinned, steady, strict=True) if not is_steady]
+    if drifting:
+        _refuse_contradiction(rates, healthy, drifting[0], probes)
+        found.notes.append(
+            f"There is no disease-free equilibrium, and {listed(drifting)} would change from the "
+            "value under [disease_free]. R0 holds for that moment only."
+        )
+    return found
+
+
+def _refuse_extinction(found: DiseaseFree, probes: Probes) -> None:
+    state = np.array(list(found.at(probes).values()))
+    starts = dict(zip(probes.model.states, probes.at(probes.model.system.initial), strict=True))
+    size = sum(np.abs(starts[name]) for name in found.state)
+    losing = [name for name in found.state if np.any(starts[name])]
+    if losing and np.all(np.abs(state) <= 1e-12 * size):
+        stable = probes.at(
+            [c.holds for c in found.conditions], found.complete(probes.values, POINTS)
+        )
+        if stable.all():
+            raise Unavailable(f"with no infection, {listed(losing)} would fall to zero", _GIVE_IT)
+
+
+def _refuse_contradiction(
+    rates: Mapping[str, Expr], healthy: Mapping[str, Expr], state: str, probes: Probes
+) -> None:
+    try:
+        free = _search(rates, healthy, {}, probes)
+        _refuse_extinction(free, probes)
+    except Unavailable:
+        return
+    holds = probes.at([c.holds for c in free.conditions], free.complete(probes.values, POINTS))
+    if holds.all(axis=0).any():
+        raise Unavailable(
+            f"the {state} under [disease_free] is not an equilibrium: the equations give "
+            f"{free.at(probes)[state][holds.all(axis=0)][0]:.6g}",
+            "Remove it, or write it as a formula of the parameters.",
+            "[disease_free]",
+        )
+
+
+def _search(
+    rates: Mapping[str, Expr],
+    healthy: Mapping[str, Expr],
+    pinned: Mapping[str, Expr],
+    probes: Probes,
+) -> DiseaseFree:
+    sought = {s: substitute([rate], pinned)[0] for s, rate in healthy.items() if s not in pinned}
+    closure = close(rates, sought, pinned, probes)
+    free = [state for state in sought if state not in closure.dependent]
+    reduced = dict(zip(free, substitute([sought[s] for s in free], closure.dependent), strict=True))
+    solved = _formulas(reduced, probes)
+    settler = None
+    if solved is None:
+        starts = dict(zip(probes.model.states, probes.model.system.initial, strict=True))
+        settler = Settler(reduced, [starts[state] for state in free])
+        solved = {s: symbol(s) for s in free}, [call("eq", symbol(free[0]), symbol(free[0]))]
+    state, stable = solved
+    state |= {s: substitute([e], state)[0] for s, e in closure.dependent.items()} | dict(pinned)
+    unstable = "with no infection, the population settles to no stable state"
+    conditions = [Condition(holds, unstable, _GIVE_IT) for holds in stable]
+    if probes.model.nonnegative:
+        slack = -1e-9 * total(call("abs", value) for value in state.values())
+        conditions += [
+            Condition(call("ge", value, slack), f"the disease-free {name} is negative", _GIVE_IT)
+            for name, value in state.items()
+        ]
+    return DiseaseFree({s: state[s] for s in healthy}, conditions, closure.notes, settler)
+
+
+def _formulas(
+    rates: Mapping[str, Expr], probes: Probes
+) -> tuple[dict[str, Expr], list[Expr]] | None:
+    """The stable root, group by group, and the tests of its stability."""
+    names = list(rates)
+    state: dict[str, Expr] = {}
+    stable: list[Expr] = []
+    for block in blocks(pattern(jacobian(list(rates.values()), names))):
+        group = [names[i] for i in block]
+        equations = substitute([rates[name] for name in group], state)
+        if any(n.op in _KINKS and not n.symbols.isdisjoint(group) for n in walk(equations)):
+            return None
+        found = _linear_root(equations, group, probes) or _quadratic_root(equations, group)
+        if found is None:
+            return None
+        state |= dict(zip(group, found[0], strict=True))
+        stable += [call("gt", margin, 0) for margin in found[1]]
+    return state, stable
+
+
+def _linear_root(
+    equations: list[Expr], names: list[str], probes: Probes
+) -> tuple[list[Expr], list[Expr]] | None:
+    decay = [[-entry for entry in row] for row in jacobian(equations, names)]
+    if not symbols_in(entry for row in decay for entry in row).isdisjoint(names):
+        return None
+    inflow = substitute(equations, dict.fromkeys(names, ZERO))
+    if len(names) == 2:
+        (a, b), (c, d) = decay
+        determinant = a * d - b * c
+        roots = [d * inflow[0] - b * inflow[1], a * inflow[1] - c * inflow[0]]
+        return [root / determinant for root in roots], [determinant, a + d]
+    couplings = [entry for i, row in enumerate(decay) for j, entry in enumerate(row) if i != j]
+    solved = None if np.any(probes.at(couplings) > 0) else solve(decay, [inflow])
+    return None if solved is None else (solved[0][0], solved[1])
+
+
+def _quadratic_root(
+    equations: list[Expr], names: list[str]
+) -> tuple[list[Expr], list[Expr]] | None:
+    """The root of a y^2 + b y + c at which the slope is negative, as in logistic growth."""
+    slope = derivative(equations, names[0])
+    curvature = derivative(slope, names[0])
+    if len(names) > 1 or derivative(curvature, names[0])[0] is not ZERO:
+        return None
+    c, b, twice_a = substitute(equations + slope + curvature, {names[0]: ZERO})
+    if c is ZERO:
+        grows = call("gt", b, 0)
+        return [call("where", grows, -2 * b / twice_a, 0)], [call("where", grows, -twice_a, -b)]
+    spread = call("sqrt", b * b - 2 * twice_a * c)
+    return [call("where", call("gt", b, 0), -(b + spread) / twice_a, 2 * c / (spread - b))], [
+        spread
+    ]

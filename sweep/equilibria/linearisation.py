@@ -1,0 +1,144 @@
+"""A reduced system's rates and Jacobian at a few points, with no kernel to compile."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from episweep_kernels.symbolic.calculus import along, uncancelled, velocity_of
+from episweep_kernels.symbolic.matrices import blocks, pattern
+from episweep_kernels.symbolic.expression import ZERO
+from episweep_kernels.symbolic.arrays import Floats, Values
+from episweep_kernels.symbolic.interpreter import evaluate
+from episweep_kernels.symbolic.interpreter import Tape
+from sweep.equilibria.reduced import Reduced
+
+FAINT = 1e-100  # stands for zero in a Jacobian, so that a test such as I > 0 is still true
+
+
+class Linear:
+    """`y` has the shape (states,) for one point, and (points, states) for several."""
+
+    def __init__(self, system: Reduced) -> None:
+        self.system = system
+        self.infected = np.isin(system.states, system.infected)
+        self._pattern = pattern(system.jacobian)
+        entries = [entry for row in system.jacobian for entry in row if entry is not ZERO]
+        self._both = Tape([*system.rates, *entries])
+        self._rates = Tape([*system.rates, *uncancelled(system.rates)])
+        self._diagonal = Tape(uncancelled([row[i] for i, row in enumerate(system.jacobian)]))
+        self._dependent = Tape(list(system.dependent.values()))
+
+    def named(self, y: Floats, values: Values) -> Values:
+        return {**values, **dict(zip(self.system.states, y.T, strict=True))}
+
+    def __call__(self, y: Floats, values: Values) -> tuple[Floats, Floats]:
+        """The rates and the Jacobian."""
+        n, count = y.shape[-1], y.size // y.shape[-1]
+        found = self._both(self.named(np.where(y, y, FAINT), values), count).T
+        matrix = np.zeros((count, n, n))
+        matrix[:, self._pattern] = found[:, n:]
+        return found[:, :n].reshape(y.shape), matrix.reshape(*y.shape, n)
+
+    def at_rest(self, y: Floats, values: Values) -> NDArray[np.bool_]:
+        """For each point and state, whether its rate is zero but for round-off."""
+        rates, sizes = np.split(self._rates(self.named(y, values), y.size // y.shape[-1]), 2)
+        return (np.isfinite(rates) & (np.abs(rates) <= 1e-8 * sizes)).T.reshape(y.shape)
+
+    def dependent(self, y: Floats, values: Values) -> Floats:
+        """The states that the conserved totals determine."""
+        found = self._dependent(self.named(y, values), y.size // y.shape[-1])
+        return found.T.reshape(*y.shape[:-1], len(found))
+
+    def state(self, y: Floats, values: Values) -> dict[str, float]:
+        """Every state but the counters."""
+        others = self.dependent(y, values)
+        others[np.abs(others) <= 1e-13 * np.abs(y).max()] = 0
+        names = [*self.system.states, *self.system.dependent]
+        found = dict(zip(names, [*y.tolist(), *others.tolist()], strict=True))
+        return {state: found[state] for state in self.system.kept}
+
+    def eigenvalues(self, y: Floats, values: Values) -> Floats:
+        """Largest real part first. A part that is only round-off is exactly 0."""
+        matrix = self(y, values)[1]
+        if not np.isfinite(matrix).all():
+            return np.full(len(y), complex(np.nan))
+        sizes = self._diagonal(self.named(np.where(y, y, FAINT), values), 1)[:, 0]
+        found = []
+        for block in blocks(np.abs(matrix) > 1e20 * FAINT):
+            roots = np.linalg.eigvals(matrix[np.ix_(block, block)])
+            noise = max(sizes[block].max(), np.abs(roots).max())
+            real = np.where(np.abs(roots.real) > 1e-13 * noise + 1e20 * FAINT, roots.real, 0)
+            found += list(real + 1j * np.where(np.abs(roots.imag) > 1e-9 * noise, roots.imag, 0))
+        return np.sort(found)[::-1]
+
+    def disease_free(self, values: Values) -> Floats | None:
+        """The equilibrium at which R0 is taken, if it is one."""
+        found = self.system.disease_free
+        if found is None:
+            return None
+        valid, *state = self._disease_free(found.complete(values, 1), 1)[:, 0]
+        return np.array(state) if valid else None
+
+    @cached_property
+    def _disease_free(self) -> Tape:
+        found = self.system.disease_free
+        assert found is not None
+        return Tape([self.system.at_rest(found), *(found.state[s] for s in self.system.states)])
+
+    def size(self, values: Values) -> float:
+        """Of the whole population."""
+        starts = evaluate([self.system.starts[state] for state in self.system.kept], values)
+        free = self.disease_free(values)
+        return float(max(np.abs(starts).sum(), 0 if free is None else np.abs(free).sum()) or 1)
+
+    def curvature(self, y: Floats, values: Values, direction: Floats) -> tuple[Floats, Floats]:
+        """The rates' second derivative along a direction, and the scale of its round-off."""
+        names = [velocity_of(state).name for state in self.system.states]
+        given = {
+            **self.named(np.where(y, y, FAINT), values),
+            **dict(zip(names, direction, strict=True)),
+        }
+        found, size = np.split(self._curvature(given, 1)[:, 0], 2)
+        return found, size
+
+    @cached_property
+    def _curvature(self) -> Tape:
+        velocities = {state: velocity_of(state) for state in self.system.states}
+        second = along(along(self.system.rates, velocities), velocities)
+        return Tape([*second, *uncancelled(second)])
+
+
+@np.errstate(invalid="ignore")  # SciPy casts its scales to integers that we do not use
+def null_vectors(matrix: Floats, count: int = 1) -> tuple[Floats, Floats]:
+    """The left and the right ones, each as rows."""
+    from scipy.linalg import matrix_balance
+
+    cleaned = np.where(np.abs(matrix) > 1e20 * FAINT, matrix, 0)
+    balanced, (scale, _) = matrix_balance(cleaned, permute=False, separate=True)
+    left, _, right = np.linalg.svd(balanced)
+    return left.T[-count:] / scale, right[-count:] * scale
+
+
+def crossing_direction(linear: Linear, values: Values) -> str | None:
+    """Whether the endemic branch leaves R0 = 1 "forward" or "backward". `values` are at R0 = 1.
+
+    This is the sign of the quadratic term on the centre manifold: the coefficient a of van den
+    Driessche and Watmough, and of Castillo-Chavez and Song.
+    """
+    y = linear.disease_free(values)
+    if y is None or linear.system.open_totals:
+        return None
+    matrix = linear(y, values)[1]
+    if not np.isfinite(matrix).all():
+        return None
+    sick, well = linear.infected, ~linear.infected
+    (left,), (right,) = null_vectors(matrix[np.ix_(sick, sick)])
+    left, direction = np.abs(left), np.zeros(len(y))
+    direction[sick] = np.abs(right)
+    response = matrix[np.ix_(well, sick)] @ direction[sick]
+    direction[well] = -np.linalg.lstsq(matrix[np.ix_(well, well)], response, rcond=0)[0]
+    bend, size = (left @ part[sick] for part in linear.curvature(y, values, direction))
+    if not abs(bend) > 1e-9 * size:
+        return None
+    return "backward" if bend > 0 else "forward"

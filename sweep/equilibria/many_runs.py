@@ -1,0 +1,222 @@
+"""The stable equilibrium of each run of a sweep."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from episweep_kernels.symbolic.calculus import uncancelled
+from episweep_kernels.numerics.eigenvalues import LeadingEigenvalue
+from episweep_kernels.symbolic.matrices import pattern
+from episweep_kernels.symbolic.expression import NAN, ZERO, Expr, call, substitute, symbol, total
+from episweep_kernels.symbolic.arrays import Floats, Values
+from episweep_kernels.codegen.formulas import Formulas
+from episweep_kernels.symbolic.arrays import select
+from episweep_kernels.numerics.newton import NEGLIGIBLE, Newton
+from episweep_kernels.ode.status import Status
+from episweep_kernels.ode.trajectories import Solution
+from sweep.equilibria.linearisation import FAINT
+from sweep.equilibria.reduced import Reduced
+from sweep.experiment.outputs import DISEASE_FREE, ENDEMIC, steady_call
+from sweep.equilibria.disease_free import DiseaseFree, without_infection
+
+_BATCH_NUMBERS = 200_000  # keeps the Jacobians of a batch in the cache
+
+
+class _Attempt(NamedTuple):
+    infected: float  # the share of the population that starts infected; 0 for the model's start
+    damping: float
+    steps: int
+
+
+# From above, Newton's method meets the highest endemic state first, and that is the stable one
+# where there are two. Following the flow is slower, and surer.
+_ALWAYS = (_Attempt(0.9, 0, 80), _Attempt(0.2, 0, 80))
+_IF_NOTHING_IS_STABLE = (_Attempt(0.5, 1, 300), _Attempt(0, 1, 300), _Attempt(1e-3, 0, 80))
+
+
+@dataclass
+class _Found:
+    """One equilibrium for each run, or NaN. Runs are along the last axis."""
+
+    state: Floats
+    leading: Floats  # the real and imaginary parts
+    stable: NDArray[np.bool_]
+
+    @classmethod
+    def nothing(cls, states: int, count: int) -> "_Found":
+        return cls(
+            np.full((states, count), np.nan), np.full((2, count), np.nan), np.zeros(count, bool)
+        )
+
+
+class _DiseaseFree:
+    def __init__(self, system: Reduced, found: DiseaseFree) -> None:
+        self.complete = found.complete
+        valid = system.at_rest(found)
+        state = [call("where", valid, found.state[name], NAN) for name in system.states]
+        self.state = Formulas(state)
+        limits = [without_infection(row, system.infected) for row in system.across_open_totals()]
+        matrix = [substitute(row, found.state) for row in limits]
+        noise = 1e-13 * total(uncancelled([row[i] for i, row in enumerate(matrix)]))
+        self._entries = Formulas([noise, *(e for row in matrix for e in row if e is not ZERO)])
+        self._leading = LeadingEigenvalue(pattern(matrix))
+
+    def judge(self, found: _Found, values: Values, wanted: NDArray[np.bool_]) -> None:
+        runs = np.flatnonzero(wanted & ~np.isnan(found.state[0]))
+        if runs.size:
+            entries = self._entries(select(values, runs), runs.size)
+            found.leading[:, runs] = leading = self._leading(entries[1:])
+            found.stable[runs] = leading[0] <= entries[0]  # R0 = 1 counts as stable
+
+
+class EquilibriumSource:
+    def __init__(self, system: Reduced, quantities: Sequence[Expr]) -> None:
+        self._quantities = list(quantities)
+        self._states, self._nonnegative = system.states, system.nonnegative
+        self._infected = np.isin(system.states, system.infected)
+        self._has_line = bool(system.open_totals)
+        self._free = system.disease_free and _DiseaseFree(system, system.disease_free)
+        self._newton = Newton(
+            system.states, system.rates, system.jacobian, system.infected, self._nonnegative
+        )
+        self._leading = LeadingEigenvalue(pattern(system.jacobian))
+        self._starts = Formulas(_starts(system))
+        self._dependent = Formulas(list(system.dependent.values()))
+        self._levels = [quantity for quantity in quantities if quantity.op == ENDEMIC]
+        self._formulas = Formulas(substitute([q.args[0] for q in self._levels], system.dependent))
+        self._asked = {steady_call(quantity)[1] for quantity in quantities}
+        self._batch = max(
+            256, _BATCH_NUMBERS // (int(pattern(system.jacobian).sum()) + 30) // 64 * 64
+        )
+
+    def __call__(self, values: Values, count: int) -> Solution:
+        parts = [slice(at, min(at + self._batch, count)) for at in range(0, count, self._batch)]
+        solved = [self._solve(select(values, part), part.stop - part.start) for part in parts]
+        quantities = {
+            q: np.concatenate([s.quantities[q] for s in solved]) for q in self._quantities
+        }
+        return Solution(quantities, np.concatenate([solution.status for solution in solved]))
+
+    def _solve(self, values: Values, count: int) -> Solution:
+        free, endemic = (_Found.nothing(len(self._states), count) for _ in range(2))
+        if self._free:
+            completed = self._free.complete(values, count)
+            free.state = self._free.state(completed, count)
+        searches = ENDEMIC in self._asked
+        if searches:
+            self._search(values, free, endemic, _ALWAYS, np.ones(count, bool))
+        if self._free:
+            unjudged = np.isnan(free.leading[0])
+            self._free.judge(
+                free, completed, unjudged & (~endemic.stable | (DISEASE_FREE in self._asked))
+            )
+        status = np.zeros(count, np.int8)
+        if searches:
+            self._search(values, free, endemic, _IF_NOTHING_IS_STABLE, ~free.stable)
+            lost, seen = ~(endemic.stable | free.stable), ~np.isnan(endemic.state[0])
+            if self._has_line:  # an outbreak ends somewhere on it
+                lost &= seen | np.isnan(free.state[0])
+            status[lost] = np.where(seen[lost], Status.NO_STABLE_EQUILIBRIUM, Status.NO_CONVERGENCE)
+        return Solution(self._report(values, free, endemic, status), status)
+
+    def _report(
+        self, values: Values, free: _Found, endemic: _Found, status: NDArray[np.int8]
+    ) -> dict[Expr, Floats]:
+        state = dict(
+            zip(self._states, np.where(endemic.stable, endemic.state, free.state), strict=True)
+        )
+        levels = self._formulas({**values, **state}, status.size)
+        levels[:, status != 0] = np.nan
+        quantities = dict(zip(self._levels, levels, strict=True))
+        unknown = {
+            ENDEMIC: status == Status.NO_CONVERGENCE,
+            DISEASE_FREE: np.isnan(free.leading[0]),
+        }
+        for quantity in self._quantities:
+            function, name = steady_call(quantity)
+            found = endemic if name == ENDEMIC else free
+            if function == "stable":
+                quantities[quantity] = np.where(unknown[name], np.nan, found.stable)
+            elif function != ENDEMIC:
+                quantities[quantity] = found.leading[int(function == "leading_frequency")]
+        return quantities
+
+    def _search(
+        self,
+        values: Values,
+        free: _Found,
+        endemic: _Found,
+        attempts: Sequence[_Attempt],
+        wanted: NDArray[np.bool_],
+    ) -> None:
+        """Fills in `endemic`, and `free` where it has no formula."""
+        for attempt in attempts:
+            runs = np.flatnonzero(wanted & ~endemic.stable)
+            if not runs.size:
+                return
+            chosen = select(values, runs)
+            start, size = self._start(chosen, free.state.take(runs, axis=1), attempt.infected)
+            y = self._newton(chosen, start, size, attempt.damping, attempt.steps)
+            y *= np.abs(y) >= NEGLIGIBLE * size
+            usable = ~np.isnan(y[0])
+            if self._nonnegative and self._dependent.expressions:
+                others = self._dependent(
+                    chosen | dict(zip(self._states, y, strict=True)), runs.size
+                )
+                usable &= (others >= -1e-9 * size).all(axis=0)
+            sick = y[self._infected].any(axis=0) | (not self._infected.any())
+            self._record(endemic, values, y, runs, usable & sick)
+            self._record(free, values, y, runs, usable & ~sick & np.isnan(free.state[0, runs]))
+
+    def _start(self, values: Values, free: Floats, share: float) -> tuple[Floats, Floats]:
+        """A state with this share infected, and the population's size."""
+        n, count = free.shape
+        starts = self._starts(values, count)
+        start, room = starts[:n], starts[n:-1][self._infected]
+        healthy = np.where(np.isnan(free[0]), start, free)
+        size = np.maximum(starts[-1], np.abs(healthy).sum(axis=0))
+        size[size == 0] = 1
+        if share:
+            start = healthy * (1 - share)
+            start[self._infected] = share * np.fmin(room, size / max(len(room), 1))
+        return np.maximum(start, 1e-6 * size) if self._nonnegative else start, size
+
+    def _record(
+        self,
+        found: _Found,
+        values: Values,
+        y: Floats,
+        runs: NDArray[np.intp],
+        kept: NDArray[np.bool_],
+    ) -> None:
+        if not kept.any():
+            return
+        y, runs = y.compress(kept, axis=1), runs[kept]
+        leading = self._leading(self._newton.entries(select(values, runs), np.where(y, y, FAINT)))
+        # Of several unstable states, the least unstable is kept.
+        better = ~(leading[0] >= found.leading[0, runs]) & ~np.isnan(leading[0])
+        y, leading, runs = (
+            y.compress(better, axis=1),
+            leading.compress(better, axis=1),
+            runs[better],
+        )
+        found.state[:, runs], found.leading[:, runs], found.stable[runs] = (
+            y,
+            leading,
+            leading[0] < 0,
+        )
+
+
+def _starts(system: Reduced) -> list[Expr]:
+    """The model's start, each state's share of its conserved total, and the population's size."""
+    own = [system.starts[state] for state in system.states]
+    room = dict.fromkeys(system.states, NAN)
+    for law in system.totals.values():
+        if min(law.values()) > 0:
+            (whole,) = substitute([total(w * symbol(s) for s, w in law.items())], system.starts)
+            sharers = [state for state in law if state in system.infected]
+            room |= {state: whole / (law[state] * len(sharers)) for state in sharers}
+    return [*own, *room.values(), total(call("abs", system.starts[s]) for s in system.kept)]

@@ -1,0 +1,1 @@
+"""Parameter values in, outputs and status out; and the error of those outputs."""

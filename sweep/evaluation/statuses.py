@@ -1,0 +1,59 @@
+"""What each status means, and its likely remedy."""
+
+from typing import Any
+
+import numpy as np
+
+from episweep_kernels.ode.methods.registry import FIXED_STEP, METHODS
+from episweep_kernels.ode.methods.tableau import Embedded
+from episweep_kernels.ode.status import Status
+
+_SHORTER_STEP = 'The step is probably too long: lower dt, or remove it and use method = "auto".'
+_EXPLANATIONS = {
+    Status.OVERFLOW: (
+        "overflowed or became undefined",
+        "Look for a division by zero, or for growth without bound.",
+    ),
+    Status.NEGATIVE: (
+        "went negative",
+        "Look for an outflow that goes on at zero, or write nonnegative = false.",
+    ),
+    Status.BAD_START: (
+        "started negative or undefined",
+        "Narrow the ranges that the start depends on.",
+    ),
+    Status.R0_UNDEFINED: (
+        "had no R0",
+        "A rate is zero or negative there, or no disease-free state is stable. Narrow the ranges.",
+    ),
+    Status.STEP_BUDGET: (
+        "ran out of steps",
+        "Look for a rate that flips back and forth with a state. Else raise max_steps or rtol.",
+    ),
+    Status.NO_STABLE_EQUILIBRIUM: (
+        "had no stable equilibrium",
+        "They may oscillate or grow for ever: look at one with sweep simulate.",
+    ),
+    Status.NO_CONVERGENCE: (
+        "could not be solved for an equilibrium or a critical value",
+        "Look at one with sweep analyze.",
+    ),
+}
+
+
+def explain(status: int, method: str | None) -> tuple[str, str]:
+    """What happened to such runs, and the remedy, given the solver's method if there is one."""
+    happened, remedy = _EXPLANATIONS[Status(status)]
+    if method in FIXED_STEP and status in (Status.OVERFLOW, Status.NEGATIVE):
+        remedy = f"{_SHORTER_STEP} If that fails too: {remedy[0].lower()}{remedy[1:]}"
+    if status == Status.STEP_BUDGET and isinstance(METHODS.get(method or ""), Embedded):
+        remedy = 'They are probably stiff: use method = "auto". Else raise max_steps.'
+    return happened, remedy
+
+
+def status_attributes() -> dict[str, Any]:
+    return {
+        "long_name": "how the run ended",
+        "flag_values": np.array(list(Status), np.int8),
+        "flag_meanings": " ".join(status.name.lower() for status in Status),
+    }

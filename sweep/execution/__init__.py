@@ -1,0 +1,1 @@
+"""Where runs are computed, and in chunks of what size: on threads or on a cluster."""

@@ -1,0 +1,79 @@
+"""Where the runs are computed: on threads here, on a scheduler's workers, or in batch jobs."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, TypeAlias
+
+from sweep.common.errors import Place, install_advice
+from sweep.execution.executors import Executor
+from sweep.execution.progress import Sink
+from sweep.execution.threads import count_workers, on_threads
+from sweep.experiment.experiment import Experiment
+from sweep.evaluation.runner import Job
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from sweep.execution.cluster.connection import Link
+
+ClientSource: TypeAlias = "Client | str | os.PathLike[str]"
+Opener: TypeAlias = Callable[[], contextlib.AbstractContextManager["Link"]]
+
+
+def executor(
+    experiment: Experiment, workers: int | None, client: "ClientSource | None"
+) -> contextlib.AbstractContextManager[Executor]:
+    """The choice is checked now, but nothing starts until there are runs to compute."""
+    here = partial(on_threads, count_workers(workers))
+    opener = choose(experiment, workers, client)
+    return _remote(opener, here) if opener else contextlib.nullcontext(here)
+
+
+def choose(
+    experiment: Experiment, workers: int | None, client: "ClientSource | None"
+) -> Opener | None:
+    """How to reach the workers, or None to stay here. Either argument overrides [cluster]."""
+    if client is not None:
+        if workers is not None:
+            raise Place("workers").error(
+                "this counts threads on this machine, but a scheduler has its own workers",
+                "Give one or the other.",
+            )
+        _require("distributed")
+        from sweep.execution.cluster.connection import opener
+
+        return opener(client)
+    if experiment.cluster is None or workers is not None:
+        return None
+    _require("distributed", "dask_jobqueue")
+    from sweep.execution.cluster.batch_jobs import batch_jobs
+
+    return partial(batch_jobs, experiment.cluster)
+
+
+def _require(*modules: str) -> None:
+    for module in modules:
+        if find_spec(module) is None:
+            raise Place().error(f"running on a cluster needs {module}", install_advice("cluster"))
+
+
+@contextlib.contextmanager
+def _remote(opener: Opener, here: Executor) -> Iterator[Executor]:
+    from sweep.execution.cluster.dispatch import Dispatch
+
+    with contextlib.ExitStack() as stack:
+        link: Link | None = None
+
+        def execute(
+            experiment: Experiment, job: Job, gaps: Sequence[range], sink: Sink
+        ) -> dict[str, float]:
+            nonlocal link
+            if not any(gaps):
+                return here(experiment, job, gaps, sink)
+            link = link or stack.enter_context(opener())
+            return Dispatch(link, experiment, gaps, sink).run()
+
+        yield execute

@@ -1,0 +1,1 @@
+"""The Experiment and the tables of its file, checked before any work."""

@@ -1,0 +1,1 @@
+"""The Model, and the files that it is read from."""

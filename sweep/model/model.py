@@ -1,0 +1,182 @@
+"""A model: its equations as they were typed, and the values of its parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, as_of_now, call, number, substitute, symbol, symbols_in
+from episweep_kernels.symbolic.interpreter import evaluate
+from episweep_kernels.ode.system import Event, System, Table
+from sweep.common.errors import Place, suggest
+from sweep.language.names import initial_name, state_of
+from sweep.language.printing import to_text
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """A system of differential equations. Make one with `load_model`.
+
+    The public attributes are `name`, `states`, `infected`, `parameters` and `time_unit`.
+    """
+
+    name: str
+    description: str
+    time_unit: str
+    infected: tuple[str, ...]
+    nonnegative: bool
+    equations: Mapping[str, Expr]
+    # Each initial value, as I_initial, is among the values if it is a number, else a definition.
+    definitions: Mapping[str, Expr]  # each after those that it uses
+    values: Mapping[str, float]
+    units: Mapping[str, str]
+    descriptions: Mapping[str, str]
+    disease_free: Mapping[str, Expr]
+    new_infections: Mapping[str, Expr]
+    tables: tuple[Table, ...] = ()
+    events: tuple[Event, ...] = ()
+    show: tuple[str, ...] = ()  # what `simulate` reports, if not the states
+    places: Mapping[str, Place] = field(default_factory=dict, compare=False)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {', '.join(self.states)}>"
+
+    def _repr_latex_(self) -> str:
+        from sweep.language.typeset import model_latex
+
+        return f"$$\n{model_latex(self)}\n$$"
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return tuple(self.equations)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {k: v for k, v in self.values.items() if state_of(k) not in self.equations}
+
+    @cached_property
+    def _expanded(self) -> dict[str, Expr]:
+        changed = {name for event in self.events for name, _ in event.changes}
+        expanded: dict[str, Expr] = {}
+        for name, definition in self.definitions.items():
+            (expanded[name],) = substitute([definition], expanded)
+            if state_of(name) in self.equations and expanded[name].symbols & changed:
+                expanded[name] = call("start", expanded[name])
+        return expanded
+
+    def expand(self, expressions: Sequence[Expr]) -> list[Expr]:
+        """Replace the definitions, which leaves only states, values, tables and time."""
+        return substitute(expressions, self._expanded)
+
+    def at_start(self, expressions: Sequence[Expr]) -> list[Expr]:
+        """Expanded, with the rates that hold at t = 0."""
+        now = {TIME: ZERO} | {table.name: number(table.value_at(0)) for table in self.tables}
+        for event in self.system.events:
+            at_once = call("eq", as_of_now([event.time], now)[0], 0)
+            now |= {
+                name: call("where", at_once, *as_of_now([value, symbol(name)], now))
+                for name, value in event.changes
+                if name in self.values and value.symbols.isdisjoint(self.states)
+            }
+        return as_of_now(self.expand(expressions), now)
+
+    @cached_property
+    def moving(self) -> frozenset[str]:
+        """The names whose values change along a trajectory."""
+        sources = frozenset([TIME, *self.states, *(table.name for table in self.tables)])
+        return sources | {name for name, e in self._expanded.items() if e.symbols & sources}
+
+    @cached_property
+    def constants(self) -> tuple[str, ...]:
+        """The names that can be set or varied."""
+        return (*self.values, *(name for name in self.definitions if name not in self.moving))
+
+    @cached_property
+    def system(self) -> System:
+        initial = self.expand([symbol(initial_name(state)) for state in self.states])
+        rates = self.expand(list(self.equations.values()))
+        events = tuple(event.mapped(lambda e: self.expand([e])[0]) for event in self.events)
+        return System(
+            self.states, tuple(initial), tuple(rates), self.nonnegative, events, self.tables
+        )
+
+    @property
+    def depends_on_time(self) -> bool:
+        timed = [TIME, *(table.name for table in self.tables)]
+        return bool(self.events) or not symbols_in(self.system.rates).isdisjoint(timed)
+
+    def unit_of(self, name: str) -> str:
+        if name == TIME:
+            return self.time_unit
+        return self.units.get(initial_name(name) if name in self.equations else name, "")
+
+    def description_of(self, name: str) -> str:
+        if state_of(name) in self.equations and name in self.descriptions:
+            return f"{self.descriptions[name]}, at the start"
+        return self.descriptions.get(initial_name(name) if name in self.equations else name, "")
+
+    def value_of(self, name: str) -> float:
+        return float(evaluate(self.expand([symbol(name)]), self.values)[0])
+
+    def check_constant(self, name: str, place: Place) -> None:
+        """Refuse a name that cannot be set or varied."""
+        if name in self.equations:
+            raise place.error(f'"{name}" is a state', f"For its start, write {initial_name(name)}.")
+        if name in self.moving:
+            raise place.error(f'"{name}" changes with time', "Choose a parameter that it uses.")
+        if name not in self.constants:
+            otherwise = f"Choose from {', '.join(self.constants[:30])}."
+            raise place.error(
+                f'the model has no parameter "{name}"', suggest(name, self.constants, otherwise)
+            )
+
+    def with_values(self, values: Mapping[str, float]) -> Model:
+        """A copy with other values. A constant definition that gets one becomes a parameter."""
+        definitions = {k: v for k, v in self.definitions.items() if k not in values}
+        return replace(self, values={**self.values, **values}, definitions=definitions)
+
+    def with_inputs(self, names: Iterable[str]) -> Model:
+        """The same model, with these constants among its values so that they can be varied."""
+        return self.with_values({name: self.value_of(name) for name in names})
+
+    def to_mapping(self) -> dict[str, Any]:
+        """The model shaped like its file."""
+        starts = {initial_name(state): state for state in self.states}
+        lines = [f"{k} = {to_text(e)}" for k, e in self.definitions.items() if k not in starts]
+        lines += [f"d{state}/dt = {to_text(rate)}" for state, rate in self.equations.items()]
+
+        def entry(name: str) -> Any:
+            value = self.values[name] if name in self.values else to_text(self.definitions[name])
+            notes = {"unit": self.units.get(name), "description": self.descriptions.get(name)}
+            notes = {key: text for key, text in notes.items() if text}
+            return {"value": value} | notes if notes else value
+
+        mapping = {
+            "name": self.name,
+            "description": self.description,
+            "time_unit": self.time_unit,
+            "infected": list(self.infected),
+            "show": list(self.show) if self.show != self.states else [],
+            "equations": "\n".join(lines) + "\n",
+            "parameters": {name: entry(name) for name in self.parameters},
+            "initial": {state: entry(name) for name, state in starts.items()},
+            "tables": {table.name: _table_mapping(table) for table in self.tables},
+            "events": [_event_mapping(event) for event in self.events],
+            "disease_free": {k: to_text(e) for k, e in self.disease_free.items()},
+            "new_infections": {k: to_text(e) for k, e in self.new_infections.items()},
+        }
+        mapping = {key: value for key, value in mapping.items() if value}
+        return mapping if self.nonnegative else {"nonnegative": False} | mapping
+
+
+def _table_mapping(table: Table) -> dict[str, Any]:
+    mapping: dict[str, Any] = {"times": list(table.times), "values": list(table.values)}
+    return mapping | {"interpolation": "step"} if table.stepwise else mapping
+
+
+def _event_mapping(event: Event) -> dict[str, Any]:
+    timing = {"time": event.time, "every": event.every, "until": event.until}
+    changes = {name: to_text(value) for name, value in event.changes}
+    return {key: to_text(value) for key, value in timing.items() if value} | {"set": changes}

@@ -1,0 +1,291 @@
+"""Read and check a model."""
+
+import graphlib
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from episweep_kernels.symbolic.expression import TIME, Expr, walk
+from episweep_kernels.symbolic.interpreter import evaluate
+from sweep.common import limits
+from sweep.model.sbml import reading as sbml
+from sweep.model.builtin import builtin_models
+from sweep.common.errors import Place, listed, suggest
+from sweep.language.equations import Equation, split_equations
+from sweep.language.fields import Field
+from sweep.language.names import canonical, check_new_name, initial_name
+from sweep.language.parser import Scope, parse_tokens
+from sweep.model.model import Model
+from sweep.model.events import read_table, with_events
+
+ModelSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Model
+
+_KEYS = (
+    "name",
+    "description",
+    "time_unit",
+    "infected",
+    "nonnegative",
+    "show",
+    "equations",
+    "parameters",
+    "initial",
+    "tables",
+    "events",
+    "disease_free",
+    "new_infections",
+)
+_DECLARE = "Add it under [parameters]."
+
+
+def load_model(model: ModelSource, *, set: Mapping[str, float | str] | None = None) -> Model:  # noqa: A002
+    """Load a model: a built-in name, the path of a model or SBML file, or a mapping.
+
+    `set` replaces the values of parameters and initial values, as in `{"I_initial": 5}`.
+    """
+    return apply_set(find_model(Field(model), Path()), Field(set, ("set",)))
+
+
+def find_model(field: Field, folder: Path) -> Model:
+    """The model that a field names or holds. A path is relative to `folder`."""
+    if isinstance(field.value, Model):
+        return field.value
+    if isinstance(field.value, Mapping):
+        if "path" not in field.value:
+            return read_model(field, "model")
+        model = find_model(field.table("path", "infected")["path"], folder)
+        return with_infected(model, field["infected"])
+    if not isinstance(field.value, str | os.PathLike):
+        raise field.error("no model is given", 'Write model = "a built-in name, or a file".')
+    builtins = builtin_models()
+    name = os.fspath(field.value).strip()
+    path = builtins.get(name) or folder / Path(name).expanduser()
+    if not os.path.isfile(path):
+        neighbours = [str(Path(name).parent / other.name) for other in path.parent.glob("*.*")]
+        otherwise = f"Give the path of a model file, or one of {listed(builtins, 'or')}."
+        raise field.error(
+            f'there is no model "{name}"', suggest(name, [*builtins, *neighbours], otherwise)
+        )
+    if path.suffix.lower() in sbml.SUFFIXES:
+        return read_model(Field(sbml.read_sbml(path), (), label=str(path)), path.stem)
+    content = Field.from_file(path)
+    if "model" in content.value and "equations" not in content.value:
+        raise content["model"].key_place.error(
+            "this is an experiment, not a model", "Give the model's own file, or use sweep run."
+        )
+    return read_model(content, path.stem)
+
+
+def apply_set(model: Model, field: Field) -> Model:
+    entries = field.named()
+    for name, entry in entries.items():
+        model.check_constant(name, entry.key_place)
+    if not entries:
+        return model
+    model = model.with_values({name: entry.number() for name, entry in entries.items()})
+    places = {name: entry.place for name, entry in entries.items()}
+    return _checked_start(replace(model, places={**model.places, **places}))
+
+
+def with_infected(model: Model, field: Field) -> Model:
+    if not field.given:
+        return model
+    infected: list[str] = []
+    for item in field.items():
+        name = _state(canonical(item.text()), item.place, model.states)
+        if name in infected:
+            raise item.error(f'"{name}" is listed twice', "Keep one.")
+        infected.append(name)
+    return replace(
+        model, infected=tuple(infected), places={**model.places, "[infected]": field.place}
+    )
+
+
+def read_model(field: Field, default_name: str) -> Model:
+    _refuse_misplaced_keys(field.table(*_KEYS))
+    text = field["equations"].as_text()
+    equations = split_equations(text)
+    states = tuple(equation.name for equation in equations if equation.is_derivative)
+    if not 0 < len(states) <= limits.STATES:
+        raise field["equations"].key_place.error(
+            f"the model has {len(states):,} states",
+            f"Give from 1 to {limits.STATES} equations such as dS/dt = -beta*S*I.",
+        )
+    parameters = field["parameters"].named()
+    _declare(equations, [], {})  # a name with two equations would make the starts look wrong
+    starts = _starts(field["initial"], [e for e in equations if e.is_derivative])
+    tables = field["tables"].named()
+    places = _declare(equations, [*parameters.items(), *tables.items()], starts)
+    of_time = [*(equation.name for equation in equations), *tables]
+    scope = Scope({TIME, *places}, _DECLARE, of_time)
+    parsed = {e.name: parse_tokens(e.right, text, scope) for e in equations}
+    if len(walk(parsed.values())) > limits.OPERATIONS:
+        raise field["equations"].key_place.error(
+            f"the equations have over {limits.OPERATIONS:,} operations", "Use a smaller model."
+        )
+
+    entries = {name: read_entry(entry) for name, entry in (parameters | starts).items()}
+    values = {name: _parameter(entries[name]["value"], scope) for name in parameters}
+    definitions = {name: e for name, e in parsed.items() if name not in states}
+    for name in starts:
+        start = entries[name]["value"].expression(scope)
+        if start.op == "number":
+            values[name] = start.value
+        else:
+            definitions[name] = start
+
+    def notes(key: str) -> dict[str, str]:
+        return {name: entry[key].text() for name, entry in entries.items() if key in entry}
+
+    model = Model(
+        name=field["name"].text(default_name),
+        description=field["description"].text(""),
+        time_unit=field["time_unit"].text(""),
+        infected=(),
+        nonnegative=field["nonnegative"].flag(default=True),
+        equations={state: parsed[state] for state in states},
+        definitions=_in_order(definitions, places),
+        values=values,
+        units=notes("unit"),
+        descriptions=notes("description"),
+        disease_free={},
+        new_infections={},
+        show=tuple(dict.fromkeys(_shown(item, places) for item in field["show"].items())),
+        tables=tuple(read_table(name, table) for name, table in tables.items()),
+        places=places | {"[infected]": field["equations"].key_place},
+    )
+    for name in starts:
+        entries[name]["value"].expression(constant_scope(model))
+    model = with_events(model, field["events"], scope, constant_scope(model))
+    model = with_infected(model, field["infected"])
+    return _checked_start(_with_r0_tables(model, field, scope))
+
+
+def constant_scope(model: Model) -> Scope:
+    """For what is fixed before a run starts."""
+    barred = dict.fromkeys(model.moving, "It changes with time. Use parameters and numbers.")
+    barred |= {s: f"It changes with time. Its start is {initial_name(s)}." for s in model.states}
+    return Scope(model.constants, _DECLARE, barred=barred)
+
+
+def _refuse_misplaced_keys(field: Field) -> None:
+    """In TOML, a key below a [table] belongs to that table, which surprises people."""
+    for table in ("parameters", "initial", "disease_free", "new_infections"):
+        for key in ("equations", "infected", "time_unit", "nonnegative"):
+            entry = field[table][key]
+            if isinstance(entry.value, list | bool) or (key[0] in "et" and entry.given):
+                raise entry.key_place.error(
+                    f'"{key}" is inside [{table}]', "Move it above the first [table] of the model."
+                )
+
+
+def _shown(item: Field, known: Mapping[str, Place]) -> str:
+    name = canonical(item.text())
+    if name not in known:
+        raise item.error(
+            f'unknown name "{name}"', suggest(name, known, "Define it in the equations.")
+        )
+    return name
+
+
+def _state(name: str, place: Place, states: tuple[str, ...]) -> str:
+    if name not in states:
+        otherwise = f"Choose from {listed(states[:30])}."
+        raise place.error(f'"{name}" is not a state', suggest(name, states, otherwise))
+    return name
+
+
+def _starts(field: Field, derivatives: list[Equation]) -> dict[str, Field]:
+    given = field.named()
+    states = tuple(equation.name for equation in derivatives)
+    for name, entry in given.items():
+        _state(name, entry.key_place, states)
+    for equation in derivatives:
+        if equation.name not in given:
+            raise equation.place.error(
+                f'the state "{equation.name}" has no initial value',
+                f"Add {equation.name} = ... under [initial].",
+            )
+    return {initial_name(state): given[state] for state in states}
+
+
+def _declare(
+    equations: list[Equation], entries: list[tuple[str, Field]], starts: dict[str, Field]
+) -> dict[str, Place]:
+    places = {name: entry.key_place for name, entry in starts.items()}
+    declared = [(equation.name, equation.place) for equation in equations]
+    for name, place in declared + [(name, entry.key_place) for name, entry in entries]:
+        check_new_name(name, place)
+        if name in starts:
+            raise place.error(f'"{name}" names an initial value', "Give it under [initial] alone.")
+        if name in places:
+            raise place.error(
+                f'"{name}" is defined twice: also at {places[name].label}',
+                "Keep one, or rename one.",
+            )
+        places[name] = place
+    return places
+
+
+def read_entry(field: Field) -> dict[str, Field]:
+    """A bare value, or one with a unit and a description."""
+    if not isinstance(field.value, Mapping):
+        return {"value": field}
+    field.table("value", "unit", "description")
+    return {key: field[key] for key in ("value", *field.value)}
+
+
+def _parameter(field: Field, scope: Scope) -> float:
+    remedy = "A parameter is a number. Define one that follows from others in the equations."
+    return field.expression(Scope((), remedy, barred=dict.fromkeys(scope.names, remedy))).value
+
+
+def _in_order(definitions: dict[str, Expr], places: dict[str, Place]) -> dict[str, Expr]:
+    uses = {name: sorted(e.symbols & definitions.keys()) for name, e in definitions.items()}
+    try:
+        return {name: definitions[name] for name in graphlib.TopologicalSorter(uses).static_order()}
+    except graphlib.CycleError as error:
+        cycle = error.args[1][::-1]
+        raise places[cycle[0]].error(
+            f"these definitions form a cycle: {' -> '.join(cycle)}",
+            "Define one of them without the others. For a rate of change, write dX/dt = ...",
+        ) from None
+
+
+def _with_r0_tables(model: Model, field: Field, scope: Scope) -> Model:
+    free, new = field["disease_free"].named(), field["new_infections"].named()
+    disease_free = {}
+    for name, entry in free.items():
+        _state(name, entry.key_place, model.states)
+        disease_free[name] = entry.expression(constant_scope(model))
+        if name in model.infected and (disease_free[name].symbols or disease_free[name].value):
+            raise entry.error(f'"{name}" is infected, so it is 0 here', "Remove this line.")
+    for name, entry in new.items():
+        if _state(name, entry.key_place, model.states) not in model.infected:
+            raise entry.key_place.error(f'"{name}" is not infected', "Add it to infected = [...].")
+    places = {f"[{key}]": field[key].key_place for key in ("disease_free", "new_infections")}
+    return replace(
+        model,
+        disease_free=disease_free,
+        new_infections={name: entry.expression(scope) for name, entry in new.items()},
+        places={**model.places, **places},
+    )
+
+
+def _checked_start(model: Model) -> Model:
+    for state, start in zip(
+        model.states, evaluate(model.system.initial, model.values), strict=True
+    ):
+        place = model.places.get(initial_name(state), Place())
+        if not np.isfinite(start):
+            raise place.error(f"{state} starts at {start}", "Check the parameters that it uses.")
+        if start < -1e-12 and model.nonnegative:
+            raise place.error(
+                f"{state} starts at {start:g}, below zero",
+                "Correct it, or write nonnegative = false if the states are not populations.",
+            )
+    return model

@@ -1,0 +1,247 @@
+"""An SBML model as states, definitions and parameters.
+
+A species keeps its SBML meaning: a concentration, or an amount if it has only substance units.
+"""
+
+import graphlib
+import math
+from typing import Any
+
+import libsbml
+
+from episweep_kernels.symbolic.expression import ONE, TIME, ZERO, Expr, number, substitute, symbol, symbols_in
+from sweep.common.errors import Place, warn
+from sweep.language.names import initial_name
+from sweep.model.model import Model
+from sweep.model.sbml.document import Document
+from sweep.model.sbml.events import Schedule
+from sweep.model.sbml.mathml import expression
+
+_TIME_UNITS = {1: "second", 60: "minute", 3600: "hour", 86400: "day", 604800: "week"}
+
+
+class Translation:
+    def __init__(self, document: Document) -> None:
+        self.document, self.sbml = document, document.model
+        rules = list(self.sbml.rules)
+        self.definitions = self._formulas([rule for rule in rules if rule.isAssignment()])
+        self.rates = self._formulas([rule for rule in rules if rule.isRate()])
+        self.starts = self._formulas(list(self.sbml.initial_assignments))
+        self.changes = {
+            at: list(self._formulas(list(event.getListOfEventAssignments())).items())
+            for at, event in enumerate(self.sbml.events)
+        }
+        self.amounts: dict[str, tuple[str, Expr]] = {}  # each with its compartment's size
+        self.descriptions: dict[str, str] = {}
+        named = (document.names[p.getId()] for p in self.sbml.parameters)
+        self.ruled = [name for name in named if name in self.rates]
+        for identifier, element in document.elements.items():
+            self._declare(document.names[identifier], element)
+        self._add_reactions()
+
+    def _formulas(self, elements: list[Any]) -> dict[str, Expr]:
+        found = {}
+        for element in elements:
+            target = element.getId()
+            if target not in self.document.names or self.document.names[target] in found:
+                raise self.document.error(
+                    element, f'"{target}" is unknown, or set twice', "Mend it."
+                )
+            found[self.document.names[target]] = expression(self.document, element)
+        return found
+
+    def _symbol(self, element: Any, identifier: str) -> Expr:
+        if identifier not in self.document.names:
+            raise self.document.error(element, f'unknown id "{identifier}"', "Declare it.")
+        return symbol(self.document.names[identifier])
+
+    def _volume(self, species: Any) -> Expr:
+        """What turns the species' value into an amount."""
+        size = self._symbol(species, species.getCompartment())
+        flat = self.document.elements[species.getCompartment()].getSpatialDimensionsAsDouble() == 0
+        return ONE if species.getHasOnlySubstanceUnits() or flat else size
+
+    def _declare(self, name: str, element: Any) -> None:
+        if element.getName() and element.getName() != element.getId():
+            self.descriptions[name] = element.getName()
+        if isinstance(element, libsbml.Reaction):
+            self.definitions[name] = self._kinetics(name, element)
+        elif name not in self.definitions and name not in self.starts:
+            self.starts[name] = self._stated_value(element)
+
+    def _stated_value(self, element: Any) -> Expr:
+        if isinstance(element, libsbml.Species):
+            size = self._symbol(element, element.getCompartment())
+            as_amount = self._volume(element) is ONE
+            if element.isSetInitialAmount():
+                return number(element.getInitialAmount()) / (ONE if as_amount else size)
+            if element.isSetInitialConcentration():
+                return number(element.getInitialConcentration()) * (size if as_amount else ONE)
+        elif isinstance(element, libsbml.Compartment):
+            if not element.isSetSize() and element.getSpatialDimensionsAsDouble() != 0:
+                warn(f'{self.document.path}: "{element.getId()}" has no size, so it is 1')
+            return number(element.getSize() if element.isSetSize() else 1)
+        elif isinstance(element, libsbml.SpeciesReference):
+            return number(element.getStoichiometry() if element.isSetStoichiometry() else 1)
+        elif element.isSetValue() and math.isfinite(element.getValue()):
+            return number(element.getValue())
+        raise self.document.error(
+            element, f'"{element.getId()}" has no finite value', "Give it one."
+        )
+
+    def _kinetics(self, name: str, reaction: Any) -> Expr:
+        law = reaction.getKineticLaw()
+        if law is None:
+            raise self.document.error(reaction, f'"{name}" has no kinetic law', "Add one.")
+        local = {}
+        for parameter in (law.getParameter(at) for at in range(law.getNumParameters())):
+            local[parameter.getId()] = symbol(self.document.new_name(f"{name}_{parameter.getId()}"))
+            self.starts[local[parameter.getId()].name] = self._stated_value(parameter)
+        return expression(self.document, law, local)
+
+    def _add_reactions(self) -> None:
+        flows = {self.document.names[species.getId()]: ZERO for species in self.sbml.species}
+        for reaction in self.sbml.reactions:
+            rate = self._symbol(reaction, reaction.getId())
+            for references, gained in ((reaction.reactants, False), (reaction.products, True)):
+                for reference in references:
+                    name = self._symbol(reference, reference.getSpecies()).name
+                    flow = self._stoichiometry(reference) * rate
+                    flows[name] = flows[name] + flow if gained else flows[name] - flow
+        for species, (name, flow) in zip(self.sbml.species, flows.items(), strict=True):
+            if name not in self.definitions and name not in self.rates:
+                self._add_species(name, species, flow)
+        self._refuse_unclear_resizing()
+
+    def _refuse_unclear_resizing(self) -> None:
+        for species in self.sbml.species:
+            name, sizes = self.document.names[species.getId()], self._reach([self._volume(species)])
+            for at, changes in self.changes.items():
+                assigned = {target for target, _ in changes}
+                if sizes & assigned and (
+                    name in assigned or (name in self.rates and name not in self.amounts)
+                ):
+                    what = f'an event that resizes the compartment of "{name}", which is set too'
+                    raise self.document.unsupported(self.sbml.getEvent(at), what)
+
+    def _as_stored(self, name: str, value: Expr) -> tuple[str, Expr]:
+        stored, volume = self.amounts.get(name, (name, ONE))
+        return stored, value * volume
+
+    def _stoichiometry(self, reference: Any) -> Expr:
+        if reference.isSetStoichiometryMath():
+            return expression(self.document, reference.getStoichiometryMath())
+        if reference.getId():
+            return self._symbol(reference, reference.getId())
+        return self._stated_value(reference)
+
+    def _add_species(self, name: str, species: Any, flow: Expr) -> None:
+        volume = self._volume(species)
+        if factor := species.getConversionFactor() or self.sbml.getConversionFactor():
+            flow = self._symbol(species, factor) * flow
+        if self._reach([volume]) & {TIME, *self.rates, *self._changed, *self._reacting}:
+            # When a compartment grows, the amount in it stays and the concentration falls.
+            amount = self.document.new_name(f"{name}_amount")
+            self.definitions[name] = symbol(amount) / volume
+            self.starts[amount] = self.starts.pop(name) * volume
+            self.amounts[name] = amount, volume
+            name, volume = amount, ONE
+        if not (species.getBoundaryCondition() or species.getConstant()):
+            self.rates[name] = flow / volume
+
+    @property
+    def _changed(self) -> set[str]:
+        return {self._as_stored(*pair)[0] for changes in self.changes.values() for pair in changes}
+
+    @property
+    def _reacting(self) -> set[str]:
+        free = (s for s in self.sbml.species if not (s.getBoundaryCondition() or s.getConstant()))
+        return {self.document.names[species.getId()] for species in free}
+
+    def _reach(self, expressions: list[Expr]) -> set[str]:
+        """The names that the expressions use, through any definitions."""
+        found = set(symbols_in(expressions))
+        while (
+            more := symbols_in(self.definitions[n] for n in found & self.definitions.keys()) - found
+        ):
+            found |= more
+        return found
+
+    def _expanded(self) -> dict[str, Expr]:
+        """The definitions that change with time, written out. The constant ones stay names."""
+        uses = {k: sorted(e.symbols & self.definitions.keys()) for k, e in self.definitions.items()}
+        moving, expanded = {TIME, *self.rates, *self._changed}, dict[str, Expr]()
+        try:
+            for name in graphlib.TopologicalSorter(uses).static_order():
+                if self.definitions[name].symbols & moving:
+                    moving.add(name)
+                    (expanded[name],) = substitute([self.definitions[name]], expanded)
+        except graphlib.CycleError as error:
+            cycle = " -> ".join(error.args[1])
+            raise Place(str(self.document.path)).error(f"rules form a cycle: {cycle}") from None
+        return expanded
+
+    def to_mapping(self) -> dict[str, Any]:
+        # Only a state has a start that formulas can give, or refer to after an event changed it.
+        computed = {k: e for k, e in self.starts.items() if e.symbols and k not in self.rates}
+        held = self._changed - self.rates.keys() - self.definitions.keys()
+        promoted = sorted(held & (computed.keys() | self._reach(list(computed.values()))))
+        self.rates |= dict.fromkeys(promoted, ZERO)
+        expanded = self._expanded()
+        schedule = Schedule(
+            self.document,
+            lambda formula: substitute([formula], expanded)[0],
+            frozenset(self.rates),
+            frozenset(self._changed - self.rates.keys()),
+            self._as_stored,
+        )
+        events = schedule.events(self.changes)
+
+        at_start = {TIME: ZERO} | {state: symbol(initial_name(state)) for state in self.rates}
+        values = dict.fromkeys(schedule.keepers, 0.0)
+        definitions = dict(self.definitions)
+        for name, formula in self.starts.items():
+            (start,) = substitute([schedule.expand(formula)], at_start)
+            target = initial_name(name) if name in self.rates else name
+            if start.symbols:
+                definitions[target] = start
+            elif name not in self.definitions:
+                values[target] = start.value
+        if not self.rates:
+            raise self.document.error(self.sbml, "nothing in this model changes", "Is it complete?")
+        species = [self.document.names[s.getId()] for s in self.sbml.species]
+        signed = (
+            self.ruled or promoted or any(values.get(initial_name(s), 0) < 0 for s in self.rates)
+        )
+        return Model(
+            name=self.sbml.getName() or self.sbml.getId() or self.document.path.stem,
+            description="",
+            time_unit=self._time_unit(),
+            infected=(),
+            nonnegative=not signed,
+            equations=self.rates,
+            definitions=definitions,
+            values=values,
+            units={},
+            descriptions={
+                initial_name(k) if k in self.rates else k: text
+                for k, text in self.descriptions.items()
+            },
+            disease_free={},
+            new_infections={},
+            events=tuple(events),
+            show=(*species, *self.ruled),
+        ).to_mapping()
+
+    def _time_unit(self) -> str:
+        """Only where the file says: level 2's default of seconds is seldom meant."""
+        definition = self.sbml.getUnitDefinition(self.sbml.getTimeUnits() or "time")
+        if (
+            definition is None
+            or definition.getNumUnits() != 1
+            or not definition.getUnit(0).isSecond()
+        ):
+            return ""
+        unit = definition.getUnit(0)
+        seconds = unit.getMultiplier() * 10 ** unit.getScale()
+        return "year" if 3.15e7 < seconds < 3.16e7 else _TIME_UNITS.get(seconds, "")

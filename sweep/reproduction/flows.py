@@ -1,0 +1,137 @@
+"""Split a rate into the flows that a modeller would read in it."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+from episweep_kernels.symbolic.expression import Expr, call, number, product, symbols_in, total, walk
+from sweep.common.errors import Unavailable
+
+_MOST_TERMS = 20_000
+
+
+@dataclass(frozen=True)
+class Term:
+    """weight * above / below."""
+
+    weight: float = 1.0
+    above: tuple[Expr, ...] = ()
+    below: tuple[Expr, ...] = ()
+
+    def __mul__(self, other: "Term") -> "Term":
+        return Term(self.weight * other.weight, self.above + other.above, self.below + other.below)
+
+    @cached_property
+    def expression(self) -> Expr:
+        size = product([number(abs(self.weight)), *self.above]) / product(self.below)
+        return size if self.weight > 0 else -size
+
+    @cached_property
+    def factors(self) -> Counter[tuple[Expr, bool]]:
+        return Counter([(f, True) for f in self.above] + [(f, False) for f in self.below])
+
+    @property
+    def symbols(self) -> frozenset[str]:
+        return symbols_in(self.above + self.below)
+
+
+def collected(terms: list[Term]) -> list[Term]:
+    """Add up the terms that differ only in weight."""
+    groups: dict[object, list[Term]] = {}
+    for term in terms:
+        groups.setdefault(frozenset(term.factors.items()), []).append(term)
+    sums = [(sum(t.weight for t in group), group[0]) for group in groups.values()]
+    return [Term(weight, term.above, term.below) for weight, term in sums if weight]
+
+
+def negated(terms: list[Term]) -> list[Term]:
+    return [Term(-1.0) * term for term in terms]
+
+
+class Splitter:
+    """Multiplies out sums of states, except complements such as (1 - I - V) or (N - I).
+
+    A complement stands for the susceptibles of a model that has no equation for them.
+    """
+
+    def __init__(self, states: frozenset[str], infected: frozenset[str]) -> None:
+        self.states, self.infected = states, infected
+        self.complements: set[Expr] = set()
+        self._terms: dict[Expr, list[Term]] = {}
+
+    def __call__(self, rate: Expr) -> list[Term]:
+        for node in walk([rate], stop=self._terms.__contains__):
+            if node not in self._terms:
+                self._terms[node] = self._split(node)
+        return collected([part for term in self._terms[rate] for part in self._opened(term)])
+
+    def is_constant(self, node: Expr | Term) -> bool:
+        return self.states.isdisjoint(node.symbols)
+
+    def _opened(self, term: Term) -> list[Term]:
+        """In -(gamma - beta*S)*I the bracket is a net rate, and not a complement."""
+        for at, factor in enumerate(term.above):
+            uninfected = factor.symbols & (self.states - self.infected)
+            if term.weight < 0 and factor in self.complements and uninfected:
+                rest = Term(term.weight, term.above[:at] + term.above[at + 1 :], term.below)
+                return [rest * part for part in self._terms[factor]]
+        return [term]
+
+    def _split(self, node: Expr) -> list[Term]:
+        if node.op == "number":
+            return [Term(node.value)] if node.value else []
+        parts = [self._terms[arg] for arg in node.args]
+        match node.op:
+            case "add":
+                return parts[0] + parts[1]
+            case "sub":
+                return parts[0] + negated(parts[1])
+            case "neg":
+                return negated(parts[0])
+            case "mul":
+                return self._products(*map(self._as_factor, node.args))
+            case "div":
+                return self._products(self._as_factor(node.args[0]), [self._inverse(node.args[1])])
+            case "where" if self.is_constant(node.args[0]) and not self.is_constant(node):
+                choices = [call("where", node.args[0], *pair) for pair in ((1, 0), (0, 1))]
+                branches = zip(choices, parts[1:], strict=True)
+                return [Term(1.0, (choice,)) * term for choice, part in branches for term in part]
+        return [Term(1.0, (node,))]
+
+    def _as_factor(self, node: Expr) -> list[Term]:
+        terms = collected(self._terms[node])
+        constants = [term for term in terms if self.is_constant(term)]
+        losses = [term for term in terms if term.weight < 0 and not self.is_constant(term)]
+        if len(terms) > 1 and len(constants) == len(terms):
+            return [Term(1.0, (node,))]
+        if losses and len(losses) == len(terms) - 1 and constants and constants[0].weight > 0:
+            self.complements.add(node)
+            return [Term(1.0, (node,))]
+        return terms
+
+    def _inverse(self, node: Expr) -> Term:
+        terms = self._terms[node]
+        if len(terms) == 1:
+            return Term(1 / terms[0].weight, terms[0].below, terms[0].above)
+        return Term(1.0, (), (node,))
+
+    def _products(self, left: list[Term], right: list[Term]) -> list[Term]:
+        longest = max((len(term.above + term.below) for term in left + right), default=0)
+        if len(left) * len(right) > _MOST_TERMS or longest > 100:
+            raise Unavailable("the equations are too intricate to split into flows")
+        return [a * b for a in left for b in right]
+
+    def net_rates_opened(self, term: Term) -> list[Term]:
+        """(beta*N - gamma)*I is two flows, where (1 - p)*gamma*I is one."""
+        for at, factor in enumerate(term.above):
+            parts = collected(self._terms.get(factor, []))
+            is_share = any(not part.symbols for part in parts)
+            if self.is_constant(factor) and len({p.weight > 0 for p in parts}) > 1 and not is_share:
+                rest = Term(term.weight, term.above[:at] + term.above[at + 1 :], term.below)
+                return [rest * part for part in parts]
+        return [term]
+
+
+def sum_of(terms: list[Term]) -> Expr:
+    gains = total(term.expression for term in terms if term.weight > 0)
+    return gains - total(-term.expression for term in terms if term.weight < 0)

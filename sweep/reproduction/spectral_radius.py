@@ -1,0 +1,72 @@
+"""The spectral radius of F V^-1 as a formula, where the structure allows one."""
+
+from functools import reduce
+
+import numpy as np
+
+from episweep_kernels.symbolic.matrices import Matrix, blocks, pattern, solve
+from episweep_kernels.symbolic.expression import ONE, ZERO, Expr, call, symbols_in, total, walk
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.equilibria.probes import POINTS
+from episweep_kernels.symbolic.interpreter import table
+
+_LARGEST_FORMULA = 1_500  # operations; a loop compiles faster than more would
+
+
+def radius_formula(f: Matrix, v: Matrix) -> tuple[Expr, list[Expr]] | None:
+    """The formula, and the pivots of V, which must be positive."""
+    entries = [i for i, row in enumerate(f) if any(entry is not ZERO for entry in row)]
+    solved = solve(v, [[ONE if i == j else ZERO for i in range(len(v))] for j in entries])
+    if solved is None:
+        return None
+    columns, pivots = solved
+    k = [[total(a * b for a, b in zip(f[i], x, strict=True)) for x in columns] for i in entries]
+    radii = []
+    for block in blocks(pattern(k)):
+        radius = _irreducible_radius([[k[i][j] for j in block] for i in block])
+        if radius is None:
+            return None
+        radii += [radius] * (radius is not ZERO)
+    formula = reduce(lambda a, b: call("max", a, b), radii or [ZERO])
+    return (formula, pivots) if len(walk([formula])) <= _LARGEST_FORMULA else None
+
+
+@np.errstate(all="ignore")
+def radius_by_lapack(f: Floats, v: Floats) -> Floats:
+    """For stacks of matrices, of shape (runs, n, n). NaN where V is no M-matrix."""
+    found = np.full(len(f), np.nan)
+    runs = np.flatnonzero(np.isfinite(f + v).all(axis=(1, 2)))
+    runs = runs[np.linalg.slogdet(v[runs])[0] > 0]
+    entries = np.flatnonzero(f[runs].any(axis=(0, 2)))
+    inverse = np.linalg.inv(v[runs])
+    k = f[runs][:, entries] @ inverse[:, :, entries]
+    usable = (inverse.sum(axis=1) > 0).all(axis=1) & np.isfinite(k).all(axis=(1, 2))
+    found[runs[usable]] = np.abs(np.linalg.eigvals(k[usable])).max(axis=1, initial=0)
+    return found
+
+
+def _irreducible_radius(k: Matrix) -> Expr | None:
+    if len(k) == 1 or _has_rank_one(k):
+        return total(k[i][i] for i in range(len(k)))
+    if len(k) == 2:
+        (a, b), (c, d) = k
+        half_gap = (a - d) / 2
+        return (a + d) / 2 + call("sqrt", half_gap * half_gap + b * c)
+    for hub, row in enumerate(k):  # as where one vector links several kinds of host
+        others = [i for i in range(len(k)) if i != hub]
+        if all(k[i][j] is ZERO for i in others for j in others):
+            half = row[hub] / 2
+            return half + call("sqrt", half * half + total(row[i] * k[i][hub] for i in others))
+    return None
+
+
+def _has_rank_one(k: Matrix) -> bool:
+    """Whether all rows are proportional, whatever the values: as under proportionate mixing."""
+    entries = [entry for row in k for entry in row]
+    if any(node.op in ("where", "min", "max", "abs", "floor") for node in walk(entries)):
+        return False  # points could miss a branch
+    random = np.random.default_rng(0)
+    values = {name: random.uniform(0.1, 0.9, POINTS) for name in sorted(symbols_in(entries))}
+    found = table(entries, values, POINTS).reshape(len(k), len(k), POINTS)
+    outer = found[:, :1] * found[:1]
+    return bool(np.all(outer) and np.allclose(found * found[0, 0], outer, rtol=1e-11, atol=0))

@@ -1,0 +1,1 @@
+"""The datasets of a sweep: their layout, their storage and their summaries."""

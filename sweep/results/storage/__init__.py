@@ -1,0 +1,1 @@
+"""Runs in memory or on disk: chunks as they arrive, and the file that is made of them."""

@@ -1,0 +1,143 @@
+"""A result folder while one run owns it."""
+
+import contextlib
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from filelock import FileLock, Timeout
+
+from sweep.results.slices import SLICE_NUMBERS
+from sweep.common.errors import Place, SweepError
+from sweep.experiment.experiment import Experiment
+from sweep.common.files import RESULT_FILES, check_writable, open_dataset
+from sweep.evaluation.statuses import STATUS
+from sweep.evaluation.runner import Columns
+from sweep.results.storage.chunk_log import ChunkLog
+from sweep.results.storage.netcdf import add_attributes, write_runs
+from sweep.results.storage.survey import Survey, disk_free, disk_needed
+from sweep.common.messages import say
+
+
+@contextlib.contextmanager
+def owning(folder: Path) -> Iterator[None]:
+    """The system frees the lock when its process ends, however that happens."""
+    check_writable([folder / "sweep.nc"], overwrite=True)
+    lock = FileLock(folder / ".sweep.lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise Place(str(folder)).error(
+            "another run is writing to this folder",
+            "Wait for it to end, stop it, or write somewhere else.",
+        ) from None
+    except (OSError, NotImplementedError) as error:
+        raise SweepError(f"cannot lock {folder}: {error}. Choose another folder.") from error
+    try:
+        for name in RESULT_FILES:
+            for stale in folder.glob(f".{name}.*.partial"):
+                stale.unlink(missing_ok=True)
+        yield
+    finally:
+        lock.release()
+
+
+def discard_if_within(log: ChunkLog, runs: int) -> None:
+    """Chunks that a finished result holds too, as after a kill just before they were removed."""
+    if log.folder.exists() and not log.foreign_files():
+        log.scan()
+        if log.saved.end <= runs:
+            shutil.rmtree(log.folder, ignore_errors=True)
+
+
+class DiskStore:
+    """Runs go to the log, from there to a sweep.nc in `stage`, and that to its place."""
+
+    limit = "disk"
+
+    def __init__(self, experiment: Experiment, folder: Path, found: Survey) -> None:
+        self._folder, self._log = folder, found.log
+        self.stage = self._log.folder / "result"
+        self._axes = set(experiment.design.dimensions)  # a grid's inputs take no columns
+        self._opened: xr.Dataset | None = None
+        shutil.rmtree(self.stage, ignore_errors=True)
+        for path in self._log.foreign_files():
+            path.unlink()
+        if self._log.damaged:
+            say(f"Found {self._log.damaged:,} damaged or incomplete chunks, which are not used.")
+        if self._log.saved.gaps(found.inherited):
+            self._inherit(experiment)
+        runs = experiment.design.runs
+        if "tolerance" in experiment.design.to_mapping():
+            runs = max(runs, self._log.saved.end)
+        if reused := self._log.saved.count(runs):
+            say(f"Resuming: reusing {reused:,} of {runs:,} runs.")
+
+    def _inherit(self, experiment: Experiment) -> None:
+        step = max(1, 4 * SLICE_NUMBERS // experiment.bytes_per_run)
+        with open_dataset(self._folder / "sweep.nc") as old:
+            names = [*experiment.inputs, *map(str, old.data_vars)]
+            for gap in self._log.saved.gaps(old[STATUS].size):
+                for start in gap[::step]:
+                    rows = slice(start, min(start + step, gap.stop))
+                    self.put(start, {name: old.variables[name][rows].values for name in names})
+
+    def has_room(self, experiment: Experiment) -> bool:
+        return disk_needed(experiment) <= disk_free(self._log)
+
+    def missing(self, runs: int) -> list[range]:
+        return self._log.saved.gaps(runs)
+
+    def put(self, start: int, chunk: Columns) -> None:
+        self._log.put(start, {k: column for k, column in chunk.items() if k not in self._axes})
+
+    def dataset(self, experiment: Experiment, errors: Mapping[str, float]) -> xr.Dataset | None:
+        self.close()
+        path = self.stage / "sweep.nc"
+        path.unlink(missing_ok=True)
+        write_runs(experiment, self._log.read(), errors, path)
+        if self.missing(experiment.design.runs):
+            path.unlink(missing_ok=True)
+            return None
+        self._opened = open_dataset(path)
+        return self._opened
+
+    def seal(self, attributes: Mapping[str, Any]) -> None:
+        self.close()
+        if attributes:
+            add_attributes(self.stage / "sweep.nc", attributes)
+
+    def publish(self) -> None:
+        """No file of an old result is ever beside the new sweep.nc. The report comes last."""
+        order = {name: number for number, name in enumerate(RESULT_FILES)}
+        try:
+            for name in reversed(RESULT_FILES[1:]):
+                (self._folder / name).unlink(missing_ok=True)
+            for path in sorted(self.stage.iterdir(), key=lambda path: order.get(path.name, 1)):
+                path.replace(self._folder / path.name)
+        except OSError as error:
+            raise SweepError(f"could not move the result to {self._folder}: {error}") from error
+        _sync(self._folder)
+        shutil.rmtree(self._log.folder, ignore_errors=True)
+
+    def progress(self) -> int:
+        """How many runs a later attempt can reuse."""
+        return self._log.saved.count(self._log.saved.end)
+
+    def close(self) -> None:
+        self._log.close()
+        if self._opened is not None:
+            self._opened.close()
+
+
+def _sync(folder: Path) -> None:
+    """The new names must outlast a power cut before the chunks go. Not all systems can do this."""
+    with contextlib.suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)

@@ -1,0 +1,44 @@
+"""When two experiments are the same, and when they share their runs."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+import sweep
+from sweep.designs.registry import DESIGNS
+from sweep.experiment.experiment import Experiment
+
+Stored = Mapping[str, Any]  # as from `Experiment.to_mapping`
+
+
+def _text(mapping: Stored, without: tuple[str, ...], design_without: tuple[str, ...]) -> str:
+    """Text, since equal mappings may list the inputs in another order, which gives other runs."""
+    kept = {key: value for key, value in mapping.items() if key not in without}
+    design = mapping["design"]
+    if DESIGNS[design["kind"]].extends:
+        kept["design"] = {key: value for key, value in design.items() if key not in design_without}
+    return json.dumps(kept)
+
+
+def same_but_for_size(one: Stored, other: Stored) -> bool:
+    """Only a design that begins with every smaller one may differ in n."""
+    return _text(one, ("name",), ("n",)) == _text(other, ("name",), ("n",))
+
+
+def recipe(mapping: Stored) -> str:
+    """All that decides the values of the run with a given index."""
+    return _text(mapping, ("name", "description", "threshold"), ("n", "tolerance", "max_runs"))
+
+
+def fingerprint(experiment: Experiment) -> str:
+    """Runs may be mixed if this is equal.
+
+    It covers the first run's inputs, in case another SciPy draws other points from the same seed.
+    Another CPU may change their last digits, so those are left out.
+    """
+    first = [f"{values[0]:.6g}" for values in experiment.design.draw(np.arange(1)).values()]
+    text = f"{sweep.__version__} {first} {recipe(experiment.to_mapping())}"
+    return hashlib.sha256(text.encode()).hexdigest()[:24]

@@ -1,0 +1,69 @@
+"""Write sweep.nc a chunk at a time."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from sweep.results.slices import boxes
+from sweep.results.datasets import sweep_dataset
+from sweep.experiment.experiment import Experiment
+from sweep.common.files import HDF5_LOCK, replacing
+from sweep.evaluation.statuses import STATUS
+from sweep.evaluation.runner import Columns
+
+
+def write_runs(
+    experiment: Experiment,
+    chunks: Iterable[tuple[int, Columns]],
+    errors: Mapping[str, float],
+    path: Path,
+) -> None:
+    """Chunks may come in any order, overlap, and reach past the design. Gaps are not filled."""
+    chunks, runs = iter(chunks), experiment.design.runs
+    shape = tuple(experiment.design.dimensions.values())
+    first = next(chunks, None)
+    if first is None:
+        return
+    hollow = {k: np.broadcast_to(v[0], (runs, *v.shape[1:])) for k, v in first[1].items()}
+    layout = sweep_dataset(experiment, hollow, errors)
+    with replacing(path) as temporary, HDF5_LOCK, netCDF4.Dataset(temporary, "w") as file:
+        _declare(file, layout)
+        for start, chunk in itertools.chain([first], chunks):
+            done = 0
+            for box in boxes(shape, start, min(start + len(chunk[STATUS]), runs)):
+                sizes = tuple(side.stop - side.start for side in box)
+                rows = slice(done, done := done + math.prod(sizes))
+                for name, column in chunk.items():
+                    file.variables[name][box] = column[rows].reshape(sizes + column.shape[1:])
+
+
+def add_attributes(path: Path, attributes: Mapping[str, Any]) -> None:
+    with replacing(path) as temporary, HDF5_LOCK:
+        path.replace(temporary)
+        with netCDF4.Dataset(temporary, "a") as file:
+            file.setncatts(attributes)
+
+
+def _declare(file: netCDF4.Dataset, layout: xr.Dataset) -> None:
+    """What xarray would write, with the values of the axes alone."""
+    file.set_fill_off()  # or every byte would be written twice
+    file.setncatts(layout.attrs)
+    for dimension, size in layout.sizes.items():
+        file.createDimension(str(dimension), size)
+    inputs = " ".join(str(name) for name in layout.coords if name not in layout.dims)
+    for name, variable in layout.variables.items():
+        missing = np.nan if variable.dtype.kind == "f" else None
+        dimensions = tuple(map(str, variable.dims))
+        made = file.createVariable(str(name), variable.dtype, dimensions, fill_value=missing)
+        made.set_auto_maskandscale(False)
+        made.setncatts(variable.attrs)
+        if name in layout.dims:
+            made[:] = variable.values
+        elif inputs and name in layout.data_vars:
+            made.setncattr("coordinates", inputs)

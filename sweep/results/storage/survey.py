@@ -1,0 +1,112 @@
+"""What a folder holds already, and whether an experiment may be run into it. Nothing is written."""
+
+import json
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+
+import sweep
+from sweep.experiment.stored import stored_experiment
+from sweep.designs.grid import Grid
+from sweep.common.errors import InputError, Place
+from sweep.experiment.experiment import Experiment
+from sweep.common.files import RESULT_FILES, check_writable, nearest_existing, open_dataset
+from sweep.evaluation.statuses import STATUS
+from sweep.evaluation.trajectory_source import RECORDS
+from sweep.results.storage.chunk_log import ChunkLog
+from sweep.results.storage.identity import fingerprint, recipe, same_but_for_size
+from sweep.common.messages import in_bytes
+
+UNFINISHED = "sweep.unfinished"
+_OVERWRITE = "--overwrite (overwrite=True in Python)"
+_OTHER_FILES = 5_000_000  # bytes, for the indices and the figures
+
+
+@dataclass(frozen=True)
+class Survey:
+    log: ChunkLog
+    finished: bool = False  # sweep.nc is this experiment's result, and is to be kept
+    inherited: int = 0  # how many runs of sweep.nc are this experiment's first runs
+
+
+def survey(experiment: Experiment, folder: Path, *, overwrite: bool) -> Survey:
+    log = ChunkLog(folder / UNFINISHED, fingerprint(experiment))
+    same, smaller, inherited = _compare(experiment, folder / "sweep.nc")
+    if same and not overwrite:
+        return Survey(log, finished=True)
+    # A larger design keeps every run of the smaller one, so it loses nothing.
+    may_replace = overwrite or (smaller and inherited > 0)
+    if not may_replace and (folder / "sweep.nc").is_file():
+        reuse = f" Its {inherited:,} runs will be reused." if inherited else ""
+        raise Place(str(folder / "sweep.nc")).error(
+            "this file exists already, and is not the result of this experiment",
+            f"Write somewhere else, or replace it with {_OVERWRITE}.{reuse}",
+        )
+    check_writable([folder / name for name in RESULT_FILES], overwrite=may_replace)
+    if not overwrite and log.foreign_files():
+        raise Place(str(log.folder)).error(
+            "this holds unfinished runs of another experiment, or of another version of episweep",
+            f"Finish that one, write somewhere else, or discard them with {_OVERWRITE}.",
+        )
+    log.scan()
+    needed, free = disk_needed(experiment), disk_free(log)
+    if needed > free:
+        raise experiment.places["n"].error(
+            f"the result takes {in_bytes(result_bytes(experiment))}, and {in_bytes(needed)} of "
+            f"disk while it is written, but {in_bytes(free)} is free for {folder}",
+            "Lower n or solver.points, keep fewer series, or write to another disk.",
+        )
+    return Survey(log, inherited=inherited)
+
+
+def _compare(experiment: Experiment, path: Path) -> tuple[bool, bool, int]:
+    """Whether the file is this experiment's result, or that of a lower n, and the runs to reuse."""
+    mapping, design = experiment.to_mapping(), experiment.design
+    try:
+        with open_dataset(path) as runs:
+            stored = stored_experiment(runs)
+            if runs.attrs["content"] != "sweep" or recipe(stored) != recipe(mapping):
+                return False, False, 0
+            alike, n = same_but_for_size(stored, mapping), stored["design"].get("n", design.n)
+            has_grown = n > design.n and "tolerance" in mapping["design"]
+            if alike and (n == design.n or has_grown):
+                return _is_whole(runs, experiment, n), False, 0
+            reusable = design.extends and _is_reusable(runs, experiment)
+            return False, alike and n < design.n, runs[STATUS].size if reusable else 0
+    except (InputError, KeyError, TypeError, json.JSONDecodeError):  # not a result of ours
+        return False, False, 0
+
+
+def _is_whole(runs: xr.Dataset, experiment: Experiment, n: int) -> bool:
+    """A part that someone cut out of a result keeps the attributes of the whole."""
+    design = experiment.design
+    has_all = {*design.inputs, *experiment.asked} <= set(runs.variables)
+    return has_all and runs[STATUS].size == design.runs * n // design.n
+
+
+def _is_reusable(runs: xr.Dataset, experiment: Experiment) -> bool:
+    from sweep.results.stored_design import checked_design
+
+    checked_design(runs)
+    is_solved = any(output.reductions for output in experiment.outputs.values())
+    expected = {*experiment.outputs, STATUS, *(RECORDS if is_solved else ())}
+    return runs.attrs["episweep_version"] == sweep.__version__ and set(runs.data_vars) == expected
+
+
+def result_bytes(experiment: Experiment) -> int:
+    design = experiment.design
+    unstored = 8 * len(design.inputs) if isinstance(design, Grid) else 0
+    return design.runs * (experiment.bytes_per_run - unstored)
+
+
+def disk_needed(experiment: Experiment) -> int:
+    """The chunks are kept until the file that is made of them is whole."""
+    return 2 * result_bytes(experiment) + _OTHER_FILES
+
+
+def disk_free(log: ChunkLog) -> int:
+    """With the space of the unfinished runs, which are either reused or discarded."""
+    held = sum(path.stat().st_size for path in log.folder.rglob("*") if path.is_file())
+    return shutil.disk_usage(nearest_existing(log.folder)).free + held

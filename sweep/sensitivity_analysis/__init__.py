@@ -1,0 +1,1 @@
+"""Global sensitivity indices, with confidence intervals, from the runs of a sweep."""

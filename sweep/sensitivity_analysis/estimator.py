@@ -1,0 +1,63 @@
+"""What every method returns, and what they share."""
+
+from collections.abc import Callable, Mapping
+from typing import ClassVar, TypeAlias
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.designs.base import Design
+from sweep.sensitivity_analysis.response import Flags, Outcome
+
+# Variables of sensitivity.nc. Their axes are an output's columns, then inputs (twice for S2).
+Estimates: TypeAlias = dict[str, Floats]
+
+CONFIDENCE = 0.95
+
+
+class Method:
+    """An analysis of one sweep, applied to each of its outputs in turn."""
+
+    indices: ClassVar[Mapping[str, str]]  # those with intervals, each with its long name
+    intervals: ClassVar[str]  # how they are found
+    undefined: ClassVar[str] = "too few runs differ from the rest"  # why an estimate may be NaN
+
+    def __init__(self, runs: xr.Dataset, design: Design) -> None:
+        self.runs, self.design, self.count = runs, design, len(design.inputs)
+
+    @property
+    def fewest_blocks(self) -> int:
+        return 2
+
+    def blank(self, width: int) -> Estimates:
+        """All the method's variables, as NaN."""
+        names = (index + end for index in self.indices for end in ("", "_low", "_high"))
+        return {name: np.full((width, self.count), np.nan) for name in names}
+
+    def estimate(self, outcome: Outcome, usable: Flags) -> Estimates:
+        """Columns that are not `usable` stay NaN."""
+        found, estimator = self.blank(outcome.width), self.estimator(outcome)
+        for column, values in outcome.columns(usable):
+            for name, row in estimator(values).items():
+                found[name][column] = row
+        return found
+
+    def estimator(self, outcome: Outcome) -> Callable[[Floats], Estimates]:
+        """For a method that takes one column at a time."""
+        raise NotImplementedError
+
+    def input_column(self, name: str, outcome: Outcome) -> Floats:
+        return outcome.select(np.asarray(self.runs.variables[name].values, float))
+
+
+def with_interval(name: str, estimate: Floats, error: Floats, freedom: float) -> Estimates:
+    """Student's interval from a standard error. Nothing is clipped to an index's true range."""
+    half = special.stdtrit(freedom, (1 + CONFIDENCE) / 2) * error
+    return {name: estimate, f"{name}_low": estimate - half, f"{name}_high": estimate + half}
+
+
+def error_of_mean(replicates: Floats) -> Floats:
+    error: Floats = replicates.std(axis=0, ddof=1) / np.sqrt(len(replicates))
+    return error

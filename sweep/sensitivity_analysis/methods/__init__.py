@@ -1,0 +1,1 @@
+"""The estimator of each method of sensitivity analysis."""

@@ -1,0 +1,85 @@
+"""PAWN and delta, by SALib: how far the output's distribution moves when an input is fixed.
+
+Neither changes under a rising transformation, so SALib is given ranks, with ties broken at random.
+On raw values it skips the top level of a discrete input and any slice where the output is constant,
+and its grid of 100 points misses a density that spans decades.
+"""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+from SALib.analyze import delta, pawn
+from scipy import special
+
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.sensitivity_analysis.estimator import Estimates, Method, error_of_mean, with_interval
+from sweep.sensitivity_analysis.response import Outcome
+
+_BATCHES = 8
+_FEWEST_IN_BATCH = 20
+_GRID_POINTS, _MOST_SLICES = 100, 48
+
+
+class _DensityMethod(Method):
+    intervals = (
+        f"from {_BATCHES} batches of the runs; they leave out the bias that noise_floor shows"
+    )
+
+    @property
+    def fewest_blocks(self) -> int:
+        return _BATCHES * _FEWEST_IN_BATCH
+
+    def blank(self, width: int) -> Estimates:
+        return super().blank(width) | {"noise_floor": np.full(width, np.nan)}
+
+    @abstractmethod
+    def measure(self, x: Floats, y: Floats) -> Floats:
+        """For each column of `x`. Both hold distinct ranks."""
+
+    def estimator(self, outcome: Outcome) -> Callable[[Floats], Estimates]:
+        random, runs = np.random.default_rng(0), outcome.runs
+        columns = [self.input_column(name, outcome) for name in self.design.inputs]
+        columns.append(random.random(runs))  # an input that does nothing
+        x = np.column_stack([_distinct_ranks(c, random.random(runs)) for c in columns])
+        lots, batches = random.random(runs), np.array_split(random.permutation(runs), _BATCHES)
+        (index,) = self.indices
+
+        def estimate(values: Floats) -> Estimates:
+            y = _distinct_ranks(values, lots)
+            whole = self.measure(x, y)
+            parts = np.array([self.measure(x[batch, :-1], y[batch]) for batch in batches])
+            found = with_interval(index, whole[:-1], error_of_mean(parts), _BATCHES - 1)
+            return found | {"noise_floor": whole[-1]}
+
+        return estimate
+
+
+def _distinct_ranks(values: Floats, lots: Floats) -> Floats:
+    return np.lexsort([lots, values]).argsort().astype(float)
+
+
+class Pawn(_DensityMethod):
+    indices: ClassVar = {
+        "pawn": "PAWN index: the median Kolmogorov-Smirnov distance over ten slices"
+    }
+
+    def measure(self, x: Floats, y: Floats) -> Floats:
+        problem = {"num_vars": x.shape[1], "names": [f"x{i}" for i in range(x.shape[1])]}
+        with warnings.catch_warnings():  # about p-values, which PAWN does not use
+            warnings.filterwarnings("ignore", "ks_2samp")
+            return np.asarray(pawn.analyze(problem, x, y)["median"])
+
+
+class Delta(_DensityMethod):
+    indices: ClassVar = {"delta": "Borgonovo's delta"}
+
+    def measure(self, x: Floats, y: Floats) -> Floats:
+        """SALib's `analyze` wraps this estimator in a bootstrap that alters global state."""
+        scores = special.ndtri((y.argsort().argsort() + 0.5) / y.size)
+        grid = np.linspace(scores.min(), scores.max(), _GRID_POINTS)
+        slices = np.ceil(y.size ** (2 / (7 + np.tanh((1500 - y.size) / 500))))  # SALib's rule
+        edges = np.linspace(0, y.size, min(int(slices), _MOST_SLICES) + 1)
+        return np.array([delta.calc_delta(scores, grid, column, edges) for column in x.T])

@@ -1,0 +1,58 @@
+"""Morris's statistics of elementary effects, by SALib."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+from SALib.analyze import morris
+
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.designs.morris import Morris
+from sweep.sensitivity_analysis.estimator import Estimates, Method, error_of_mean, with_interval
+from sweep.sensitivity_analysis.response import Outcome
+
+
+class MorrisIndices(Method):
+    indices: ClassVar = {
+        "mu_star": "mean absolute elementary effect",
+        "mu": "mean elementary effect",
+        "sigma": "standard deviation of the elementary effects",
+    }
+    intervals = "from the spread of the effects over the paths"
+    design: Morris
+
+    def estimator(self, outcome: Outcome) -> Callable[[Floats], Estimates]:
+        design, paths = self.design, outcome.blocks
+        blocks = np.arange(design.n) if outcome.kept is None else np.flatnonzero(outcome.kept)
+        levels = np.stack(list(design.paths(blocks)), axis=-1).astype(float)
+        moves = np.sign(np.diff(levels, axis=1))
+        steps = np.array(
+            [np.ptp(design.quantiles(d)[:: design.levels // 2]) for d in design.inputs.values()]
+        )
+        # SALib takes every step to be that of a bounded input.
+        stretch = design.levels / (2 * (design.levels - 1)) / steps
+
+        def estimate(values: Floats) -> Estimates:
+            scale = np.abs(values).max()
+            y = values / scale
+            problem = {"num_vars": self.count, "names": list(design.inputs)}
+            x = levels.reshape(-1, self.count)
+            found = morris.analyze(problem, x, y, num_resamples=2, num_levels=design.levels, seed=1)
+            # SALib has an interval for mu_star alone, by a slow bootstrap.
+            errors = _errors(np.einsum("ps,psi->pi", np.diff(y.reshape(paths, -1)), moves) / steps)
+            estimates: Estimates = {}
+            for name, error in errors.items():
+                value = np.asarray(found[name]) * stretch
+                estimates |= with_interval(name, scale * value, scale * error, paths - 1)
+            return estimates
+
+        return estimate
+
+
+def _errors(effects: Floats) -> dict[str, Floats]:
+    squares, sigma = (effects - effects.mean(axis=0)) ** 2, effects.std(axis=0, ddof=1)
+    return {
+        "mu_star": error_of_mean(np.abs(effects)),
+        "mu": error_of_mean(effects),
+        "sigma": error_of_mean(squares) / np.where(sigma > 0, 2 * sigma, 1),
+    }

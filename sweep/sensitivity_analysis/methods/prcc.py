@@ -1,0 +1,160 @@
+"""Partial rank correlation coefficients, from one regression of ranks on ranks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.sensitivity_analysis.estimator import Estimates, Method, with_interval
+from sweep.sensitivity_analysis.methods.monotonicity import Trends, watched_runs
+from sweep.sensitivity_analysis.response import Flags, Outcome
+from sweep.sensitivity_analysis.ranks import Ranks, centred_ranks, centred_ranks_on_disk
+from sweep.sensitivity_analysis.disk_columns import Column, Scratch, pieces, take
+
+_SLICE = 2**15  # runs
+_PERFECT_FIT = 1e-22  # the unexplained share of the ranks' variance that round-off can leave
+_COLLINEAR = 1e-10
+_RESAMPLES, _MOST_IN_RESAMPLE = 64, 2048
+_NEARLY_ONE = 1 - 1e-15
+
+
+class Prcc(Method):
+    indices: ClassVar = {"prcc": "partial rank correlation coefficient"}
+    intervals = "from a bootstrap on Fisher's scale, and never narrower than Fisher's own"
+    undefined = "the inputs' ranks are constant, or follow from each other"
+    _on_all_runs: "_Correlator | None" = None  # shared by the outputs that drop nothing
+
+    @property
+    def fewest_blocks(self) -> int:
+        return self.count + 3
+
+    def blank(self, width: int) -> Estimates:
+        more = {name: np.full((width, self.count), np.nan) for name in ("p_value", "monotone")}
+        return super().blank(width) | more
+
+    def estimate(self, outcome: Outcome, usable: Flags) -> Estimates:
+        if outcome.kept is None:
+            correlator = self._on_all_runs = self._on_all_runs or self._correlator(outcome)
+        else:
+            correlator = self._correlator(outcome)
+        found = self.blank(outcome.width)
+        for column, ranks in self._ranked(outcome, usable):
+            for name, row in correlator(ranks).items():
+                found[name][column] = row
+        return found
+
+    def _ranked(self, outcome: Outcome, wanted: Flags) -> Iterator[tuple[int, Column]]:
+        if scratch := Scratch.for_runs(self.runs, self.design):
+            for number, column in outcome.columns_on_disk(wanted, scratch):
+                yield number, centred_ranks_on_disk(column, scratch)
+        else:
+            for number, values in outcome.columns(wanted):
+                yield number, centred_ranks(values)
+
+    def _correlator(self, outcome: Outcome) -> "_Correlator":
+        inputs = (replace(outcome, variable=self.runs.variables[k]) for k in self.design.inputs)
+        ranks = [its for each in inputs for _, its in self._ranked(each, np.ones(1, bool))]
+        return _Correlator(ranks, outcome.runs)
+
+
+class _Fit(NamedTuple):
+    prcc: Floats
+    slopes: Floats
+    unexplained: float  # in proportion to the share of the ranks' variance
+
+
+class _Regression:
+    """On the inputs' ranks, a column for each."""
+
+    def __init__(self, ranks: Sequence[Column] | Ranks, runs: int) -> None:
+        self._ranks, self._runs = ranks, runs
+        products = np.sum([x @ x.T for _, x in self._slices()], axis=0)
+        norms = np.sqrt(np.maximum(np.outer(products.diagonal(), products.diagonal()), 1))
+        self.is_solvable = bool(np.linalg.eigvalsh(products / norms).min(initial=1) > _COLLINEAR)
+        self._inverse = np.linalg.inv(products) if self.is_solvable else products
+
+    def _slices(self) -> Iterator[tuple[slice, Floats]]:
+        for start in range(0, self._runs, _SLICE):
+            part = slice(start, min(start + _SLICE, self._runs))
+            if isinstance(self._ranks, np.ndarray):
+                yield part, self._ranks[:, part].astype(float)
+            else:
+                rows = [column[part] for column in self._ranks]
+                yield part, np.array(rows, float).reshape(len(rows), part.stop - start)
+
+    def fit(self, y: Column) -> _Fit:
+        slopes = self._inverse @ np.sum([x @ y[part] for part, x in self._slices()], axis=0)
+        # From the residuals themselves: 1 - R² has no digits left where the fit is close.
+        unexplained = sum(np.square(y[part] - slopes @ x).sum() for part, x in self._slices())
+        explained = slopes**2 / self._inverse.diagonal()  # by each input, beyond the others
+        negligible = _PERFECT_FIT * float(y.size) ** 3
+        if unexplained < negligible:  # nothing is left to correlate with the other inputs
+            return _Fit(np.where(explained > negligible, np.sign(slopes), 0), slopes, 0)
+        prcc = np.sign(slopes) * np.sqrt(explained / (explained + unexplained))
+        return _Fit(prcc, slopes, unexplained / float(y.size) ** 3)
+
+
+class _Correlator:
+    """All that is said of one column after another. An input that never varies gets NaN."""
+
+    def __init__(self, ranks: list[Column], runs: int) -> None:
+        self._varies = np.array([any(row[part].any() for part in pieces(runs)) for row in ranks])
+        ranks = [row for row, varies in zip(ranks, self._varies, strict=True) if varies]
+        self._whole, self._watched = _Regression(ranks, runs), watched_runs(runs)
+        self._trends = Trends(np.array([take(row, self._watched) for row in ranks]), runs)
+        size = min(runs, max(_MOST_IN_RESAMPLE, 20 * len(ranks)))
+        self._share, self._freedom = size / runs, runs - len(ranks) - 1
+        self._resampled = np.random.default_rng(0).integers(runs, size=(_RESAMPLES, size))
+        self._resamples = [
+            _Regression(np.array([centred_ranks(row) for row in rows]), size)
+            for rows in zip(*(take(row, self._resampled) for row in ranks), strict=True)
+        ]
+
+    def __call__(self, y: Column) -> Estimates:
+        """`y` holds an output's centred ranks."""
+        if not (self._whole.is_solvable and self._varies.any()):
+            return {}
+        prcc, slopes, unexplained = self._whole.fit(y)
+        with np.errstate(divide="ignore"):
+            statistic = np.abs(prcc) * np.sqrt(self._freedom / (1 - prcc**2))
+        found = self._interval(prcc, unexplained, y) | {
+            "prcc": prcc,
+            "p_value": 2 * special.stdtr(self._freedom, -statistic),
+            "monotone": self._trends.may_be_monotone(take(y, self._watched), slopes),
+        }
+        return {name: self._for_all_inputs(row) for name, row in found.items()}
+
+    def _interval(self, prcc: Floats, unexplained: float, y: Column) -> Estimates:
+        """Fisher's variance alone is far too small where the inputs' ranks fit the output well."""
+        again = [
+            regression.fit(centred_ranks(chosen))
+            for chosen, regression in zip(take(y, self._resampled), self._resamples, strict=True)
+            if regression.is_solvable
+        ]
+        if len(again) < _RESAMPLES // 2:
+            return {"prcc_low": np.full_like(prcc, -1), "prcc_high": np.full_like(prcc, 1)}
+        centre, resampled = _fisher(prcc), _fisher(np.array([fit.prcc for fit in again]))
+        variance = np.maximum(resampled.var(axis=0, ddof=1) * self._share, 1 / (self._freedom - 1))
+        ends = with_interval("z", centre, np.sqrt(variance), min(self._freedom, len(again) - 1))
+        low, high = (
+            np.minimum(np.tanh(ends["z_low"]), prcc),
+            np.maximum(np.tanh(ends["z_high"]), prcc),
+        )
+        # Some of what is unexplained is the noise of ranking, which pulls a PRCC towards zero.
+        # Resampling adds as much again, so it shows how far to widen the interval.
+        noise = (np.mean([fit.unexplained for fit in again]) - unexplained) * self._share
+        real = float(np.clip(1 - noise / unexplained, _COLLINEAR, 1)) if unexplained else 1
+        wider = [end / np.sqrt(end**2 + (1 - end**2) * real) for end in (low, high)]
+        return {"prcc_low": np.minimum(low, wider[0]), "prcc_high": np.maximum(high, wider[1])}
+
+    def _for_all_inputs(self, row: Floats) -> Floats:
+        whole = np.full(self._varies.size, np.nan)
+        whole[self._varies] = row
+        return whole
+
+
+def _fisher(correlations: Floats) -> Floats:
+    return np.arctanh(np.clip(correlations, -_NEARLY_ONE, _NEARLY_ONE))

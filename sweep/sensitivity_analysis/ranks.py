@@ -1,0 +1,74 @@
+"""Exact ranks, of a column in memory or on disk."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.sensitivity_analysis.disk_columns import DiskColumn, Scratch, pieces
+
+Ranks: TypeAlias = NDArray[np.int32]
+
+_SAMPLES = 256  # from each sorted piece
+
+
+def centred_ranks(values: NDArray[Any]) -> Ranks:
+    """Twice each rank less twice the mean rank: whole numbers, though ties share their mean."""
+    count, order = values.size, values.argsort()
+    ordered, ranks = values[order], np.empty(values.size, np.int32)
+    differs = ordered[1:] != ordered[:-1]
+    if differs.all():
+        ranks[order] = np.arange(1 - count, count, 2, dtype=np.int32)
+    else:
+        edges = np.flatnonzero(np.concatenate([[True], differs, [True]]))
+        ranks[order] = np.repeat(edges[:-1] + edges[1:] - count, np.diff(edges))
+    return ranks
+
+
+def centred_ranks_on_disk(values: DiskColumn, scratch: Scratch) -> DiskColumn:
+    """The same ranks, by a sample sort that holds about one piece at a time. Reorders `values`.
+
+    Each piece is sorted. Each band of values is then gathered from all pieces and ranked. A value
+    that parts two bands is a band of its own, which is never read, however many runs share it.
+    """
+    parts = list(pieces(values.size))
+    orders, ranks = (scratch.column(values.size, np.int32) for _ in range(2))
+    samples = []
+    for part in parts:
+        piece = values[part]
+        orders[part] = order = piece.argsort()
+        values[part] = piece = piece[order]
+        samples.append(piece[:: max(parts[0].stop // _SAMPLES, 1)].copy())
+    sampled = np.sort(np.concatenate(samples))
+    dividers = np.unique(sampled[:: max(sampled.size // len(parts), 1)])
+    cuts = np.array([part.start + _cuts(values[part], dividers) for part in parts])
+    below = 0
+    for band in range(cuts.shape[1] - 1):
+        spans = [slice(start, stop) for start, stop in cuts[:, band : band + 2].tolist()]
+        below += _rank_band(values, ranks, spans, below, is_tied=band % 2 == 1)
+    for part in parts:
+        restored = np.empty(part.stop - part.start, np.int32)
+        restored[orders[part]] = ranks[part]
+        ranks[part] = restored
+    return ranks
+
+
+def _cuts(ordered: NDArray[Any], dividers: NDArray[Any]) -> NDArray[np.int64]:
+    sides = [ordered.searchsorted(dividers, "left"), ordered.searchsorted(dividers, "right")]
+    return np.concatenate([[0], np.column_stack(sides).ravel(), [ordered.size]])
+
+
+def _rank_band(
+    values: DiskColumn, ranks: DiskColumn, spans: list[slice], below: int, *, is_tied: bool
+) -> int:
+    """Returns the number of runs in the band."""
+    sizes = [span.stop - span.start for span in spans]
+    centre = 2 * below + sum(sizes) - values.size
+    if is_tied:
+        for span, size in zip(spans, sizes, strict=True):
+            ranks[span] = np.full(size, centre, np.int32)
+    elif any(sizes):
+        found = centred_ranks(np.concatenate([values[span] for span in spans])) + centre
+        for span, its in zip(spans, np.split(found, np.cumsum(sizes[:-1], dtype=int)), strict=True):
+            ranks[span] = its
+    return sum(sizes)

@@ -1,0 +1,123 @@
+"""Which columns of an output can have indices, and why the others cannot."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.results.slices import row_slices
+from sweep.designs.base import Design, Indices
+from sweep.common.errors import listed
+from sweep.sensitivity_analysis.response import Flags, Outcome
+
+CONSTANT = "it is constant"
+ROUND_OFF = "it varies only by round-off"
+
+_ROUND_OFF = 1e-13  # of an output's size
+_RESIDUE = 1e-6
+_LOW_BITS = np.uint64(2**32 - 1)
+_ERROR_MARGIN, _SMALL_ERROR = 4, 0.05
+_LOCATED_RUNS = 4096
+_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
+_NARROW = 0.8  # a range that holds less than this share of all runs tells where failures lie
+
+
+@dataclass(frozen=True)
+class Screened:
+    outcome: Outcome
+    reasons: list[str]  # for each column; empty where it can be analysed
+    lacking: str = ""  # how many runs lack a value and where, and what was done about it
+
+    @property
+    def usable(self) -> Flags:
+        return np.array([not reason for reason in self.reasons])
+
+
+def screen(outcome: Outcome, fewest_blocks: int, *, drop_failed: bool) -> Screened:
+    missing, lacking = outcome.moments.missing, ""
+    # A time at which no run has a value, such as 0/0 at the start, is held against no run.
+    if (partly := (missing > 0) & (missing < outcome.runs)).any():
+        count = sum(indices.size for indices in _failed_runs(outcome, partly))
+        where = _whereabouts(outcome.design, _failed_runs(outcome, partly), count)
+        lacking = (
+            f"{count:,} of {outcome.design.runs:,} runs have no value (they failed, or it "
+            f"never happens or is undefined), {where}"
+        )
+        if drop_failed:
+            spoiled = np.zeros(outcome.blocks, bool)
+            for indices in _failed_runs(outcome, partly):
+                spoiled[indices // outcome.design.block] = True
+            outcome = replace(outcome, kept=~spoiled)
+    if outcome.blocks < fewest_blocks:
+        needed = fewest_blocks * outcome.design.block
+        reason = f"the method needs {needed:,} runs, but has {outcome.runs:,}"
+        return Screened(outcome, [reason] * outcome.width, lacking)
+    with np.errstate(all="ignore"):
+        reasons = _flat_reasons(outcome)
+    for column in np.flatnonzero(outcome.moments.missing):
+        reasons[column] = lacking if partly[column] else "no run has a value"
+    return Screened(outcome, reasons, lacking)
+
+
+def _failed_runs(outcome: Outcome, columns: Flags) -> Iterator[Indices]:
+    for first, rows in row_slices(outcome.variable):
+        yield first + np.flatnonzero(~np.isfinite(rows[:, columns]).all(axis=1))
+
+
+def _flat_reasons(outcome: Outcome) -> list[str]:
+    moments = outcome.moments
+    size = np.nan_to_num(np.hypot(moments.mean, moments.sd), posinf=0)
+    error = float(np.nan_to_num(outcome.variable.attrs.get("estimated_error", 0), posinf=np.inf))
+    # The error is the worst of a sample: a small one gets a margin, and a large one needs none.
+    noise = min(_ERROR_MARGIN * error, max(error, _SMALL_ERROR))
+    # A series carries the error of its largest values so far.
+    is_noise = moments.sd <= noise * np.maximum.accumulate(size)
+    is_round_off = (moments.sd <= _ROUND_OFF * size) | _is_residue(outcome, size)
+    solver = f"it varies no more than the solver's error, estimated at {error:.2g} of its size"
+    conditions = [moments.low == moments.high, is_round_off, is_noise]
+    return list(map(str, np.select(conditions, [CONSTANT, ROUND_OFF, solver], "")))
+
+
+def _is_residue(outcome: Outcome, size: Floats) -> Flags:
+    """What is left of (a + b) - a - b varies wildly, but it is tiny and has only a few bits."""
+    found = size < _RESIDUE
+    for values in outcome.pieces() if found.any() else ():
+        found &= ~(np.ascontiguousarray(values).view(np.uint64) & _LOW_BITS).any(axis=0)
+        if not found.any():
+            break
+    return found
+
+
+def _whereabouts(design: Design, failed: Iterator[Indices], failures: int) -> str:
+    random = np.random.default_rng(0)
+
+    def some(count: int) -> Indices:
+        return random.choice(count, min(count, _LOCATED_RUNS), replace=False)
+
+    places, chosen = some(failures), []
+    for indices in failed:
+        chosen.append(indices[places[(places >= 0) & (places < indices.size)]])
+        places -= indices.size
+    among_failed, among_all = design.draw(np.concatenate(chosen)), design.draw(some(design.runs))
+    found = []
+    for name, values in among_failed.items():
+        low, high = np.quantile(values, [0.05, 0.95], method="nearest")
+        share = np.mean((low <= among_all[name]) & (among_all[name] <= high))
+        span = f"{low:.3g}" if f"{low:.3g}" == f"{high:.3g}" else f"{low:.3g} to {high:.3g}"
+        found.append((share, f"{name} is {span}"))
+    narrow = [text for share, text in sorted(found)[:3] if share < _NARROW]
+    if narrow:
+        return f"mostly where {listed(narrow)}"
+    # How far the failed runs lie, on average, from the middle rank of each input.
+    leans = {
+        name: np.mean([np.searchsorted(np.sort(among_all[name]), values, side) for side in _SIDES])
+        / among_all[name].size
+        - 0.5
+        for name, values in among_failed.items()
+    }
+    name = max(leans, key=lambda name: abs(leans[name]))
+    if abs(leans[name]) > max(0.05, 1 / np.sqrt(among_failed[name].size)):
+        return f"more often where {name} is {'high' if leans[name] > 0 else 'low'}"
+    return "spread over the whole range of each input"
