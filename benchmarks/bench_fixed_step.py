@@ -31,7 +31,7 @@ def experiment(model: sweep.Model, watched: str, varied: list[str], runs: int) -
 def operations_per_step(model: sweep.Model) -> int:
     """Four slopes after rearranging, and seven multiply-adds a state to combine them."""
     moving = frozenset(model.states)
-    nodes = walk(arrange(model.system.rates, moving))
+    nodes = walk(arrange(model.system.rhs, moving))
     return 4 * sum(bool(n.args and n.symbols & moving) for n in nodes) + 7 * len(moving)
 
 

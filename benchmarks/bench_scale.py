@@ -21,8 +21,8 @@ from distributed import Client, LocalCluster
 
 import sweep
 from benchmarks.timing import cores, heading, race, report
-from sweep.api import run as running
-from sweep.execution.cluster import dispatch, batch_jobs as jobs
+from sweep.api import run
+from sweep.execution.cluster import batch_jobs, dispatch
 from sweep.language.toml_writing import to_toml
 
 TWO_CITY = tomllib.loads((Path(__file__).parents[1] / "experiments/two_city.toml").read_text())
@@ -87,7 +87,7 @@ def series(scratch: Path) -> None:
 
 def stored(experiment: Any, scratch: Path, client: Client | None = None) -> xr.Dataset:
     """Without the threshold map, indices and report, which a run in memory does not make."""
-    with mock.patch.object(running, "_add_missing_files"):
+    with mock.patch.object(run, "add_missing_files"):
         return sweep.run(experiment, out=scratch / "out", client=client, overwrite=True)
 
 
@@ -113,7 +113,7 @@ def saving(scratch: Path) -> None:
     # Even an idle cluster slows the threads, so they take turns with its whole life.
     with cores(2):
         rounds = [race(local, rounds=1)]
-        for name, settings in (("lean", jobs.LEAN), ("default", {})):
+        for name, settings in (("lean", batch_jobs.LEAN), ("default", {})):
             with local_client(2, settings) as client:
                 sweep_on = partial(client.submit, lambda: sweep.run(few).sizes, pure=False)
                 client.gather([sweep_on(workers=address) for address in client.nthreads()])
@@ -135,7 +135,7 @@ def saving(scratch: Path) -> None:
 
 def feeding(scratch: Path) -> None:
     heading("What one process can take as scheduler and writer, as with [cluster]")
-    with local_client(1, jobs.LEAN, direct_to_workers=True) as client:
+    with local_client(1, batch_jobs.LEAN, direct_to_workers=True) as client:
 
         def cost(runs: int) -> float:
             started = time.process_time()

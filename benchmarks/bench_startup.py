@@ -13,7 +13,7 @@ from benchmarks.timing import heading, race, report
 # The libraries are imported first, so that the time is that of compiling and running.
 PROGRAM = """
 import json, logging, sys, time
-import sweep, sweep.running
+import sweep, sweep.api.run
 logging.basicConfig(level=logging.INFO)
 started = time.perf_counter()
 runs = sweep.run(json.loads(sys.argv[1]))

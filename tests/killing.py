@@ -18,10 +18,10 @@ import dask
 from small_sweep import small
 
 import sweep
-from sweep.execution import threads as execution
-from sweep.results.storage import chunk_log as chunks
+from sweep.execution import threads
+from sweep.results.storage import chunk_log
 
-STAGES = ("put", "_append", "write_runs", "_declare", "replacing", "publish", "_add_missing_files")
+STAGES = ("put", "_append", "write_runs", "_declare", "replacing", "publish", "add_missing_files")
 
 
 def attempt(folder, overwrite, on_call):
@@ -65,7 +65,7 @@ def kill_at(folder, overwrite, wanted, number):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     dask.config.set(scheduler="synchronous")  # a pool of threads would not survive the fork
-    execution.LARGEST_CHUNK, chunks.FILE_BYTES = 10_000, 50_000
+    threads.LARGEST_CHUNK, chunk_log.FILE_BYTES = 10_000, 50_000
     root, chance = Path(sys.argv[1]), random.Random(6)
     # Loads all that the children need. Its pool of threads is of another size than theirs.
     sweep.run(small(), out=root / "warm", workers=1, report=False).close()

@@ -10,7 +10,7 @@ from scipy import integrate
 import sweep
 from episweep_kernels.ode.methods.dormand_prince import DOP853
 from episweep_kernels.ode.status import Status
-from sweep.evaluation.runner import Job
+from sweep.evaluation.runner import Runner
 
 SIR = {
     "model": "closed_sir",
@@ -105,7 +105,7 @@ def test_only_stiff_runs_are_handed_over_and_no_run_depends_on_its_neighbours():
     stiff = method_of(runs) == "stiff"
     assert 0 < stiff.sum() < 150
     assert runs.k[~stiff].max() < 2 * runs.k[stiff].min()
-    job, shuffled = Job(sweep.Experiment.load(MIXED)), np.random.default_rng(0).permutation(150)
+    job, shuffled = Runner(sweep.Experiment.load(MIXED)), np.random.default_rng(0).permutation(150)
     for size in (1, 19, 150):
         for indices in np.split(shuffled, range(size, 150, size)):
             for name, column in job(indices).items():

@@ -19,7 +19,7 @@ from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.analysis.algebra import process as algebra
 from sweep.language.fields import Field
 from sweep.language.parser import Scope
-from sweep.language.typeset import model_latex, to_latex
+from sweep.language.typeset import lines_latex, to_latex
 
 builtin = functools.cache(sweep.analyze)
 
@@ -366,7 +366,7 @@ def test_a_name_stays_text():
     assert r"\textbackslash{}input\{x\} \$5 \textless{}b\textgreater{}50\%" in latex
     assert latex.count(r"\left") == latex.count(r"\right")
     assert not re.search(r"<b>|\$5|\\input", page)
-    assert model_latex(result.model) in page
+    assert lines_latex(result.model.typeset()) in page
 
 
 def test_command(command, tmp_path):

@@ -21,7 +21,11 @@ import sweep
 distributed = pytest.importorskip("distributed")
 dask_jobqueue = pytest.importorskip("dask_jobqueue")
 
-from sweep.execution.cluster import dispatch, batch_jobs as jobs, remote  # noqa: E402
+from sweep.execution.cluster import (  # noqa: E402
+    batch_jobs,
+    dispatch,
+    remote,
+)
 from sweep.experiment.cluster_options import KINDS  # noqa: E402
 
 pytestmark = pytest.mark.filterwarnings(INDEX_NOTES)
@@ -131,7 +135,7 @@ def test_the_command_takes_an_address_or_a_scheduler_file(shared, command):
     ("change", "said"),
     [
         ("patch('sweep.__version__', '0.0.1')", "has episweep 0.0.1"),
-        ("patch('sweep.cluster.edition.DIGEST', 'other')", "other source code"),
+        ("patch('sweep.execution.cluster.source_digest.DIGEST', 'other')", "other source code"),
         ("patch.dict('sys.modules', sweep=None)", "does not have episweep"),
     ],
 )
@@ -212,7 +216,7 @@ def test_a_local_run_opens_no_socket(monkeypatch, tmp_path):
 
 
 def test_a_missing_extra_says_how_to_install_it(monkeypatch):
-    monkeypatch.setattr("sweep.cluster.choice.find_spec", lambda name: None)
+    monkeypatch.setattr("sweep.execution.executors.find_spec", lambda name: None)
     with pytest.raises(sweep.InputError, match=r"\[cluster\]"):
         sweep.run(small(cluster={"kind": "slurm"}))
 
@@ -238,7 +242,7 @@ def test_mistakes_under_cluster(table, said):
 @pytest.mark.parametrize("kind", KINDS)
 def test_job_scripts_hold_the_settings(kind):
     table = {"kind": kind, "cores": 3, "queue": "q1", "account": "a1", "walltime": "01:30"}
-    options = jobs.options(
+    options = batch_jobs.options(
         sweep.Experiment.load(small(cluster=table | {"host": "127.0.0.1"})).cluster
     )
     del options["scheduler_options"]
@@ -280,7 +284,7 @@ def on_slurm(**more):
 
 
 def test_batch_jobs_listen_on_loopback_and_are_replaced_and_cancelled(queue, arrivals, monkeypatch):
-    monkeypatch.setattr(jobs, "_RESUBMIT_SECONDS", 0)
+    monkeypatch.setattr(batch_jobs, "_RESUBMIT_SECONDS", 0)
     listening = set()
 
     def look():

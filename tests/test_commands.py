@@ -128,7 +128,9 @@ def test_each_experiment_is_valid_and_threshold_studies_cross_it(path):
 
 
 def test_help_imports_nothing_heavy():
-    program = "import sys, sweep.cli; assert not {'numpy', 'numba', 'xarray'} & set(sys.modules)"
+    program = (
+        "import sys, sweep.cli.main; assert not {'numpy', 'numba', 'xarray'} & set(sys.modules)"
+    )
     subprocess.run([sys.executable, "-c", program], check=True)
 
 

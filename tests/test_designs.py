@@ -5,8 +5,8 @@ from SALib.util import scale_samples
 from scipy import stats
 
 import sweep
-from sweep.designs.registry import read_design
 from sweep.designs.distributions import read_distribution
+from sweep.designs.registry import read_design
 from sweep.language.fields import Field
 
 UNIT = read_distribution(Field([0, 1]), 0)

@@ -11,7 +11,7 @@ from pytest import approx
 
 import sweep
 from episweep_kernels.numerics.eigenvalues import LeadingEigenvalue
-from sweep.evaluation.runner import Job
+from sweep.evaluation.runner import Runner
 
 STABILITY = {
     "holds": "stable(endemic)",
@@ -73,8 +73,8 @@ def test_two_cities():
 
 def test_a_run_depends_on_no_other_and_can_be_repeated():
     loaded = sweep.Experiment.load(TWO_CITIES)
-    whole = Job(loaded)(np.arange(2000))
-    again = pickle.loads(pickle.dumps(Job(sweep.Experiment.load(loaded.to_mapping()))))
+    whole = Runner(loaded)(np.arange(2000))
+    again = pickle.loads(pickle.dumps(Runner(sweep.Experiment.load(loaded.to_mapping()))))
     for picked in (np.array([77]), np.arange(2000)[::-7].copy()):
         for name, column in again(picked).items():
             assert_array_equal(column, whole[name][picked])

@@ -11,8 +11,8 @@ from SALib.analyze import sobol
 
 import sweep
 from benchmarks.known_indices import formulas, ishigami
-from sweep.sensitivity_analysis.text import leaders
 from sweep.language.toml_writing import to_toml
+from sweep.sensitivity_analysis.text import leaders
 
 UNIT_CUBE = {name: [0, 1] for name in "abc"}
 LEADING = {"lhs": "prcc", "saltelli": "ST", "morris": "mu_star", "fast": "ST"}
@@ -192,7 +192,9 @@ def test_the_command_refuses_bad_files_and_loses_nothing(command):
 
 
 def test_a_failed_analysis_keeps_the_runs(tmp_path, monkeypatch):
-    monkeypatch.setattr("sweep.indices.sobol.SobolIndices.estimate", lambda *_: 1 / 0)
+    monkeypatch.setattr(
+        "sweep.sensitivity_analysis.methods.sobol.SobolIndices.estimate", lambda *_: 1 / 0
+    )
     experiment = ishigami(kind="saltelli", n=64, tolerance=0.1)
     with pytest.warns(sweep.SweepWarning, match="failed, but the runs are kept"):
         runs = sweep.run(experiment, out=tmp_path, report=False)

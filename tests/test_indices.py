@@ -10,8 +10,8 @@ from scipy import stats
 
 import sweep
 from benchmarks.known_indices import KNOWN, coverage, formulas, g_function, ishigami
-from sweep.results import datasets
-from sweep.evaluation.runner import Job
+from sweep.evaluation.runner import Runner
+from sweep.results import slices
 
 UNIT_CUBE = {name: [0, 1] for name in "abc"}
 DECAY = {
@@ -44,7 +44,7 @@ def test_variance_indices_are_the_analytic_ones(name, design, error):
 def test_sobol_estimates_are_salibs_however_the_runs_are_sliced(
     function, second_order, monkeypatch
 ):
-    monkeypatch.setattr(datasets, "SLICE_NUMBERS", 1000)
+    monkeypatch.setattr(slices, "SLICE_NUMBERS", 1000)
     experiment = function(kind="saltelli", n=256, second_order=second_order)
     runs = sweep.run(experiment)
     found = sweep.sensitivity(runs.chunk(sample=700)).sel(output="y")
@@ -68,8 +68,8 @@ def test_intervals_cover_the_truth(design):
 
 
 def test_a_tolerance_doubles_the_design_and_repeats_no_run(monkeypatch):
-    computed, compute = [], Job.__call__
-    monkeypatch.setattr(Job, "__call__", lambda job, at: computed.extend(at) or compute(job, at))
+    computed, compute = [], Runner.__call__
+    monkeypatch.setattr(Runner, "__call__", lambda job, at: computed.extend(at) or compute(job, at))
     runs = sweep.run(ishigami(kind="saltelli", n=8, tolerance=0.02))
     assert sorted(computed) == list(range(runs.sizes["sample"]))
     found = sweep.sensitivity(runs)

@@ -12,11 +12,11 @@ from helpers import ROOT
 from numpy.testing import assert_allclose, assert_array_equal
 
 from episweep_kernels.codegen.arrange import arrange
+from episweep_kernels.codegen.formulas import Formulas
 from episweep_kernels.symbolic.calculus import derivative
-from episweep_kernels.symbolic.operations import OPERATIONS
 from episweep_kernels.symbolic.expression import call, number, symbol, total, walk
 from episweep_kernels.symbolic.interpreter import evaluate
-from episweep_kernels.codegen.formulas import Formulas
+from episweep_kernels.symbolic.operations import OPERATIONS
 from sweep.language.fields import Field
 from sweep.language.parser import Scope
 from sweep.language.printing import to_text
@@ -46,7 +46,7 @@ def test_vector_functions_treat_special_values_as_numpy_does():
     special = [0, 1, -1, 2, -2, 3, -3, 0.5, -0.5, 710, -746, 5e-324, 1e300, np.inf, -np.inf, np.nan]
     x, y = (axis.ravel() for axis in np.meshgrid(special, special))
     with np.errstate(all="ignore"):
-        expected = [*(OPERATIONS[op](x) for op in UNARY), np.power(x, y)]
+        expected = [*(OPERATIONS[op].numpy(x) for op in UNARY), np.power(x, y)]
     assert_allclose(FUNCTIONS({"x": x, "y": y}, x.size), expected, rtol=1e-15)
 
 
@@ -115,8 +115,8 @@ logging.basicConfig(level=logging.INFO)
 before = dict(os.environ), dict(vars(numba.config))
 other = numba.njit(lambda x: x * 1e-20)
 other(1.0)
-from kernels.expression import symbol
-from kernels.formulas import Formulas
+from episweep_kernels.symbolic.expression import symbol
+from episweep_kernels.codegen.formulas import Formulas
 print(Formulas([symbol("x") * 3])({"x": 14.0}, 1)[0, 0])
 assert other(1e-300) > 0
 assert before == (dict(os.environ), dict(vars(numba.config)))
@@ -153,7 +153,7 @@ def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
 def test_a_cpu_with_no_wide_vectors_gives_the_same_answers(tmp_path):
     program = (
         "import sweep; print(float(sweep.simulate('closed_sir', 50, dt=0.02).I[-1]));"
-        "from kernels.cpu import register_width; assert register_width() == 2"
+        "from episweep_kernels.simd.cpu import register_width; assert register_width() == 2"
     )
     process = start(tmp_path, program, NUMBA_CPU_NAME="generic")
     output, log = process.communicate(timeout=120)
@@ -162,7 +162,8 @@ def test_a_cpu_with_no_wide_vectors_gives_the_same_answers(tmp_path):
 
 
 def test_kernels_stand_alone():
-    modules = [f"kernels.{path.stem}" for path in (ROOT / "kernels").glob("[a-z]*.py")]
+    paths = (ROOT / "kernels").glob("episweep_kernels/*/[a-z]*.py")
+    modules = [f"episweep_kernels.{path.parent.name}.{path.stem}" for path in paths]
     program = f"import sys, {', '.join(modules)}\n"
     program += "assert not {'sweep', 'dask', 'xarray'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -5,10 +5,10 @@ from helpers import model
 
 import sweep
 from episweep_kernels.symbolic.interpreter import evaluate
-from sweep.model.builtin import builtin_models
 from sweep.language.fields import Field
 from sweep.language.names import canonical
 from sweep.language.parser import Scope
+from sweep.model.builtin import builtin_models
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_a_model_survives_being_stored(name):
 def test_definitions_that_double_in_size_stay_small():
     lines = [f"a{n + 1} = a{n}*a{n} - a{n}" for n in range(300)]
     loaded = sweep.load_model(model("\n".join(["a0 = x", "x' = a300", *lines]), {}, {"x": 2}))
-    assert evaluate(loaded.system.rates, {"x": 2})[0] == 2
+    assert evaluate(loaded.system.rhs, {"x": 2})[0] == 2
 
 
 def test_a_notebook_shows_the_equations():

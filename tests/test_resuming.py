@@ -18,9 +18,9 @@ from killing import STAGES
 from small_sweep import INDEX_NOTES, assert_same_bits, run_into, saved, small
 
 import sweep
-from sweep.execution import threads as execution
-from sweep.evaluation.runner import Job
-from sweep.results.storage import chunk_log as chunks
+from sweep.evaluation.runner import Runner
+from sweep.execution import threads
+from sweep.results.storage import chunk_log
 from sweep.results.storage.disk import DiskStore
 
 pytestmark = pytest.mark.filterwarnings(INDEX_NOTES)
@@ -30,28 +30,16 @@ UNFINISHED = Path("x/sweep.unfinished")
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(execution, "LARGEST_CHUNK", 10_000)
-    monkeypatch.setattr(chunks, "FILE_BYTES", 50_000)
+    monkeypatch.setattr(threads, "LARGEST_CHUNK", 10_000)
+    monkeypatch.setattr(chunk_log, "FILE_BYTES", 50_000)
 
 
 @pytest.fixture
 def computed(monkeypatch):
-    """The runs that are computed for the result, without the sample that checks their error."""
-    indices, compute = [], Job.__call__
-    monkeypatch.setattr(
-        execution, "estimate_errors", unrecorded(indices, execution.estimate_errors)
-    )
-    monkeypatch.setattr(Job, "__call__", lambda job, at: indices.extend(at) or compute(job, at))
+    """The runs that are computed for the result."""
+    indices, compute = [], Runner.__call__
+    monkeypatch.setattr(Runner, "__call__", lambda job, at: indices.extend(at) or compute(job, at))
     return indices
-
-
-def unrecorded(indices, estimate):
-    def wrapped(*arguments):
-        before, errors = len(indices), estimate(*arguments)
-        del indices[before:]
-        return errors
-
-    return wrapped
 
 
 def interrupted(experiment, after, **options):

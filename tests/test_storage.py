@@ -15,11 +15,11 @@ from scipy.stats import rankdata
 from small_sweep import INDEX_NOTES, assert_same_bits, run_into, saved, small
 
 import sweep
-from sweep.results import datasets, summary
-from sweep.execution import threads as execution, chunking as pacing
-from sweep.sensitivity_analysis import response as outcome, ranks, disk_columns as scratch
-from sweep.results.storage import chunk_log as chunks
+from sweep.execution import chunking, threads
+from sweep.results import slices, summary
+from sweep.results.storage import chunk_log
 from sweep.results.storage.coverage import Coverage
+from sweep.sensitivity_analysis import disk_columns, ranks, response
 
 pytestmark = pytest.mark.filterwarnings(INDEX_NOTES)
 FORMAT_1 = ROOT / "tests/format_1"
@@ -42,15 +42,15 @@ def test_boxes_and_slices_keep_the_order_of_the_runs(seed, monkeypatch):
     numbers = np.arange(math.prod(shape)).reshape(shape)
     variable = xr.Variable(list("abcd")[: len(shape)], numbers)
     start, stop = sorted(random.choice(numbers.size + 1, 2, replace=False).tolist())
-    assert_array_equal(datasets.flat_slice(variable, start, stop), range(start, stop))
-    monkeypatch.setattr(datasets, "SLICE_NUMBERS", 4)
-    parts = list(datasets.row_slices(variable))
+    assert_array_equal(slices.flat_slice(variable, start, stop), range(start, stop))
+    monkeypatch.setattr(slices, "SLICE_NUMBERS", 4)
+    parts = list(slices.row_slices(variable))
     assert all(first == values[0, 0] and values.size <= 4 for first, values in parts)
     assert_array_equal(np.concatenate([values[:, 0] for _, values in parts]), numbers.ravel())
 
 
 def test_chunks_stay_short_when_runs_become_costly():
-    pace = pacing.Pace(0.005, 0.25)
+    pace = chunking.ChunkSizer(0.005, 0.25)
     for per_run in (1e-7, 1e-5, 1e-3):
         for _ in range(8):
             size = pace.size(1e9, 100_000)
@@ -72,11 +72,11 @@ def test_a_result_comes_back_lazily_and_stays_itself_when_replaced(tmp_path):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_ranks_on_disk_against_scipy(seed, monkeypatch, tmp_path):
-    monkeypatch.setattr(scratch, "PIECE", 300)
+    monkeypatch.setattr(disk_columns, "PIECE", 300)
     random = np.random.default_rng(seed)
     values = random.normal(size=int(random.integers(1, 5000)))
     values = [values, values.round(), np.sort(values).clip(0), 0 * values][seed % 4]
-    place = scratch.Scratch(str(tmp_path))
+    place = disk_columns.Scratch(str(tmp_path))
     column = place.column(values.size, float)
     column[0:] = values
     found = ranks.centred_ranks_on_disk(column, place)[:]
@@ -88,22 +88,22 @@ def test_prcc_on_disk_is_the_same_as_in_memory(monkeypatch, tmp_path):
     runs = run_into(tmp_path, small())
     runs["peak"] = runs.peak.where(runs.beta < 0.55)
     expected = sweep.sensitivity(runs, drop_failed=True)
-    monkeypatch.setattr(scratch, "PIECE", 700)
-    monkeypatch.setattr(scratch, "MOST_IN_MEMORY", 1000)
-    monkeypatch.setattr(outcome, "_SCRATCH_NUMBERS", 6000)
-    monkeypatch.delattr(outcome.Outcome, "columns")
+    monkeypatch.setattr(disk_columns, "PIECE", 700)
+    monkeypatch.setattr(disk_columns, "MOST_IN_MEMORY", 1000)
+    monkeypatch.setattr(response, "_SCRATCH_NUMBERS", 6000)
+    monkeypatch.delattr(response.Response, "columns")
     assert sweep.sensitivity(runs, drop_failed=True).identical(expected)
 
 
 def test_memory_does_not_grow_with_the_runs(monkeypatch, tmp_path):
     for module, name in (
-        (datasets, "SLICE_NUMBERS"),
-        (scratch, "PIECE"),
-        (scratch, "MOST_IN_MEMORY"),
+        (slices, "SLICE_NUMBERS"),
+        (disk_columns, "PIECE"),
+        (disk_columns, "MOST_IN_MEMORY"),
     ):
         monkeypatch.setattr(module, name, 2**14)
-    monkeypatch.setattr(execution, "LARGEST_CHUNK", 500_000)
-    monkeypatch.setattr(chunks, "FILE_BYTES", 1_000_000)
+    monkeypatch.setattr(threads, "LARGEST_CHUNK", 500_000)
+    monkeypatch.setattr(chunk_log, "FILE_BYTES", 1_000_000)
     peaks = []
     for n in (100, 50_000, 500_000):
         tracemalloc.start()

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
 import sweep
-from episweep_kernels.ode.methods.registry import FIXED_STEP, METHODS
-from sweep.evaluation.runner import Job
+from episweep_kernels.ode.methods.registry import FIXED_STEP, SOLVER_METHODS
+from sweep.evaluation.runner import Runner
 
 PULSE = model(
     """
@@ -81,7 +81,7 @@ def test_each_run_stops_at_its_own_times(method):
     }
     for name, value in expected.items():
         assert_allclose(runs[name], value, rtol=1e-10, atol=1e-11, err_msg=name)
-    job = Job(sweep.Experiment.load(experiment))
+    job = Runner(sweep.Experiment.load(experiment))
     for index in range(37):
         for name, column in job(np.array([index])).items():
             assert_array_equal(column[0], runs[name].values[index], err_msg=name)
@@ -122,7 +122,7 @@ def forced_truth(times):
     return found
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", SOLVER_METHODS)
 def test_error_falls_with_the_step_or_the_tolerance(method, recwarn):
     outputs = {"S": "series(S)", "I": "series(I)", "C": "series(integral(I))"}
     outputs |= {"peak": "peak(I)", "crossing": "first_above(I, 100)"}

@@ -6,7 +6,7 @@ from pytest import approx
 
 import sweep
 from episweep_kernels.ode.status import Status
-from sweep.evaluation.runner import Job
+from sweep.evaluation.runner import Runner
 
 WAVE = model("x' = w*v; v' = -w*x", {"w": 1}, {"x": 0, "v": 1}, nonnegative=False)
 WAVE_OUTPUTS = {
@@ -104,7 +104,7 @@ def test_results_are_bit_identical_for_any_chunks_order_and_workers():
         results = [sweep.run(MIXED, workers=workers) for workers in (1, 2, 5)]
     assert 0 < (results[0].status != 0).sum() < 1003
     assert all(other.identical(results[0]) for other in results[1:])
-    job = Job(sweep.Experiment.load(MIXED))
+    job = Runner(sweep.Experiment.load(MIXED))
     shuffled = np.random.default_rng(0).permutation(1003)
     for size in (1, 7, 64, 1003):
         for indices in np.split(shuffled, range(size, 1003, size)):

@@ -5,28 +5,35 @@ from typing import Any
 
 import numpy as np
 
-from episweep_kernels.symbolic.calculus import jacobian
-from episweep_kernels.symbolic.expression import ZERO, number, replace, substitute, symbol, symbols_in, walk
 from episweep_kernels.symbolic.arrays import Floats, Values
-from episweep_kernels.symbolic.interpreter import evaluate
-from episweep_kernels.symbolic.interpreter import slopes
-from sweep.analysis.result import Equilibrium, Numbers
+from episweep_kernels.symbolic.calculus import jacobian
+from episweep_kernels.symbolic.expression import (
+    ZERO,
+    number,
+    replace,
+    substitute,
+    symbol,
+    symbols_in,
+    walk,
+)
+from episweep_kernels.symbolic.interpreter import directional_derivatives, evaluate
 from sweep.analysis.r0_sensitivity import numbers
-from sweep.equilibria.linearisation import FAINT, Linear
-from sweep.equilibria.reduced import Reduced
-from sweep.equilibria.search import dimension, distinct
+from sweep.analysis.result import Equilibrium, Numbers
 from sweep.common.errors import listed
+from sweep.equilibria.conservation import weighted
+from sweep.equilibria.linearisation import FAINT, Linearisation
+from sweep.equilibria.reduced import ReducedSystem
+from sweep.equilibria.search import dimension, distinct
 from sweep.language.printing import to_text
 from sweep.reproduction.elasticity import relative_steps
-from sweep.equilibria.conservation import weighted
 
 _MOST_STATES_TO_PROVE = 12
 _RATIONAL = frozenset({"add", "sub", "mul", "div", "neg", "symbol"})
 
 
-def proof_tasks(system: Reduced) -> dict[str, tuple[Any, ...]]:
+def proof_tasks(system: ReducedSystem) -> dict[str, tuple[Any, ...]]:
     """For `sweep.algebra`, if the rates are rational functions of a few states."""
-    moving = (node for node in walk(system.rates) if node.symbols.intersection(system.states))
+    moving = (node for node in walk(system.rhs) if node.symbols.intersection(system.states))
     is_rational = all(
         node.op in _RATIONAL
         or (node.op == "pow" and not node.args[1].symbols.intersection(system.states))
@@ -37,84 +44,95 @@ def proof_tasks(system: Reduced) -> dict[str, tuple[Any, ...]]:
     values = dict(system.model.values)
     awkward = [
         node
-        for node in walk(system.rates)
+        for node in walk(system.rhs)
         if node.args and node.op not in _RATIONAL and node.symbols <= values.keys()
     ]
     rounded = dict(zip(awkward, map(number, map(float, evaluate(awkward, values))), strict=True))
-    rates = dict(zip(system.states, replace(system.rates, rounded), strict=True))
+    rhs = dict(zip(system.states, replace(system.rhs, rounded), strict=True))
     # Only among non-negative states does a sum of zero mean that no one is infected.
     infected = system.infected if system.nonnegative else []
-    tasks = {"healthy roots": ("all_roots", rates, values, infected, False)}
-    return tasks | (
-        {"sick roots": ("all_roots", rates, values, infected, True)} if infected else {}
-    )
+    tasks = {"healthy roots": ("all_roots", rhs, values, infected, False)}
+    return tasks | ({"sick roots": ("all_roots", rhs, values, infected, True)} if infected else {})
 
 
 def list_equilibria(
-    linear: Linear, searched: Sequence[Floats], proofs: Sequence[list[list[float]] | None]
+    linearisation: Linearisation,
+    searched: Sequence[Floats],
+    proofs: Sequence[list[list[float]] | None],
 ) -> tuple[list[Equilibrium], bool]:
     """The equilibria, and whether the list is proven complete. A family gets one member."""
-    system, values = linear.system, linear.system.model.values
-    size = linear.size(values)
+    system, values = linearisation.system, linearisation.system.model.values
+    size = linearisation.size(values)
     exact = [np.array(root) for roots in proofs for root in roots or []]
     if system.nonnegative:
-        exact = [y for y in exact if min([*y, *linear.dependent(y, values) + 1e-12 * size]) >= 0]
-    free = linear.disease_free(values)
+        exact = [
+            y for y in exact if min([*y, *linearisation.dependent(y, values) + 1e-12 * size]) >= 0
+        ]
+    free = linearisation.disease_free(values)
     known = distinct([*([] if free is None else [free]), *exact], size)
     points = distinct([*known, *searched], size)
     found: list[Equilibrium] = []
     families: list[Floats] = []
     unproven = False
     for index, y in enumerate(points):
-        roots = linear.eigenvalues(y, values)
+        roots = linearisation.eigenvalues(y, values)
         zeros = int(np.sum(roots == 0))
-        if zeros and any(_in_family(linear, y, other) for other in families):
+        if zeros and any(_in_family(linearisation, y, other) for other in families):
             continue
-        spread = dimension(linear, values, y, zeros)
-        endemic = bool(y[linear.infected].any()) if system.model.infected else None
+        spread = dimension(linearisation, values, y, zeros)
+        endemic = bool(y[linearisation.infected].any()) if system.model.infected else None
         families += [y] * bool(spread)
         unproven |= index >= len(known)
-        found.append(Equilibrium(whole_state(linear, y, values), endemic, roots.tolist(), spread))
+        found.append(
+            Equilibrium(whole_state(linearisation, y, values), endemic, roots.tolist(), spread)
+        )
     # With a line of disease-free states, the proof is that no other kind exists.
     settled = [roots is not None for roots in proofs]
-    if settled[1:] and system.open_totals and free is not None and _is_linear_if_healthy(system):
+    if (
+        settled[1:]
+        and system.disease_free_laws
+        and free is not None
+        and _is_linear_if_healthy(system)
+    ):
         settled[0] = True
     complete = bool(proofs) and all(settled) and not unproven
     return sorted(found, key=lambda e: sum(abs(e.state[s] or 0) for s in system.infected)), complete
 
 
-def _in_family(linear: Linear, y: Floats, member: Floats) -> bool:
+def _in_family(linearisation: Linearisation, y: Floats, member: Floats) -> bool:
     """Disease-free lines differ if one lacks a species, such as the vectors."""
-    if y[linear.infected].any() or member[linear.infected].any():
-        return bool(y[linear.infected].any() and member[linear.infected].any())
-    free = {state for law in linear.system.open_totals.values() for state in law}
-    pairs = zip(linear.system.states, y, member, strict=True)
+    if y[linearisation.infected].any() or member[linearisation.infected].any():
+        return bool(y[linearisation.infected].any() and member[linearisation.infected].any())
+    free = {state for law in linearisation.system.disease_free_laws.values() for state in law}
+    pairs = zip(linearisation.system.states, y, member, strict=True)
     return all((a == 0) == (b == 0) for state, a, b in pairs if state not in free)
 
 
-def _is_linear_if_healthy(system: Reduced) -> bool:
+def _is_linear_if_healthy(system: ReducedSystem) -> bool:
     """Then the disease-free states are one line or plane, and no more."""
     healthy = [state for state in system.states if state not in system.infected]
-    cured = substitute(system.rates, dict.fromkeys(system.infected, ZERO))
+    cured = substitute(system.rhs, dict.fromkeys(system.infected, ZERO))
     return symbols_in(e for row in jacobian(cured, healthy) for e in row).isdisjoint(healthy)
 
 
-def whole_state(linear: Linear, y: Floats, values: Values) -> Numbers:
+def whole_state(linearisation: Linearisation, y: Floats, values: Values) -> Numbers:
     """A counter has a value only at the disease-free state, and only if it stands still there."""
-    system = linear.system
-    state: Numbers = dict.fromkeys(system.model.states) | linear.state(y, values)
-    free = linear.disease_free(values) if system.counters else None
+    system = linearisation.system
+    state: Numbers = dict.fromkeys(system.model.states) | linearisation.state(y, values)
+    free = linearisation.disease_free(values) if system.counters else None
     if free is None or not np.array_equal(y, free):
         return state
-    starts = dict(
-        zip(system.starts, map(float, evaluate(list(system.starts.values()), values)), strict=True)
+    initial = dict(
+        zip(
+            system.initial, map(float, evaluate(list(system.initial.values()), values)), strict=True
+        )
     )
-    known = {**values, **starts, **linear.state(y, values)}
-    laws = system.totals_of(system.all_rates)
+    known = {**values, **initial, **linearisation.state(y, values)}
+    laws = system.laws_of(system.all_rhs)
     for name in system.counters:
-        if evaluate([system.all_rates[name]], known)[0] == 0:
+        if evaluate([system.all_rhs[name]], known)[0] == 0:
             is_rest = name in laws and len(system.counters) == 1 and min(laws[name].values()) > 0
-            value = system.solved_for(name, laws[name]) if is_rest else system.starts[name]
+            value = system.solved_for(name, laws[name]) if is_rest else system.initial[name]
             state[name] = (
                 0.0 if name in system.model.infected else float(evaluate([value], known)[0])
             )
@@ -122,19 +140,21 @@ def whole_state(linear: Linear, y: Floats, values: Values) -> Numbers:
 
 
 def state_elasticities(
-    linear: Linear, equilibrium: Equilibrium, fragile: Sequence[str]
+    linearisation: Linearisation, equilibrium: Equilibrium, fragile: Sequence[str]
 ) -> dict[str, Numbers]:
     """(p/x) dx/dp for each state x that is not zero, by the implicit function theorem."""
-    system, model = linear.system, linear.system.model
+    system, model = linearisation.system, linearisation.system.model
     names = list(model.parameters)
     y = np.array([equilibrium.state[state] for state in system.states], float)
-    point = linear.named(np.where(y, y, FAINT), model.values)
+    point = linearisation.named(np.where(y, y, FAINT), model.values)
     velocities = relative_steps(names, model.values)
     if not names:
         return {}
-    moves = -np.linalg.solve(linear(y, model.values)[1], slopes(system.rates, point, velocities))
+    moves = -np.linalg.solve(
+        linearisation(y, model.values)[1], directional_derivatives(system.rhs, point, velocities)
+    )
     by_state = dict(zip(system.states, moves, strict=True))
-    others = slopes(list(system.dependent.values()), point, velocities | by_state)
+    others = directional_derivatives(list(system.dependent.values()), point, velocities | by_state)
     by_state |= dict(zip(system.dependent, others, strict=True))
     undefined = {name: None for name in fragile if model.values[name]}
     found = {}
@@ -145,11 +165,11 @@ def state_elasticities(
     return found
 
 
-def structure_notes(system: Reduced, equilibria: Sequence[Equilibrium]) -> list[str]:
+def structure_notes(system: ReducedSystem, equilibria: Sequence[Equilibrium]) -> list[str]:
     notes = []
-    if system.totals:
+    if system.laws:
         notes.append(
-            f"The model conserves {_sums(system.totals, system)}, so the equilibria are those with "
+            f"The model conserves {_sums(system.laws, system)}, so the equilibria are those with "
             "the totals of the start. Each total's zero eigenvalue is left out."
         )
     if system.counters:
@@ -166,8 +186,8 @@ def structure_notes(system: Reduced, equilibria: Sequence[Equilibrium]) -> list[
             )
             along = (
                 ""
-                if equilibrium.endemic or not system.open_totals
-                else f", with any {_sums(system.open_totals, system)}"
+                if equilibrium.endemic or not system.disease_free_laws
+                else f", with any {_sums(system.disease_free_laws, system)}"
             )
             notes.append(
                 f"The {equilibrium.kind} states form {shape}{along}. One of them is listed, and "
@@ -176,8 +196,8 @@ def structure_notes(system: Reduced, equilibria: Sequence[Equilibrium]) -> list[
     return notes
 
 
-def _sums(totals: Mapping[str, Mapping[str, float]], system: Reduced) -> str:
+def _sums(laws: Mapping[str, Mapping[str, float]], system: ReducedSystem) -> str:
     ordered = [
-        {symbol(s): law[s] for s in system.model.states if s in law} for law in totals.values()
+        {symbol(s): law[s] for s in system.model.states if s in law} for law in laws.values()
     ]
     return listed(to_text(weighted(law)) for law in ordered)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from episweep_kernels.symbolic.expression import Expr, call, fold, substitute, symbols_in, walk
 from episweep_kernels.symbolic.arrays import Values
+from episweep_kernels.symbolic.expression import Expr, call, fold, substitute, symbols_in, walk
 from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.analysis.result import Algebra
 from sweep.reproduction.next_generation import NextGeneration
@@ -18,7 +18,7 @@ _SHORT = 15  # a longer disease-free value stays in F and V as its state's name
 _LARGEST_MATRIX = 12
 
 
-class Untidy:
+class RawFormulas:
     """The formulas as elimination left them, for the branch of each condition that holds now."""
 
     def __init__(

@@ -9,17 +9,17 @@ import numpy as np
 from episweep_kernels.symbolic.arrays import Floats
 from episweep_kernels.symbolic.expression import symbols_in
 from sweep.analysis.result import Numbers
-from sweep.equilibria.linearisation import Linear, crossing_direction
-from sweep.equilibria.reduced import Reduced
+from sweep.common.errors import Unavailable
+from sweep.equilibria.linearisation import Linearisation, crossing_direction
+from sweep.equilibria.reduced import ReducedSystem
 from sweep.model.model import Model
 from sweep.reproduction.critical import Runs, critical_values, r0_for_any
 from sweep.reproduction.elasticity import r0_elasticities
 from sweep.reproduction.next_generation import NextGeneration
-from sweep.common.errors import Unavailable
 
 
 @dataclass(frozen=True)
-class Threshold:
+class R0Sensitivity:
     elasticity: Numbers
     critical: Numbers
     direction: dict[str, str | None]
@@ -30,9 +30,9 @@ def numbers(names: Sequence[str], found: Floats) -> Numbers:
     return {k: x if np.isfinite(x) else None for k, x in zip(names, found.tolist(), strict=True)}
 
 
-def study_threshold(
-    model: Model, r0: NextGeneration, linear: Linear | None, fragile: Sequence[str]
-) -> Threshold:
+def r0_sensitivity_of(
+    model: Model, r0: NextGeneration, linearisation: Linearisation | None, fragile: Sequence[str]
+) -> R0Sensitivity:
     """The formulas at hand hold only for the present values of the `fragile` parameters."""
     names = list(model.parameters)
     elasticity = numbers(names, r0_elasticities(r0, names, model.values))
@@ -45,14 +45,16 @@ def study_threshold(
         except Unavailable:
             continue
     found = {name: value for name, value in critical.items() if value is not None}
-    direction = dict.fromkeys(names) | (_directions(linear, found, fragile) if linear else {})
+    direction = dict.fromkeys(names) | (
+        _directions(linearisation, found, fragile) if linearisation else {}
+    )
     elsewhere = symbols_in([*r0.disease_free.state.values(), *(e for row in r0.v for e in row)])
     transmission = max(
         found,
         key=lambda k: (k not in elsewhere and (elasticity[k] or 0) > 0, elasticity[k] or 0),
         default=None,
     )
-    return Threshold(elasticity, critical, direction, transmission)
+    return R0Sensitivity(elasticity, critical, direction, transmission)
 
 
 def _critical(model: Model, r0: NextGeneration, names: Sequence[str]) -> Numbers:
@@ -69,17 +71,23 @@ def _r0_at(
 
 
 def _directions(
-    linear: Linear, critical: Mapping[str, float], fragile: Sequence[str]
+    linearisation: Linearisation, critical: Mapping[str, float], fragile: Sequence[str]
 ) -> dict[str, str | None]:
-    model = linear.system.model
+    model = linearisation.system.model
     # A reduced system leaves out the terms of parameters that are zero.
     zeros = {
         k: np.asarray(x) for k, x in critical.items() if not model.values[k] and k not in fragile
     }
-    with_zeros = Linear(Reduced(model, zeros)) if zeros else linear
+    with_zeros = Linearisation(ReducedSystem(model, zeros)) if zeros else linearisation
     found = {}
     for name, value in critical.items():
         there = model.with_values({name: value})
-        own = Linear(Reduced(there)) if name in fragile else with_zeros if name in zeros else linear
+        own = (
+            Linearisation(ReducedSystem(there))
+            if name in fragile
+            else with_zeros
+            if name in zeros
+            else linearisation
+        )
         found[name] = crossing_direction(own, there.values)
     return found

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from episweep_kernels.symbolic.expression import Expr, symbol
-from sweep.analysis.result import Analysis, Equilibrium
+from sweep.analysis.result import Equilibrium, Findings
 from sweep.language.printing import to_text
-from sweep.language.typeset import model_latex, number_latex, rows_latex, text_latex, to_latex
+from sweep.language.typeset import lines_latex, number_latex, rows_latex, text_latex, to_latex
 
 # Only this module's own words are str, so a cell needs no escaping.
 Cell: TypeAlias = Expr | float | complex | str | None
@@ -21,11 +21,11 @@ class Heading(NamedTuple):
     text: str
 
 
-class Table(NamedTuple):
+class TableBlock(NamedTuple):
     rows: Sequence[Sequence[Cell]]  # the first is the header
 
 
-class Matrix(NamedTuple):
+class MatrixBlock(NamedTuple):
     name: str
     rows: Sequence[Sequence[Cell]]
 
@@ -34,10 +34,10 @@ class Equal(NamedTuple):
     rows: Sequence[Sequence[Cell]]  # in each, the cells are all equal
 
 
-Block: TypeAlias = Heading | Table | Matrix | Equal | str
+Block: TypeAlias = Heading | TableBlock | MatrixBlock | Equal | str
 
 
-def _blocks(result: Analysis) -> Iterator[Block]:
+def _blocks(result: Findings) -> Iterator[Block]:
     formulas = result.formulas
     if result.R0 is not None:
         yield Heading("Basic reproduction number")
@@ -55,8 +55,8 @@ def _blocks(result: Analysis) -> Iterator[Block]:
         yield Heading(
             f"New infections F and transitions V, over {', '.join(result.model.infected)}"
         )
-        yield Matrix("F", formulas.f or result.F)
-        yield Matrix("V", formulas.v or result.V)
+        yield MatrixBlock("F", formulas.f or result.F)
+        yield MatrixBlock("V", formulas.v or result.V)
     if result.equilibria or result.complete:
         yield Heading("Equilibria")
         yield (
@@ -77,7 +77,7 @@ def _blocks(result: Analysis) -> Iterator[Block]:
             body = [
                 [symbol(k), *(column[k] for column in columns)] for k in result.model.parameters
             ]
-            yield Table([["parameter", *map(symbol, states_)], *body])
+            yield TableBlock([["parameter", *map(symbol, states_)], *body])
     if result.notes or result.warnings:
         yield Heading("Notes")
         yield from (f"Warning: {warning}" for warning in result.warnings)
@@ -92,7 +92,7 @@ def _in_parts(items: Sequence[Any]) -> list[Sequence[Any]]:
     return [items[at : at + _MOST_COLUMNS] for at in range(0, len(items), _MOST_COLUMNS)]
 
 
-def _equilibria(result: Analysis) -> Iterator[Table]:
+def _equilibria(result: Findings) -> Iterator[TableBlock]:
     def column(number: int, point: Equilibrium) -> list[Cell]:
         shape = {0: "", 1: " line"}.get(point.dimension, " family")
         return [
@@ -106,17 +106,17 @@ def _equilibria(result: Analysis) -> Iterator[Table]:
     labels += [""] * (len(result.equilibria[0].eigenvalues) - 1)
     columns = [column(number, point) for number, point in enumerate(result.equilibria, 1)]
     for at in range(0, len(columns), 3):
-        yield Table(list(zip(labels, *columns[at : at + 3], strict=True)))
+        yield TableBlock(list(zip(labels, *columns[at : at + 3], strict=True)))
 
 
-def _parameters(result: Analysis) -> Table:
+def _parameters(result: Findings) -> TableBlock:
     rows: list[list[Cell]] = [["parameter", "value", "elasticity", "critical value", "crossing"]]
     for name, value in result.model.parameters.items():
         critical = "none" if result.critical[name] is None else result.critical[name]
         rows.append(
             [symbol(name), value, result.elasticity[name], critical, result.direction[name] or ""]
         )
-    return Table(rows if any(result.direction.values()) else [row[:-1] for row in rows])
+    return TableBlock(rows if any(result.direction.values()) else [row[:-1] for row in rows])
 
 
 def _text(cell: Cell) -> str:
@@ -146,7 +146,7 @@ def columns_text(rows: Sequence[Sequence[Cell]]) -> list[str]:
     return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
-def as_text(result: Analysis) -> str:
+def as_text(result: Findings) -> str:
     lines = [" ".join(result.model.name.split())]
     for block in _blocks(result):
         match block:
@@ -154,29 +154,29 @@ def as_text(result: Analysis) -> str:
                 lines += [""] * bool(lines[-1]) + textwrap.wrap(text, _WIDTH)
             case Equal(rows):
                 lines += ["  " + " = ".join(map(_text, row)) for row in rows]
-            case Matrix(name, rows):
+            case MatrixBlock(name, rows):
                 lines += [f"  {name} =", *(f"  {line}" for line in columns_text(rows))]
-            case Table(rows):
+            case TableBlock(rows):
                 lines += [*columns_text(rows), ""]
             case _:
                 lines += textwrap.wrap(block, _WIDTH, initial_indent="  ", subsequent_indent="    ")
     return "\n".join(lines).rstrip()
 
 
-def _display(block: Table | Matrix | Equal) -> str:
+def _display(block: TableBlock | MatrixBlock | Equal) -> str:
     rows = [[_math(cell) for cell in row] for row in block.rows]
     if isinstance(block, Equal):
         return rows_latex("aligned", [(row[0], " = ".join(["", *row[1:]]).strip()) for row in rows])
-    if isinstance(block, Matrix):  # pmatrix stops at ten columns
+    if isinstance(block, MatrixBlock):  # pmatrix stops at ten columns
         return rf"{block.name} = \left({rows_latex('array', rows, 'c' * len(rows))}\right)"
     rows[1:2] = [[rf"\hline {row[0]}", *row[1:]] for row in rows[1:2]]
     return rows_latex("array", rows, "l" + "r" * (len(rows[0]) - 1))
 
 
-def as_latex(result: Analysis) -> str:
+def as_latex(result: Findings) -> str:
     parts = [
         rf"\section*{{{text_latex(result.model.name)}}}",
-        f"\\[\n{model_latex(result.model)}\n\\]",
+        f"\\[\n{lines_latex(result.model.typeset())}\n\\]",
     ]
     for block in _blocks(result):
         if isinstance(block, Heading | str):
@@ -189,17 +189,31 @@ def as_latex(result: Analysis) -> str:
     return "\n\n".join(parts)
 
 
-def as_markdown(result: Analysis) -> str:
+def as_markdown(result: Findings) -> str:
     def plain(text: str) -> str:
         escaped = re.sub(r"[^\w\s.,:=/+-]|_", lambda m: f"&#{ord(m[0])};", " ".join(text.split()))
         return escaped.replace(
             "&#36;", "<span>&#36;</span>"
         )  # MathJax pairs dollars in one element
 
-    parts = [f"### {plain(result.model.name)}", f"$$\n{model_latex(result.model)}\n$$"]
+    parts = [f"### {plain(result.model.name)}", f"$$\n{lines_latex(result.model.typeset())}\n$$"]
     for block in _blocks(result):
         if isinstance(block, Heading):
             parts.append(f"#### {plain(block.text)}")
         else:
             parts.append(plain(block) if isinstance(block, str) else f"$$\n{_display(block)}\n$$")
     return "\n\n".join(parts)
+
+
+class Analysis(Findings):
+    """What `sweep.analyze` returns. It prints as text, and is typeset in a notebook."""
+
+    def to_latex(self) -> str:
+        """The whole analysis, for the body of a document that uses amsmath."""
+        return as_latex(self)
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    def _repr_markdown_(self) -> str:
+        return as_markdown(self)

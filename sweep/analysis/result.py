@@ -57,8 +57,8 @@ class Algebra:
 
 
 @dataclass(frozen=True, repr=False)
-class Analysis:
-    """Each key of `to_dict` is an attribute too. It prints as text, and typesets in a notebook."""
+class Findings:
+    """The numbers and formulas of an analysis. Each key of `to_dict` is an attribute too."""
 
     attrs: ClassVar[dict[str, str]] = {"content": "analysis"}
 
@@ -88,19 +88,3 @@ class Analysis:
         names += ["elasticity", "endemic_elasticity", "critical", "direction", "notes", "warnings"]
         found = head | {name: getattr(self, name) for name in names}
         return found | {"equilibria": [equilibrium.to_dict() for equilibrium in self.equilibria]}
-
-    def to_latex(self) -> str:
-        """For the body of a document that uses amsmath."""
-        from sweep.analysis.rendering import as_latex
-
-        return as_latex(self)
-
-    def __repr__(self) -> str:
-        from sweep.analysis.rendering import as_text
-
-        return as_text(self)
-
-    def _repr_markdown_(self) -> str:
-        from sweep.analysis.rendering import as_markdown
-
-        return as_markdown(self)

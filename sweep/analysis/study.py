@@ -1,12 +1,12 @@
 """The analysis of a paper: R0, equilibria, stability, elasticities and critical values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from episweep_kernels.symbolic.interpreter import evaluate
 from episweep_kernels.symbolic.expression import symbols_in
+from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.analysis.algebra import process as algebra
 from sweep.analysis.equilibria import (
     list_equilibria,
@@ -14,79 +14,66 @@ from sweep.analysis.equilibria import (
     state_elasticities,
     structure_notes,
 )
-from sweep.analysis.formulas import Untidy
-from sweep.analysis.result import Analysis
-from sweep.analysis.r0_sensitivity import Threshold, study_threshold
-from sweep.equilibria.linearisation import Linear
-from sweep.equilibria.reduced import Reduced
+from sweep.analysis.formulas import RawFormulas
+from sweep.analysis.r0_sensitivity import R0Sensitivity, r0_sensitivity_of
+from sweep.analysis.result import Findings
+from sweep.common.errors import Unavailable, listed
+from sweep.equilibria.linearisation import Linearisation
+from sweep.equilibria.reduced import ReducedSystem
 from sweep.equilibria.search import search
-from sweep.common.errors import listed, warn
-from sweep.language.fields import Field
 from sweep.model.model import Model
-from sweep.model.reading import ModelSource, load_model, with_infected
 from sweep.reproduction.next_generation import NextGeneration
-from sweep.common.errors import Unavailable
-
-__all__ = ["analyze"]
 
 _NOT_ENOUGH = "R0 < 1 is not enough to end the disease"
 
 
-def analyze(
-    model: ModelSource,
-    *,
-    set: Mapping[str, float | str] | None = None,  # noqa: A002
-    infected: Sequence[str] | None = None,
-) -> Analysis:
-    """Analyse a model at its values, or at those in `set`. `infected` replaces the model's list.
-
-    What cannot be computed is None or empty, and the result's `notes` say why.
-    """
-    model = with_infected(load_model(model, set=set), Field(infected, ("infected",)))
+def study(model: Model) -> Findings:
+    """Analyse a model at its values. What cannot be computed is None or empty, with a note."""
     notes: list[str] = []
-    r0 = linear = None
+    r0 = linearisation = None
     try:
         r0 = NextGeneration(model)
         notes += r0.notes
     except Unavailable as reason:
         notes.append(f"There is no R0, so no critical values or elasticities of it: {reason}")
     try:
-        linear = Linear(Reduced(model))
+        linearisation = Linearisation(ReducedSystem(model))
     except Unavailable as reason:
         notes.append(f"No equilibria are listed: {reason}")
-    result = _study(Analysis(model, notes=notes), r0, linear)
-    for message in result.warnings:
-        warn(message)
-    return result
+    return _study(Findings(model, notes=notes), r0, linearisation)
 
 
-def _study(result: Analysis, r0: NextGeneration | None, linear: Linear | None) -> Analysis:
+def _study(
+    result: Findings, r0: NextGeneration | None, linearisation: Linearisation | None
+) -> Findings:
     model = result.model
-    free = (linear and linear.system.disease_free) or (r0 and r0.disease_free)
+    free = (linearisation and linearisation.system.disease_free) or (r0 and r0.disease_free)
     healthy = {k: e for k, e in free.state.items() if k not in model.infected} if free else {}
-    untidy = r0 and Untidy(r0, healthy, model.values)
-    proofs = proof_tasks(linear.system) if linear else {}
-    tasks = (untidy.tasks() if untidy else {}) | proofs
-    fragile = linear.system.balancing(list(model.parameters)) if linear else []
+    raw = r0 and RawFormulas(r0, healthy, model.values)
+    proofs = proof_tasks(linearisation.system) if linearisation else {}
+    tasks = (raw.tasks() if raw else {}) | proofs
+    fragile = linearisation.system.balancing(list(model.parameters)) if linearisation else []
     with algebra.started(tasks) as wait:
-        threshold = r0 and study_threshold(model, r0, linear, fragile)
-        searched = search(linear, model.values) if linear else []
+        threshold = r0 and r0_sensitivity_of(model, r0, linearisation, fragile)
+        searched = search(linearisation, model.values) if linearisation else []
         answers = wait()
-    if linear:
-        equilibria, complete = list_equilibria(linear, searched, [answers.get(k) for k in proofs])
-        result = _with_equilibria(
-            replace(result, equilibria=equilibria, complete=complete), linear, fragile
+    if linearisation:
+        equilibria, complete = list_equilibria(
+            linearisation, searched, [answers.get(k) for k in proofs]
         )
-    if r0 and untidy and threshold:
+        result = _with_equilibria(
+            replace(result, equilibria=equilibria, complete=complete), linearisation, fragile
+        )
+    if r0 and raw and threshold:
         result = _with_threshold(_with_r0(result, r0), threshold)
-        result = replace(result, formulas=untidy.tidied(answers))
+        result = replace(result, formulas=raw.tidied(answers))
         shown = [
             result.formulas.r0,
             *(e for row in result.formulas.f + result.formulas.v for e in row),
         ]
         if named := [s for s in model.states if s in symbols_in(filter(None, shown))]:
             result.notes.append(f"The formulas take {listed(named)} at the disease-free state.")
-        if untidy.has_branches:
+        if raw.has_branches:
             result.notes.append("The formulas are for the side of each condition that holds now.")
     if balanced := [name for name in fragile if model.values[name]]:
         result.notes.append(
@@ -96,9 +83,11 @@ def _study(result: Analysis, r0: NextGeneration | None, linear: Linear | None) -
     return result
 
 
-def _with_equilibria(result: Analysis, linear: Linear, fragile: Sequence[str]) -> Analysis:
-    notes = result.notes + structure_notes(linear.system, result.equilibria)
-    if linear.disease_free(result.model.values) is not None:
+def _with_equilibria(
+    result: Findings, linearisation: Linearisation, fragile: Sequence[str]
+) -> Findings:
+    notes = result.notes + structure_notes(linearisation.system, result.equilibria)
+    if linearisation.disease_free(result.model.values) is not None:
         result = replace(result, disease_free=result.equilibria[0].state)
     if result.equilibria and all(e.stable is False and not e.dimension for e in result.equilibria):
         notes.append("None of these is stable. The model may oscillate: look with sweep simulate.")
@@ -114,11 +103,11 @@ def _with_equilibria(result: Analysis, linear: Linear, fragile: Sequence[str]) -
         number = result.equilibria.index(chosen) + 1
         notes.append(f"The endemic elasticities are those of equilibrium {number}.")
     return replace(
-        result, notes=notes, endemic_elasticity=state_elasticities(linear, chosen, fragile)
+        result, notes=notes, endemic_elasticity=state_elasticities(linearisation, chosen, fragile)
     )
 
 
-def _with_r0(result: Analysis, r0: NextGeneration) -> Analysis:
+def _with_r0(result: Findings, r0: NextGeneration) -> Findings:
     model: Model = result.model
     values = r0.disease_free.complete(model.values, 1)
     found = map(float, evaluate(list(r0.disease_free.state.values()), values))
@@ -137,7 +126,7 @@ def _with_r0(result: Analysis, r0: NextGeneration) -> Analysis:
     )
 
 
-def _with_threshold(result: Analysis, threshold: Threshold) -> Analysis:
+def _with_threshold(result: Findings, threshold: R0Sensitivity) -> Findings:
     backward = [name for name, direction in threshold.direction.items() if direction == "backward"]
     persists = any(e.endemic and e.stable for e in result.equilibria) and (result.R0 or 0) < 1
     notes, warnings = list(result.notes), []

@@ -1,4 +1,4 @@
-"""A dry run: the checks of the experiment and its folder, and estimates from a short trial."""
+"""A dry run: the checks of the experiment and its folder, and estimates from a timing pilot."""
 
 import os
 import time
@@ -7,27 +7,30 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from sweep.evaluation.error_estimate import describe_errors, estimate_errors
-from sweep.execution.executors import choose
+from sweep.api.result_files import file_names
+from sweep.common.messages import in_bytes, in_time, percent
 from sweep.designs.saltelli import Saltelli
+from sweep.evaluation.error_estimate import describe_errors
+from sweep.evaluation.runner import Runner
+from sweep.execution.chunking import LARGEST_CHUNK
+from sweep.execution.executors import choose
+from sweep.execution.pilot import pilot
 from sweep.execution.threads import count_workers
 from sweep.experiment.experiment import Experiment
-from sweep.evaluation.statuses import STATUS
-from sweep.evaluation.runner import Job
-from sweep.execution.chunking import LARGEST_CHUNK
 from sweep.results.storage.survey import disk_free, disk_needed, result_bytes, survey
-from sweep.common.messages import percent
-from sweep.common.messages import in_bytes, in_time
+from sweep.sensitivity_analysis.ranks import centred_ranks
+from sweep.sensitivity_analysis.registry import SENSITIVITY_METHODS, methods_for
 
-_TRIAL_SECONDS = 0.5
-_FEWEST = 64
+_PILOT_SECONDS = 0.5
+_MOST_PASSES = 4  # a small design is timed more than once
+_CHECKED_RUNS = 64  # for the estimate of the error
 _COPIES = 4  # of a chunk, while it is computed
 _MOST_ANALYSED = 200_000_000  # bytes that the indices and figures hold at once
 _FIGURES = 100_000_000  # bytes, with the libraries that draw them
 _RANKINGS = 4  # a column's PRCC takes about as long as ranking it this many times
 
 
-def dry_run(
+def estimate_costs(
     experiment: Experiment,
     folder: Path,
     workers: int | None,
@@ -35,16 +38,16 @@ def dry_run(
     *,
     overwrite: bool,
 ) -> list[str]:
-    """Writes nothing to the folder, and submits no job."""
+    """Lines on the time, memory and disk that a run needs. Nothing is written or submitted."""
     design = experiment.design
-    found = survey(experiment, folder, overwrite=overwrite)
+    found = survey(experiment, folder, file_names(), overwrite=overwrite)
     if found.finished:
         return [f"{folder} holds this experiment's result already: there is nothing to run."]
     threads, where = _threads(experiment, workers, scheduler)
     found.log.saved.add(0, found.inherited)
     reused = found.log.saved.count(design.runs)
-    job = Job(experiment)
-    per_run, tried, failed = _trial(job, experiment.bytes_per_run)
+    runner = Runner(experiment)
+    per_run, tried, failed = pilot(runner, _MOST_PASSES * design.runs, _PILOT_SECONDS)
     seconds = per_run * (design.runs - reused) / threads
     lines = [
         f"{design.runs:,} runs" + f", of which {reused:,} are saved already" * bool(reused),
@@ -60,7 +63,7 @@ def dry_run(
         lines.append(
             f"The tolerance may double the runs, time and disk, up to {design.max_runs:,} runs."
         )
-    errors = estimate_errors(experiment, job, _FEWEST)
+    errors = runner.estimate_errors(_CHECKED_RUNS)
     return lines + [f"Warning: {line}" for line in describe_errors(errors, experiment.to_mapping())]
 
 
@@ -81,33 +84,10 @@ def _threads(experiment: Experiment, workers: int | None, scheduler: str | None)
     return threads, f"the scheduler's {threads:,} threads, if they are as fast as this one"
 
 
-def _trial(job: Job, bytes_per_run: int) -> tuple[float, int, int]:
-    """The seconds a run, and how many runs were tried and failed. They lie all over the design."""
-    random, runs = np.random.default_rng(0), job.design.runs
-    largest = max(1, min(LARGEST_CHUNK // bytes_per_run, runs))
-    size, tried, failed, spent = min(_FEWEST, largest), 0, 0, 0.0
-    costs: list[float] = []
-    while len(costs) < 3 or (spent < _TRIAL_SECONDS and tried < 4 * runs):
-        if job.design.is_ordered:
-            indices = random.integers(runs, size=size)
-        else:
-            indices = np.arange(size) + random.integers(runs - size + 1)
-        started = time.perf_counter()
-        failed += int(np.count_nonzero(job(indices)[STATUS]))
-        seconds = time.perf_counter() - started
-        tried, spent = tried + size, spent + seconds * bool(costs)  # the first one compiles
-        costs.append(seconds / size)
-        if seconds < _TRIAL_SECONDS / 10:
-            size = min(4 * size, largest)
-    return float(np.median(costs[-3:])), tried, failed
-
-
 def _ranking(experiment: Experiment) -> str:
     """For cheap runs, PRCC takes longer than they do."""
-    if experiment.design.methods[:1] != ("prcc",):
+    if methods_for(experiment.design)[:1] != ["prcc"]:
         return ""
-    from sweep.sensitivity_analysis.ranks import centred_ranks
-
     values = np.random.default_rng(0).random(2**18)
     started = time.perf_counter()
     centred_ranks(values)
@@ -121,7 +101,8 @@ def _memory(experiment: Experiment, threads: int) -> int:
     design, result = experiment.design, result_bytes(experiment)
     computing = _COPIES * min(threads * LARGEST_CHUNK, result, _MOST_ANALYSED)
     analysing = min(3 * result, _MOST_ANALYSED)
-    if design.methods[:1] in (("morris",), ("fast",)):  # these take whole columns
-        analysing += 8 * design.runs * (4 * len(design.inputs) if design.kind == "morris" else 4)
+    for method in methods_for(design)[:1]:
+        in_all, for_each_input = SENSITIVITY_METHODS[method].whole_columns
+        analysing += 8 * design.runs * (in_all + for_each_input * len(design.inputs))
     held = int(psutil.Process(os.getpid()).memory_info().rss)
     return held + max(computing, analysing + _FIGURES)

@@ -1,24 +1,42 @@
-"""Figures. The module named after a result's `content` attribute has its `draw` function."""
+"""sweep.plot"""
 
 import inspect
-from importlib import import_module
-from importlib.util import find_spec
+from collections.abc import Callable
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from sweep.common.errors import InputError, listed
+from sweep.figures import bifurcation, elasticities, runs, sensitivity, threshold, trajectory
+
+# By the attribute `content`, which every result has.
+_FIGURES: dict[str, Callable[..., Figure]] = {
+    "analysis": elasticities.draw,
+    "bifurcation": bifurcation.draw,
+    "sensitivity": sensitivity.draw,
+    "sweep": runs.draw,
+    "threshold": threshold.draw,
+    "trajectory": trajectory.draw,
+}
 
 
 def plot(result: Any, **options: Any) -> Figure:
-    """The figure of a result that this package made. Save it with its `savefig`."""
-    content = str(getattr(result, "attrs", {}).get("content", ""))
-    name = f"{__name__}.{content}"
-    draw = content.isalpha() and find_spec(name) and getattr(import_module(name), "draw", None)
-    if not draw:
+    """Draw a result.
+
+    Args:
+        result: What `run`, `simulate`, `threshold_map`, `sensitivity`, `analyze` or `bifurcation`
+            returned, or such a dataset from a file.
+        **options: `x` and `y` name the states of a trajectory's figure, and `y` the state of an
+            analysis's or a bifurcation's. `kind` is "bars", "series" or "plane" for indices, and
+            "scatter" or "series" for runs, where `inputs` lists the inputs to show.
+
+    Returns:
+        A matplotlib figure. Save it with its `savefig`.
+    """
+    draw = _FIGURES.get(str(getattr(result, "attrs", {}).get("content")))
+    if draw is None:
         raise InputError("plot takes a whole result, such as that of simulate or threshold_map")
     allowed = list(inspect.signature(draw).parameters)[1:]
-    for option in options.keys() - allowed:
-        raise InputError(f'this figure has no option "{option}": it takes {listed(allowed)}')
-    figure: Figure = draw(result, **options)
-    return figure
+    if unknown := [option for option in options if option not in allowed]:
+        raise InputError(f'this figure has no option "{unknown[0]}": it takes {listed(allowed)}')
+    return draw(result, **options)

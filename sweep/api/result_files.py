@@ -1,46 +1,192 @@
-"""All figures of a result folder, from its stored datasets alone."""
+"""The table of a result folder's files. A new one is a function that makes it, and one entry.
 
-from collections.abc import Iterator
+Each function imports what it needs, since matplotlib and SciPy take seconds.
+"""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
-from sweep.api.plot import sensitivity, threshold
-from sweep.figures import runs as sweep
-from sweep.figures.grid import grid_maps, mapped_outputs
-from sweep.common.files import open_dataset
-from sweep.sensitivity_analysis.text import leading_index
+from sweep.common import files
+from sweep.common.errors import Place, sparing_the_runs
+from sweep.common.files import FIGURE_FORMATS, SWEEP_FILE
+from sweep.designs.registry import DESIGNS
+from sweep.experiment.experiment import Experiment
+from sweep.results.stored_design import stored_design
+from sweep.results.threshold_map import threshold_dataset
 
-_INDEX_FIGURES = {"bars": "sensitivity", "series": "sensitivity_series", "plane": "morris"}
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
+    from sweep.report.page import ReportFigure
 
-def folder_figures(folder: Path) -> Iterator[tuple[str, Figure]]:
-    """Each figure, with its name among `files.FIGURES`."""
-    if (folder / "threshold.nc").exists():
-        with open_dataset(folder / "threshold.nc") as stored:
-            yield "threshold", threshold.draw(stored.load())
-    inputs: list[str] = []
-    if (folder / "sensitivity.nc").exists():
-        with open_dataset(folder / "sensitivity.nc") as stored:
-            indices = stored.load()
-        inputs = _by_importance(indices)
-        has_any = any(indices[k].notnull().any() for k in indices if str(k).endswith("_low"))
-        for kind in sensitivity.kinds(indices) if has_any else []:
-            yield _INDEX_FIGURES[kind], sensitivity.draw(indices, kind)
-    with open_dataset(folder / "sweep.nc") as runs:
-        for kind in sweep.kinds(runs):
-            if kind == "scatter" and mapped_outputs(runs):
-                yield "grid", grid_maps(runs)
-            else:
-                yield kind, sweep.draw(runs, kind, inputs)
+THRESHOLD_FILE, SENSITIVITY_FILE, REPORT_FILE = "threshold.nc", "sensitivity.nc", "report.html"
 
 
-def _by_importance(indices: xr.Dataset) -> list[str]:
-    """First the inputs that matter most to some scalar output."""
-    if "output" not in indices.dims:
-        return []
-    sizes = abs(indices[leading_index(indices)]).fillna(0)
-    strength = (sizes / sizes.sum("parameter")).fillna(0).max("output").values
-    return [str(name) for name in indices.parameter.values[np.argsort(-strength, kind="stable")]]
+class StoredResult:
+    """A folder with a sweep.nc, and what has been made of it so far."""
+
+    def __init__(self, folder: Path, runs: xr.Dataset, experiment: Experiment | None) -> None:
+        self.folder, self.runs, self._experiment = folder, runs, experiment
+        self.figures: list[ReportFigure] = []
+        self._datasets: dict[str, xr.Dataset] = {}
+
+    @cached_property
+    def experiment(self) -> Experiment:
+        return self._experiment or Experiment.load(self.folder)
+
+    def dataset(self, name: str) -> xr.Dataset | None:
+        if name not in self._datasets and (self.folder / name).exists():
+            with files.open_dataset(self.folder / name) as stored:
+                self._datasets[name] = stored.load()
+        return self._datasets.get(name)
+
+
+def _threshold_map(result: StoredResult) -> xr.Dataset | None:
+    return threshold_dataset(result.experiment) if result.experiment.r0 else None
+
+
+def _indices(result: StoredResult) -> xr.Dataset | None:
+    design = stored_design(result.runs)
+    if not DESIGNS[design.kind].sampling:
+        return None
+    from sweep.sensitivity_analysis.dataset import compute_indices
+
+    return compute_indices(result.runs, design).load()
+
+
+def _threshold_figure(result: StoredResult) -> "Figure | None":
+    from sweep.figures import threshold
+
+    stored = result.dataset(THRESHOLD_FILE)
+    return None if stored is None else threshold.draw(stored)
+
+
+def _index_figure(kind: str, result: StoredResult) -> "Figure | None":
+    from sweep.figures import sensitivity
+
+    indices = result.dataset(SENSITIVITY_FILE)
+    if indices is None or kind not in sensitivity.kinds(indices):
+        return None
+    has_any = any(indices[k].notnull().any() for k in indices if str(k).endswith("_low"))
+    return sensitivity.draw(indices, kind) if has_any else None
+
+
+def _grid_figure(result: StoredResult) -> "Figure | None":
+    from sweep.figures.grid import grid_maps, mapped_outputs
+
+    return grid_maps(result.runs) if mapped_outputs(result.runs) else None
+
+
+def _runs_figure(kind: str, result: StoredResult) -> "Figure | None":
+    from sweep.figures import runs
+    from sweep.figures.grid import mapped_outputs
+    from sweep.sensitivity_analysis.text import by_importance
+
+    if kind not in runs.kinds(result.runs) or (kind == "scatter" and mapped_outputs(result.runs)):
+        return None
+    indices = result.dataset(SENSITIVITY_FILE)
+    return runs.draw(result.runs, kind, [] if indices is None else by_importance(indices))
+
+
+def _report(result: StoredResult) -> str:
+    from sweep.report.page import report_page
+
+    return report_page(result.runs, result.dataset(SENSITIVITY_FILE), result.figures)
+
+
+@dataclass(frozen=True)
+class ResultFile:
+    # Gives a dataset, a figure or text, as the file's suffix says; or None where it has no place.
+    make: Callable[[StoredResult], Any]
+    caption: str = ""  # of a figure, in the report
+    step: str = ""  # of a dataset whose failure is only a warning: what that warning calls it
+
+
+# In the order in which they are made, so each may use those above it.
+RESULT_FILES: dict[str, ResultFile] = {
+    SWEEP_FILE: ResultFile(lambda result: result.runs),
+    THRESHOLD_FILE: ResultFile(_threshold_map),
+    SENSITIVITY_FILE: ResultFile(_indices, step="the sensitivity analysis"),
+    "threshold.png": ResultFile(
+        _threshold_figure, "R₀ over the inputs. Where it is under 1, a small outbreak dies out."
+    ),
+    "sensitivity.png": ResultFile(
+        partial(_index_figure, "bars"),
+        "How much each input matters to each output, with 95% intervals.",
+    ),
+    "sensitivity_series.png": ResultFile(
+        partial(_index_figure, "series"),
+        "How much each input matters over time, with 95% intervals.",
+    ),
+    "morris.png": ResultFile(
+        partial(_index_figure, "plane"),
+        "The size of each input's effect, against how much that effect varies.",
+    ),
+    "grid.png": ResultFile(_grid_figure, "Each output over the grid."),
+    "scatter.png": ResultFile(
+        partial(_runs_figure, "scatter"), "Each output against the inputs. A point is one run."
+    ),
+    "series.png": ResultFile(
+        partial(_runs_figure, "series"),
+        "Each series over time: the median of the runs, and their spread.",
+    ),
+    REPORT_FILE: ResultFile(_report),
+}
+
+
+def _having(suffix: str) -> dict[str, ResultFile]:
+    return {name: its for name, its in RESULT_FILES.items() if name.endswith(suffix)}
+
+
+def file_names() -> list[str]:
+    """Every file that a result may have, in order, with each figure in each format."""
+    figures = _having(".png")
+    return [
+        str(Path(name).with_suffix(f".{kind}")) if kind else name
+        for name in RESULT_FILES
+        for kind in (FIGURE_FORMATS if name in figures else [""])
+    ]
+
+
+def add_missing_files(
+    experiment: Experiment, folder: Path, notes: list[str], *, report: bool
+) -> None:
+    """Make what follows from the folder's runs. An earlier attempt may have made a part of it."""
+    with files.open_dataset(folder / SWEEP_FILE) as runs:
+        result = StoredResult(folder, runs, experiment)
+        for name, its in _having(".nc").items():
+            if not (folder / name).exists():
+                with sparing_the_runs(its.step, notes) if its.step else contextlib.nullcontext():
+                    if (dataset := its.make(result)) is not None:
+                        files.write_dataset(dataset, folder / name)
+                        notes += dataset.attrs.get("notes", "").splitlines()
+    if report and not (folder / REPORT_FILE).exists():
+        with sparing_the_runs("writing the report", notes):
+            write_report(folder)
+
+
+def write_report(folder: Path, formats: Sequence[str] = ()) -> None:
+    """Make the figures and the report from the datasets. `formats` are wanted besides PNG."""
+    from sweep.figures.style import save
+    from sweep.report.page import ReportFigure
+
+    if not (folder / SWEEP_FILE).is_file():
+        problem = f"there is no {SWEEP_FILE} here"
+        raise Place(str(folder)).error(problem, "Give the folder of a result.")
+    with files.open_dataset(folder / SWEEP_FILE) as runs:
+        stored_design(runs)  # refuses what is not a result
+        result = StoredResult(folder, runs, None)
+        for name, its in _having(".png").items():
+            if (figure := its.make(result)) is not None:
+                for kind in dict.fromkeys(["png", *formats]):
+                    save(figure, (folder / name).with_suffix(f".{kind}"))
+                png = (folder / name).read_bytes()
+                result.figures.append(ReportFigure(name, png, its.caption, figure.get_figwidth()))
+        for name, its in _having(".html").items():
+            files.write_text(its.make(result), folder / name)

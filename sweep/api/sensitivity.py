@@ -1,12 +1,17 @@
-"""Sensitivity indices from the runs of a sweep."""
+"""sweep.sensitivity"""
 
+import contextlib
 import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
-from sweep.common.errors import warn
-from sweep.sensitivity_analysis.dataset import analyse, notes_of
-from sweep.results.stored_design import checked_design, opened
+from sweep.common.errors import Place, warn
+from sweep.common.files import open_dataset, sweep_file_at
+from sweep.results.stored_design import checked_design
+from sweep.sensitivity_analysis.dataset import compute_indices, notes_of
 
 
 def sensitivity(
@@ -15,13 +20,34 @@ def sensitivity(
     method: str | None = None,
     drop_failed: bool = False,
 ) -> xr.Dataset:
-    """Indices with 95% intervals for each output of a sweep: its dataset, file or folder.
+    """Compute the sensitivity indices of each output of a sweep, with 95% confidence intervals.
 
-    The design decides the method. For lhs and sobol designs it is "prcc", "pawn" or "delta".
-    An output that lacks a value in some runs gets NaN and a `reason`, unless `drop_failed`.
+    Args:
+        runs: The dataset that `sweep.run` returned, its file, or the folder of that file.
+        method: "prcc", "pawn" or "delta" for an lhs, sobol or table design. Any other design has
+            one method of its own.
+        drop_failed: Leave out the runs that have no value, despite the bias. Otherwise such an
+            output gets NaN and a `reason`.
+
+    Returns:
+        The indices over outputs and inputs, and over time for a series.
     """
-    with opened(runs) as dataset:
-        indices = analyse(dataset, checked_design(dataset), method, drop_failed=drop_failed)
+    with _opened(runs) as dataset:
+        indices = compute_indices(dataset, checked_design(dataset), method, drop_failed=drop_failed)
     for note in notes_of(indices):
         warn(note)
     return indices
+
+
+@contextlib.contextmanager
+def _opened(runs: Any) -> Iterator[xr.Dataset]:
+    if isinstance(runs, xr.Dataset):
+        yield runs
+    elif isinstance(runs, str | os.PathLike):
+        with open_dataset(sweep_file_at(Path(runs))) as dataset:
+            yield dataset
+    else:
+        raise Place().error(
+            "sensitivity takes the dataset that sweep.run returns, or the path of its sweep.nc",
+            'For one output, pass runs[["peak"]].',
+        )

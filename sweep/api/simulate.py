@@ -1,18 +1,19 @@
-"""One trajectory."""
+"""sweep.simulate"""
 
 from collections.abc import Mapping
 
 import xarray as xr
 
 from episweep_kernels.symbolic.expression import call, symbol
-from sweep.common.dimensions import TIME
-from sweep.results.datasets import attributes, file_attributes, named_attributes
+from sweep.common.dimensions import TIME_DIM
 from sweep.common.errors import SweepError
+from sweep.evaluation.evaluator import Evaluator
+from sweep.evaluation.statuses import explain
+from sweep.experiment.outputs import Output
+from sweep.experiment.solver_options import read_solver_options
 from sweep.language.fields import Field
 from sweep.model.reading import ModelSource, load_model
-from sweep.experiment.solver_options import read_solver
-from sweep.evaluation.trajectory_source import TrajectorySource
-from sweep.evaluation.statuses import explain
+from sweep.results.datasets import attributes, file_attributes, named_attributes
 
 
 def simulate(
@@ -28,25 +29,39 @@ def simulate(
     points: int | None = None,
     set: Mapping[str, float | str] | None = None,  # noqa: A002
 ) -> xr.Dataset:
-    """Each state, or what the model lists under `show`, at `points` times from 0 to `t_end`.
+    """Solve a model once.
 
-    The arguments mean what they do under [solver] and [set]. A failed run raises `SweepError`.
+    Args:
+        model: A built-in name, the path of a model or SBML file, a mapping shaped like a model
+            file, or a `Model`.
+        t_end: The run goes from 0 to this time.
+        method: "auto", "dopri5", "dop853" or "stiff"; or with `dt`, "euler", "heun" or "rk4".
+        dt: The step size of a fixed-step method.
+        rtol: The error that a step may make, relative to each state: 1e-8 by default.
+        atol: An absolute error that is tolerated too: none by default.
+        max_dt: The largest step size of an adaptive method.
+        max_steps: The attempted steps after which the run is given up: 200,000 by default.
+        points: The number of evenly spaced times to report: 101 by default.
+        set: Other values for parameters and initial conditions, as in `{"I_initial": 5}`.
+
+    Returns:
+        Each state, or what the model lists under `show`, over time. A run that fails raises
+        `SweepError`, with the likely remedy.
     """
     model = load_model(model, set=set)
     steps = {"dt": dt, "rtol": rtol, "atol": atol, "max_dt": max_dt, "max_steps": max_steps}
-    solver = read_solver(Field({"method": method, "t_end": t_end, "points": points, **steps}))
+    solver = read_solver_options(
+        Field({"method": method, "t_end": t_end, "points": points, **steps})
+    )
     names = model.show or model.states
     curves = {name: call("series", *model.expand([symbol(name)])) for name in names}
-    solution = TrajectorySource.build(model, list(curves.values()), solver)(model.values, 1)
-    if solution.status[0]:
-        happened, remedy = explain(solution.status[0], solver.method)
+    found = Evaluator(model, {k: Output(curve, curve) for k, curve in curves.items()}, solver)({})
+    if found.status[0]:
+        happened, remedy = explain(found.status[0], solver.method)
         raise SweepError(f"the run {happened}. {remedy}")
     return xr.Dataset(
-        {
-            state: (TIME, solution.quantities[curve][0], named_attributes(model, state))
-            for state, curve in curves.items()
-        },
-        {TIME: (TIME, solver.times, attributes(TIME, model.time_unit))},
+        {k: (TIME_DIM, runs[0], named_attributes(model, k)) for k, runs in found.outputs.items()},
+        {TIME_DIM: (TIME_DIM, solver.times, attributes(TIME_DIM, model.time_unit))},
         file_attributes(
             "trajectory", model.name, model=model.to_mapping(), solver=solver.to_mapping()
         ),

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import sweep
 from sweep.cli import options, targets
+from sweep.common import files
 from sweep.common.errors import listed
 
 if TYPE_CHECKING:
@@ -14,19 +16,13 @@ if TYPE_CHECKING:
 
 _DATA = (".csv", ".json")
 
-_infected = click.option(
-    "--infected",
-    metavar="A,B",
-    callback=lambda context, option, names: None if names is None else names.split(","),
-    help="The infected compartments, in place of the model's own list.",
-)
 _json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
 @click.command()
 @click.argument("model")
 @options.set_values
-@_infected
+@options.infected
 @_json
 @click.option("--latex", is_flag=True, help="Print LaTeX.")
 @click.option(
@@ -46,9 +42,7 @@ def analyze(
     if as_json and latex:
         raise click.UsageError("choose --json or --latex, not both")
     targets.check(out, targets.IMAGES, overwrite=overwrite)
-    from sweep.analysis import study as analysis
-
-    result = analysis.analyze(model, set=values, infected=infected)
+    result = sweep.analyze(model, set=values, infected=infected)
     click.echo(_as_json(result) if as_json else result.to_latex() if latex else repr(result))
     if out:
         targets.draw(result, out)
@@ -61,7 +55,7 @@ def analyze(
 @click.argument("low")
 @click.argument("high")
 @options.set_values
-@_infected
+@options.infected
 @_json
 @click.option("--out", type=options.PATH, help=f"A {listed(targets.IMAGES + _DATA, 'or')} file.")
 @options.overwrite
@@ -70,10 +64,7 @@ def bifurcation(
 ) -> None:
     """Follow the equilibria as one parameter goes from LOW to HIGH."""
     targets.check(out, targets.IMAGES + _DATA, overwrite=overwrite)
-    from sweep.analysis.continuation import study as continuation
-    from sweep.common import files
-
-    result = continuation.bifurcation(set=values, **arguments)
+    result = sweep.bifurcation(set=values, **arguments)
     click.echo(_as_json(result) if as_json else repr(result))
     if out and out.suffix.lower() in targets.IMAGES:
         targets.draw(result, out)

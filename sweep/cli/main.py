@@ -1,14 +1,18 @@
 """The `sweep` command. Each subcommand imports what it needs when it runs, so --help is quick."""
 
-import importlib
-import pkgutil
 import sys
 import warnings
 from typing import Any
 
 import click
 
-from sweep import __version__, commands
+from sweep import __version__
+from sweep.cli.analysis import analyze, bifurcation
+from sweep.cli.models import convert, init, models
+from sweep.cli.report import report
+from sweep.cli.run import run
+from sweep.cli.sensitivity import sensitivity
+from sweep.cli.simulate import simulate
 from sweep.common.errors import InputError, SweepError, SweepWarning
 
 
@@ -28,16 +32,14 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     click.echo(f"warning: {message}", err=True)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    commands=[analyze, bifurcation, convert, init, models, report, run, sensitivity, simulate],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="episweep")
 def cli() -> None:
     """Parameter sweeps and sensitivity analysis for compartmental epidemic models."""
-
-
-for _found in pkgutil.iter_modules(commands.__path__, f"{commands.__name__}."):
-    for _item in vars(importlib.import_module(_found.name)).values():
-        if isinstance(_item, click.Command):
-            cli.add_command(_item)
 
 
 def main() -> None:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from sweep.model.builtin import builtin_models
 from sweep.cli import options
 from sweep.common.errors import Place
+from sweep.model.builtin import builtin_models
 
 if TYPE_CHECKING:
     from sweep.model.model import Model
@@ -37,7 +37,7 @@ def init(model: str, file: Path | None, infected: list[str] | None, overwrite: b
     file = file or Path(f"{model}.toml" if is_builtin else f"{Path(model).stem}_experiment.toml")
     _check_target(file, model, overwrite=overwrite)
     path = model if is_builtin else Path(os.path.relpath(model, file.parent)).as_posix()
-    reference = {"path": path, "infected": list(loaded.infected)} if infected else path
+    reference = {"path": path, "infected": list(loaded.infected)} if _names_any(infected) else path
     files.write_text(starter_experiment(loaded, reference), file)
     click.echo(f"Wrote {file}. Run it with: sweep run {file}")
 
@@ -63,10 +63,15 @@ def convert(
         click.echo(text.encode(), nl=False)
 
 
+def _names_any(infected: list[str] | None) -> bool:
+    """An empty --infected, as from an unset variable, leaves the model's own list."""
+    return infected not in (None, [""])
+
+
 def _load(model: str, infected: list[str] | None) -> "Model":
     from sweep.model.reading import load_model
 
-    return load_model({"path": model, "infected": infected} if infected else model)
+    return load_model({"path": model, "infected": infected} if _names_any(infected) else model)
 
 
 def _check_target(file: Path, model: str, *, overwrite: bool) -> None:

@@ -35,6 +35,6 @@ overwrite = click.option("--overwrite", is_flag=True, help="Replace what is ther
 infected = click.option(
     "--infected",
     metavar="A,B",
-    callback=lambda context, option, names: names and names.split(","),
-    help="The infected compartments, which an SBML file does not name.",
+    callback=lambda context, option, names: None if names is None else names.split(","),
+    help="The infected compartments, in place of the model's own list. SBML has none.",
 )

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from sweep.cli import options
-from sweep.common.files import FIGURE_FORMATS
+from sweep.common.files import FIGURE_FORMATS, SWEEP_FILE
 
 
 @click.command()
@@ -19,8 +19,8 @@ from sweep.common.files import FIGURE_FORMATS
 )
 def report(folder: Path, formats: tuple[str, ...]) -> None:
     """Make a result's figures and report.html again, from its datasets."""
-    from sweep.report.page import write_report
+    from sweep.api.result_files import REPORT_FILE, write_report
 
-    folder = folder.parent if folder.name == "sweep.nc" else folder
+    folder = folder.parent if folder.name == SWEEP_FILE else folder
     write_report(folder, formats)
-    click.echo(f"Wrote {folder / 'report.html'} and its figures")
+    click.echo(f"Wrote {folder / REPORT_FILE} and its figures")

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import click
 
+import sweep
 from sweep.cli import options
 
 
@@ -42,18 +43,17 @@ def run(
     experiment = Experiment.load(path)
     folder = out or Path("results", re.sub(r"[^\w.-]+", "_", experiment.name).strip(".") or "_")
     if dry_run:
-        from sweep.api import dry_run as trial
+        from sweep.api.dry_run import estimate_costs
 
-        lines = trial.dry_run(experiment, folder, workers, scheduler, overwrite=overwrite)
+        lines = estimate_costs(experiment, folder, workers, scheduler, overwrite=overwrite)
         click.echo("\n".join(lines))
         return
-    from sweep.api import run as running
     from sweep.results import summary
 
     if sys.stdout.isatty():
         warnings.simplefilter("ignore", summary.FailedRuns)
     with _orderly_termination():
-        running.run(
+        sweep.run(
             experiment,
             out=folder,
             workers=workers,
@@ -78,18 +78,19 @@ def _orderly_termination() -> Iterator[None]:
 
 
 def _describe(folder: Path, started: float) -> list[str]:
+    from sweep.api.result_files import SENSITIVITY_FILE, file_names
     from sweep.common import files
-    from sweep.results import summary
     from sweep.common.errors import listed
+    from sweep.results import summary
 
-    with files.open_dataset(folder / "sweep.nc") as runs:
+    with files.open_dataset(folder / files.SWEEP_FILE) as runs:
         lines = summary.summary(runs)
     lines[0] += f", in {time.perf_counter() - started:.1f} s"
-    present = [name for name in files.RESULT_FILES if (folder / name).exists()]
-    if "sensitivity.nc" in present:
+    present = [name for name in file_names() if (folder / name).exists()]
+    if SENSITIVITY_FILE in present:
         from sweep.sensitivity_analysis.text import leaders
 
-        with files.open_dataset(folder / "sensitivity.nc") as indices:
+        with files.open_dataset(folder / SENSITIVITY_FILE) as indices:
             lines += leaders(indices)
     named = [name for name in present if name.endswith((".nc", ".html"))]
     if figures := len(present) - len(named):

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+import sweep
 from sweep.cli import options, targets
 from sweep.common.errors import Place, listed
 
@@ -23,19 +24,18 @@ def sensitivity(
     from sweep.common import files
 
     if out:
-        _check_target(out, path / "sweep.nc" if path.is_dir() else path)
+        _check_target(out, files.sweep_file_at(path))
         files.check_writable([out], overwrite=overwrite)
-    from sweep.api import sensitivity as indices
-    from sweep.sensitivity_analysis import text as tables
+    from sweep.sensitivity_analysis import text
 
-    found = indices.sensitivity(path, method=method, drop_failed=drop_failed)
-    click.echo("\n".join(tables.table(found)).rstrip())
+    found = sweep.sensitivity(path, method=method, drop_failed=drop_failed)
+    click.echo("\n".join(text.table(found)).rstrip())
     if out is None:
         return
     if out.suffix.lower() == ".nc":
         files.write_dataset(found, out)
     elif out.suffix.lower() == ".csv":
-        files.write_text(tables.to_csv(found), out)
+        files.write_text(text.to_csv(found), out)
     else:
         targets.draw(found, out)
 

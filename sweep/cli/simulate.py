@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import sweep
 from sweep.cli import options, targets
 from sweep.common.errors import listed
 
@@ -32,13 +33,12 @@ def simulate(
 ) -> None:
     """Solve a model once, and print its states as CSV."""
     from sweep.common import files
-    from sweep.api import simulate as simulation
 
     targets.check(out, _SUFFIXES, overwrite=overwrite)
     suffix = out.suffix.lower() if out else ""
     if suffix in targets.IMAGES and solver["points"] is None:
         solver["points"] = 1001
-    trajectory = simulation.simulate(model, set=values, **solver)
+    trajectory = sweep.simulate(model, set=values, **solver)
     if out is None:
         click.echo(_csv(trajectory), nl=False)
     elif suffix == ".csv":

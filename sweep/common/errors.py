@@ -1,8 +1,9 @@
 """Errors and warnings."""
 
+import contextlib
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 _SHOWN_WIDTH = 100
@@ -14,6 +15,14 @@ class SweepError(Exception):
 
 class InputError(SweepError, ValueError):
     """A mistake in what the user gave, with its place and remedy. The command exits with 2."""
+
+
+class Unavailable(Exception):
+    """A quantity does not exist for this model. `key` names what to point at in `Model.places`."""
+
+    def __init__(self, problem: str, remedy: str = "", key: str = "[infected]") -> None:
+        super().__init__(f"{problem}. {remedy}".strip())
+        self.problem, self.remedy, self.key = problem, remedy, key
 
 
 class SweepWarning(UserWarning):
@@ -66,3 +75,12 @@ def listed(names: Iterable[object], last: str = "and") -> str:
 
 def install_advice(extra: str) -> str:
     return f"Install the {extra} extra: in a clone of episweep, run pip install '.[{extra}]'."
+
+
+@contextlib.contextmanager
+def sparing_the_runs(step: str, notes: list[str]) -> Iterator[None]:
+    """Hours of runs must reach the caller, whatever goes wrong in what is made of them."""
+    try:
+        yield
+    except Exception as error:  # noqa: BLE001
+        notes.append(f"{step} failed, but the runs are kept. {type(error).__name__}: {error}")

@@ -14,11 +14,8 @@ from sweep.common.errors import Place, SweepError
 if TYPE_CHECKING:
     import xarray as xr
 
-DATASET_FILES = ("sweep.nc", "threshold.nc", "sensitivity.nc")
-FIGURES = ("threshold", "sensitivity", "sensitivity_series", "morris", "grid", "scatter", "series")
+SWEEP_FILE = "sweep.nc"  # the runs, from which every other file of a result is made
 FIGURE_FORMATS = ("png", "pdf", "svg")
-REPORT_FILES = (*(f"{name}.{kind}" for name in FIGURES for kind in FIGURE_FORMATS), "report.html")
-RESULT_FILES = (*DATASET_FILES, *REPORT_FILES)
 HDF5_LOCK = threading.RLock()  # the library is not thread-safe, even across files
 
 
@@ -39,6 +36,11 @@ def check_writable(paths: Iterable[Path], *, overwrite: bool) -> None:
             raise Place(str(path)).error(
                 f"cannot write in {folder}: {error.strerror}", "Choose another folder."
             ) from None
+
+
+def sweep_file_at(path: Path) -> Path:
+    """The file of runs that a user means by this path: the file itself, or the one in a folder."""
+    return path / SWEEP_FILE if os.path.isdir(path) else path
 
 
 def nearest_existing(path: Path) -> Path:

@@ -22,3 +22,10 @@ def _in_units(value: float, units: dict[str, float]) -> str:
     unit = next((name for name, size in units.items() if value >= size), list(units)[-1])
     count = value / units[unit]
     return f"{count:,.0f} {unit}" if count >= 10 else f"{count:.1f} {unit}"
+
+
+def percent(share: float) -> str:
+    """Never 0% or 100% unless it is exactly so."""
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "under 0.1%" if share < 0.5 else "over 99.9%"
+    return f"{100 * share:.1f}%"

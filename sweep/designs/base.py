@@ -1,5 +1,6 @@
 """What every design is: a pure function from run indices to inputs."""
 
+import dataclasses
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -11,36 +12,34 @@ from numpy.typing import NDArray
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common import limits
+from sweep.common.dimensions import SAMPLE_DIM
 from sweep.designs.distributions import Distribution
 from sweep.language.fields import Field
 
-Indices: TypeAlias = NDArray[np.int64]
-Inputs: TypeAlias = Mapping[str, Distribution]
+RunIndices: TypeAlias = NDArray[np.int64]
+VariedInputs: TypeAlias = Mapping[str, Distribution]
 
-SAMPLE = "sample"
 DEFAULT_RUNS = 1024
-ANY_SAMPLE_METHODS = ("prcc", "pawn", "delta")
 
 
 @dataclass(frozen=True)
 class Design(ABC):
-    kind: ClassVar[str]
-    methods: ClassVar[tuple[str, ...]] = ()  # of sensitivity analysis, the default first
     extends: ClassVar[bool] = False  # whether it begins with the runs of every lower n
     is_ordered: ClassVar[bool] = False  # whether runs that follow each other may be alike
-    inputs: Inputs
+    inputs: VariedInputs
     n: int
     seed: int
+    kind: str = dataclasses.field(default="", kw_only=True)  # its key in the table of designs
 
     @classmethod
-    def read(cls, field: Field, inputs: Inputs) -> Self:
+    def read(cls, field: Field, inputs: VariedInputs) -> Self:
         field.table("kind", "n", "seed")
         return cls(inputs, field["n"].integer(1, limits.RUNS, DEFAULT_RUNS), read_seed(field))
 
     @property
     def dimensions(self) -> dict[str, int]:
         """The shape that the runs take in a dataset."""
-        return {SAMPLE: self.n}
+        return {SAMPLE_DIM: self.n}
 
     @property
     def runs(self) -> int:
@@ -52,7 +51,7 @@ class Design(ABC):
         return 1
 
     @abstractmethod
-    def draw(self, indices: Indices) -> dict[str, Floats]:
+    def draw(self, indices: RunIndices) -> dict[str, Floats]:
         """Each input's value in each of these runs."""
 
     def from_unit_cube(self, points: Iterable[Floats]) -> dict[str, Floats]:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.common.dimensions import SAMPLE
-from sweep.designs.base import Design, Indices
+from sweep.common.dimensions import SAMPLE_DIM
+from sweep.designs.base import Design, RunIndices
 
 
 class BlockDesign(Design):
@@ -15,14 +15,14 @@ class BlockDesign(Design):
 
     @property
     def dimensions(self) -> dict[str, int]:
-        return {SAMPLE: self.n * self.block}
+        return {SAMPLE_DIM: self.n * self.block}
 
     @abstractmethod
-    def draw_blocks(self, blocks: Indices) -> Iterator[Floats]:
+    def draw_blocks(self, blocks: RunIndices) -> Iterator[Floats]:
         """For each input in turn, its values, of shape (blocks, runs in a block)."""
 
-    def draw(self, indices: Indices) -> dict[str, Floats]:
-        wanted: slice | Indices
+    def draw(self, indices: RunIndices) -> dict[str, Floats]:
+        wanted: slice | RunIndices
         if indices.size and np.all(np.diff(indices) == 1):  # a chunk: no sorting or gathering
             first, skipped = divmod(int(indices[0]), self.block)
             blocks = np.arange(first, indices[-1] // self.block + 1)

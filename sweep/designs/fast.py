@@ -13,8 +13,8 @@ import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common import limits
-from sweep.common.dimensions import SAMPLE
-from sweep.designs.base import Design, Indices, Inputs, read_seed
+from sweep.common.dimensions import SAMPLE_DIM
+from sweep.designs.base import Design, RunIndices, VariedInputs, read_seed
 from sweep.language.fields import Field
 
 HARMONICS = 4
@@ -25,12 +25,10 @@ _MOST_REPEATS = 1000
 
 @dataclass(frozen=True)
 class Fast(Design):
-    kind = "fast"
-    methods = ("fast",)
     repeats: int = DEFAULT_REPEATS
 
     @classmethod
-    def read(cls, field: Field, inputs: Inputs) -> Self:
+    def read(cls, field: Field, inputs: VariedInputs) -> Self:
         field.table("kind", "n", "seed", "repeats")
         fewest = 4 * HARMONICS**2 * max(len(inputs) - 1, 1) + 1
         n = field["n"].integer(1, limits.RUNS, max(_DEFAULT_POINTS, fewest))
@@ -48,14 +46,14 @@ class Fast(Design):
 
     @property
     def dimensions(self) -> dict[str, int]:
-        return {SAMPLE: self.repeats * self.block}
+        return {SAMPLE_DIM: self.repeats * self.block}
 
     @property
     def fastest(self) -> int:
         return (self.n - 1) // (2 * HARMONICS)
 
     @cached_property
-    def _frequencies(self) -> Indices:
+    def _frequencies(self) -> RunIndices:
         """Of shape (curves in a block, inputs)."""
         count = len(self.inputs)
         # SALib spreads the slow ones up to the highest allowed. Their overtones then count as the
@@ -70,7 +68,7 @@ class Fast(Design):
         count = len(self.inputs)
         return np.random.default_rng(self.seed).random((self.repeats * count, count))
 
-    def draw(self, indices: Indices) -> dict[str, Floats]:
+    def draw(self, indices: RunIndices) -> dict[str, Floats]:
         curves, steps = np.divmod(indices, self.n)
         leaders = curves % len(self.inputs)
         turns = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common import limits
-from sweep.designs.base import Design, Indices, Inputs, read_seed
+from sweep.designs.base import Design, RunIndices, VariedInputs, read_seed
 from sweep.designs.distributions import Distribution
 from sweep.language.fields import Field
 
@@ -15,11 +15,10 @@ DEFAULT_POINTS = 11
 
 
 class Grid(Design):
-    kind = "grid"
     is_ordered = True
 
     @classmethod
-    def read(cls, field: Field, inputs: Inputs) -> Self:
+    def read(cls, field: Field, inputs: VariedInputs) -> Self:
         field.table("kind", "n", "seed")
         grid = cls(inputs, field["n"].integer(1, limits.RUNS, DEFAULT_POINTS), read_seed(field))
         remedy = 'n counts the points on each axis. Lower it, or use kind = "lhs".'
@@ -51,7 +50,7 @@ class Grid(Design):
             return distribution.axis(self.n)
         return distribution.quantile((np.arange(self.n) + 0.5) / self.n)
 
-    def draw(self, indices: Indices) -> dict[str, Floats]:
+    def draw(self, indices: RunIndices) -> dict[str, Floats]:
         positions = np.unravel_index(indices, tuple(self.dimensions.values()))
         return {
             name: axis[at] for (name, axis), at in zip(self.axes.items(), positions, strict=True)

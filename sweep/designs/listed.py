@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.designs.base import ANY_SAMPLE_METHODS, Design, Indices, Inputs
+from sweep.designs.base import Design, RunIndices, VariedInputs
 from sweep.designs.distributions import Distribution
 from sweep.language.fields import Field
 from sweep.language.spreadsheets import read_columns
@@ -17,16 +17,14 @@ _MOST_LEVELS = 1025  # that stand for a column's distribution
 
 
 @dataclass(frozen=True)
-class Table(Design):
+class ListedRuns(Design):
     """Its mapping holds the rows themselves, so a stored experiment needs no other file."""
 
-    kind = "table"
-    methods = ANY_SAMPLE_METHODS
     is_ordered = True
     columns: dict[str, Floats] = field(default_factory=dict, compare=False)
 
     @classmethod
-    def read(cls, field: Field, inputs: Inputs) -> Self:
+    def read(cls, field: Field, inputs: VariedInputs) -> Self:
         entries = field.table("kind", "path", "columns")["columns"].named()
         columns = {name: _numbers(entry) for name, entry in entries.items()}
         lengths = {len(column) for column in columns.values()}
@@ -38,7 +36,7 @@ class Table(Design):
         spreads = {name: _spread_of(column) for name, column in columns.items()}
         return cls(spreads, lengths.pop(), 0, columns)
 
-    def draw(self, indices: Indices) -> dict[str, Floats]:
+    def draw(self, indices: RunIndices) -> dict[str, Floats]:
         return {name: column[indices] for name, column in self.columns.items()}
 
     def to_mapping(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common import limits
-from sweep.designs.base import Indices, Inputs, read_seed
+from sweep.designs.base import RunIndices, VariedInputs, read_seed
 from sweep.designs.blocks import BlockDesign
 from sweep.designs.distributions import Distribution
 from sweep.language.fields import Field
@@ -21,12 +21,10 @@ _MOST_LEVELS = 1000
 
 @dataclass(frozen=True)
 class Morris(BlockDesign):
-    kind = "morris"
-    methods = ("morris",)
     levels: int = DEFAULT_LEVELS
 
     @classmethod
-    def read(cls, field: Field, inputs: Inputs) -> Self:
+    def read(cls, field: Field, inputs: VariedInputs) -> Self:
         field.table("kind", "n", "seed", "levels")
         levels = field["levels"].integer(2, _MOST_LEVELS, DEFAULT_LEVELS)
         if levels % 2:
@@ -46,7 +44,7 @@ class Morris(BlockDesign):
 
         return [column_keys(self.seed, column) for column in range(2 * len(self.inputs))]
 
-    def paths(self, blocks: Indices) -> Iterator[Indices]:
+    def paths(self, blocks: RunIndices) -> Iterator[RunIndices]:
         """For each input in turn, the level it is at, of shape (blocks, runs in a block)."""
         from episweep_kernels.numerics.latin_hypercube import latin_column
 
@@ -64,7 +62,7 @@ class Morris(BlockDesign):
             return np.linspace(0, 1, self.levels)
         return (np.arange(self.levels) + 0.5) / self.levels
 
-    def draw_blocks(self, blocks: Indices) -> Iterator[Floats]:
+    def draw_blocks(self, blocks: RunIndices) -> Iterator[Floats]:
         for distribution, path in zip(self.inputs.values(), self.paths(blocks), strict=True):
             # Listed values may be in any order, and the sign of an effect must follow the value.
             yield np.sort(distribution.quantile(self.quantiles(distribution)))[path]

@@ -1,23 +1,43 @@
-"""The registry of designs."""
+"""The table of designs. A new one is its class, and one entry here."""
+
+from dataclasses import dataclass, replace
 
 from sweep.common import limits
-from sweep.designs.base import Design, Inputs
+from sweep.designs.base import Design, VariedInputs
 from sweep.designs.fast import Fast
 from sweep.designs.grid import Grid
 from sweep.designs.latin import Latin
+from sweep.designs.listed import ListedRuns
 from sweep.designs.morris import Morris
 from sweep.designs.saltelli import Saltelli
 from sweep.designs.sobol import Sobol
-from sweep.designs.listed import Table
 from sweep.language.fields import Field
 
-DESIGNS: dict[str, type[Design]] = {
-    design.kind: design for design in (Latin, Sobol, Grid, Saltelli, Morris, Fast, Table)
+LISTED_RUNS = "table"
+
+
+@dataclass(frozen=True)
+class DesignKind:
+    design: type[Design]
+    phrase: str  # for a report, after "with beta and gamma varied"
+    sampling: str = ""  # each method of sensitivity analysis names the sampling that it needs
+
+
+DESIGNS: dict[str, DesignKind] = {
+    "lhs": DesignKind(Latin, "in a Latin hypercube", sampling="independent"),
+    "sobol": DesignKind(Sobol, "in a Sobol sequence", sampling="independent"),
+    "grid": DesignKind(Grid, "on a grid"),
+    "saltelli": DesignKind(Saltelli, "in Saltelli's design", sampling="saltelli"),
+    "morris": DesignKind(Morris, "on Morris's paths", sampling="morris"),
+    "fast": DesignKind(Fast, "on eFAST's curves", sampling="fast"),
+    LISTED_RUNS: DesignKind(ListedRuns, "from a table", sampling="independent"),
 }
 
 
-def read_design(field: Field, inputs: Inputs) -> Design:
-    design = DESIGNS[field["kind"].choice(DESIGNS, Latin.kind)].read(field, inputs)
+def read_design(field: Field, inputs: VariedInputs) -> Design:
+    """The design that a [design] table asks for, over these inputs."""
+    kind = field["kind"].choice(DESIGNS, "lhs")
+    design = replace(DESIGNS[kind].design.read(field, inputs), kind=kind)
     if design.runs > limits.RUNS:
         raise field["n"].error(
             f"this design has {design.runs:,} runs, over the limit of {limits.RUNS:,}", "Lower n."

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from sweep.designs.base import Inputs
-from sweep.designs.distributions import Distribution
 from sweep.common.errors import Place, listed
+from sweep.designs.base import VariedInputs
+from sweep.designs.distributions import Distribution
 from sweep.language.fields import Field
 from sweep.language.names import canonical
 from sweep.language.text_files import read_text
@@ -25,7 +25,7 @@ _KINDS = {
 _LARGEST_LOG = 700
 
 
-def to_problem(inputs: Inputs) -> dict[str, Any]:
+def to_problem(inputs: VariedInputs) -> dict[str, Any]:
     entries = [_to_entry(name, distribution) for name, distribution in inputs.items()]
     return {
         "num_vars": len(inputs),

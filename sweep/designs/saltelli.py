@@ -13,7 +13,7 @@ import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common import limits
-from sweep.designs.base import DEFAULT_RUNS, Indices, Inputs, read_seed
+from sweep.designs.base import DEFAULT_RUNS, RunIndices, VariedInputs, read_seed
 from sweep.designs.blocks import BlockDesign
 from sweep.designs.sobol import SobolPoints
 from sweep.language.fields import Field
@@ -24,15 +24,13 @@ DEFAULT_MAX_RUNS = 10_000_000
 
 @dataclass(frozen=True)
 class Saltelli(BlockDesign):
-    kind = "saltelli"
-    methods = ("sobol",)
     extends = True
     second_order: bool = False
     tolerance: float | None = None
     max_runs: int | None = None
 
     @classmethod
-    def read(cls, field: Field, inputs: Inputs) -> Self:
+    def read(cls, field: Field, inputs: VariedInputs) -> Self:
         field.table("kind", "n", "seed", "second_order", "tolerance", "max_runs")
         fixed = (
             inputs,
@@ -59,7 +57,7 @@ class Saltelli(BlockDesign):
         randoms = np.random.default_rng(self.seed).spawn(SCRAMBLES)
         return [SobolPoints(2 * len(self.inputs), self.n // SCRAMBLES, each) for each in randoms]
 
-    def draw_blocks(self, blocks: Indices) -> Iterator[Floats]:
+    def draw_blocks(self, blocks: RunIndices) -> Iterator[Floats]:
         count = len(self.inputs)
         points = np.empty((2 * count, blocks.size))
         positions, scrambles = np.divmod(blocks, SCRAMBLES)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.designs.base import ANY_SAMPLE_METHODS, Design, Indices
+from sweep.designs.base import Design, RunIndices
 
 _BITS = 30
 
@@ -33,7 +33,7 @@ class SobolPoints:
         self._low = _combinations(first, directions[: self._split])
         self._high = _combinations(np.zeros_like(first), directions[self._split :])
 
-    def at(self, indices: Indices) -> list[Floats]:
+    def at(self, indices: RunIndices) -> list[Floats]:
         gray = indices ^ (indices >> 1)
         low, high = gray & ((1 << self._split) - 1), gray >> self._split
         tables = zip(self._low, self._high, strict=True)
@@ -48,13 +48,11 @@ def _combinations(first: np.ndarray, directions: list[np.ndarray]) -> np.ndarray
 
 
 class Sobol(Design):
-    kind = "sobol"
-    methods = ANY_SAMPLE_METHODS
     extends = True
 
     @cached_property
     def _points(self) -> SobolPoints:
         return SobolPoints(len(self.inputs), self.n, self.seed)
 
-    def draw(self, indices: Indices) -> dict[str, Floats]:
+    def draw(self, indices: RunIndices) -> dict[str, Floats]:
         return self.from_unit_cube(self._points.at(indices))

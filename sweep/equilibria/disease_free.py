@@ -6,18 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from episweep_kernels.symbolic.calculus import derivative, jacobian
-from episweep_kernels.symbolic.matrices import blocks, pattern, solve
-from episweep_kernels.symbolic.operations import COMPARISONS
-from episweep_kernels.symbolic.expression import ZERO, Expr, call, number, replace, substitute, symbol, symbols_in, total, walk
 from episweep_kernels.symbolic.arrays import Floats, Values
-from sweep.common.errors import listed
-from sweep.equilibria.undetermined import close
+from episweep_kernels.symbolic.calculus import derivative, jacobian
+from episweep_kernels.symbolic.expression import (
+    ZERO,
+    Expr,
+    call,
+    number,
+    replace,
+    substitute,
+    symbol,
+    symbols_in,
+    total,
+    walk,
+)
+from episweep_kernels.symbolic.matrices import blocks, pattern, solve
+from episweep_kernels.symbolic.operations import COMPARISONS, PIECEWISE
+from sweep.common.errors import Unavailable, listed
 from sweep.equilibria.probes import POINTS, Probes, vanishes
-from sweep.common.errors import Unavailable
-from sweep.equilibria.pseudo_transient import Settler
+from sweep.equilibria.pseudo_transient import SteadyStateSolver
+from sweep.equilibria.undetermined import close
 
-_KINKS = COMPARISONS | {"where", "min", "max", "abs", "floor"}
+_KINKS = COMPARISONS | PIECEWISE
 _GIVE_IT = "Give the state at which R0 is wanted under [disease_free]."
 
 
@@ -31,16 +41,16 @@ class Condition(NamedTuple):
 
 @dataclass(frozen=True)
 class DiseaseFree:
-    """Each state as a formula of the values, and of the states that `settler` finds."""
+    """Each state as a formula of the values, and of the states that `steady_state` finds."""
 
     state: dict[str, Expr]
     conditions: list[Condition] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    settler: Settler | None = None
+    steady_state: SteadyStateSolver | None = None
 
     def complete(self, values: Values, count: int) -> Values:
         """The values, with all that the formulas need."""
-        return {**values, **self.settler(values, count)} if self.settler else values
+        return {**values, **self.steady_state(values, count)} if self.steady_state else values
 
     def at(self, probes: Probes) -> dict[str, Floats]:
         found = probes.at(list(self.state.values()), self.complete(probes.values, POINTS))
@@ -56,18 +66,18 @@ def without_infection(expressions: Sequence[Expr], infected: Iterable[str]) -> l
 
 
 def find_disease_free(
-    rates: Mapping[str, Expr], pinned: Mapping[str, Expr], wanted: Iterable[str], probes: Probes
+    rhs: Mapping[str, Expr], pinned: Mapping[str, Expr], wanted: Iterable[str], probes: Probes
 ) -> DiseaseFree:
     """The wanted uninfected states, and those they depend on. `pinned` is the user's choice."""
     infected = probes.model.infected
-    cured = substitute(list(rates.values()), dict.fromkeys(infected, ZERO))
-    healthy = {s: rate for s, rate in zip(rates, cured, strict=True) if s not in infected}
+    cured = substitute(list(rhs.values()), dict.fromkeys(infected, ZERO))
+    healthy = {s: rate for s, rate in zip(rhs, cured, strict=True) if s not in infected}
     needed = set(wanted)
     while (more := symbols_in(healthy[s] for s in needed) & healthy.keys()) - needed:
         needed |= more
     healthy = {state: rate for state, rate in healthy.items() if state in needed}
     pinned = {state: value for state, value in pinned.items() if state in needed}
-    found = _search(rates, healthy, pinned, probes)
+    found = _search(rhs, healthy, pinned, probes)
     if not pinned:
         _refuse_extinction(found, probes)
         return found
@@ -75,7 +85,7 @@ def find_disease_free(
     steady = vanishes([healthy[state] for state in pinned], values, POINTS)
     drifting = [state for state, is_steady in zip(pinned, steady, strict=True) if not is_steady]
     if drifting:
-        _refuse_contradiction(rates, healthy, drifting[0], probes)
+        _refuse_contradiction(rhs, healthy, drifting[0], probes)
         found.notes.append(
             f"There is no disease-free equilibrium, and {listed(drifting)} would change from the "
             "value under [disease_free]. R0 holds for that moment only."
@@ -97,10 +107,10 @@ def _refuse_extinction(found: DiseaseFree, probes: Probes) -> None:
 
 
 def _refuse_contradiction(
-    rates: Mapping[str, Expr], healthy: Mapping[str, Expr], state: str, probes: Probes
+    rhs: Mapping[str, Expr], healthy: Mapping[str, Expr], state: str, probes: Probes
 ) -> None:
     try:
-        free = _search(rates, healthy, {}, probes)
+        free = _search(rhs, healthy, {}, probes)
         _refuse_extinction(free, probes)
     except Unavailable:
         return
@@ -115,20 +125,20 @@ def _refuse_contradiction(
 
 
 def _search(
-    rates: Mapping[str, Expr],
+    rhs: Mapping[str, Expr],
     healthy: Mapping[str, Expr],
     pinned: Mapping[str, Expr],
     probes: Probes,
 ) -> DiseaseFree:
     sought = {s: substitute([rate], pinned)[0] for s, rate in healthy.items() if s not in pinned}
-    closure = close(rates, sought, pinned, probes)
+    closure = close(rhs, sought, pinned, probes)
     free = [state for state in sought if state not in closure.dependent]
     reduced = dict(zip(free, substitute([sought[s] for s in free], closure.dependent), strict=True))
     solved = _formulas(reduced, probes)
-    settler = None
+    steady_state = None
     if solved is None:
         starts = dict(zip(probes.model.states, probes.model.system.initial, strict=True))
-        settler = Settler(reduced, [starts[state] for state in free])
+        steady_state = SteadyStateSolver(reduced, [starts[state] for state in free])
         solved = {s: symbol(s) for s in free}, [call("eq", symbol(free[0]), symbol(free[0]))]
     state, stable = solved
     state |= {s: substitute([e], state)[0] for s, e in closure.dependent.items()} | dict(pinned)
@@ -140,19 +150,17 @@ def _search(
             Condition(call("ge", value, slack), f"the disease-free {name} is negative", _GIVE_IT)
             for name, value in state.items()
         ]
-    return DiseaseFree({s: state[s] for s in healthy}, conditions, closure.notes, settler)
+    return DiseaseFree({s: state[s] for s in healthy}, conditions, closure.notes, steady_state)
 
 
-def _formulas(
-    rates: Mapping[str, Expr], probes: Probes
-) -> tuple[dict[str, Expr], list[Expr]] | None:
+def _formulas(rhs: Mapping[str, Expr], probes: Probes) -> tuple[dict[str, Expr], list[Expr]] | None:
     """The stable root, group by group, and the tests of its stability."""
-    names = list(rates)
+    names = list(rhs)
     state: dict[str, Expr] = {}
     stable: list[Expr] = []
-    for block in blocks(pattern(jacobian(list(rates.values()), names))):
+    for block in blocks(pattern(jacobian(list(rhs.values()), names))):
         group = [names[i] for i in block]
-        equations = substitute([rates[name] for name in group], state)
+        equations = substitute([rhs[name] for name in group], state)
         if any(n.op in _KINKS and not n.symbols.isdisjoint(group) for n in walk(equations)):
             return None
         found = _linear_root(equations, group, probes) or _quadratic_root(equations, group)

@@ -5,29 +5,28 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from episweep_kernels.symbolic.calculus import along, uncancelled, velocity_of
-from episweep_kernels.symbolic.matrices import blocks, pattern
-from episweep_kernels.symbolic.expression import ZERO
 from episweep_kernels.symbolic.arrays import Floats, Values
-from episweep_kernels.symbolic.interpreter import evaluate
-from episweep_kernels.symbolic.interpreter import Tape
-from sweep.equilibria.reduced import Reduced
+from episweep_kernels.symbolic.calculus import along, uncancelled, velocity_of
+from episweep_kernels.symbolic.expression import ZERO
+from episweep_kernels.symbolic.interpreter import Interpreter, evaluate
+from episweep_kernels.symbolic.matrices import blocks, pattern
+from sweep.equilibria.reduced import ReducedSystem
 
 FAINT = 1e-100  # stands for zero in a Jacobian, so that a test such as I > 0 is still true
 
 
-class Linear:
+class Linearisation:
     """`y` has the shape (states,) for one point, and (points, states) for several."""
 
-    def __init__(self, system: Reduced) -> None:
+    def __init__(self, system: ReducedSystem) -> None:
         self.system = system
         self.infected = np.isin(system.states, system.infected)
         self._pattern = pattern(system.jacobian)
         entries = [entry for row in system.jacobian for entry in row if entry is not ZERO]
-        self._both = Tape([*system.rates, *entries])
-        self._rates = Tape([*system.rates, *uncancelled(system.rates)])
-        self._diagonal = Tape(uncancelled([row[i] for i, row in enumerate(system.jacobian)]))
-        self._dependent = Tape(list(system.dependent.values()))
+        self._both = Interpreter([*system.rhs, *entries])
+        self._rhs = Interpreter([*system.rhs, *uncancelled(system.rhs)])
+        self._diagonal = Interpreter(uncancelled([row[i] for i, row in enumerate(system.jacobian)]))
+        self._dependent = Interpreter(list(system.dependent.values()))
 
     def named(self, y: Floats, values: Values) -> Values:
         return {**values, **dict(zip(self.system.states, y.T, strict=True))}
@@ -42,8 +41,8 @@ class Linear:
 
     def at_rest(self, y: Floats, values: Values) -> NDArray[np.bool_]:
         """For each point and state, whether its rate is zero but for round-off."""
-        rates, sizes = np.split(self._rates(self.named(y, values), y.size // y.shape[-1]), 2)
-        return (np.isfinite(rates) & (np.abs(rates) <= 1e-8 * sizes)).T.reshape(y.shape)
+        rhs, sizes = np.split(self._rhs(self.named(y, values), y.size // y.shape[-1]), 2)
+        return (np.isfinite(rhs) & (np.abs(rhs) <= 1e-8 * sizes)).T.reshape(y.shape)
 
     def dependent(self, y: Floats, values: Values) -> Floats:
         """The states that the conserved totals determine."""
@@ -81,14 +80,16 @@ class Linear:
         return np.array(state) if valid else None
 
     @cached_property
-    def _disease_free(self) -> Tape:
+    def _disease_free(self) -> Interpreter:
         found = self.system.disease_free
         assert found is not None
-        return Tape([self.system.at_rest(found), *(found.state[s] for s in self.system.states)])
+        return Interpreter(
+            [self.system.at_rest(found), *(found.state[s] for s in self.system.states)]
+        )
 
     def size(self, values: Values) -> float:
         """Of the whole population."""
-        starts = evaluate([self.system.starts[state] for state in self.system.kept], values)
+        starts = evaluate([self.system.initial[state] for state in self.system.kept], values)
         free = self.disease_free(values)
         return float(max(np.abs(starts).sum(), 0 if free is None else np.abs(free).sum()) or 1)
 
@@ -103,10 +104,10 @@ class Linear:
         return found, size
 
     @cached_property
-    def _curvature(self) -> Tape:
+    def _curvature(self) -> Interpreter:
         velocities = {state: velocity_of(state) for state in self.system.states}
-        second = along(along(self.system.rates, velocities), velocities)
-        return Tape([*second, *uncancelled(second)])
+        second = along(along(self.system.rhs, velocities), velocities)
+        return Interpreter([*second, *uncancelled(second)])
 
 
 @np.errstate(invalid="ignore")  # SciPy casts its scales to integers that we do not use
@@ -120,25 +121,25 @@ def null_vectors(matrix: Floats, count: int = 1) -> tuple[Floats, Floats]:
     return left.T[-count:] / scale, right[-count:] * scale
 
 
-def crossing_direction(linear: Linear, values: Values) -> str | None:
+def crossing_direction(linearisation: Linearisation, values: Values) -> str | None:
     """Whether the endemic branch leaves R0 = 1 "forward" or "backward". `values` are at R0 = 1.
 
     This is the sign of the quadratic term on the centre manifold: the coefficient a of van den
     Driessche and Watmough, and of Castillo-Chavez and Song.
     """
-    y = linear.disease_free(values)
-    if y is None or linear.system.open_totals:
+    y = linearisation.disease_free(values)
+    if y is None or linearisation.system.disease_free_laws:
         return None
-    matrix = linear(y, values)[1]
+    matrix = linearisation(y, values)[1]
     if not np.isfinite(matrix).all():
         return None
-    sick, well = linear.infected, ~linear.infected
+    sick, well = linearisation.infected, ~linearisation.infected
     (left,), (right,) = null_vectors(matrix[np.ix_(sick, sick)])
     left, direction = np.abs(left), np.zeros(len(y))
     direction[sick] = np.abs(right)
     response = matrix[np.ix_(well, sick)] @ direction[sick]
     direction[well] = -np.linalg.lstsq(matrix[np.ix_(well, well)], response, rcond=0)[0]
-    bend, size = (left @ part[sick] for part in linear.curvature(y, values, direction))
+    bend, size = (left @ part[sick] for part in linearisation.curvature(y, values, direction))
     if not abs(bend) > 1e-9 * size:
         return None
     return "backward" if bend > 0 else "forward"

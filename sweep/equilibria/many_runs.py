@@ -7,20 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from episweep_kernels.symbolic.calculus import uncancelled
-from episweep_kernels.numerics.eigenvalues import LeadingEigenvalue
-from episweep_kernels.symbolic.matrices import pattern
-from episweep_kernels.symbolic.expression import NAN, ZERO, Expr, call, substitute, symbol, total
-from episweep_kernels.symbolic.arrays import Floats, Values
 from episweep_kernels.codegen.formulas import Formulas
-from episweep_kernels.symbolic.arrays import select
-from episweep_kernels.numerics.newton import NEGLIGIBLE, Newton
+from episweep_kernels.numerics.eigenvalues import LeadingEigenvalue
+from episweep_kernels.numerics.newton import NEGLIGIBLE, NewtonKernel
 from episweep_kernels.ode.status import Status
-from episweep_kernels.ode.trajectories import Solution
-from sweep.equilibria.linearisation import FAINT
-from sweep.equilibria.reduced import Reduced
-from sweep.experiment.outputs import DISEASE_FREE, ENDEMIC, steady_call
+from episweep_kernels.symbolic.arrays import Floats, Values, select
+from episweep_kernels.symbolic.calculus import uncancelled
+from episweep_kernels.symbolic.expression import NAN, ZERO, Expr, call, substitute, symbol, total
+from episweep_kernels.symbolic.matrices import pattern
 from sweep.equilibria.disease_free import DiseaseFree, without_infection
+from sweep.equilibria.linearisation import FAINT
+from sweep.equilibria.reduced import ReducedSystem
 
 _BATCH_NUMBERS = 200_000  # keeps the Jacobians of a batch in the cache
 
@@ -52,13 +49,30 @@ class _Found:
         )
 
 
+class Stability(NamedTuple):
+    """Of one kind of equilibrium, with a number for each run. NaN where that is unknown."""
+
+    stable: Floats  # 1 or 0
+    growth_rate: Floats  # the leading eigenvalue's real part
+    frequency: Floats  # its imaginary part
+
+
+class RunEquilibria(NamedTuple):
+    """What is found for many runs. They lie along the last axis of each array."""
+
+    levels: Floats  # a row for each expression, at the stable equilibrium
+    endemic: Floats  # the rows of a `Stability`
+    disease_free: Floats
+    status: NDArray[np.int8]
+
+
 class _DiseaseFree:
-    def __init__(self, system: Reduced, found: DiseaseFree) -> None:
+    def __init__(self, system: ReducedSystem, found: DiseaseFree) -> None:
         self.complete = found.complete
         valid = system.at_rest(found)
         state = [call("where", valid, found.state[name], NAN) for name in system.states]
         self.state = Formulas(state)
-        limits = [without_infection(row, system.infected) for row in system.across_open_totals()]
+        limits = [without_infection(row, system.infected) for row in system.jacobian_across_laws()]
         matrix = [substitute(row, found.state) for row in limits]
         noise = 1e-13 * total(uncancelled([row[i] for i, row in enumerate(matrix)]))
         self._entries = Formulas([noise, *(e for row in matrix for e in row if e is not ZERO)])
@@ -72,77 +86,73 @@ class _DiseaseFree:
             found.stable[runs] = leading[0] <= entries[0]  # R0 = 1 counts as stable
 
 
-class EquilibriumSource:
-    def __init__(self, system: Reduced, quantities: Sequence[Expr]) -> None:
-        self._quantities = list(quantities)
+class EquilibriumFinder:
+    """Finds the `levels` of expressions at each run's stable equilibrium, and its stability.
+
+    The endemic state is sought only if `endemic`. The stability of the disease-free state is found
+    in every run only if `disease_free`.
+    """
+
+    def __init__(
+        self, system: ReducedSystem, levels: Sequence[Expr], *, endemic: bool, disease_free: bool
+    ) -> None:
+        self._seeks_endemic, self._judges_disease_free = endemic, disease_free
         self._states, self._nonnegative = system.states, system.nonnegative
         self._infected = np.isin(system.states, system.infected)
-        self._has_line = bool(system.open_totals)
+        self._has_line = bool(system.disease_free_laws)
         self._free = system.disease_free and _DiseaseFree(system, system.disease_free)
-        self._newton = Newton(
-            system.states, system.rates, system.jacobian, system.infected, self._nonnegative
+        self._newton = NewtonKernel(
+            system.states, system.rhs, system.jacobian, system.infected, self._nonnegative
         )
         self._leading = LeadingEigenvalue(pattern(system.jacobian))
         self._starts = Formulas(_starts(system))
         self._dependent = Formulas(list(system.dependent.values()))
-        self._levels = [quantity for quantity in quantities if quantity.op == ENDEMIC]
-        self._formulas = Formulas(substitute([q.args[0] for q in self._levels], system.dependent))
-        self._asked = {steady_call(quantity)[1] for quantity in quantities}
+        self._formulas = Formulas(substitute(levels, system.dependent))
         self._batch = max(
             256, _BATCH_NUMBERS // (int(pattern(system.jacobian).sum()) + 30) // 64 * 64
         )
 
-    def __call__(self, values: Values, count: int) -> Solution:
+    def __call__(self, values: Values, count: int) -> RunEquilibria:
         parts = [slice(at, min(at + self._batch, count)) for at in range(0, count, self._batch)]
         solved = [self._solve(select(values, part), part.stop - part.start) for part in parts]
-        quantities = {
-            q: np.concatenate([s.quantities[q] for s in solved]) for q in self._quantities
-        }
-        return Solution(quantities, np.concatenate([solution.status for solution in solved]))
+        return RunEquilibria(*(np.concatenate(each, axis=-1) for each in zip(*solved, strict=True)))
 
-    def _solve(self, values: Values, count: int) -> Solution:
+    def _solve(self, values: Values, count: int) -> RunEquilibria:
         free, endemic = (_Found.nothing(len(self._states), count) for _ in range(2))
         if self._free:
             completed = self._free.complete(values, count)
             free.state = self._free.state(completed, count)
-        searches = ENDEMIC in self._asked
-        if searches:
+        if self._seeks_endemic:
             self._search(values, free, endemic, _ALWAYS, np.ones(count, bool))
         if self._free:
             unjudged = np.isnan(free.leading[0])
             self._free.judge(
-                free, completed, unjudged & (~endemic.stable | (DISEASE_FREE in self._asked))
+                free, completed, unjudged & (~endemic.stable | self._judges_disease_free)
             )
         status = np.zeros(count, np.int8)
-        if searches:
+        if self._seeks_endemic:
             self._search(values, free, endemic, _IF_NOTHING_IS_STABLE, ~free.stable)
             lost, seen = ~(endemic.stable | free.stable), ~np.isnan(endemic.state[0])
             if self._has_line:  # an outbreak ends somewhere on it
                 lost &= seen | np.isnan(free.state[0])
             status[lost] = np.where(seen[lost], Status.NO_STABLE_EQUILIBRIUM, Status.NO_CONVERGENCE)
-        return Solution(self._report(values, free, endemic, status), status)
+        return self._report(values, free, endemic, status)
 
     def _report(
         self, values: Values, free: _Found, endemic: _Found, status: NDArray[np.int8]
-    ) -> dict[Expr, Floats]:
-        state = dict(
-            zip(self._states, np.where(endemic.stable, endemic.state, free.state), strict=True)
-        )
-        levels = self._formulas({**values, **state}, status.size)
+    ) -> RunEquilibria:
+        state = np.where(endemic.stable, endemic.state, free.state)
+        named = dict(zip(self._states, state, strict=True))
+        levels = self._formulas({**values, **named}, status.size)
         levels[:, status != 0] = np.nan
-        quantities = dict(zip(self._levels, levels, strict=True))
-        unknown = {
-            ENDEMIC: status == Status.NO_CONVERGENCE,
-            DISEASE_FREE: np.isnan(free.leading[0]),
-        }
-        for quantity in self._quantities:
-            function, name = steady_call(quantity)
-            found = endemic if name == ENDEMIC else free
-            if function == "stable":
-                quantities[quantity] = np.where(unknown[name], np.nan, found.stable)
-            elif function != ENDEMIC:
-                quantities[quantity] = found.leading[int(function == "leading_frequency")]
-        return quantities
+        endemic_is_stable = np.where(status == Status.NO_CONVERGENCE, np.nan, endemic.stable)
+        free_is_stable = np.where(np.isnan(free.leading[0]), np.nan, free.stable)
+        return RunEquilibria(
+            levels,
+            np.vstack([endemic_is_stable, endemic.leading]),
+            np.vstack([free_is_stable, free.leading]),
+            status,
+        )
 
     def _search(
         self,
@@ -210,13 +220,13 @@ class EquilibriumSource:
         )
 
 
-def _starts(system: Reduced) -> list[Expr]:
+def _starts(system: ReducedSystem) -> list[Expr]:
     """The model's start, each state's share of its conserved total, and the population's size."""
-    own = [system.starts[state] for state in system.states]
+    own = [system.initial[state] for state in system.states]
     room = dict.fromkeys(system.states, NAN)
-    for law in system.totals.values():
+    for law in system.laws.values():
         if min(law.values()) > 0:
-            (whole,) = substitute([total(w * symbol(s) for s, w in law.items())], system.starts)
+            (whole,) = substitute([total(w * symbol(s) for s, w in law.items())], system.initial)
             sharers = [state for state in law if state in system.infected]
             room |= {state: whole / (law[state] * len(sharers)) for state in sharers}
-    return [*own, *room.values(), total(call("abs", system.starts[s]) for s in system.kept)]
+    return [*own, *room.values(), total(call("abs", system.initial[s]) for s in system.kept)]

@@ -5,21 +5,31 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from episweep_kernels.symbolic.calculus import jacobian, uncancelled
-from episweep_kernels.symbolic.expression import ONE, ZERO, Expr, call, substitute, symbol, symbols_in, total
 from episweep_kernels.symbolic.arrays import Floats
+from episweep_kernels.symbolic.calculus import jacobian, uncancelled
+from episweep_kernels.symbolic.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    call,
+    substitute,
+    symbol,
+    symbols_in,
+    total,
+)
 from episweep_kernels.symbolic.interpreter import evaluate
-from sweep.model.model import Model
-from sweep.equilibria.disease_free import DiseaseFree, find_disease_free
-from sweep.equilibria.conservation import firm_totals, same_law, weighted
-from sweep.equilibria.probes import Probes
 from sweep.common.errors import Unavailable
-from sweep.equilibria.conservation import conserved_totals
+from sweep.equilibria.conservation import conservation_laws, same_law, structural_laws, weighted
+from sweep.equilibria.disease_free import DiseaseFree, find_disease_free
+from sweep.equilibria.probes import Probes
+from sweep.model.model import Model
 
-Totals = dict[str, dict[str, float]]  # weighted sums, each under the state that it determines
+ConservationLaws = dict[
+    str, dict[str, float]
+]  # weighted sums, each under the state that it determines
 
 
-class Reduced:
+class ReducedSystem:
     """Holds for the model's values, and for any values of the inputs that are `varied`."""
 
     def __init__(self, model: Model, varied: Mapping[str, Floats] | None = None) -> None:
@@ -31,39 +41,39 @@ class Reduced:
         self.model, self.probes = model, Probes(model, varied)
         # A rate of zero can make a counter of a state, as no deaths do of the recovered.
         self._zeros = {name: ZERO for name, value in self.probes.values.items() if not value.any()}
-        rates = substitute(model.system.rates, self._zeros)
-        self.all_rates = dict(zip(model.states, rates, strict=True))
-        self.starts = dict(zip(model.states, model.system.initial, strict=True))
-        self.kept = _without_counters(self.all_rates)
+        rhs = substitute(model.system.rhs, self._zeros)
+        self.all_rhs = dict(zip(model.states, rhs, strict=True))
+        self.initial = dict(zip(model.states, model.system.initial, strict=True))
+        self.kept = _without_counters(self.all_rhs)
         self.counters = [state for state in model.states if state not in self.kept]
-        self.totals = self.totals_of(self.kept)
-        self.dependent = {state: self.solved_for(state, law) for state, law in self.totals.items()}
-        self.states = [state for state in self.kept if state not in self.totals]
+        self.laws = self.laws_of(self.kept)
+        self.dependent = {state: self.solved_for(state, law) for state, law in self.laws.items()}
+        self.states = [state for state in self.kept if state not in self.laws]
         if not self.states:
             raise Unavailable("no rate depends on a state that changes")
         self.infected = [state for state in self.states if state in model.infected]
-        self.rates = substitute([self.kept[state] for state in self.states], self.dependent)
+        self.rhs = substitute([self.kept[state] for state in self.states], self.dependent)
 
-    def totals_of(self, rates: Mapping[str, Expr], probes: Probes | None = None) -> Totals:
+    def laws_of(self, rhs: Mapping[str, Expr], probes: Probes | None = None) -> ConservationLaws:
         """Each determines its largest uninfected state, which loses fewest digits that way."""
         sizes = dict(
-            zip(self.starts, self.probes.at(list(self.starts.values()))[:, 0], strict=True)
+            zip(self.initial, self.probes.at(list(self.initial.values()))[:, 0], strict=True)
         )
         order = sorted(
-            rates, key=lambda s: (s not in self.model.infected, s in self.counters, sizes[s])
+            rhs, key=lambda s: (s not in self.model.infected, s in self.counters, sizes[s])
         )
         probes = probes or self.probes
-        healthy_laws = len(conserved_totals(self._cured(rates), probes))
-        return firm_totals({state: rates[state] for state in order}, probes, healthy_laws)
+        healthy_laws = len(conservation_laws(self._cured(rhs), probes))
+        return structural_laws({state: rhs[state] for state in order}, probes, healthy_laws)
 
-    def _cured(self, rates: Mapping[str, Expr]) -> dict[str, Expr]:
+    def _cured(self, rhs: Mapping[str, Expr]) -> dict[str, Expr]:
         """The rates of the uninfected, with no one infected."""
-        healthy = {s: rate for s, rate in rates.items() if s not in self.model.infected}
+        healthy = {s: rate for s, rate in rhs.items() if s not in self.model.infected}
         cured = substitute(list(healthy.values()), dict.fromkeys(self.model.infected, ZERO))
         return dict(zip(healthy, cured, strict=True))
 
     def solved_for(self, state: str, law: Mapping[str, float]) -> Expr:
-        at_start = total(weight * self.starts[name] for name, weight in law.items())
+        at_start = total(weight * self.initial[name] for name, weight in law.items())
         return at_start - weighted({symbol(s): weight for s, weight in law.items() if s != state})
 
     @cached_property
@@ -75,11 +85,11 @@ class Reduced:
         healthy = {s: rate for s, rate in self.kept.items() if s not in model.infected}
         at_zero = [substitute([rate], {state: ZERO})[0] for state, rate in healthy.items()]
         falls = any(np.any(rate < 0) for rate in evaluate(at_zero, self.probes.anywhere()))
-        return not falls and not np.any(self.probes.at(list(self.starts.values())) < 0)
+        return not falls and not np.any(self.probes.at(list(self.initial.values())) < 0)
 
     @cached_property
     def jacobian(self) -> list[list[Expr]]:
-        return jacobian(self.rates, self.states)
+        return jacobian(self.rhs, self.states)
 
     @cached_property
     def disease_free(self) -> DiseaseFree | None:
@@ -91,11 +101,11 @@ class Reduced:
         pinned = dict(zip(model.disease_free, given, strict=True))
         healthy = [state for state in self.kept if state not in model.infected]
         try:
-            found = find_disease_free(self.all_rates, pinned, healthy, self.probes)
+            found = find_disease_free(self.all_rhs, pinned, healthy, self.probes)
         except Unavailable:
             return None
         state = {name: found.state.get(name, ZERO) for name in self.kept}
-        return DiseaseFree(state, found.conditions, found.notes, found.settler)
+        return DiseaseFree(state, found.conditions, found.notes, found.steady_state)
 
     def at_rest(self, found: DiseaseFree) -> Expr:
         """Whether a disease-free state is an equilibrium with the totals of the start."""
@@ -106,50 +116,48 @@ class Reduced:
         return reduce(lambda a, b: call("and", a, b), [t for t in tests if t is not ONE] or [ONE])
 
     @cached_property
-    def open_totals(self) -> Totals:
+    def disease_free_laws(self) -> ConservationLaws:
         """What is conserved only without infection. Each gives a line of disease-free states."""
         if not self.disease_free:
             return {}
-        return self.totals_of(self._cured(dict(zip(self.states, self.rates, strict=True))))
+        return self.laws_of(self._cured(dict(zip(self.states, self.rhs, strict=True))))
 
-    def across_open_totals(self) -> list[list[Expr]]:
+    def jacobian_across_laws(self) -> list[list[Expr]]:
         """The Jacobian at a disease-free state, less the directions along its line."""
         at = {state: index for index, state in enumerate(self.states)}
-        states = [state for state in self.states if state not in self.open_totals]
+        states = [state for state in self.states if state not in self.disease_free_laws]
 
         def entry(row: str, column: str) -> Expr:
             slopes = self.jacobian[at[row]]
             if (row in self.infected) != (column in self.infected):
                 return ZERO  # the matrix is block triangular there
-            laws = self.open_totals.items()
+            laws = self.disease_free_laws.items()
             return slopes[at[column]] - total(w.get(column, 0) * slopes[at[s]] for s, w in laws)
 
         return [[entry(row, column) for column in states] for row in states]
 
     def balancing(self, names: Sequence[str]) -> list[str]:
         """Those whose present value is what conserves a total, as where births equal deaths."""
-        if not (names and (self.totals or self.open_totals) and self._breaks_totals(names)):
+        if not (names and (self.laws or self.disease_free_laws) and self._breaks_laws(names)):
             return []
         half = len(names) // 2
         return self.balancing(names[:half]) + self.balancing(names[half:]) if half else [*names]
 
-    def _breaks_totals(self, names: Sequence[str]) -> bool:
+    def _breaks_laws(self, names: Sequence[str]) -> bool:
         random, model = np.random.default_rng(0), self.model
         moved = {k: np.asarray((model.values[k] or 0.1) * random.uniform(0.8, 0.95)) for k in names}
         probes = Probes(model, moved)
-        kept = {
-            s: r for s, r in zip(model.states, model.system.rates, strict=True) if s in self.kept
-        }
+        kept = {s: r for s, r in zip(model.states, model.system.rhs, strict=True) if s in self.kept}
         for part in (kept, self._cured(kept)):
-            now, then = self.totals_of(part), self.totals_of(part, probes)
+            now, then = self.laws_of(part), self.laws_of(part, probes)
             if not all(same_law(law, then.get(state, {})) for state, law in now.items()):
                 return True
         return False
 
 
-def _without_counters(rates: Mapping[str, Expr]) -> dict[str, Expr]:
+def _without_counters(rhs: Mapping[str, Expr]) -> dict[str, Expr]:
     """A counter is a state that no rate uses, or only the rates of other counters."""
-    kept = dict(rates)
+    kept = dict(rhs)
     while idle := kept.keys() - symbols_in(kept.values()):
         kept = {state: rate for state, rate in kept.items() if state not in idle}
     return kept

@@ -5,52 +5,45 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from episweep_kernels.symbolic.calculus import jacobian
-from episweep_kernels.symbolic.expression import ZERO, Expr, symbol
 from episweep_kernels.symbolic.arrays import Floats
+from episweep_kernels.symbolic.calculus import jacobian
+from episweep_kernels.symbolic.expression import Expr, symbol
+from episweep_kernels.symbolic.interpreter import tabulate
 from sweep.common.errors import listed
+from sweep.equilibria.conservation import conservation_laws, structural_laws, tidy, weighted
+from sweep.equilibria.probes import POINTS, Probes
 from sweep.language.names import initial_name
 from sweep.language.printing import to_text
-from sweep.equilibria.probes import POINTS, Probes
-from sweep.equilibria.conservation import conserved_totals, tidy
-from episweep_kernels.symbolic.interpreter import table
 
 
 @dataclass(frozen=True)
-class Closure:
+class Determination:
     dependent: dict[str, Expr]  # states, in terms of the others
     notes: list[str]
 
 
-def weighted(weights: Mapping[Expr, float]) -> Expr:
-    result = ZERO
-    for term, weight in sorted(weights.items(), key=lambda item: item[1] < 0):
-        result = result + weight * term if weight >= 0 else result - (-weight) * term
-    return result
-
-
 def close(
-    rates: Mapping[str, Expr],
+    rhs: Mapping[str, Expr],
     healthy: Mapping[str, Expr],
     pinned: Mapping[str, Expr],
     probes: Probes,
-) -> Closure:
+) -> Determination:
     """`healthy` holds the rates, with no infection, of the states that are sought.
 
     A total that the whole model conserves keeps its value, infected included. Whatever is still
     open after that keeps its start, susceptibles first.
     """
     model = probes.model
-    susceptible = _susceptible(rates, list(healthy), probes)
+    susceptible = _susceptible(rhs, list(healthy), probes)
     order = sorted(healthy, key=susceptible.__contains__)
-    laws = conserved_totals({state: healthy[state] for state in order}, probes)
+    laws = conservation_laws({state: healthy[state] for state in order}, probes)
     if not laws:
-        return Closure({}, [])
+        return Determination({}, [])
     starts = dict(zip(model.states, model.system.initial, strict=True))
     known = [symbol(initial_name(state)) for state in model.states] + list(map(symbol, pinned))
     in_laws = np.array([[law.get(state, 0) for state in order] for law in laws.values()])
-    involved = {s: rates[s] for s in (*model.infected, *pinned, *order)}
-    whole = firm_totals(involved, probes, len(laws)).values()
+    involved = {s: rhs[s] for s in (*model.infected, *pinned, *order)}
+    whole = structural_laws(involved, probes, len(laws)).values()
     own = sorted(laws.values(), key=susceptible.isdisjoint)
 
     rows: list[Floats] = []
@@ -81,37 +74,14 @@ def close(
         f"{'was taken at its' if len(used) == 1 else 'were each taken at their'} starting value. "
         "[disease_free] overrides that."
     )
-    return Closure(dependent, [note])
+    return Determination(dependent, [note])
 
 
-def firm_totals(
-    rates: Mapping[str, Expr], probes: Probes, healthy_laws: int
-) -> dict[str, dict[str, float]]:
-    """The conserved totals, of which `healthy_laws` would be needed to fix the disease-free state.
-
-    Where they fall short anyway, one whose weights depend on the parameters is left out, such as
-    S + I + (1 + d/gamma) R. Otherwise R0 would change with whether d is among the varied inputs.
-    """
-    totals = conserved_totals(rates, probes)
-    if not 0 < len(totals) < healthy_laws:
-        return totals
-    random = np.random.default_rng(0)
-    moved = {
-        name: np.asarray(value[0] * random.uniform(0.8, 1)) for name, value in probes.values.items()
-    }
-    others = conserved_totals(rates, Probes(probes.model, moved))
-    return {state: law for state, law in totals.items() if same_law(law, others.get(state, law))}
-
-
-def same_law(first: Mapping[str, float], second: Mapping[str, float]) -> bool:
-    return first.keys() == second.keys() and all(np.isclose(first[s], second[s]) for s in first)
-
-
-def _susceptible(rates: Mapping[str, Expr], states: Sequence[str], probes: Probes) -> set[str]:
+def _susceptible(rhs: Mapping[str, Expr], states: Sequence[str], probes: Probes) -> set[str]:
     """The states that shrink when there are more infected."""
     infected = probes.model.infected
     values = probes.anywhere(POINTS)
     values |= {state: values[state] * 1e-9 for state in infected}
-    rows = jacobian([rates[state] for state in states], infected)
+    rows = jacobian([rhs[state] for state in states], infected)
     sought = zip(states, rows, strict=True)
-    return {state for state, row in sought if np.any(table(row, values, POINTS) < 0)}
+    return {state for state, row in sought if np.any(tabulate(row, values, POINTS) < 0)}

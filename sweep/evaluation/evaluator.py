@@ -1,117 +1,171 @@
-"""The work of a sweep: from run indices to those runs' inputs, outputs and status."""
+"""The centre of the engine: arrays of parameter values in, outputs and status out.
+
+A design, the error estimate and `simulate` are callers of this one thing. It knows nothing of them.
+"""
 
 import copy
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from episweep_kernels.symbolic.expression import Expr, replace, symbol
-from episweep_kernels.symbolic.arrays import Floats, Values
-from episweep_kernels.symbolic.interpreter import evaluate
 from episweep_kernels.codegen.formulas import Formulas
-from episweep_kernels.ode.status import Status
-from episweep_kernels.ode.trajectories import Solution
-from sweep.designs.base import Indices
-from sweep.experiment.experiment import Experiment
-from sweep.experiment.outputs import R0, steady_call
-from sweep.reproduction.next_generation import NextGeneration
-from sweep.experiment.solver_options import Solver
+from episweep_kernels.symbolic.arrays import Floats, Values
+from episweep_kernels.symbolic.expression import Expr, replace, symbol, symbols_in
+from episweep_kernels.symbolic.interpreter import Interpreter
+from sweep.common.dimensions import SAMPLE_DIM
+from sweep.common.errors import Place
+from sweep.evaluation.equilibrium_source import EquilibriumSource
+from sweep.evaluation.series_times import SeriesTimes
+from sweep.evaluation.source import Source
+from sweep.evaluation.threshold_sources import CriticalSource, R0Source
 from sweep.evaluation.trajectory_source import TrajectorySource
-
-Columns: TypeAlias = dict[str, NDArray[Any]]  # each with the runs along its first axis
-# Computes some of the quantities that outputs are made of, and says for which runs it failed.
-Source: TypeAlias = Callable[[Values, int], Solution]
-
-STATUS = "status"
-
-
-@dataclass(frozen=True)
-class _R0Source:
-    r0: NextGeneration
-
-    def __call__(self, values: Values, count: int) -> Solution:
-        found = self.r0(values, count)
-        return Solution({R0: found}, np.isnan(found) * np.int8(Status.R0_UNDEFINED))
+from sweep.experiment.output_functions import Origin
+from sweep.experiment.outputs import R0, Output, dimensions_of, function_of
+from sweep.experiment.solver_options import SolverOptions
+from sweep.model.model import Model
+from sweep.reproduction.next_generation import NextGeneration
 
 
-class Job:
-    """A pure function of the indices, so no result depends on chunks, workers or restarts."""
+class Evaluation(NamedTuple):
+    """The answer for some runs. They lie along the first axis of each array."""
 
-    def __init__(self, experiment: Experiment) -> None:
-        self.design = experiment.design
-        self._values = dict(experiment.model.values)
-        outputs = experiment.outputs
-        reductions = list(dict.fromkeys(r for o in outputs.values() for r in o.reductions))
-        # In the order in which their failures are reported, each with its quantities.
-        self._sources: list[tuple[Source, list[Expr]]] = []
-        if reductions and experiment.solver:
-            solving = TrajectorySource.build(experiment.model, reductions, experiment.solver)
-            self._sources.append((solving, reductions))
-        if experiment.r0:
-            self._sources.append((_R0Source(experiment.r0), [R0]))
-        if any(output.steady for output in outputs.values()):
-            from sweep.evaluation.equilibrium_sources import steady_sources
+    outputs: dict[str, Floats]
+    dimensions: Mapping[str, tuple[str, ...]]  # the names of each output's axes
+    status: NDArray[np.int8]  # of the first source that failed, or 0
+    diagnostics: dict[str, NDArray[Any]]  # how each run was solved
 
-            self._sources += steady_sources(experiment)
 
-        quantities = [quantity for _, its in self._sources for quantity in its]
+class Evaluator:
+    """A pure function of the inputs: a run's bits depend on no other run. Threads may share it.
+
+    Args:
+        model: The model, with every input that will be varied among its values.
+        outputs: What to compute.
+        solver: Needed if an output uses a trajectory.
+        typical: A few values of each input that will be varied, as `Experiment.typical` has them.
+            They decide what R0 and the equilibria may assume, such as that a rate is zero.
+        r0: R0 for those values, where the caller has it already.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        outputs: Mapping[str, Output],
+        solver: SolverOptions | None = None,
+        typical: Mapping[str, Floats] | None = None,
+        r0: NextGeneration | None = None,
+    ) -> None:
+        self.model, self.outputs, self.solver = model, outputs, solver
+        self._typical = typical or {}
+        if unknown := self._typical.keys() - model.values.keys():
+            raise ValueError(f"the model has no value named {min(unknown)}")
+        self._sources = self._sources_for(r0)
+        self._times = SeriesTimes(solver.times, solver.t_end) if solver else SeriesTimes([0], 0)
+        self._dimensions = {name: (SAMPLE_DIM, *o.dimensions) for name, o in outputs.items()}
+
+        # Each output becomes an expression of symbols, which stand for the sources' quantities.
+        quantities = [quantity for source in self._sources for quantity in source.quantities]
         self._names = {quantity: f"quantity {at}" for at, quantity in enumerate(quantities)}
+        self._series = {self._names[q] for q in quantities if dimensions_of(q)}
         stand_ins = {quantity: symbol(name) for quantity, name in self._names.items()}
         expressions = replace([output.expression for output in outputs.values()], stand_ins)
-        self._outputs = dict(zip(outputs, expressions, strict=True))
-        self._series = {name for name, output in outputs.items() if output.is_series}
-        self._arithmetic = [
-            name
-            for name, expression in self._outputs.items()
-            if name not in self._series and expression not in stand_ins.values()
-        ]
-        self._formulas = Formulas([self._outputs[name] for name in self._arithmetic])
+        self._expressions = dict(zip(outputs, expressions, strict=True))
+        plain = set(stand_ins.values())
+        self._arithmetic = {k: e for k, e in self._expressions.items() if e not in plain}
+        self._on_numbers = [k for k in self._arithmetic if not outputs[k].dimensions]
+        self._on_series = [k for k in self._arithmetic if outputs[k].dimensions]
+        self._formulas = Formulas([self._arithmetic[name] for name in self._on_numbers])
+        self._used_on_series = symbols_in(self._arithmetic[name] for name in self._on_series)
+        self._interpreter = Interpreter([self._arithmetic[name] for name in self._on_series])
 
-    def with_solver(self, solver: Solver) -> "Job":
-        """The same job and kernels, with other settings of the same method."""
+    def _sources_for(self, r0: NextGeneration | None) -> list[Source]:
+        """The sources that the outputs need, in the order in which their failures are reported."""
+        places: dict[Expr, Place] = {}
+        for output in self.outputs.values():
+            places |= {q: output.place for q in output.quantities if q not in places}
+
+        def having(*origins: Origin) -> list[Expr]:
+            return [q for q in places if (its := function_of(q)) and its.origin in origins]
+
+        model, typical = self.model, self._typical
+        sources: list[Source] = []
+        if solved := having(Origin.TRAJECTORY):
+            if self.solver is None:
+                raise ValueError("an output needs a trajectory, and there is no solver")
+            trajectories = TrajectorySource(model.system, solved, self.solver)
+            trajectories.warn_of_hidden_switches()
+            sources.append(trajectories)
+        if any(R0.name in output.expression.symbols for output in self.outputs.values()):
+            sources.append(R0Source(r0 or NextGeneration(model, typical)))
+        if resting := having(Origin.ENDEMIC_STATE, Origin.STABILITY):
+            sources.append(EquilibriumSource({q: places[q] for q in resting}, model, typical))
+        sources += [CriticalSource(q, places[q], model, typical) for q in having(Origin.THRESHOLD)]
+        return sources
+
+    def with_solver(self, solver: SolverOptions) -> "Evaluator":
+        """The same evaluator, with other solver options."""
         other = copy.copy(self)
+        other.solver, other._times = solver, SeriesTimes(solver.times, solver.t_end)
         other._sources = [
-            (TrajectorySource(s.kernel, solver) if isinstance(s, TrajectorySource) else s, its)
-            for s, its in self._sources
+            source.with_solver(solver) if isinstance(source, TrajectorySource) else source
+            for source in self._sources
         ]
         return other
 
-    def __call__(self, indices: Indices) -> Columns:
-        count = indices.size
-        inputs = self.design.draw(indices)
-        values: dict[str, float | Floats] = {**self._values, **inputs}
-        status = np.zeros(count, np.int8)
-        failures = []
-        records: Columns = {}
-        for source, quantities in self._sources:
-            solution = source(values, count)
-            values |= {self._names[q]: solution.quantities[q] for q in quantities}
-            records |= solution.records
-            if solution.status.any():
-                status = np.where(status, status, solution.status)
-            for quantity in quantities:
-                if steady_call(quantity)[0]:  # one can be known in a failed run, or the reverse
-                    failures.append((np.isnan(solution.quantities[quantity]), quantity))
-                elif solution.status.any():
-                    failures.append((solution.status != 0, quantity))
-        outputs = self._combine(values, count)
-        for failed, quantity in failures:
-            for name, expression in self._outputs.items():
-                if expression.args and self._names[quantity] in expression.symbols:
-                    outputs[name][failed] = np.nan  # a comparison would turn NaN into 0
-        return {**inputs, **outputs, STATUS: status, **records}
+    def __call__(self, inputs: Mapping[str, Floats], times: Floats | None = None) -> Evaluation:
+        """Evaluate a run for each element of the arrays in `inputs`, or one run if there are none.
 
-    def _combine(self, values: Values, count: int) -> Columns:
-        computed = dict(zip(self._arithmetic, self._formulas(values, count), strict=True))
-        for name in self._series:
-            expression = self._outputs[name]
-            used = {k: values[k] for k in expression.symbols}
-            upright = {k: np.reshape(v, (-1, 1)) if np.ndim(v) == 1 else v for k, v in used.items()}
-            (computed[name],) = evaluate([expression], upright)
+        Args:
+            inputs: Arrays of one length, for any of the inputs that were given in `typical`.
+            times: The times of every series: of shape (points,), or (runs, points) for each run's
+                own. They may be in any order and repeat, and a NaN gives NaN. By default, they are
+                the solver's evenly spaced points.
+        """
+        count = self._count(inputs)
+        when = self._times if times is None else self._times.others(times, count)
+        values: dict[str, float | Floats] = {**self.model.values, **inputs}
+        status = np.zeros(count, np.int8)
+        diagnostics: dict[str, NDArray[Any]] = {}
+        failures: dict[str, NDArray[np.bool_]] = {}
+        for source in self._sources:
+            found = source(values, count, when.in_order)
+            diagnostics |= found.diagnostics
+            if has_failures := np.count_nonzero(found.status):
+                status = np.where(status, status, found.status)
+            for quantity, column in zip(source.quantities, found.values, strict=True):
+                name = self._names[quantity]
+                values[name] = when.as_given(column) if name in self._series else column
+                if source.fails_as_nan:
+                    failures[name] = np.isnan(column)
+                elif has_failures:
+                    failures[name] = found.status != 0
+        outputs = self._combine(values, count)
+        for quantity_name, failed in failures.items():
+            for name, expression in self._arithmetic.items():
+                if quantity_name in expression.symbols:
+                    outputs[name][failed] = np.nan  # a comparison would turn NaN into 0
+        for name in self._on_series:
+            when.blank_gaps(outputs[name])
+        return Evaluation(outputs, self._dimensions, status, diagnostics)
+
+    def _count(self, inputs: Mapping[str, Floats]) -> int:
+        if not inputs.keys() <= self._typical.keys():
+            raise ValueError(f"{min(inputs.keys() - self._typical.keys())} was not to be varied")
+        shapes = {column.shape for column in inputs.values()} or {(1,)}
+        if len(shapes) > 1 or len(shape := shapes.pop()) != 1:
+            raise ValueError("the inputs must be flat arrays of one length")
+        return int(shape[0])
+
+    def _combine(self, values: Values, count: int) -> dict[str, Floats]:
+        """The outputs, from the inputs and the sources' quantities."""
+        computed = dict(zip(self._on_numbers, self._formulas(values, count), strict=True))
+        if self._on_series:
+            used = ((k, values[k]) for k in self._used_on_series)
+            upright = {k: np.reshape(v, (-1, 1)) if np.ndim(v) == 1 else v for k, v in used}
+            computed.update(zip(self._on_series, self._interpreter.broadcast(upright), strict=True))
         return {
             name: computed[name] if name in computed else np.asarray(values[expression.name])
-            for name, expression in self._outputs.items()
+            for name, expression in self._expressions.items()
         }

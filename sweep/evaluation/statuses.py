@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from episweep_kernels.ode.methods.registry import FIXED_STEP, METHODS
-from episweep_kernels.ode.methods.tableau import Embedded
+from episweep_kernels.ode.methods.registry import FIXED_STEP, SOLVER_METHODS
+from episweep_kernels.ode.methods.tableau import EmbeddedTableau
 from episweep_kernels.ode.status import Status
+
+STATUS = "status"  # the variable of a dataset
 
 _SHORTER_STEP = 'The step is probably too long: lower dt, or remove it and use method = "auto".'
 _EXPLANATIONS = {
@@ -46,7 +48,9 @@ def explain(status: int, method: str | None) -> tuple[str, str]:
     happened, remedy = _EXPLANATIONS[Status(status)]
     if method in FIXED_STEP and status in (Status.OVERFLOW, Status.NEGATIVE):
         remedy = f"{_SHORTER_STEP} If that fails too: {remedy[0].lower()}{remedy[1:]}"
-    if status == Status.STEP_BUDGET and isinstance(METHODS.get(method or ""), Embedded):
+    chosen = SOLVER_METHODS.get(method or "")
+    is_explicit = chosen and isinstance(chosen.tableau, EmbeddedTableau)
+    if status == Status.STEP_BUDGET and is_explicit:
         remedy = 'They are probably stiff: use method = "auto". Else raise max_steps.'
     return happened, remedy
 

@@ -1,18 +1,12 @@
 """How the runs that are left are cut into chunks."""
 
-import time
 from collections import deque
 from collections.abc import Iterable
-
-import numpy as np
-
-from sweep.evaluation.runner import Job
 
 LARGEST_CHUNK = 4_000_000  # bytes
 _GRAIN = 64  # a multiple of any kernel's width, so that no lane is wasted
 _FEWEST = 16
 _LAST_TASKS = 2  # for each thread: tasks shrink towards the end, so that all finish together
-_PILOT_SHARE, _MOST_IN_PILOT = 256, 256
 
 
 class Backlog:
@@ -36,7 +30,7 @@ class Backlog:
         self.left += len(runs)
 
 
-class Pace:
+class ChunkSizer:
     """Sizes each chunk by the time of the last, since runs and machines differ in cost."""
 
     def __init__(self, shortest: float, longest: float, growth: int = 8) -> None:
@@ -55,26 +49,3 @@ class Pace:
         size = int(min(wanted, self._longest / per_run, self._ceiling, largest))
         grain = _GRAIN if size > _GRAIN else _FEWEST
         return max(size - size % grain, min(_FEWEST, largest), 1)
-
-
-def typical_cost(job: Job) -> float:
-    """Seconds a run, for a design whose first runs say nothing of the later ones. Otherwise 0."""
-    count = min(job.design.runs // _PILOT_SHARE, _MOST_IN_PILOT)
-    if not job.design.is_ordered or count < _FEWEST:
-        return 0
-    indices = np.random.default_rng(0).integers(job.design.runs, size=count)
-    job(indices[:1])
-    seconds = timed(job, indices)
-    if seconds > 0.1:  # it may have compiled the stiff kernel
-        seconds = timed(job, indices)
-    return seconds / count
-
-
-def timed(job: Job, indices: np.ndarray) -> float:
-    """In batches, so that long series take little memory."""
-    started, done, size = time.perf_counter(), 0, _FEWEST
-    while done < indices.size:
-        part = indices[done : (done := done + size)]
-        held = sum(column.nbytes for column in job(part).values())
-        size = max(_FEWEST, LARGEST_CHUNK * part.size // held)
-    return time.perf_counter() - started

@@ -5,14 +5,13 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 from sweep.common.errors import Place, install_advice
-from sweep.execution.executors import Executor
+from sweep.evaluation.runner import Runner
 from sweep.execution.progress import Sink
 from sweep.execution.threads import count_workers, on_threads
 from sweep.experiment.experiment import Experiment
-from sweep.evaluation.runner import Job
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -23,11 +22,24 @@ ClientSource: TypeAlias = "Client | str | os.PathLike[str]"
 Opener: TypeAlias = Callable[[], contextlib.AbstractContextManager["Link"]]
 
 
+class Executor(Protocol):
+    def __call__(
+        self, experiment: Experiment, runner: Runner, gaps: Sequence[range], sink: Sink
+    ) -> dict[str, float]:
+        """Give the runs in `gaps` to `sink`, from any thread. Returns the estimated errors."""
+
+
 def executor(
     experiment: Experiment, workers: int | None, client: "ClientSource | None"
 ) -> contextlib.AbstractContextManager[Executor]:
     """The choice is checked now, but nothing starts until there are runs to compute."""
-    here = partial(on_threads, count_workers(workers))
+    threads = count_workers(workers)
+
+    def here(
+        experiment: Experiment, runner: Runner, gaps: Sequence[range], sink: Sink
+    ) -> dict[str, float]:
+        return on_threads(threads, runner, gaps, sink)
+
     opener = choose(experiment, workers, client)
     return _remote(opener, here) if opener else contextlib.nullcontext(here)
 
@@ -68,11 +80,11 @@ def _remote(opener: Opener, here: Executor) -> Iterator[Executor]:
         link: Link | None = None
 
         def execute(
-            experiment: Experiment, job: Job, gaps: Sequence[range], sink: Sink
+            experiment: Experiment, runner: Runner, gaps: Sequence[range], sink: Sink
         ) -> dict[str, float]:
             nonlocal link
             if not any(gaps):
-                return here(experiment, job, gaps, sink)
+                return here(experiment, runner, gaps, sink)
             link = link or stack.enter_context(opener())
             return Dispatch(link, experiment, gaps, sink).run()
 

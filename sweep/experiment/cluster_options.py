@@ -22,7 +22,7 @@ _MOST_JOBS = 10_000
 
 
 @dataclass(frozen=True)
-class Cluster:
+class ClusterOptions:
     kind: str
     jobs: int
     cores: int  # of each job
@@ -35,11 +35,11 @@ class Cluster:
     host: str | None = None
 
 
-def read_cluster(table: Field) -> Cluster:
+def read_cluster_options(table: Field) -> ClusterOptions:
     table.table("kind", "jobs", "cores", "wait", *_FORMS)
     if table["host"].given and table["interface"].given:
         raise table["host"].key_place.error("host and interface both name the network", "Keep one.")
-    return Cluster(
+    return ClusterOptions(
         table["kind"].choice(KINDS),
         table["jobs"].integer(1, _MOST_JOBS, 1),
         table["cores"].integer(1, limits.WORKERS, 1),

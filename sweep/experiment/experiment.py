@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,22 +16,24 @@ import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common import limits
-from sweep.experiment.cluster_options import Cluster, read_cluster
-from sweep.designs.registry import read_design
-from sweep.designs.base import Design, Inputs
+from sweep.common.dimensions import TIME_DIM
+from sweep.common.errors import Place, Unavailable, listed, suggest
+from sweep.common.files import open_dataset, sweep_file_at
+from sweep.designs.base import Design, VariedInputs
+from sweep.designs.distributions import read_distribution
+from sweep.designs.listed import ListedRuns, with_columns
+from sweep.designs.registry import LISTED_RUNS, read_design
 from sweep.designs.salib import is_problem, read_parameter_file, read_problem, to_problem
 from sweep.designs.saltelli import Saltelli
-from sweep.designs.listed import Table, with_columns
-from sweep.designs.distributions import read_distribution
-from sweep.common.errors import Place, listed, suggest
+from sweep.equilibria.probes import POINTS
+from sweep.experiment.cluster_options import ClusterOptions, read_cluster_options
+from sweep.experiment.outputs import DEFAULT_R0, R0, Output, check_times, read_outputs
+from sweep.experiment.solver_options import SolverOptions, read_solver_options
+from sweep.experiment.stored import stored_experiment
 from sweep.language.fields import Field
 from sweep.language.names import canonical
 from sweep.model.model import Model
 from sweep.model.reading import apply_set, find_model
-from sweep.experiment.outputs import DEFAULT_R0, R0, Output, check_times, read_outputs
-from sweep.equilibria.probes import POINTS
-from sweep.common.errors import Unavailable
-from sweep.experiment.solver_options import Solver, read_solver
 
 if TYPE_CHECKING:
     from sweep.reproduction.next_generation import NextGeneration
@@ -52,15 +55,25 @@ class Experiment:
     description: str
     model: Model  # with [set] applied, and every varied input among its values
     design: Design
-    solver: Solver | None
+    solver: SolverOptions | None
     asked: Mapping[str, Output]
     threshold: Mapping[str, Any]
     places: Mapping[str, Place] = field(default_factory=dict, compare=False)
-    cluster: Cluster | None = field(default=None, compare=False)  # where to run, and not what
+    cluster: ClusterOptions | None = field(
+        default=None, compare=False
+    )  # where to run, and not what
 
     @staticmethod
     def load(source: ExperimentSource) -> Experiment:
-        """From the path of an experiment file or of a stored result, or from a mapping."""
+        """Read and check an experiment.
+
+        Args:
+            source: The path of an experiment file or of a stored result, a mapping shaped like
+                the file, or an `Experiment`, which is returned as it is.
+
+        Returns:
+            The experiment. A mistake in it raises `InputError`, which names the place and remedy.
+        """
         if isinstance(source, Experiment):
             return source
         if isinstance(source, Mapping):
@@ -77,7 +90,7 @@ class Experiment:
 
     def to_mapping(self) -> dict[str, Any]:
         """The experiment, with its model and defaults but no [cluster], shaped like its file."""
-        listed_inputs = {} if isinstance(self.design, Table) else self.inputs
+        listed_inputs = {} if isinstance(self.design, ListedRuns) else self.inputs
         mapping = {
             "name": self.name,
             "description": self.description,
@@ -101,7 +114,7 @@ class Experiment:
         return other
 
     @property
-    def inputs(self) -> Inputs:
+    def inputs(self) -> VariedInputs:
         return self.design.inputs
 
     @cached_property
@@ -143,14 +156,15 @@ class Experiment:
 
     @property
     def bytes_per_run(self) -> int:
-        points = self.solver.points if self.solver else 1
-        numbers = sum(points if output.is_series else 1 for output in self.asked.values())
+        """The size of one run in a result."""
+        sizes = {TIME_DIM: self.solver.points if self.solver else 1}
+        numbers = sum(math.prod(sizes[k] for k in o.dimensions) for o in self.asked.values())
         return 8 * (numbers + len(self.inputs) + 1) + 6  # with R0, the status and the records
 
 
 def _result_at(path: Path) -> Path | None:
     """The netCDF file that this is, or that this folder holds."""
-    path = path / "sweep.nc" if os.path.isdir(path) else path
+    path = sweep_file_at(path)
     if not os.path.isfile(path):
         return None
     with contextlib.suppress(OSError), path.open("rb") as file:
@@ -160,9 +174,6 @@ def _result_at(path: Path) -> Path | None:
 
 
 def _read_stored(path: Path) -> Experiment:
-    from sweep.experiment.stored import stored_experiment
-    from sweep.common.files import open_dataset
-
     with open_dataset(path) as result:
         mapping = stored_experiment(result) | {"cluster": None}
     return _read(Field(mapping, label=str(path)), path.parent, path.stem)
@@ -179,7 +190,7 @@ def _read(file: Field, folder: Path, default_name: str) -> Experiment:
     inputs = design.inputs
     model = model.with_inputs(inputs)
     outputs = read_outputs(file["outputs"], model, inputs)
-    solved = [output for output in outputs.values() if output.reductions]
+    solved = [output for output in outputs.values() if output.needs_trajectory]
     if solved and not file["solver"].given:
         raise solved[0].place.error("this output needs a trajectory", "Add [solver] with t_end.")
     experiment = Experiment(
@@ -187,11 +198,11 @@ def _read(file: Field, folder: Path, default_name: str) -> Experiment:
         description=file["description"].text(""),
         model=model,
         design=design,
-        solver=read_solver(file["solver"]) if file["solver"].given else None,
+        solver=read_solver_options(file["solver"]) if file["solver"].given else None,
         asked=outputs,
         threshold=read_threshold(file["threshold"], inputs),
         places={"n": file["design"]["n"].place},
-        cluster=read_cluster(file["cluster"]) if file["cluster"].given else None,
+        cluster=read_cluster_options(file["cluster"]) if file["cluster"].given else None,
     )
     if experiment.solver:
         ends = {name: np.array(varied.span()) for name, varied in inputs.items()}
@@ -209,14 +220,14 @@ def _read(file: Field, folder: Path, default_name: str) -> Experiment:
 
 
 def _read_design(file: Field, folder: Path, model: Model) -> Design:
-    if file["design"]["kind"].value != Table.kind:
+    if file["design"]["kind"].value != LISTED_RUNS:
         return read_design(file["design"], _read_inputs(file["vary"], folder, model))
     if file["vary"].value:
         raise file["vary"].key_place.error("the table's columns are what varies", "Remove [vary].")
     return read_design(with_columns(file["design"], folder, model), {})
 
 
-def _read_inputs(table: Field, folder: Path, model: Model) -> Inputs:
+def _read_inputs(table: Field, folder: Path, model: Model) -> VariedInputs:
     if is_problem(table.value):
         table = Field(read_problem(table), table.path, table.document)
     is_file = isinstance(table.value, str | os.PathLike)
@@ -231,7 +242,7 @@ def _read_inputs(table: Field, folder: Path, model: Model) -> Inputs:
     return {name: read_distribution(entry, model.value_of(name)) for name, entry in entries.items()}
 
 
-def read_threshold(table: Field, inputs: Inputs) -> dict[str, Any]:
+def read_threshold(table: Field, inputs: VariedInputs) -> dict[str, Any]:
     table.table("x", "y", "points")
     chosen: dict[str, Any] = {}
     for axis in ("x", "y"):
@@ -264,7 +275,7 @@ def _check_r0(experiment: Experiment, file: Field) -> None:
 def _check_tolerance(experiment: Experiment, table: Field) -> None:
     design = experiment.design
     grows = isinstance(design, Saltelli) and design.tolerance
-    if grows and all(output.is_series for output in experiment.outputs.values()):
+    if grows and all(output.dimensions for output in experiment.outputs.values()):
         raise table["tolerance"].error(
             "tolerance applies to scalar outputs, and there are none",
             'Add one, such as peak = "peak(I)", or remove tolerance.',

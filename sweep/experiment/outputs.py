@@ -1,29 +1,33 @@
-"""The [outputs] table: arithmetic on reductions of a trajectory, R0, equilibria and parameters."""
+"""The [outputs] table: arithmetic on output functions, R0 and parameters."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+from episweep_kernels.ode.readouts import INTEGRAL, Readout
 from episweep_kernels.symbolic.expression import TIME, Expr, call, replace, substitute, symbol, walk
 from episweep_kernels.symbolic.interpreter import evaluate
-from episweep_kernels.ode.system import REDUCTIONS
 from sweep.common import limits
 from sweep.common.errors import Place
+from sweep.equilibria.conservation import is_conserved
+from sweep.experiment.output_functions import (
+    DISEASE_FREE,
+    ENDEMIC,
+    EQUILIBRIA,
+    OUTPUT_FUNCTIONS,
+    Origin,
+    OutputFunction,
+    unit_of_sum,
+)
 from sweep.language.fields import Field
 from sweep.language.names import check_new_name
 from sweep.language.parser import FUNCTIONS, Scope
 from sweep.language.printing import to_text
 from sweep.model.model import Model
 from sweep.model.reading import read_entry
-from sweep.equilibria.conservation import is_conserved
 
 R0 = symbol("R0")
-_TIMES = ("peak_time", "first_above", "first_below")
-ENDEMIC, DISEASE_FREE = EQUILIBRIA = ("endemic", "disease_free")
-_STABILITY = ("stable", "leading_eigenvalue", "leading_frequency")
-# The argument of these is a name and not a value, so a call becomes a symbol that no one can type.
-_OF_A_NAME = ("critical", *_STABILITY)
-_STEADY = dict.fromkeys((ENDEMIC, *_OF_A_NAME), 1)
 
 
 @dataclass(frozen=True)
@@ -35,17 +39,23 @@ class Output:
     place: Place = field(default=Place(), compare=False)
 
     @property
-    def reductions(self) -> list[Expr]:
-        return [node for node in _outside(self.expression) if node.op in REDUCTIONS]
+    def quantities(self) -> list[Expr]:
+        """The calls of output functions that this output is arithmetic on."""
+        return [node for node in _outside(self.expression) if function_of(node)]
 
     @property
-    def steady(self) -> list[Expr]:
-        """The calls of endemic, critical and the functions of stability."""
-        return [node for node in _outside(self.expression) if steady_call(node)[0]]
+    def readouts(self) -> list[Readout]:
+        """What it needs of a trajectory."""
+        return [readout_of(node) for node in self.quantities if is_of_trajectory(node)]
 
     @property
-    def is_series(self) -> bool:
-        return any(node.op == "series" for node in self.reductions)
+    def needs_trajectory(self) -> bool:
+        return bool(self.readouts)
+
+    @cached_property
+    def dimensions(self) -> tuple[str, ...]:
+        """The names of the dimensions of its value in one run: none for a single number."""
+        return tuple(dict.fromkeys(k for node in self.quantities for k in dimensions_of(node)))
 
     def to_mapping(self) -> Any:
         notes = {k: v for k, v in {"unit": self.unit, "description": self.description}.items() if v}
@@ -53,24 +63,42 @@ class Output:
 
 
 def _outside(expression: Expr) -> list[Expr]:
-    """The nodes that are inside no reduction, and no function of an equilibrium."""
-    return walk([expression], stop=_is_quantity)
+    """The nodes that are inside no output function."""
+    return walk([expression], stop=lambda node: node.op in OUTPUT_FUNCTIONS)
 
 
-def _is_quantity(node: Expr) -> bool:
-    return node.op in REDUCTIONS or node.op in _STEADY
+def function_of(node: Expr) -> OutputFunction | None:
+    """The output function that a node is a call of, if it is one."""
+    sealed, bracket, _ = node.name.partition("(")
+    return OUTPUT_FUNCTIONS.get(sealed if bracket else node.op)
 
 
-def steady_call(node: Expr) -> tuple[str, str]:
-    """A node of `Output.steady` as its function, and the name that this is applied to."""
-    if node.op == ENDEMIC:
-        return ENDEMIC, ENDEMIC
-    function, bracket, name = node.name.partition("(")
-    return (function, name[:-1]) if bracket else ("", "")
+def named_argument(node: Expr) -> str:
+    """The name in a call that takes one, such as beta in critical(beta)."""
+    return node.name.partition("(")[2].removesuffix(")")
+
+
+def dimensions_of(node: Expr) -> tuple[str, ...]:
+    """The dimensions that a call of an output function has in one run."""
+    function = function_of(node)
+    return function.dimensions if function else ()
+
+
+def is_of_trajectory(node: Expr) -> bool:
+    return node.op in OUTPUT_FUNCTIONS and OUTPUT_FUNCTIONS[node.op].origin is Origin.TRAJECTORY
+
+
+def readout_of(node: Expr) -> Readout:
+    """What a kernel must report for a call of a function of the trajectory."""
+    readout: Readout = OUTPUT_FUNCTIONS[node.op].read(*node.args)
+    return readout
 
 
 def _names_sealed(typed: Sequence[Expr]) -> list[Expr]:
-    calls = [node for node in walk(typed) if node.op in _OF_A_NAME]
+    """A call that takes a name becomes a symbol that no one can type, so the name gets no value."""
+    calls = [
+        n for n in walk(typed) if n.op in OUTPUT_FUNCTIONS and OUTPUT_FUNCTIONS[n.op].takes_a_name
+    ]
     return replace(typed, {node: symbol(to_text(node)) for node in calls})
 
 
@@ -85,7 +113,7 @@ def read_outputs(table: Field, model: Model, varied: Collection[str]) -> dict[st
         earlier = {k: output.expression for k, output in outputs.items() if k not in known}
 
         def build(op: str, args: list[Expr], place: Place, earlier: Any = earlier) -> Expr:
-            if op in _OF_A_NAME:
+            if OUTPUT_FUNCTIONS[op].takes_a_name:
                 _check_name(op, args[0], model, place)
             else:
                 expanded = substitute(model.expand(_names_sealed(args)), earlier)
@@ -93,7 +121,7 @@ def read_outputs(table: Field, model: Model, varied: Collection[str]) -> dict[st
             return call(op, *args)
 
         remedy = "Use the model's states, definitions and parameters."
-        functions = FUNCTIONS | REDUCTIONS | _STEADY
+        functions = FUNCTIONS | {op: its.arguments for op, its in OUTPUT_FUNCTIONS.items()}
         scope = Scope({*known, *earlier, *EQUILIBRIA}, remedy, model.moving, {}, functions, build)
         typed = parts["value"].expression(scope)
         (sealed,) = _names_sealed([typed])
@@ -115,9 +143,9 @@ def read_outputs(table: Field, model: Model, varied: Collection[str]) -> dict[st
 
 
 def _check_name(op: str, argument: Expr, model: Model, place: Place) -> None:
-    if op == "critical":
+    if OUTPUT_FUNCTIONS[op].origin is Origin.THRESHOLD:
         if not argument.name:
-            raise place.error("critical takes one parameter", "Write critical(beta), say.")
+            raise place.error(f"{op} takes one parameter", f"Write {op}(beta), say.")
         model.check_constant(argument.name, place)
     elif argument.name not in EQUILIBRIA:
         remedy = f"Write {op}({ENDEMIC}) or {op}({DISEASE_FREE})."
@@ -125,17 +153,18 @@ def _check_name(op: str, argument: Expr, model: Model, place: Place) -> None:
 
 
 def _check_arguments(op: str, args: list[Expr], model: Model, place: Place) -> None:
-    if op == ENDEMIC and TIME in args[0].symbols:
-        raise place.error("an equilibrium has no time", "Use states and parameters in endemic.")
+    has_time = OUTPUT_FUNCTIONS[op].origin is Origin.TRAJECTORY
+    if not has_time and TIME in args[0].symbols:
+        raise place.error("an equilibrium has no time", f"Use states and parameters in {op}.")
     for node in walk(args):
-        is_nested = node.op in REDUCTIONS and (node.op != "integral" or op == ENDEMIC)
-        if node is R0 or is_nested or steady_call(node)[0]:
+        is_running_integral = node.op == INTEGRAL and has_time
+        if node is R0 or (function_of(node) and not is_running_integral):
             raise place.error(
                 f"{node.name or node.op} cannot be used inside {op}",
                 "Do the arithmetic outside, as in peak(I)/final(N).",
             )
     for argument in args[1:]:
-        if argument.symbols & model.moving or any(n.op in REDUCTIONS for n in walk([argument])):
+        if argument.symbols & model.moving or any(map(function_of, walk([argument]))):
             remedy = "Use numbers and parameters."
             if op != "at":
                 remedy += f" For a moving level, write {op}(x - level, 0)."
@@ -143,7 +172,7 @@ def _check_arguments(op: str, args: list[Expr], model: Model, place: Place) -> N
 
 
 def _with_totals_fixed(typed: Expr, model: Model, place: Place) -> Expr:
-    """Outside a reduction, a name that moves has no one value, unless it is a conserved total."""
+    """Outside an output function, only a conserved total of the moving names has one value."""
     system = model.system
     fixed: dict[Expr, Expr] = {}
     for node in _outside(typed):
@@ -157,33 +186,24 @@ def _with_totals_fixed(typed: Expr, model: Model, place: Place) -> Expr:
             (fixed[node],) = substitute(
                 total, dict(zip(system.states, system.initial, strict=True))
             )
-        elif node.args and not _is_quantity(node):
+        elif node.args and node.op not in OUTPUT_FUNCTIONS:
             fixed[node] = call(node.op, *(fixed.get(arg, arg) for arg in node.args))
     return fixed.get(typed, typed)
 
 
 def _unit(typed: Expr, model: Model) -> str:
     """The unit, in the cases where it is plain."""
-    if typed is R0 or typed.op == "stable":
-        return "1"
-    if typed.op in _STABILITY:
-        return model.time_unit and f"1/{model.time_unit}"
-    if typed.op in _TIMES:
-        return model.time_unit
-    if _is_quantity(typed) and typed.op != "integral":
-        typed = typed.args[0]
-    nodes = walk([typed])
-    units = {model.unit_of(node.name) for node in nodes if node.name}
-    is_sum = all(node.op in ("add", "sub", "symbol") for node in nodes)
-    return units.pop() if is_sum and len(units) == 1 else ""
+    if typed.op in OUTPUT_FUNCTIONS:
+        return OUTPUT_FUNCTIONS[typed.op].unit(model, typed.args[0])
+    return "1" if typed is R0 else unit_of_sum(model, typed)
 
 
 def check_times(outputs: Mapping[str, Output], values: Mapping[str, Any], t_end: float) -> None:
     """`values` holds the ends of each varied input's range."""
     for output in outputs.values():
-        for node in output.reductions:
-            if node.op == "at":
-                (times,) = evaluate([node.args[1]], values)
+        for readout in output.readouts:
+            if readout.time:
+                (times,) = evaluate([readout.time], values)
                 if not 0 <= times.min() <= times.max() <= t_end:
                     worst = times.min() if times.min() < 0 else times.max()
                     raise output.place.error(

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from episweep_kernels.ode.methods.registry import FIXED_STEP, SOLVER_METHODS
 from episweep_kernels.symbolic.arrays import Floats
-from episweep_kernels.ode.methods.registry import FIXED_STEP, METHODS
 from sweep.common import limits
 from sweep.common.errors import listed
 from sweep.language.fields import Field
@@ -27,7 +27,7 @@ _ADAPTIVE_KEYS = ("rtol", "atol", "max_dt", "max_steps")
 
 
 @dataclass(frozen=True)
-class Solver:
+class SolverOptions:
     """A fixed-step method has `dt`, and an adaptive one the rest."""
 
     method: str
@@ -47,13 +47,13 @@ class Solver:
         return {key: value for key, value in asdict(self).items() if value is not None}
 
 
-def read_solver(field: Field) -> Solver:
+def read_solver_options(field: Field) -> SolverOptions:
     field.table("method", "t_end", "points", "dt", *_ADAPTIVE_KEYS)
     if ours := _SCIPY_NAMES.get(str(field["method"].value)):
         raise field["method"].error(
             f'unknown method "{field["method"].value}"', f'Here that is "{ours}".'
         )
-    method = field["method"].choice([AUTO, *METHODS], "rk4" if field["dt"].given else AUTO)
+    method = field["method"].choice([AUTO, *SOLVER_METHODS], "rk4" if field["dt"].given else AUTO)
     t_end = field["t_end"].positive()
     points = field["points"].integer(2, limits.POINTS, DEFAULT_POINTS)
     if method in FIXED_STEP:
@@ -63,7 +63,7 @@ def read_solver(field: Field) -> Solver:
                     f"{method} takes fixed steps of dt, so it has no {key}",
                     f'Remove {key}, or remove dt and use method = "auto".',
                 )
-        return Solver(method, t_end, points, dt=_step(field["dt"], t_end))
+        return SolverOptions(method, t_end, points, dt=_step(field["dt"], t_end))
     if field["dt"].given:
         raise field["dt"].key_place.error(
             f"{method} chooses its own steps, so it has no dt",
@@ -79,7 +79,7 @@ def read_solver(field: Field) -> Solver:
     max_dt = _step(field["max_dt"], t_end) if field["max_dt"].given else None
     forced = min(int(2 * t_end / max_dt), limits.STEPS) if max_dt else 0
     max_steps = field["max_steps"].integer(1, limits.STEPS, max(DEFAULT_MAX_STEPS, forced))
-    return Solver(method, t_end, points, None, rtol, atol or None, max_dt, max_steps)
+    return SolverOptions(method, t_end, points, None, rtol, atol or None, max_dt, max_steps)
 
 
 def _step(field: Field, t_end: float) -> float:

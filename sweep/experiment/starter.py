@@ -6,11 +6,11 @@ import numpy as np
 
 from episweep_kernels.symbolic.calculus import jacobian
 from episweep_kernels.symbolic.expression import TIME, symbol, symbols_in, walk
+from sweep.common.errors import Unavailable
+from sweep.equilibria.probes import POINTS, Probes
 from sweep.language.toml_writing import toml_key, toml_value
 from sweep.model.model import Model
 from sweep.reproduction.next_generation import NextGeneration
-from sweep.equilibria.probes import POINTS, Probes
-from sweep.common.errors import Unavailable
 
 _MOST_VARIED = 8
 
@@ -46,7 +46,7 @@ t_end = {t_end:g}
 
 def _levers(model: Model) -> list[str]:
     """The parameters that move R0 most, else those of the equations, else the start."""
-    used = symbols_in(model.system.rates)
+    used = symbols_in(model.system.rhs)
     names = [name for name, value in model.values.items() if value and name in used]
     try:
         r0 = NextGeneration(model)
@@ -68,7 +68,7 @@ def _levers(model: Model) -> list[str]:
 
 def _range(name: str, model: Model) -> str:
     value = model.values[name]
-    is_share = model.unit_of(name) == "1" or 1 - symbol(name) in walk(model.system.rates)
+    is_share = model.unit_of(name) == "1" or 1 - symbol(name) in walk(model.system.rhs)
     if value == 0:
         return "[0, 1]"
     if is_share and 0.8 < value <= 1:
@@ -81,7 +81,7 @@ def _fastest_rate(model: Model) -> float:
     start = dict(zip(model.states, probes.at(system.initial), strict=True)) | {
         TIME: np.zeros(POINTS)
     }
-    rows = jacobian(model.at_start(system.rates), model.states)
+    rows = jacobian(model.at_start(system.rhs), model.states)
     matrix = np.nan_to_num([probes.at(row, start)[:, 0] for row in rows], posinf=0, neginf=0)
     return float(np.abs(np.linalg.eigvals(matrix)).max()) or 1.0
 

@@ -4,12 +4,12 @@ from collections.abc import Collection
 
 import xarray as xr
 
-from sweep.results.datasets import named_attributes
 from sweep.common.errors import Place, listed, suggest
 from sweep.figures.style import label
 from sweep.language.fields import Field
 from sweep.language.names import canonical
 from sweep.model.model import Model
+from sweep.results.datasets import named_attributes
 
 
 def chosen(option: str, typed: str, known: Collection[str]) -> str:

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from sweep.analysis.result import Analysis
+from sweep.analysis.rendering import Analysis
 from sweep.common.errors import Place
 from sweep.figures.choices import chosen
 from sweep.figures.style import PALETTE, math, new_figure, plain

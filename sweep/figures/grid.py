@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweep.common.dimensions import TIME
-from sweep.results.datasets import output_names
+from sweep.common.dimensions import TIME_DIM
 from sweep.figures.style import first_few, label, new_panels, output_title, plain, say_instead
+from sweep.results.datasets import output_names
 
 _MOST_CELLS = 300  # along an axis
 
@@ -14,7 +14,7 @@ _MOST_CELLS = 300  # along an axis
 def mapped_outputs(runs: xr.Dataset) -> list[str]:
     """R0 has a map of its own."""
     flat = runs.status.ndim == 2 and min(runs.status.shape) > 1
-    return [k for k in output_names(runs) if flat and k != "R0" and TIME not in runs[k].dims]
+    return [k for k in output_names(runs) if flat and k != "R0" and TIME_DIM not in runs[k].dims]
 
 
 def grid_maps(runs: xr.Dataset) -> Figure:

@@ -8,17 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from episweep_kernels.symbolic.arrays import Floats
-from episweep_kernels.symbolic.interpreter import evaluate
 from episweep_kernels.symbolic.expression import symbols_in
+from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.analysis.equilibria import list_equilibria
 from sweep.analysis.result import Equilibrium
-from sweep.equilibria.linearisation import Linear
-from sweep.equilibria.reduced import Reduced
+from sweep.common.errors import Unavailable
+from sweep.equilibria.linearisation import Linearisation
+from sweep.equilibria.reduced import ReducedSystem
 from sweep.equilibria.search import search
 from sweep.figures.style import PALETTE, label, math, new_figure, plain
 from sweep.model.model import Model
 from sweep.model.reading import load_model
-from sweep.common.errors import Unavailable
 
 _REACH = 3  # an equilibrium further off than this many spans of the path would squash it
 
@@ -31,13 +31,15 @@ def portrait(trajectory: xr.Dataset, x: str, y: str) -> Figure:
     axes.plot(*path[:, 0], "s", color=PALETTE[0], markersize=5, label="start")
     _arrow(axes, path)
     try:
-        linear = Linear(Reduced(model))
+        linearisation = Linearisation(ReducedSystem(model))
     except Unavailable:
-        linear = None
-    if linear:
-        for equilibrium in list_equilibria(linear, search(linear, model.values), [])[0]:
+        linearisation = None
+    if linearisation:
+        for equilibrium in list_equilibria(linearisation, search(linearisation, model.values), [])[
+            0
+        ]:
             _mark(axes, equilibrium, (x, y), path, model)
-        _flow(axes, linear.system, x, y)
+        _flow(axes, linearisation.system, x, y)
     axes.set_xlabel(label(trajectory[x]))
     axes.set_ylabel(label(trajectory[y]))
     axes.set_title(plain(trajectory.attrs.get("title", "")))
@@ -87,19 +89,15 @@ def _mark(
     )
 
 
-def _flow(axes: Axes, system: Reduced, x: str, y: str) -> None:
+def _flow(axes: Axes, system: ReducedSystem, x: str, y: str) -> None:
     """Streamlines, if these two states alone decide their rates."""
-    rates = dict(zip(system.states, system.rates, strict=True))
-    if (
-        x == y
-        or not {x, y} <= rates.keys()
-        or symbols_in([rates[x], rates[y]]) & rates.keys() - {x, y}
-    ):
+    rhs = dict(zip(system.states, system.rhs, strict=True))
+    if x == y or not {x, y} <= rhs.keys() or symbols_in([rhs[x], rhs[y]]) & rhs.keys() - {x, y}:
         return
     limits = axes.get_xlim(), axes.get_ylim()
     floor = 0 if system.nonnegative else -np.inf
     across, up = np.meshgrid(*(np.linspace(max(low, floor), high, 60) for low, high in limits))
-    flow = evaluate([rates[x], rates[y]], {**system.model.values, x: across, y: up})
+    flow = evaluate([rhs[x], rhs[y]], {**system.model.values, x: across, y: up})
     u, v = (np.ma.masked_invalid(np.broadcast_to(part, across.shape)) for part in flow)
     axes.streamplot(across, up, u, v, color="0.8", linewidth=0.7, density=0.8, zorder=0)
     axes.set(xlim=limits[0], ylim=limits[1])

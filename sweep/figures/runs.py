@@ -9,9 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.common.dimensions import TIME
-from sweep.results.datasets import output_names
-from sweep.results.slices import row_slices
+from sweep.common.dimensions import TIME_DIM
+from sweep.common.messages import percent
 from sweep.designs.distributions import Distribution
 from sweep.figures.style import (
     PALETTE,
@@ -25,9 +24,10 @@ from sweep.figures.style import (
     say_instead,
     titled,
 )
-from sweep.results.stored_design import stored_design
 from sweep.language.fields import Field
-from sweep.common.messages import percent
+from sweep.results.datasets import output_names
+from sweep.results.slices import row_slices
+from sweep.results.stored_design import stored_design
 
 _SCATTERED_RUNS, _BANDED_RUNS, _BANDED_NUMBERS = 2000, 20_000, 4_000_000
 _MOST_ROWS, _MOST_COLUMNS = 6, 7
@@ -37,7 +37,7 @@ _FLAT = 1e-9
 
 def kinds(runs: xr.Dataset) -> list[str]:
     """The figures that these runs allow, the default first."""
-    found = {"series" if TIME in runs[name].dims else "scatter" for name in output_names(runs)}
+    found = {"series" if TIME_DIM in runs[name].dims else "scatter" for name in output_names(runs)}
     return sorted(found)
 
 
@@ -50,7 +50,7 @@ def draw(runs: xr.Dataset, kind: str | None = None, inputs: Sequence[str] = ()) 
 
 def _some_runs(variable: xr.Variable, most: int) -> Floats:
     """The same random runs of any variable, of shape (runs, times or 1)."""
-    count = variable.size // variable.sizes.get(TIME, 1)
+    count = variable.size // variable.sizes.get(TIME_DIM, 1)
     chosen = np.sort(np.random.default_rng(0).choice(count, min(count, most), replace=False))
     parts = []
     for first, values in row_slices(variable):
@@ -72,7 +72,7 @@ def _scatter(runs: xr.Dataset, wanted: Sequence[str]) -> Figure:
     varied = stored_design(runs).inputs
     asked = [Field(name, ("input",)).choice(varied) for name in wanted] or list(varied)
     inputs, more = first_few(asked, "inputs", _MOST_COLUMNS)
-    scalars = [name for name in output_names(runs) if TIME not in runs[name].dims]
+    scalars = [name for name in output_names(runs) if TIME_DIM not in runs[name].dims]
     outputs, omitted = first_few(scalars, "outputs", _MOST_ROWS)
     like = runs[outputs[0]]  # on a grid, an input has only its own axis
     drawn = {
@@ -135,13 +135,13 @@ def _is_logarithmic(values: Floats) -> bool:
 
 
 def _bands(runs: xr.Dataset) -> Figure:
-    series = [name for name in output_names(runs) if TIME in runs[name].dims]
+    series = [name for name in output_names(runs) if TIME_DIM in runs[name].dims]
     names, omitted = first_few(series, "series")
     figure, panels = new_panels(len(names), (5.6, 3.8))
-    most = max(min(_BANDED_RUNS, _BANDED_NUMBERS // runs.sizes[TIME]), 20)
+    most = max(min(_BANDED_RUNS, _BANDED_NUMBERS // runs.sizes[TIME_DIM]), 20)
     for axes, name in zip(panels, names, strict=True):
         _band_panel(axes, runs[name], _some_runs(runs.variables[name], most))
-    shown = _how_many(most, runs[names[0]].size // runs.sizes[TIME])
+    shown = _how_many(most, runs[names[0]].size // runs.sizes[TIME_DIM])
     return titled(figure, f"Median and spread over {shown}{omitted}", columns=3)
 
 
@@ -152,7 +152,7 @@ def _band_panel(axes: Axes, series: xr.DataArray, values: Floats) -> None:
     if not times.size or not whole.any():
         say_instead(axes, f"{series.name} has no values.")
         return
-    time = series[TIME][times]
+    time = series[TIME_DIM][times]
     ends = np.quantile(values[whole][:, times], [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
     axes.plot(time, ends[2], color=PALETTE[0], label="median")
     for low, high, alpha, share in ((1, 3, 0.35, "50%"), (0, 4, 0.15, "95%")):

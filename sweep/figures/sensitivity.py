@@ -17,25 +17,10 @@ from sweep.figures.style import (
     say_instead,
     titled,
 )
-from sweep.sensitivity_analysis.text import SHOWN, leading_index, ranked, scalar_outputs
 from sweep.language.fields import Field
+from sweep.sensitivity_analysis.registry import method_of
+from sweep.sensitivity_analysis.text import ranked, scalar_outputs
 
-_NAMES = {
-    "prcc": "PRCC",
-    "pawn": "PAWN index",
-    "delta": r"$\delta$ index",
-    "S1": "first order, $S_1$",
-    "ST": "total, $S_T$",
-    "mu_star": r"mean absolute effect, $\mu^*$",
-}
-_METHODS = {
-    "prcc": "Partial rank correlations",
-    "pawn": "PAWN indices",
-    "delta": "Delta indices",
-    "sobol": "Sobol indices",
-    "fast": "eFAST indices",
-    "morris": "Morris effects",
-}
 _MOST_BARS, _MOST_LINES, _MOST_LABELS = 20, 7, 10
 _LONGEST_LABEL = 20  # characters
 _WIDTH = 4.2
@@ -63,11 +48,6 @@ def draw(indices: xr.Dataset, kind: str | None = None) -> Figure:
     return {"bars": _bars, "series": _over_time, "plane": _planes}[chosen](indices)
 
 
-def _drawn(indices: xr.Dataset) -> tuple[str, ...]:
-    shown = SHOWN[indices.attrs["method"]]
-    return shown if "ST" in shown else shown[:1]
-
-
 def _each_output(
     indices: xr.Dataset, fill: Callable[[Axes, xr.Dataset], None], height: float, title: str
 ) -> Figure:
@@ -85,18 +65,18 @@ def _each_output(
 
 def _bars(indices: xr.Dataset) -> Figure:
     inputs, more = first_few(list(indices.parameter.values), "inputs", _MOST_BARS)
-    height = max(2.4, 1.4 + len(inputs) * (0.16 + 0.1 * len(_drawn(indices))))
-    title = f"{_METHODS[indices.attrs['method']]}, with 95% intervals{more}"
+    height = max(2.4, 1.4 + len(inputs) * (0.16 + 0.1 * len(method_of(indices).drawn)))
+    title = f"{method_of(indices).title}, with 95% intervals{more}"
     return _each_output(indices, _bar_panel, height, title)
 
 
 def _bar_panel(axes: Axes, its: xr.Dataset) -> None:
     its = its.isel(parameter=slice(_MOST_BARS))
-    drawn, rows = _drawn(its), np.arange(its.sizes["parameter"])
+    drawn, rows = method_of(its).drawn, np.arange(its.sizes["parameter"])
     thickness = 0.76 / len(drawn)
     for number, index in enumerate(drawn):
         places, values = rows + (number - (len(drawn) - 1) / 2) * thickness, its[index].values
-        legend = _NAMES[index] if len(drawn) > 1 else None
+        legend = method_of(its).indices[index].label if len(drawn) > 1 else None
         axes.barh(places, values, thickness, color=PALETTE[(0, 4)[number]], label=legend)
         axes.hlines(places, its[f"{index}_low"], its[f"{index}_high"], "black", linewidth=1.3)
     if "monotone" in its and (bent := its.monotone.values == 0).any():
@@ -111,15 +91,15 @@ def _bar_panel(axes: Axes, its: xr.Dataset) -> None:
         low, high = axes.get_xlim()
         axes.set(xlabel="share of the variance", xlim=(min(low, 0), max(high, 1)))
     else:
-        axes.set_xlabel(_NAMES[drawn[0]])
+        axes.set_xlabel(method_of(its).indices[drawn[0]].label)
     if "prcc" in drawn:
         axes.set(xlim=(-1.03, 1.03), xticks=[-1, -0.5, 0, 0.5, 1])
 
 
 def _over_time(indices: xr.Dataset) -> Figure:
-    drawn = _drawn(indices)
+    drawn = method_of(indices).drawn
     names, omitted = first_few(list(map(str, indices.series.values)), "series", 6)
-    strength = abs(indices[f"{leading_index(indices)}_series"].sel(series=names)).fillna(0)
+    strength = abs(indices[f"{method_of(indices).ranks_by}_series"].sel(series=names)).fillna(0)
     strength = (strength / strength.max(["time", "parameter"])).fillna(0).max(["series", "time"])
     order = indices.parameter.values[np.argsort(-strength.values, kind="stable")]
     inputs, more = first_few(list(map(str, order)), "inputs", _MOST_LINES)
@@ -140,9 +120,9 @@ def _over_time(indices: xr.Dataset) -> Figure:
             axes.fill_between(its.time, low, high, color=PALETTE[number], alpha=0.2, linewidth=0)
         _mark_gaps(axes, its)
         axes.axhline(0, color="black", linewidth=0.6)
-        axes.set(xlabel=label(its.time), ylabel=_NAMES[index])
+        axes.set(xlabel=label(its.time), ylabel=method_of(its).indices[index].label)
         axes.set_xlim(float(its.time.min()), float(its.time.max()) or 1)
-    title = f"{_METHODS[indices.attrs['method']]} over time, with 95% intervals{omitted}{more}"
+    title = f"{method_of(indices).title} over time, with 95% intervals{omitted}{more}"
     return titled(figure, title, 3 if len(panels) == 1 else _MOST_LINES + 1)
 
 
@@ -170,7 +150,7 @@ def _plane(axes: Axes, its: xr.Dataset) -> None:
     axes.plot([0, end], [0, end], ":", color="gray", label=above)
     _name_points(axes, its, end)
     axes.locator_params(nbins=5)
-    axes.set(xlim=(0, end), ylim=(0, end), xlabel=_NAMES["mu_star"])
+    axes.set(xlim=(0, end), ylim=(0, end), xlabel=method_of(its).indices["mu_star"].label)
     axes.set_ylabel(r"spread of the effects, $\sigma$")
 
 

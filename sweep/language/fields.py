@@ -17,7 +17,7 @@ from sweep.common.errors import InputError, Place, listed, suggest
 from sweep.language.names import canonical
 from sweep.language.parser import Scope, Text, parse_expression
 from sweep.language.text_files import read_text
-from sweep.language.toml_text import Document, parse_toml
+from sweep.language.toml_text import TomlDocument, parse_toml
 
 _NUMBERS_ONLY = Scope(frozenset(), "Write a number here, or arithmetic on numbers.")
 
@@ -28,7 +28,7 @@ class Field:
 
     value: Any
     path: tuple[str | int, ...] = ()
-    document: Document | None = None
+    document: TomlDocument | None = None
     label: str = ""  # the file behind a mapping that has no positions
 
     @classmethod

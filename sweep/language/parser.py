@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import reduce
 
 from episweep_kernels.symbolic.expression import TIME, Expr, call, number, symbol
+from episweep_kernels.symbolic.operations import OPERATIONS
 from sweep.common import limits
 from sweep.common.errors import InputError, Place, listed, suggest
 from sweep.language.names import SUPERSCRIPTS
@@ -15,10 +16,7 @@ from sweep.language.tokens import Text, Token, tokenize
 __all__ = ["FUNCTIONS", "OPERATORS", "Scope", "Text", "parse_expression", "parse_tokens"]
 
 # The number of arguments; None is two or more.
-FUNCTIONS: dict[str, int | None] = dict.fromkeys(
-    ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "floor"), 1
-)
-FUNCTIONS |= {"min": None, "max": None, "where": 3}
+FUNCTIONS = {name: its.arguments for name, its in OPERATIONS.items() if its.is_function}
 
 NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(3, 10)
 OPERATORS = {"or": ("or", 1), "and": ("and", 2), "+": ("add", SUM), "-": ("sub", SUM)}

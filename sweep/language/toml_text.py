@@ -13,7 +13,7 @@ from typing import Any
 from sweep.common import limits
 from sweep.common.errors import InputError, Place
 
-Path = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]
 
 _TOKEN = re.compile(
     r"""(?P<space>(?:[^\S\n]|[\u200b\ufeff])+) | (?P<comment>\#[^\n]*) | (?P<newline>\n)
@@ -39,11 +39,11 @@ _HINTS = (
 
 
 @dataclass
-class Document:
+class TomlDocument:
     label: str
     text: str
-    keys: dict[Path, tuple[int, int]] = field(default_factory=dict)
-    values: dict[Path, tuple[int, int]] = field(default_factory=dict)
+    keys: dict[KeyPath, tuple[int, int]] = field(default_factory=dict)
+    values: dict[KeyPath, tuple[int, int]] = field(default_factory=dict)
 
     def place(self, start: int, end: int) -> Place:
         first = self.text.rfind("\n", 0, start) + 1
@@ -53,8 +53,8 @@ class Document:
         return Place(f"{self.label}:{number}", line, start - first, length)
 
 
-def parse_toml(text: str, label: str) -> tuple[dict[str, Any], Document]:
-    document = Document(label, text)
+def parse_toml(text: str, label: str) -> tuple[dict[str, Any], TomlDocument]:
+    document = TomlDocument(label, text)
     mended = _Scanner(document).scan()
     try:
         return tomllib.loads(mended), document
@@ -62,7 +62,7 @@ def parse_toml(text: str, label: str) -> tuple[dict[str, Any], Document]:
         raise _syntax_error(str(error), document) from None
 
 
-def _syntax_error(message: str, document: Document) -> InputError:
+def _syntax_error(message: str, document: TomlDocument) -> InputError:
     lines = document.text.split("\n")
     problem, _, position = message.partition(" (at ")
     found = re.match(r"line (\d+)", position)
@@ -81,7 +81,7 @@ def _syntax_error(message: str, document: Document) -> InputError:
 class _Scanner:
     """Never judges the text: where that is no TOML it just moves on, and `tomllib` objects."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: TomlDocument) -> None:
         self.document = document
         everything = list(_TOKEN.finditer(document.text))
         self.pieces = {t.start(): " " if t.lastgroup == "space" else t[0] for t in everything}
@@ -89,8 +89,8 @@ class _Scanner:
         self.at = 0
 
     def scan(self) -> str:
-        table: Path = ()
-        seen: Counter[Path] = Counter()
+        table: KeyPath = ()
+        seen: Counter[KeyPath] = Counter()
         while self.at < len(self.tokens):
             if self.take("["):
                 repeated = self.take("[")
@@ -116,7 +116,7 @@ class _Scanner:
     def last_span(self) -> tuple[int, int]:
         return self.tokens[self.at - 1].span()
 
-    def key(self, path: Path, seen: Counter[Path] | None = None) -> Path:
+    def key(self, path: KeyPath, seen: Counter[KeyPath] | None = None) -> KeyPath:
         while self.peek() and self.tokens[self.at].lastgroup in ("word", "string"):
             token = self.tokens[self.at]
             self.at += 1
@@ -131,12 +131,12 @@ class _Scanner:
                 path = (*path, seen[path] - 1)
         return path
 
-    def pair(self, table: Path) -> None:
+    def pair(self, table: KeyPath) -> None:
         path = self.key(table)
         if self.take("="):
             self.value(path)
 
-    def value(self, path: Path) -> None:
+    def value(self, path: KeyPath) -> None:
         self.check_depth(path)
         first = self.at
         if self.take("["):
@@ -152,7 +152,7 @@ class _Scanner:
         if self.at > first:
             self.document.values[path] = (self.tokens[first].start(), self.last_span()[1])
 
-    def items(self, path: Path, closer: str) -> None:
+    def items(self, path: KeyPath, closer: str) -> None:
         count = 0
         while self.peek() and not self.take(closer):
             before = self.at
@@ -166,7 +166,7 @@ class _Scanner:
             if self.at == before:
                 return
 
-    def check_depth(self, path: Path) -> None:
+    def check_depth(self, path: KeyPath) -> None:
         if len(path) > limits.NESTING:
             raise self.document.place(*self.last_span()).error(
                 f"nested more than {limits.NESTING} deep", "Check the brackets."

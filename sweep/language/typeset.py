@@ -1,16 +1,14 @@
-"""Expressions and models as LaTeX, for amsmath and for MathJax."""
+"""Expressions and the lines of a model as LaTeX, for amsmath and for MathJax."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
+from episweep_kernels.ode.system import Event, LookupTable
 from episweep_kernels.symbolic.expression import Expr, fold
 from sweep.language.names import LETTERS, state_of
 from sweep.language.parser import ATOM, COMPARISON, NOT, OPERATORS, POWER, PRODUCT, SIGN, SUM
 from sweep.language.printing import name_latex
-
-if TYPE_CHECKING:
-    from sweep.model.model import Model
 
 _STRENGTHS = dict(OPERATORS.values())
 _MARKS = {"add": "+", "sub": "-", "lt": "<", "gt": ">", "le": r"\le", "ge": r"\ge", "eq": "="}
@@ -92,15 +90,51 @@ def rows_latex(environment: str, rows: Iterable[Sequence[str]], columns: str = "
     return f"\\begin{{{environment}}}{layout}\n{body}\n\\end{{{environment}}}"
 
 
-def model_latex(model: "Model") -> str:
-    """The definitions and equations as they were typed, for use inside display mathematics."""
-    rows = [
-        (symbol_latex(name), f"= {to_latex(definition)}")
-        for name, definition in model.definitions.items()
-        if state_of(name) not in model.equations
+class ModelLine(NamedTuple):
+    """One line of a typeset model. Every form in which a model is shown is made of these."""
+
+    left: str  # LaTeX
+    relation: str  # LaTeX
+    right: Expr | None
+    remarks: Sequence[tuple[str, Expr | None]] = ()  # our own words, each before an expression
+
+
+def model_lines(
+    definitions: Mapping[str, Expr],
+    equations: Mapping[str, Expr],
+    tables: Iterable[LookupTable],
+    events: Iterable[Event],
+) -> list[ModelLine]:
+    """The definitions and equations as they were typed, then the tables and events."""
+    lines = [
+        ModelLine(symbol_latex(name), "=", definition)
+        for name, definition in definitions.items()
+        if state_of(name) not in equations
     ]
-    rows += [
-        (rf"\frac{{d{name_latex(state)}}}{{dt}}", f"= {to_latex(rate)}")
-        for state, rate in model.equations.items()
+    lines += [
+        ModelLine(rf"\frac{{d{name_latex(state)}}}{{dt}}", "=", rhs)
+        for state, rhs in equations.items()
     ]
+    for table in tables:
+        course = "in steps" if table.stepwise else "in straight lines"
+        words = f"follows a table of {len(table.times):,} times, {course}"
+        lines.append(ModelLine(f"{name_latex(table.name)}(t)", "", None, [(words, None)]))
+    for event in events:
+        timing = {", at t =": event.time, ", every": event.every, ", until": event.until}
+        remarks = [(words, part) for words, part in timing.items() if part]
+        lines += [
+            ModelLine(symbol_latex(name), r"\leftarrow", value, remarks)
+            for name, value in event.changes
+        ]
+    return lines
+
+
+def lines_latex(lines: Iterable[ModelLine]) -> str:
+    """A model's lines, for use inside display mathematics."""
+    rows = []
+    for line in lines:
+        right = f"{line.relation} {to_latex(line.right)}" if line.right else r"\ "
+        for words, part in line.remarks:
+            right += rf"\text{{{words} }} {to_latex(part)}" if part else rf"\text{{{words}}}"
+        rows.append((line.left, right))
     return rows_latex("aligned", rows)

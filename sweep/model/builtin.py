@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-_FOLDER = Path(__file__).parent / "models"
+_FOLDER = Path(__file__).parent / "builtin_models"
 
 
 def builtin_models() -> dict[str, Path]:

@@ -4,9 +4,9 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
+from episweep_kernels.ode.system import Event, LookupTable
 from episweep_kernels.symbolic.expression import Expr
 from episweep_kernels.symbolic.interpreter import evaluate
-from episweep_kernels.ode.system import Event, Table
 from sweep.common import limits
 from sweep.common.errors import suggest
 from sweep.language.fields import Field
@@ -14,7 +14,7 @@ from sweep.language.parser import Scope
 from sweep.model.model import Model
 
 
-def read_table(name: str, field: Field) -> Table:
+def read_table(name: str, field: Field) -> LookupTable:
     field.table("times", "values", "interpolation")
     times, values = ([item.number() for item in field[key].items()] for key in ("times", "values"))
     if not times or len(times) != len(values):
@@ -29,7 +29,7 @@ def read_table(name: str, field: Field) -> Table:
                 'List the times in order. For jumps, write interpolation = "step".',
             )
     stepwise = field["interpolation"].choice(("linear", "step"), "linear") == "step"
-    return Table(name, tuple(times), tuple(values), stepwise)
+    return LookupTable(name, tuple(times), tuple(values), stepwise)
 
 
 def with_events(model: Model, field: Field, scope: Scope, constants: Scope) -> Model:

@@ -7,12 +7,23 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, as_of_now, call, number, substitute, symbol, symbols_in
+from episweep_kernels.ode.system import Event, LookupTable, System
+from episweep_kernels.symbolic.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    as_of_now,
+    call,
+    number,
+    substitute,
+    symbol,
+    symbols_in,
+)
 from episweep_kernels.symbolic.interpreter import evaluate
-from episweep_kernels.ode.system import Event, System, Table
 from sweep.common.errors import Place, suggest
 from sweep.language.names import initial_name, state_of
 from sweep.language.printing import to_text
+from sweep.language.typeset import ModelLine, lines_latex, model_lines
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,7 +46,7 @@ class Model:
     descriptions: Mapping[str, str]
     disease_free: Mapping[str, Expr]
     new_infections: Mapping[str, Expr]
-    tables: tuple[Table, ...] = ()
+    tables: tuple[LookupTable, ...] = ()
     events: tuple[Event, ...] = ()
     show: tuple[str, ...] = ()  # what `simulate` reports, if not the states
     places: Mapping[str, Place] = field(default_factory=dict, compare=False)
@@ -44,9 +55,11 @@ class Model:
         return f"<Model {self.name}: {', '.join(self.states)}>"
 
     def _repr_latex_(self) -> str:
-        from sweep.language.typeset import model_latex
+        return f"$$\n{lines_latex(self.typeset())}\n$$"
 
-        return f"$$\n{model_latex(self)}\n$$"
+    def typeset(self) -> list[ModelLine]:
+        """The model as lines of mathematics, for LaTeX, notebooks and the report."""
+        return model_lines(self.definitions, self.equations, self.tables, self.events)
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -96,16 +109,16 @@ class Model:
     @cached_property
     def system(self) -> System:
         initial = self.expand([symbol(initial_name(state)) for state in self.states])
-        rates = self.expand(list(self.equations.values()))
+        rhs = self.expand(list(self.equations.values()))
         events = tuple(event.mapped(lambda e: self.expand([e])[0]) for event in self.events)
         return System(
-            self.states, tuple(initial), tuple(rates), self.nonnegative, events, self.tables
+            self.states, tuple(initial), tuple(rhs), self.nonnegative, events, self.tables
         )
 
     @property
     def depends_on_time(self) -> bool:
         timed = [TIME, *(table.name for table in self.tables)]
-        return bool(self.events) or not symbols_in(self.system.rates).isdisjoint(timed)
+        return bool(self.events) or not symbols_in(self.system.rhs).isdisjoint(timed)
 
     def unit_of(self, name: str) -> str:
         if name == TIME:
@@ -171,7 +184,7 @@ class Model:
         return mapping if self.nonnegative else {"nonnegative": False} | mapping
 
 
-def _table_mapping(table: Table) -> dict[str, Any]:
+def _table_mapping(table: LookupTable) -> dict[str, Any]:
     mapping: dict[str, Any] = {"times": list(table.times), "values": list(table.values)}
     return mapping | {"interpolation": "step"} if table.stepwise else mapping
 

@@ -12,15 +12,15 @@ import numpy as np
 from episweep_kernels.symbolic.expression import TIME, Expr, walk
 from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.common import limits
-from sweep.model.sbml import reading as sbml
-from sweep.model.builtin import builtin_models
 from sweep.common.errors import Place, listed, suggest
 from sweep.language.equations import Equation, split_equations
 from sweep.language.fields import Field
 from sweep.language.names import canonical, check_new_name, initial_name
 from sweep.language.parser import Scope, parse_tokens
-from sweep.model.model import Model
+from sweep.model.builtin import builtin_models
 from sweep.model.events import read_table, with_events
+from sweep.model.model import Model
+from sweep.model.sbml.reading import SBML_SUFFIXES, read_sbml
 
 ModelSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Model
 
@@ -43,9 +43,15 @@ _DECLARE = "Add it under [parameters]."
 
 
 def load_model(model: ModelSource, *, set: Mapping[str, float | str] | None = None) -> Model:  # noqa: A002
-    """Load a model: a built-in name, the path of a model or SBML file, or a mapping.
+    """Read and check a model.
 
-    `set` replaces the values of parameters and initial values, as in `{"I_initial": 5}`.
+    Args:
+        model: A built-in name, the path of a model or SBML file, a mapping shaped like a model
+            file, or a `Model`.
+        set: Other values for parameters and initial conditions, as in `{"I_initial": 5}`.
+
+    Returns:
+        The model. A mistake in it raises `InputError`, which names the place and the remedy.
     """
     return apply_set(find_model(Field(model), Path()), Field(set, ("set",)))
 
@@ -70,8 +76,8 @@ def find_model(field: Field, folder: Path) -> Model:
         raise field.error(
             f'there is no model "{name}"', suggest(name, [*builtins, *neighbours], otherwise)
         )
-    if path.suffix.lower() in sbml.SUFFIXES:
-        return read_model(Field(sbml.read_sbml(path), (), label=str(path)), path.stem)
+    if path.suffix.lower() in SBML_SUFFIXES:
+        return read_model(Field(read_sbml(path), (), label=str(path)), path.stem)
     content = Field.from_file(path)
     if "model" in content.value and "equations" not in content.value:
         raise content["model"].key_place.error(

@@ -7,36 +7,21 @@ import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
-from sweep.analysis.r0_sensitivity import study_threshold
-from sweep.equilibria.linearisation import Linear
-from sweep.equilibria.reduced import Reduced
-from sweep.common.errors import listed
-from sweep.experiment.experiment import Experiment
-from sweep.sensitivity_analysis.text import leading_index, ranked, scalar_outputs
-from sweep.report.mathematics import name_html, number_html, unit_html
-from sweep.results.statistics import Spread
-from sweep.common.errors import Unavailable
+from sweep.analysis.r0_sensitivity import r0_sensitivity_of
+from sweep.common.errors import Unavailable, listed
 from sweep.common.messages import percent
+from sweep.designs.registry import DESIGNS
+from sweep.equilibria.linearisation import Linearisation
+from sweep.equilibria.reduced import ReducedSystem
+from sweep.experiment.experiment import Experiment
+from sweep.report.mathematics import name_html, number_html, unit_html
+from sweep.results.statistics import Statistics
+from sweep.sensitivity_analysis.registry import method_of
+from sweep.sensitivity_analysis.text import ranked, scalar_outputs
 
 R0 = name_html("R0")
 _MOST_SENTENCES = 8  # about outputs, and about critical values; the tables have the rest
 _FEW_RUNS = 40  # too few for a 95% range
-_DESIGNS = {
-    "lhs": "in a Latin hypercube",
-    "sobol": "in a Sobol sequence",
-    "grid": "on a grid",
-    "saltelli": "in Saltelli's design",
-    "morris": "on Morris's paths",
-    "fast": "on eFAST's curves",
-    "table": "from a table",
-}
-INDEX_NAMES = {
-    "prcc": "partial rank correlation",
-    "pawn": "PAWN index",
-    "delta": "delta index",
-    "ST": "total-effect index",
-    "mu_star": "mean absolute effect",
-}
 
 
 def joined(items: Iterable[Markup]) -> Markup:
@@ -54,9 +39,9 @@ def method(experiment: Experiment) -> Markup:
         design.runs,
         model.name,
         joined(names) if len(names) <= 12 else f"{len(names)} inputs",
-        _DESIGNS[design.kind],
+        DESIGNS[design.kind].phrase,
     )
-    if solver and any(output.reductions for output in experiment.asked.values()):
+    if solver and any(output.needs_trajectory for output in experiment.asked.values()):
         end = number_html(solver.t_end, 6)
         text += Markup(", from t\u00a0=\u00a00 to {}{}").format(end, unit_html(model.time_unit))
     return text + "."
@@ -65,17 +50,17 @@ def method(experiment: Experiment) -> Markup:
 def findings(
     experiment: Experiment,
     runs: xr.Dataset,
-    spreads: Mapping[str, Spread],
+    statistics: Mapping[str, Statistics],
     indices: xr.Dataset | None,
     problems: Sequence[str],
 ) -> list[Markup]:
     sentences = []
-    if "R0" in spreads and spreads["R0"].defined:
-        sentences.append(_r0(experiment, spreads["R0"]) + _levers("R0", indices))
+    if "R0" in statistics and statistics["R0"].defined:
+        sentences.append(_r0(experiment, statistics["R0"]) + _levers("R0", indices))
         sentences += _critical_values(experiment)
-    shown = [name for name, spread in spreads.items() if name != "R0" and spread.defined]
+    shown = [name for name, its in statistics.items() if name != "R0" and its.defined]
     sentences += [
-        _output(runs[k], spreads[k]) + _levers(k, indices) for k in shown[:_MOST_SENTENCES]
+        _output(runs[k], statistics[k]) + _levers(k, indices) for k in shown[:_MOST_SENTENCES]
     ]
     if "precision" in runs.attrs and runs.attrs["stopped"] == "tolerance":
         sentences.append(_sentence(runs.attrs["precision"]))
@@ -93,11 +78,11 @@ def findings(
 def cautions(
     experiment: Experiment,
     runs: xr.Dataset,
-    spreads: Mapping[str, Spread],
+    statistics: Mapping[str, Statistics],
     indices: xr.Dataset | None,
     problems: Sequence[str],
 ) -> list[Markup]:
-    notes = [*problems, *_cut_off_peaks(experiment, spreads)]
+    notes = [*problems, *_cut_off_peaks(experiment, statistics)]
     if runs.attrs.get("stopped", "tolerance") != "tolerance":
         notes.append(runs.attrs["precision"])
     if experiment.model.infected and not experiment.r0:
@@ -106,9 +91,9 @@ def cautions(
         notes.append(runs.R0.attrs["comment"])
     total = experiment.design.runs
     notes += [
-        f"The output {name} has no value in {total - spread.defined:,} runs, which are left out."
-        for name, spread in spreads.items()
-        if spread.defined < total
+        f"The output {name} has no value in {total - its.defined:,} runs, which are left out."
+        for name, its in statistics.items()
+        if its.defined < total
     ]
     if indices is not None:
         notes += filter(None, indices.attrs.get("notes", "").split("\n"))
@@ -120,22 +105,22 @@ def _sentence(text: str) -> Markup:
     return Markup.escape(text if text.endswith(".") else f"{text}.")
 
 
-def _r0(experiment: Experiment, spread: Spread) -> Markup:
+def _r0(experiment: Experiment, its: Statistics) -> Markup:
     subject = R0 + " at t = 0" * experiment.model.depends_on_time
-    share = spread.above_one / spread.defined
+    share = its.above_one / its.defined
     runs = {0: "no run", 1: "every run"}.get(share, f"{percent(share)} of the runs")  # type: ignore[call-overload]
-    if np.isclose(spread.lowest, spread.highest, rtol=1e-9):
-        return Markup("{} is {} in every run.").format(subject, number_html(spread.median))
+    if np.isclose(its.lowest, its.highest, rtol=1e-9):
+        return Markup("{} is {} in every run.").format(subject, number_html(its.median))
     return Markup(
         "{} is above 1 in <b>{}</b>. It ranges from {} to {}, with a median of {}."
-    ).format(subject, runs, *map(number_html, (spread.lowest, spread.highest, spread.median)))
+    ).format(subject, runs, *map(number_html, (its.lowest, its.highest, its.median)))
 
 
 def _critical_values(experiment: Experiment) -> list[Markup]:
-    model, r0, linear = experiment.model, experiment.require_r0(), None
+    model, r0, linearisation = experiment.model, experiment.require_r0(), None
     with contextlib.suppress(Unavailable):
-        linear = Linear(Reduced(model))
-    threshold = study_threshold(model, r0, linear, [])
+        linearisation = Linearisation(ReducedSystem(model))
+    threshold = r0_sensitivity_of(model, r0, linearisation, [])
     now = float(r0.interpret(model.values, 1)[0])
     critical = {k: v for k in experiment.inputs if (v := threshold.critical.get(k)) is not None}
     if not critical or not np.isfinite(now):
@@ -163,26 +148,25 @@ def _crossing(experiment: Experiment, name: str, value: float) -> Markup:
     )
 
 
-def _output(variable: xr.DataArray, spread: Spread) -> Markup:
+def _output(variable: xr.DataArray, its: Statistics) -> Markup:
     described, unit = variable.attrs["long_name"], unit_html(variable.attrs.get("units", ""))
     form = "<code>{}</code>" if described == variable.attrs.get("expression") else "{}"
     subject = Markup("{} ({})").format(
         output_html(str(variable.name)), Markup(form).format(described)
     )
-    runs = "runs" if spread.defined == variable.size else f"{spread.defined:,} runs with a value"
+    runs = "runs" if its.defined == variable.size else f"{its.defined:,} runs with a value"
     lowest, low, median, high, highest = (
-        number_html(x)
-        for x in (spread.lowest, spread.low, spread.median, spread.high, spread.highest)
+        number_html(x) for x in (its.lowest, its.low, its.median, its.high, its.highest)
     )
     if lowest == highest:
         return Markup("{} is {}{} in all {}.").format(subject, median, unit, runs)
-    if (spread.lowest, spread.highest) == (
+    if (its.lowest, its.highest) == (
         0,
         1,
-    ) and spread.share_lowest + spread.share_highest > 0.999999:
-        share = percent(spread.share_highest)
+    ) and its.share_lowest + its.share_highest > 0.999999:
+        share = percent(its.share_highest)
         return Markup("{} is 1 in {} of the {}, and otherwise 0.").format(subject, share, runs)
-    if spread.defined < _FEW_RUNS:
+    if its.defined < _FEW_RUNS:
         return Markup("{} ranges from {} to {}{} in the {}.").format(
             subject, lowest, highest, unit, runs
         )
@@ -191,16 +175,16 @@ def _output(variable: xr.DataArray, spread: Spread) -> Markup:
     )
 
 
-def _cut_off_peaks(experiment: Experiment, spreads: Mapping[str, Spread]) -> list[str]:
+def _cut_off_peaks(experiment: Experiment, statistics: Mapping[str, Statistics]) -> list[str]:
     notes = []
     for name, output in experiment.asked.items():
         if output.expression.op == "peak_time" and experiment.solver:
-            spread = spreads[name]
-            if spread.highest >= experiment.solver.t_end:
-                share = percent(spread.share_highest)
+            its = statistics[name]
+            if its.highest >= experiment.solver.t_end:
+                share = percent(its.share_highest)
                 notes.append(f"{name} is t_end in {share} of the runs: their peak is still to come")
-            if spread.lowest == 0 and spread.share_lowest > 0.01:
-                share = percent(spread.share_lowest)
+            if its.lowest == 0 and its.share_lowest > 0.01:
+                share = percent(its.share_lowest)
                 notes.append(
                     f"{name} is 0 in {share} of the runs: they never rise above their start"
                 )
@@ -211,7 +195,7 @@ def _levers(output: str, indices: xr.Dataset | None) -> Markup:
     """The inputs whose intervals exclude zero, down to a tenth of the first one's index."""
     if indices is None or output not in scalar_outputs(indices) or indices.sizes["parameter"] < 2:
         return Markup()
-    its, index = ranked(indices, output), leading_index(indices)
+    its, index = ranked(indices, output), method_of(indices).ranks_by
     if its.reason.item():
         return Markup()
     values = its[index].values
@@ -222,18 +206,22 @@ def _levers(output: str, indices: xr.Dataset | None) -> Markup:
     if not places.size:
         return Markup(" No input stands out at this number of runs.")
     leaders = joined(_leader(its.isel(parameter=at), index) for at in places)
-    return Markup(" By {}, it depends most on {}.").format(INDEX_NAMES[index], leaders)
+    return Markup(" By {}, it depends most on {}.").format(
+        method_of(indices).indices[index].words, leaders
+    )
 
 
 def _leader(its: xr.Dataset, index: str) -> Markup:
     value, margin = float(its[index]), float(its[f"{index}_high"] - its[f"{index}_low"]) / 2
-    detail = _index(value, index)
+    detail = _index(value, its)
     if "monotone" in its and not its.monotone:
         detail = "it both rises and falls"
     elif margin > abs(value) / 5:
-        detail += "\u00a0±\u00a0" + _index(margin, index)
+        detail += "\u00a0±\u00a0" + _index(margin, its)
     return Markup("{}\u00a0({})").format(name_html(str(its.parameter.item())), detail)
 
 
-def _index(value: float, index: str) -> str:
-    return number_html(value) if index == "mu_star" else f"{value:.2f}".replace("-", "−")
+def _index(value: float, indices: xr.Dataset) -> str:
+    if method_of(indices).has_output_units:
+        return number_html(value)
+    return f"{value:.2f}".replace("-", "−")

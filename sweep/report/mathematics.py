@@ -5,15 +5,14 @@ import math
 from latex2mathml.converter import convert
 from markupsafe import Markup
 
-from episweep_kernels.symbolic.operations import COMPARISONS
+from episweep_kernels.ode.system import EXTINCT
 from episweep_kernels.symbolic.expression import Expr, walk
-from episweep_kernels.ode.system import Event
+from episweep_kernels.symbolic.operations import COMPARISONS
 from sweep.language.names import LETTERS, parts, state_of
-from sweep.language.printing import name_latex, to_text
-from sweep.language.typeset import symbol_latex, to_latex
+from sweep.language.printing import to_text
+from sweep.language.typeset import to_latex
 from sweep.model.model import Model
 
-_EXTINCT = 1e-250  # what is left of a state that solvers no longer follow
 _PLURAL = ("second", "minute", "hour", "day", "week", "month", "year")
 _LARGEST_TYPESET = 200  # operations in one term
 
@@ -31,7 +30,7 @@ def name_html(name: str) -> Markup:
 def number_html(value: float, digits: int = 3) -> Markup:
     if not math.isfinite(value):
         return Markup("–" if math.isnan(value) else "−∞" if value < 0 else "∞")
-    if abs(value) < _EXTINCT:
+    if abs(value) < EXTINCT:  # what is left of a state that solvers no longer follow
         return Markup("0")
     figures, _, exponent = f"{value:.{digits - 1}e}".partition("e")
     if -4 < int(exponent) < 9:
@@ -48,39 +47,18 @@ def unit_html(unit: str) -> str:
 
 
 def equations(model: Model) -> list[tuple[Markup, Markup]]:
-    """The left and right side of each line."""
-    lines = [
-        (_math(symbol_latex(name)), _terms("=", definition))
-        for name, definition in model.definitions.items()
-        if state_of(name) not in model.equations
-    ]
-    lines += [
-        (_math(rf"\frac{{d{name_latex(state)}}}{{dt}}"), _terms("=", rate))
-        for state, rate in model.equations.items()
-    ]
-    for table in model.tables:
-        course = "in steps" if table.stepwise else "in straight lines"
-        text = f"follows a table of {len(table.times):,} times, {course}"
-        lines.append((_math(f"{name_latex(table.name)}(t)"), Markup.escape(text)))
-    lines += [
-        (_math(symbol_latex(name)), _terms(r"\leftarrow", value) + _when(event))
-        for event in model.events
-        for name, value in event.changes
-    ]
+    """The left and right side of each line of a model."""
+    lines = []
+    for line in model.typeset():
+        right = _terms(line.relation, line.right) if line.right else Markup()
+        for words, part in line.remarks:
+            right += Markup("{} {}").format(words, expression_html(part)) if part else words
+        lines.append((_math(line.left), right))
     return lines
 
 
 def expression_html(expression: Expr) -> Markup:
     return _terms("", expression)
-
-
-def _when(event: Event) -> Markup:
-    timing = {"at t =": event.time, "every": event.every, "until": event.until}
-    return Markup().join(
-        Markup(", {} {}").format(word, expression_html(part))
-        for word, part in timing.items()
-        if part
-    )
 
 
 def _math(latex: str) -> Markup:

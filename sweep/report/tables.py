@@ -9,17 +9,17 @@ from markupsafe import Markup
 
 from sweep.designs.distributions import Distribution
 from sweep.experiment.experiment import Experiment
-from sweep.sensitivity_analysis.text import SHOWN, ranked, scalar_outputs
 from sweep.language.names import initial_name
-from sweep.report.findings import INDEX_NAMES, joined, output_html
+from sweep.report.findings import joined, output_html
 from sweep.report.mathematics import expression_html, name_html, number_html
-from sweep.results.statistics import MOST_SORTED, Spread
+from sweep.results.statistics import MOST_SORTED, Statistics
+from sweep.sensitivity_analysis.registry import method_of
+from sweep.sensitivity_analysis.text import ranked, scalar_outputs
 
-_HEADINGS = INDEX_NAMES | {"S1": "first-order index", "mu": "mean effect", "sigma": "its deviation"}
 _MOST_LEVELS, _MOST_LISTED, _MOST_PAIRS = 8, 40, 5
 
 
-class Table(NamedTuple):
+class HtmlTable(NamedTuple):
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -29,18 +29,18 @@ class Table(NamedTuple):
 def tables(
     experiment: Experiment,
     runs: xr.Dataset,
-    spreads: Mapping[str, Spread],
+    statistics: Mapping[str, Statistics],
     indices: xr.Dataset | None,
-) -> list[Table]:
-    found = [_outputs(experiment, runs, spreads), _inputs(experiment), _fixed(experiment)]
+) -> list[HtmlTable]:
+    found = [_outputs(experiment, runs, statistics), _inputs(experiment), _fixed(experiment)]
     if indices is not None:
         found[1:1] = [_indices(indices), _pairs(indices)]
     if experiment.design.runs <= _MOST_LISTED:
-        found.insert(0, _runs(experiment, runs, spreads))
+        found.insert(0, _runs(experiment, runs, statistics))
     return [_without_empty_columns(table) for table in found if table.rows]
 
 
-def _without_empty_columns(table: Table) -> Table:
+def _without_empty_columns(table: HtmlTable) -> HtmlTable:
     used = [at for at in range(len(table.header)) if any(row[at] for row in table.rows)]
     header, *rows = ([row[at] for at in used] for row in [table.header, *table.rows])
     return table._replace(header=header, rows=rows)
@@ -50,10 +50,12 @@ def _unit(unit: str) -> str:
     return "" if unit == "1" else unit
 
 
-def _outputs(experiment: Experiment, runs: xr.Dataset, spreads: Mapping[str, Spread]) -> Table:
+def _outputs(
+    experiment: Experiment, runs: xr.Dataset, statistics: Mapping[str, Statistics]
+) -> HtmlTable:
     rows: list[list[str]] = []
-    for name, spread in spreads.items():
-        values = (spread.median, spread.low, spread.high, spread.lowest, spread.highest)
+    for name, its in statistics.items():
+        values = (its.median, its.low, its.high, its.lowest, its.highest)
         error = runs[name].attrs.get("estimated_error")
         rows.append(
             [
@@ -65,24 +67,24 @@ def _outputs(experiment: Experiment, runs: xr.Dataset, spreads: Mapping[str, Spr
         )
     header = ["output", "median", "2.5%", "97.5%", "lowest", "highest", "unit", "relative error"]
     sampled = experiment.design.runs > MOST_SORTED
-    return Table(
+    return HtmlTable(
         "Outputs", header, rows, "Percentiles are from a million runs, at random." * sampled
     )
 
 
-def _indices(indices: xr.Dataset) -> Table:
-    shown = SHOWN[indices.attrs["method"]]
+def _indices(indices: xr.Dataset) -> HtmlTable:
+    shown = method_of(indices).shown
     rows: list[list[str]] = []
     for output in scalar_outputs(indices):
         its = ranked(indices, output)
         for at, name in enumerate([] if its.reason.item() else its.parameter.values):
             cells = [_interval(its, index, at) for index in shown]
             rows.append([output_html(output), name_html(str(name)), *cells])
-    header = ["output", "input", *(_HEADINGS[index] for index in shown)]
-    return Table("Sensitivity", header, rows, "In brackets: the 95% interval.")
+    header = ["output", "input", *(method_of(indices).indices[index].words for index in shown)]
+    return HtmlTable("Sensitivity", header, rows, "In brackets: the 95% interval.")
 
 
-def _pairs(indices: xr.Dataset) -> Table:
+def _pairs(indices: xr.Dataset) -> HtmlTable:
     rows: list[list[str]] = []
     for output in scalar_outputs(indices) if "S2" in indices else []:
         its = (
@@ -97,30 +99,32 @@ def _pairs(indices: xr.Dataset) -> Table:
                 [output_html(output), joined(map(name_html, pair)), _interval(clear, "S2", at)]
             )
     note = "The strongest pairs whose 95% intervals are above zero."
-    return Table("Interactions", ["output", "inputs", "second-order index"], rows, note)
+    return HtmlTable("Interactions", ["output", "inputs", "second-order index"], rows, note)
 
 
-def _runs(experiment: Experiment, runs: xr.Dataset, spreads: Mapping[str, Spread]) -> Table:
-    names = [*experiment.inputs, *spreads]
+def _runs(
+    experiment: Experiment, runs: xr.Dataset, statistics: Mapping[str, Statistics]
+) -> HtmlTable:
+    names = [*experiment.inputs, *statistics]
     columns = (runs[name].broadcast_like(runs.status).values.ravel() for name in names)
     rows: list[list[str]] = [
         [str(number), *(number_html(value, 4) for value in row)]
         for number, row in enumerate(zip(*columns, strict=True), start=1)
     ]
-    header: list[str] = ["run", *map(name_html, experiment.inputs), *map(output_html, spreads)]
-    return Table("Every run", header, rows)
+    header: list[str] = ["run", *map(name_html, experiment.inputs), *map(output_html, statistics)]
+    return HtmlTable("Every run", header, rows)
 
 
 def _interval(its: xr.Dataset, index: str, at: int) -> Markup:
     numbers = [float(its[index + end][at]) for end in ("", "_low", "_high")]
-    if its.attrs["method"] == "morris" or not np.isfinite(numbers).all():
+    if method_of(its).has_output_units or not np.isfinite(numbers).all():
         texts = list(map(number_html, numbers))
     else:
         texts = [Markup(f"{round(value, 3) + 0:.3f}".replace("-", "−")) for value in numbers]
     return Markup("{} <small>[{},\u00a0{}]</small>").format(*texts)
 
 
-def _inputs(experiment: Experiment) -> Table:
+def _inputs(experiment: Experiment) -> HtmlTable:
     model, is_table = experiment.model, experiment.design.kind == "table"
     rows: list[list[str]] = [
         [
@@ -131,7 +135,7 @@ def _inputs(experiment: Experiment) -> Table:
         ]
         for name, varied in experiment.inputs.items()
     ]
-    return Table("Varied inputs", ["input", "meaning", "distribution", "unit"], rows)
+    return HtmlTable("Varied inputs", ["input", "meaning", "distribution", "unit"], rows)
 
 
 def _distribution(varied: Distribution, *, is_table: bool) -> Markup:
@@ -150,7 +154,7 @@ def _distribution(varied: Distribution, *, is_table: bool) -> Markup:
     return Markup("{}: {}").format(varied.kind, Markup(", ").join(given))
 
 
-def _fixed(experiment: Experiment) -> Table:
+def _fixed(experiment: Experiment) -> HtmlTable:
     model = experiment.model
     rows: list[list[str]] = [
         [
@@ -164,4 +168,4 @@ def _fixed(experiment: Experiment) -> Table:
         for name in [*model.parameters, *map(initial_name, model.states)]
         if name not in experiment.inputs
     ]
-    return Table("Fixed values", ["name", "meaning", "value", "unit"], rows)
+    return HtmlTable("Fixed values", ["name", "meaning", "value", "unit"], rows)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from episweep_kernels.symbolic.arrays import Floats
+from sweep.equilibria.probes import POINTS
 from sweep.model.model import Model
 from sweep.reproduction.next_generation import NextGeneration
-from sweep.equilibria.probes import POINTS
 
 Runs: TypeAlias = NDArray[np.intp]
 R0At: TypeAlias = Callable[[Floats, Runs], Floats]  # these runs' R0, with the parameter at these

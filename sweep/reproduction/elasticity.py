@@ -4,16 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from episweep_kernels.symbolic.calculus import jacobian
 from episweep_kernels.symbolic.arrays import Floats, Values
-from episweep_kernels.symbolic.interpreter import evaluate
-from episweep_kernels.symbolic.interpreter import slopes
+from episweep_kernels.symbolic.calculus import jacobian
+from episweep_kernels.symbolic.interpreter import directional_derivatives, evaluate
 from sweep.equilibria.linearisation import null_vectors
 from sweep.reproduction.next_generation import NextGeneration
 
 
 def relative_steps(names: Sequence[str], values: Values) -> dict[str, Floats]:
-    """Velocities for `slopes`: in each direction, one parameter grows at a relative rate of 1."""
+    """Velocities of the parameters: in each direction, one grows at a relative rate of 1."""
     return {name: row * values[name] for name, row in zip(names, np.eye(len(names)), strict=True)}
 
 
@@ -21,16 +20,20 @@ def r0_elasticities(r0: NextGeneration, names: Sequence[str], values: Values) ->
     """NaN where R0 has a corner, as where two strains tie, and where R0 is 0."""
     velocities = relative_steps(names, values)
     values = r0.disease_free.complete(values, 1)
-    if settler := r0.disease_free.settler:
+    if steady_state := r0.disease_free.steady_state:
         matrix = np.array(
-            [evaluate(row, values) for row in jacobian(settler.rates, settler.states)]
+            [evaluate(row, values) for row in jacobian(steady_state.rhs, steady_state.states)]
         )
-        moves = -np.linalg.solve(matrix, slopes(settler.rates, values, velocities))
-        velocities |= dict(zip(settler.states, moves, strict=True))
+        moves = -np.linalg.solve(
+            matrix, directional_derivatives(steady_state.rhs, values, velocities)
+        )
+        velocities |= dict(zip(steady_state.states, moves, strict=True))
     n = len(r0.matrices[0])
     entries = [entry for matrix in r0.matrices for row in matrix for entry in row]
     f, v = np.reshape(evaluate(entries, values), (2, n, n))
-    df, dv = np.moveaxis(slopes(entries, values, velocities).reshape(2, n, n, len(names)), -1, 1)
+    df, dv = np.moveaxis(
+        directional_derivatives(entries, values, velocities).reshape(2, n, n, len(names)), -1, 1
+    )
     inverse = np.linalg.inv(v)
     k = f @ inverse
     roots = np.linalg.eigvals(k)

@@ -4,7 +4,15 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
-from episweep_kernels.symbolic.expression import Expr, call, number, product, symbols_in, total, walk
+from episweep_kernels.symbolic.expression import (
+    Expr,
+    call,
+    number,
+    product,
+    symbols_in,
+    total,
+    walk,
+)
 from sweep.common.errors import Unavailable
 
 _MOST_TERMS = 20_000

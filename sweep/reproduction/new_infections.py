@@ -11,14 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from episweep_kernels.symbolic.calculus import derivative
-from episweep_kernels.symbolic.operations import COMPARISONS
 from episweep_kernels.symbolic.expression import Expr, replace, symbols_in, walk
 from episweep_kernels.symbolic.interpreter import evaluate
-from sweep.common.errors import listed
-from sweep.language.printing import to_text
+from episweep_kernels.symbolic.operations import COMPARISONS
+from sweep.common.errors import Unavailable, listed
 from sweep.equilibria.disease_free import without_infection
 from sweep.equilibria.probes import Probes
-from sweep.common.errors import Unavailable
+from sweep.language.printing import to_text
 from sweep.reproduction.flows import Splitter, Term, collected, negated, sum_of
 
 
@@ -31,40 +30,40 @@ class Split:
     notes: list[str]
 
 
-def split_rates(rates: Mapping[str, Expr], given: Mapping[str, Expr], probes: Probes) -> Split:
+def split_flows(rhs: Mapping[str, Expr], given: Mapping[str, Expr], probes: Probes) -> Split:
     """`given` is the user's own choice of new infections, if any."""
     infected = probes.model.infected
-    splitter = Splitter(frozenset(rates), frozenset(infected))
+    splitter = Splitter(frozenset(rhs), frozenset(infected))
     if given:
         new = [splitter(given[state]) if state in given else [] for state in infected]
         other = [
-            collected(splitter(rates[s]) + negated(f)) for s, f in zip(infected, new, strict=True)
+            collected(splitter(rhs[s]) + negated(f)) for s, f in zip(infected, new, strict=True)
         ]
         return Split(list(map(sum_of, new)), list(map(sum_of, other)), [])
-    early = replace(list(rates.values()), _early_tests(rates, infected))
-    return _Classifier(dict(zip(rates, early, strict=True)), splitter, probes).split()
+    early = replace(list(rhs.values()), _early_tests(rhs, infected))
+    return _Classifier(dict(zip(rhs, early, strict=True)), splitter, probes).split()
 
 
-def _early_tests(rates: Mapping[str, Expr], infected: Sequence[str]) -> dict[Expr, Expr]:
+def _early_tests(rhs: Mapping[str, Expr], infected: Sequence[str]) -> dict[Expr, Expr]:
     """What each test of the infected alone, such as I < beds, says as an outbreak starts."""
-    uninfected = rates.keys() - infected
-    nodes = walk(rates.values())
+    uninfected = rhs.keys() - infected
+    nodes = walk(rhs.values())
     tests = [n for n in nodes if n.op in COMPARISONS and uninfected.isdisjoint(n.symbols)]
     return dict(zip(tests, without_infection(tests, infected), strict=True))
 
 
 class _Classifier:
-    def __init__(self, rates: Mapping[str, Expr], splitter: Splitter, probes: Probes) -> None:
+    def __init__(self, rhs: Mapping[str, Expr], splitter: Splitter, probes: Probes) -> None:
         self.splitter = splitter
         self.infected = probes.model.infected
         self.uninfected = splitter.states - splitter.infected
-        self.terms = {state: self._opened(splitter(rate), state) for state, rate in rates.items()}
+        self.terms = {state: self._opened(splitter(rate), state) for state, rate in rhs.items()}
         self.values = probes.anywhere()
         self.values |= {state: self.values[state] * 1e-6 for state in self.infected}
         self._refuse_hidden_flows()
         signs = self._signs()
-        self.gains: dict[str, list[Term]] = {state: [] for state in rates}
-        self.losses: dict[str, list[Term]] = {state: [] for state in rates}
+        self.gains: dict[str, list[Term]] = {state: [] for state in rhs}
+        self.losses: dict[str, list[Term]] = {state: [] for state in rhs}
         self.losers: dict[object, list[tuple[str, Term]]] = {}
         for state, terms in self.terms.items():
             for term in terms:

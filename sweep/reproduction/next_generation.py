@@ -5,20 +5,27 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from episweep_kernels.symbolic.calculus import jacobian
-from episweep_kernels.symbolic.matrices import Matrix, closure, pattern
-from episweep_kernels.symbolic.expression import NAN, ONE, ZERO, Expr, call, number, substitute, symbols_in
-from episweep_kernels.symbolic.arrays import Floats, Values
 from episweep_kernels.codegen.formulas import Formulas
-from episweep_kernels.symbolic.arrays import select
 from episweep_kernels.numerics.spectral_radius import SpectralRadius
-from episweep_kernels.symbolic.interpreter import Tape
-from sweep.common.errors import listed
-from sweep.model.model import Model
+from episweep_kernels.symbolic.arrays import Floats, Values, select
+from episweep_kernels.symbolic.calculus import jacobian
+from episweep_kernels.symbolic.expression import (
+    NAN,
+    ONE,
+    ZERO,
+    Expr,
+    call,
+    number,
+    substitute,
+    symbols_in,
+)
+from episweep_kernels.symbolic.interpreter import Interpreter
+from episweep_kernels.symbolic.matrices import Matrix, pattern, transitive_closure
+from sweep.common.errors import Unavailable, listed
 from sweep.equilibria.disease_free import Condition, find_disease_free, without_infection
-from sweep.reproduction.new_infections import split_rates
 from sweep.equilibria.probes import POINTS, Probes, vanishes
-from sweep.common.errors import Unavailable
+from sweep.model.model import Model
+from sweep.reproduction.new_infections import split_flows
 from sweep.reproduction.spectral_radius import radius_by_lapack, radius_formula
 
 _CHOOSE_F = "Check the equations, or give the new infections under [new_infections]."
@@ -39,9 +46,9 @@ class NextGeneration:
             raise Unavailable("the model names no infected compartments", 'Add infected = ["I"].')
         self.infected = model.infected
         probes = Probes(model, varied)
-        rates = _at_start(model, model.equations)
-        conditions = _invariance(rates, probes)
-        split = split_rates(rates, _at_start(model, model.new_infections), probes)
+        rhs = _at_start(model, model.equations)
+        conditions = _invariance(rhs, probes)
+        split = split_flows(rhs, _at_start(model, model.new_infections), probes)
         # In terms of the values and the uninfected states, over all infected compartments.
         self.f = self._linearised(split.new)
         self.v = self._linearised([-flow for flow in split.other])
@@ -50,15 +57,15 @@ class NextGeneration:
         if not pattern(f).any():
             raise Unavailable("no term of the equations looks like a new infection", _CHOOSE_F)
 
-        wanted = symbols_in(entry for row in f + v for entry in row) & rates.keys()
+        wanted = symbols_in(entry for row in f + v for entry in row) & rhs.keys()
         pinned = _at_start(model, model.disease_free)
-        self.disease_free = find_disease_free(rates, pinned, wanted, probes)
+        self.disease_free = find_disease_free(rhs, pinned, wanted, probes)
         f, v = ([substitute(row, self.disease_free.state) for row in m] for m in (f, v))
         conditions += self.disease_free.conditions
         conditions += _signs(f, v, [self.infected[i] for i in spreading])
         self.notes = self.disease_free.notes + split.notes
         if model.depends_on_time:
-            jumps = any(name in rates for event in model.events for name, _ in event.changes)
+            jumps = any(name in rhs for event in model.events for name, _ in event.changes)
             before = ", before any event changes a state" * jumps
             self.notes.append(f"The rates change with time, so R0 is taken at t = 0{before}.")
 
@@ -91,7 +98,7 @@ class NextGeneration:
 
     def __call__(self, values: Values, count: int) -> Floats:
         """R0 for `count` runs. Each value is one number, or one for each run."""
-        if self._spectral is None and self.disease_free.settler is None:
+        if self._spectral is None and self.disease_free.steady_state is None:
             return self._batch(values, count)
         parts = [slice(at, min(at + _BATCH, count)) for at in range(0, count, _BATCH)]
         return np.concatenate([self._batch(select(values, p), p.stop - p.start) for p in parts])
@@ -100,13 +107,13 @@ class NextGeneration:
     def inputs(self) -> frozenset[str]:
         """The values that R0 may depend on."""
         used = symbols_in(entry for matrix in self.matrices for row in matrix for entry in row)
-        settler = self.disease_free.settler
-        return (used | settler.inputs) - set(settler.states) if settler else used
+        steady_state = self.disease_free.steady_state
+        return (used | steady_state.inputs) - set(steady_state.states) if steady_state else used
 
     @cached_property
-    def _tape(self) -> Tape:
+    def _tape(self) -> Interpreter:
         entries = [entry for matrix in self.matrices for row in matrix for entry in row]
-        return Tape([self._valid, *([self.formula] if self.formula else entries)])
+        return Interpreter([self._valid, *([self.formula] if self.formula else entries)])
 
     def interpret(self, values: Values, count: int) -> Floats:
         """The same as a call, with no kernel to compile: for a few points."""
@@ -130,16 +137,16 @@ def _at_start(model: Model, expressions: Mapping[str, Expr]) -> dict[str, Expr]:
     return dict(zip(expressions, model.at_start(list(expressions.values())), strict=True))
 
 
-def _invariance(rates: Mapping[str, Expr], probes: Probes) -> list[Condition]:
+def _invariance(rhs: Mapping[str, Expr], probes: Probes) -> list[Condition]:
     """With no infected, none may appear: the method rests on that."""
     infected = probes.model.infected
-    inflows = substitute([rates[state] for state in infected], dict.fromkeys(infected, ZERO))
+    inflows = substitute([rhs[state] for state in infected], dict.fromkeys(infected, ZERO))
     values = probes.anywhere()
     conditions = []
     for state, inflow, zero in zip(
         infected, inflows, vanishes(inflows, values, 4 * POINTS), strict=True
     ):
-        feeders = sorted(inflow.symbols & rates.keys())
+        feeders = sorted(inflow.symbols & rhs.keys())
         problem = f"{state} grows with no one infected, so there is no disease-free state"
         remedy = f"If {listed(feeders, 'or')} holds infected people, list it as infected."
         somewhere = {name: number(values[name][0]) for name in feeders}
@@ -155,7 +162,7 @@ def _invariance(rates: Mapping[str, Expr], probes: Probes) -> list[Condition]:
 
 def _spreading(f: Matrix, v: Matrix) -> list[int]:
     """The compartments whose members can still infect someone. The rest do not affect R0."""
-    return np.flatnonzero(pattern(f).any(axis=0) @ closure(pattern(v))).tolist()
+    return np.flatnonzero(pattern(f).any(axis=0) @ transitive_closure(pattern(v))).tolist()
 
 
 def _signs(f: Matrix, v: Matrix, names: Sequence[str]) -> list[Condition]:

@@ -4,11 +4,12 @@ from functools import reduce
 
 import numpy as np
 
-from episweep_kernels.symbolic.matrices import Matrix, blocks, pattern, solve
-from episweep_kernels.symbolic.expression import ONE, ZERO, Expr, call, symbols_in, total, walk
 from episweep_kernels.symbolic.arrays import Floats
+from episweep_kernels.symbolic.expression import ONE, ZERO, Expr, call, symbols_in, total, walk
+from episweep_kernels.symbolic.interpreter import tabulate
+from episweep_kernels.symbolic.matrices import Matrix, blocks, pattern, solve
+from episweep_kernels.symbolic.operations import PIECEWISE
 from sweep.equilibria.probes import POINTS
-from episweep_kernels.symbolic.interpreter import table
 
 _LARGEST_FORMULA = 1_500  # operations; a loop compiles faster than more would
 
@@ -63,10 +64,10 @@ def _irreducible_radius(k: Matrix) -> Expr | None:
 def _has_rank_one(k: Matrix) -> bool:
     """Whether all rows are proportional, whatever the values: as under proportionate mixing."""
     entries = [entry for row in k for entry in row]
-    if any(node.op in ("where", "min", "max", "abs", "floor") for node in walk(entries)):
+    if any(node.op in PIECEWISE for node in walk(entries)):
         return False  # points could miss a branch
     random = np.random.default_rng(0)
     values = {name: random.uniform(0.1, 0.9, POINTS) for name in sorted(symbols_in(entries))}
-    found = table(entries, values, POINTS).reshape(len(k), len(k), POINTS)
+    found = tabulate(entries, values, POINTS).reshape(len(k), len(k), POINTS)
     outer = found[:, :1] * found[:1]
     return bool(np.all(outer) and np.allclose(found * found[0, 0], outer, rtol=1e-11, atol=0))

@@ -1,46 +1,61 @@
-"""The spread of each scalar output, in bounded memory."""
+"""The counts, extremes and quantiles of each output, from one scan of it in bounded memory."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from sweep.common.dimensions import TIME
+from sweep.common.dimensions import TIME_DIM
+from sweep.evaluation.statuses import STATUS
 from sweep.results.datasets import output_names
-from sweep.results.slices import row_slices
+from sweep.results.slices import flat_slice, row_slices
 
 MOST_SORTED = 2**20  # beyond this many runs, quantiles come from a random sample of them
 
 
-@dataclass(frozen=True)
-class Spread:
-    defined: int
-    above_one: int
-    lowest: float
-    low: float  # the 2.5th percentile
-    median: float
-    high: float
-    highest: float
-    share_lowest: float  # of the runs that have exactly that value
-    share_highest: float
+@dataclass
+class Statistics:
+    """Of one output over all runs. A series has only the first count."""
+
+    missing_in_good_runs: int = 0
+    defined: int = 0
+    above_one: int = 0
+    lowest: float = np.nan
+    highest: float = np.nan
+    # These are NaN unless quantiles are asked for.
+    low: float = np.nan  # the 2.5th percentile
+    median: float = np.nan
+    high: float = np.nan
+    share_lowest: float = np.nan  # of the runs that have exactly the lowest value
+    share_highest: float = np.nan
 
 
-def describe(runs: xr.Dataset) -> dict[str, Spread]:
-    scalars = [name for name in output_names(runs) if TIME not in runs[name].dims]
-    return {name: _spread(runs.variables[name]) for name in scalars}
+def scan(runs: xr.Dataset, name: str, *, quantiles: bool = False) -> Statistics:
+    """Read one output, once."""
+    variable, found = runs.variables[name], Statistics()
+    random, sample = np.random.default_rng(0), [np.empty(0)]
+    for first, piece in row_slices(variable):
+        missing = np.isnan(piece).any(axis=1)
+        if missing.any():
+            good = flat_slice(runs.variables[STATUS], first, first + len(piece)) == 0
+            found.missing_in_good_runs += int((missing & good).sum())
+        if TIME_DIM not in variable.dims and not missing.all():
+            values = piece[~missing, 0]
+            found.defined += values.size
+            found.above_one += int((values > 1).sum())
+            found.lowest = np.fmin(found.lowest, values.min())
+            found.highest = np.fmax(found.highest, values.max())
+            if quantiles:
+                sample.append(values[random.random(values.size) < MOST_SORTED / variable.size])
+    if (kept := np.concatenate(sample)).size:
+        with np.errstate(invalid="ignore"):  # between two infinite values
+            found.low, found.median, found.high = np.percentile(kept, [2.5, 50, 97.5])
+        found.share_lowest = float(np.mean(kept == found.lowest))
+        found.share_highest = float(np.mean(kept == found.highest))
+    return found
 
 
-def _spread(variable: xr.Variable) -> Spread:
-    random, share = np.random.default_rng(0), MOST_SORTED / variable.size
-    kept, defined, above_one, lowest, highest = [], 0, 0, np.nan, np.nan
-    for _, piece in row_slices(variable):
-        values = piece[~np.isnan(piece)]
-        if values.size:
-            defined, above_one = defined + values.size, above_one + int((values > 1).sum())
-            lowest, highest = np.fmin(lowest, values.min()), np.fmax(highest, values.max())
-            kept.append(values[random.random(values.size) < share])
-    sample = np.concatenate([*kept, []])
-    with np.errstate(invalid="ignore"):  # between two infinite values
-        low, median, high = np.percentile(sample, [2.5, 50, 97.5]) if sample.size else [np.nan] * 3
-    shares = (float(np.sum(sample == end) / max(sample.size, 1)) for end in (lowest, highest))
-    return Spread(defined, above_one, lowest, low, median, high, highest, *shares)
+def scalar_statistics(runs: xr.Dataset) -> dict[str, Statistics]:
+    """The statistics, with quantiles, of each output that is not a series."""
+    scalars = [name for name in output_names(runs) if TIME_DIM not in runs[name].dims]
+    return {name: scan(runs, name, quantiles=True) for name in scalars}

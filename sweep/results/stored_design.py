@@ -1,41 +1,19 @@
-"""Open stored runs, and make sure that they are still the runs of their design."""
-
-import contextlib
-import os
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+"""The design of stored runs, and the check that they are still its runs."""
 
 import numpy as np
 import xarray as xr
 
-from sweep.results.slices import SLICE_NUMBERS
-from sweep.common.dimensions import TIME
-from sweep.results.datasets import output_names
-from sweep.experiment.stored import stored_experiment
-from sweep.designs.registry import read_design
-from sweep.common.dimensions import SAMPLE
+from sweep.common.dimensions import SAMPLE_DIM, TIME_DIM
+from sweep.common.errors import InputError, Place
 from sweep.designs.base import Design
 from sweep.designs.distributions import read_distribution
-from sweep.common.errors import InputError, Place
-from sweep.common.files import open_dataset
+from sweep.designs.registry import DESIGNS, read_design
+from sweep.experiment.stored import stored_experiment
 from sweep.language.fields import Field
+from sweep.results.datasets import output_names
+from sweep.results.slices import SLICE_NUMBERS
 
 _ROUND_OFF = 1e-10  # another CPU may give other last digits of a quantile
-
-
-@contextlib.contextmanager
-def opened(runs: Any) -> Iterator[xr.Dataset]:
-    if isinstance(runs, xr.Dataset):
-        yield runs
-    elif isinstance(runs, str | os.PathLike):
-        with open_dataset(Path(runs, "sweep.nc") if os.path.isdir(runs) else Path(runs)) as dataset:
-            yield dataset
-    else:
-        raise Place().error(
-            "sensitivity takes the dataset that sweep.run returns, or the path of its sweep.nc",
-            'For one output, pass runs[["peak"]].',
-        )
 
 
 def stored_design(runs: xr.Dataset) -> Design:
@@ -52,16 +30,16 @@ def stored_design(runs: xr.Dataset) -> Design:
 def checked_design(runs: xr.Dataset) -> Design:
     """The stored design, once every input of every run is seen to be the one that it gives."""
     design = stored_design(runs)
-    if not design.methods:
+    if not DESIGNS[design.kind].sampling:
         return design
-    if runs.sizes.get(SAMPLE) != design.runs:
-        problem = f"it has {design.runs:,} runs, and there are {runs.sizes.get(SAMPLE, 0):,}"
+    if runs.sizes.get(SAMPLE_DIM) != design.runs:
+        problem = f"it has {design.runs:,} runs, and there are {runs.sizes.get(SAMPLE_DIM, 0):,}"
         raise _mismatch(runs, design, problem)
     for name in design.inputs:
-        if name not in runs.variables or runs[name].dims != (SAMPLE,):
+        if name not in runs.variables or runs[name].dims != (SAMPLE_DIM,):
             raise _mismatch(runs, design, f"the input {name} is missing")
     for name in output_names(runs):
-        if SAMPLE in runs[name].dims and set(runs[name].dims) - {SAMPLE, TIME}:
+        if SAMPLE_DIM in runs[name].dims and set(runs[name].dims) - {SAMPLE_DIM, TIME_DIM}:
             raise _mismatch(runs, design, f"{name} has dimensions other than sample and time")
     step = max(SLICE_NUMBERS // len(design.inputs), design.block)
     for start in range(0, design.runs, step):

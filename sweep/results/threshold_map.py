@@ -1,41 +1,19 @@
 """Maps of R0 over two inputs."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.results.datasets import attributes, file_attributes, named_attributes, r0_attributes
 from sweep.designs.sobol import Sobol
-from sweep.common.errors import Place
-from sweep.experiment.experiment import Experiment, ExperimentSource, read_threshold
-from sweep.language.fields import Field
 from sweep.equilibria.probes import POINTS
+from sweep.experiment.experiment import Experiment
+from sweep.results.datasets import attributes, file_attributes, named_attributes, r0_attributes
 
 CHANCE = "p_above_one"
 _DEFAULT_POINTS = 101
 # Sobol points over the other inputs, at each point of the map.
 _DRAWS_WITH_FORMULA, _DRAWS_WITHOUT = 1024, 64
 _BATCH = 32_768
-
-
-def threshold_map(
-    experiment: ExperimentSource, *, x: str | None = None, y: str | None = None
-) -> xr.Dataset:
-    """R0 over two varied inputs, and the chance that it is above 1 over the other ones.
-
-    The axes are `x` and `y`, else those under [threshold], else the first that R0 depends on.
-    """
-    experiment = Experiment.load(experiment)
-    if x or y:
-        chosen = read_threshold(Field({"x": x, "y": y}, ("threshold",)), experiment.inputs)
-        kept = {k: v for k, v in experiment.threshold.items() if k == "points"}
-        experiment = replace(experiment, threshold=kept | chosen)
-    found = threshold_dataset(experiment)
-    if found is None:
-        raise Place().error("R0 depends on none of the varied inputs", "Vary one that it does.")
-    return found
 
 
 def levers(experiment: Experiment) -> list[str]:
@@ -89,7 +67,7 @@ def threshold_dataset(experiment: Experiment) -> xr.Dataset | None:
 
 def _chance(experiment: Experiment, nodes: dict[str, Floats], others: list[str]) -> Floats:
     r0 = experiment.require_r0()
-    quick = r0.formula is not None and r0.disease_free.settler is None
+    quick = r0.formula is not None and r0.disease_free.steady_state is None
     count = _DRAWS_WITH_FORMULA if quick else _DRAWS_WITHOUT
     inputs = {name: experiment.inputs[name] for name in others}
     draws = Sobol(inputs, count, seed=0).draw(np.arange(count))

@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
-from sweep.common.dimensions import TIME
-from sweep.designs.base import Design, Indices
+from sweep.common.dimensions import TIME_DIM
+from sweep.designs.base import Design, RunIndices
 
 PIECE = 2**19  # runs
 MOST_IN_MEMORY = 2**21  # runs, with up to 8 inputs and no series
@@ -51,7 +51,7 @@ class Scratch:
     def for_runs(runs: xr.Dataset, design: Design) -> "Scratch | None":
         """Beside a large result's file, since the system's temporary folder may be memory."""
         source = runs.encoding.get("source")
-        weight = max(len(design.inputs) / 8, _SERIES_WEIGHT if TIME in runs.dims else 1)
+        weight = max(len(design.inputs) / 8, _SERIES_WEIGHT if TIME_DIM in runs.dims else 1)
         if source is None or design.runs * weight <= MOST_IN_MEMORY:
             return None
         folder = os.path.dirname(source)
@@ -65,7 +65,7 @@ def pieces(size: int) -> Iterator[slice]:
     return (slice(start, min(start + PIECE, size)) for start in range(0, size, PIECE))
 
 
-def take(column: Column, indices: Indices) -> NDArray[Any]:
+def take(column: Column, indices: RunIndices) -> NDArray[Any]:
     if isinstance(column, np.ndarray):
         return column[indices]
     order = indices.ravel().argsort()

@@ -1,6 +1,6 @@
-"""What every method returns, and what they share."""
+"""What the estimator of every method does, and the confidence intervals that they share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from typing import ClassVar, TypeAlias
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy import special
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.designs.base import Design
-from sweep.sensitivity_analysis.response import Flags, Outcome
+from sweep.sensitivity_analysis.response import Flags, Response
 
 # Variables of sensitivity.nc. Their axes are an output's columns, then inputs (twice for S2).
 Estimates: TypeAlias = dict[str, Floats]
@@ -17,14 +17,15 @@ Estimates: TypeAlias = dict[str, Floats]
 CONFIDENCE = 0.95
 
 
-class Method:
+class Estimator:
     """An analysis of one sweep, applied to each of its outputs in turn."""
 
-    indices: ClassVar[Mapping[str, str]]  # those with intervals, each with its long name
     intervals: ClassVar[str]  # how they are found
     undefined: ClassVar[str] = "too few runs differ from the rest"  # why an estimate may be NaN
 
-    def __init__(self, runs: xr.Dataset, design: Design) -> None:
+    def __init__(self, runs: xr.Dataset, design: Design, indices: Sequence[str]) -> None:
+        """`indices` names the estimates that have confidence intervals."""
+        self.indices = indices
         self.runs, self.design, self.count = runs, design, len(design.inputs)
 
     @property
@@ -36,20 +37,20 @@ class Method:
         names = (index + end for index in self.indices for end in ("", "_low", "_high"))
         return {name: np.full((width, self.count), np.nan) for name in names}
 
-    def estimate(self, outcome: Outcome, usable: Flags) -> Estimates:
+    def estimate(self, response: Response, usable: Flags) -> Estimates:
         """Columns that are not `usable` stay NaN."""
-        found, estimator = self.blank(outcome.width), self.estimator(outcome)
-        for column, values in outcome.columns(usable):
-            for name, row in estimator(values).items():
+        found, column_estimator = self.blank(response.width), self.column_estimator(response)
+        for column, values in response.columns(usable):
+            for name, row in column_estimator(values).items():
                 found[name][column] = row
         return found
 
-    def estimator(self, outcome: Outcome) -> Callable[[Floats], Estimates]:
+    def column_estimator(self, response: Response) -> Callable[[Floats], Estimates]:
         """For a method that takes one column at a time."""
         raise NotImplementedError
 
-    def input_column(self, name: str, outcome: Outcome) -> Floats:
-        return outcome.select(np.asarray(self.runs.variables[name].values, float))
+    def input_column(self, name: str, response: Response) -> Floats:
+        return response.select(np.asarray(self.runs.variables[name].values, float))
 
 
 def with_interval(name: str, estimate: Floats, error: Floats, freedom: float) -> Estimates:

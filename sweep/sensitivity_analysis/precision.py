@@ -6,11 +6,10 @@ import numpy as np
 import xarray as xr
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.common.dimensions import TIME
-from sweep.common.dimensions import SAMPLE
-from sweep.designs.saltelli import Saltelli
+from sweep.common.dimensions import SAMPLE_DIM, TIME_DIM
 from sweep.common.errors import listed
-from sweep.sensitivity_analysis.dataset import OUTPUT, analyse
+from sweep.designs.saltelli import Saltelli
+from sweep.sensitivity_analysis.dataset import OUTPUT, compute_indices
 from sweep.sensitivity_analysis.methods.sobol import SobolIndices
 
 FEWEST_POINTS = 256  # below this, the scrambles may agree only because all missed something
@@ -58,8 +57,8 @@ def judge(runs: xr.Dataset, design: Saltelli) -> Precision:
 
     Its intervals must be near the tolerance already, and its estimates within it of today's.
     """
-    tolerance, scalars = design.tolerance or 0, runs.drop_dims(TIME, errors="ignore")
-    whole = analyse(scalars, design)
+    tolerance, scalars = design.tolerance or 0, runs.drop_dims(TIME_DIM, errors="ignore")
+    whole = compute_indices(scalars, design)
     # An output that varies in too few runs for an estimate needs more of them.
     is_judged = whole.reason.isin(["", SobolIndices.undefined]).values
     unjudged = list(whole[OUTPUT].values[~is_judged])
@@ -68,8 +67,8 @@ def judge(runs: xr.Dataset, design: Saltelli) -> Precision:
     estimates, widest = _measured(whole.isel({OUTPUT: is_judged}))
     if widest > tolerance or design.n < FEWEST_POINTS:
         return Precision(tolerance, widest, False, unjudged)
-    half = analyse(
-        scalars.isel({SAMPLE: slice(design.runs // 2)}), replace(design, n=design.n // 2)
+    half = compute_indices(
+        scalars.isel({SAMPLE_DIM: slice(design.runs // 2)}), replace(design, n=design.n // 2)
     )
     earlier, widest_earlier = _measured(half.isel({OUTPUT: is_judged}))
     is_steady = bool(np.all(np.abs(estimates - earlier) <= tolerance))

@@ -10,10 +10,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from episweep_kernels.symbolic.arrays import Floats
+from sweep.common.dimensions import SAMPLE_DIM, TIME_DIM
+from sweep.designs.base import Design, RunIndices
 from sweep.results.slices import SLICE_NUMBERS, row_slices
-from sweep.common.dimensions import TIME
-from sweep.common.dimensions import SAMPLE
-from sweep.designs.base import Design, Indices
 from sweep.sensitivity_analysis.disk_columns import DiskColumn, Scratch
 
 Flags: TypeAlias = NDArray[np.bool_]
@@ -26,7 +25,7 @@ _SCRATCH_NUMBERS, _MOST_OPEN_FILES = 128 * SLICE_NUMBERS, 64
 class Moments:
     """Of each column. Where `missing` is not zero, the rest mean nothing."""
 
-    missing: Indices
+    missing: RunIndices
     low: Floats
     high: Floats
     mean: Floats
@@ -34,14 +33,14 @@ class Moments:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Response:
     variable: xr.Variable
     design: Design
     kept: Flags | None = None  # for each block; None keeps all
 
     @property
     def width(self) -> int:
-        return self.variable.sizes.get(TIME, 1)
+        return self.variable.sizes.get(TIME_DIM, 1)
 
     @cached_property
     def blocks(self) -> int:
@@ -70,8 +69,10 @@ class Outcome:
         for start in range(0, self.width, step):
             (numbers,) = np.nonzero(wanted[start : start + step])
             if numbers.size:
-                part = self.variable.isel({TIME: slice(start, start + step)}, missing_dims="ignore")
-                values = np.asarray(part.transpose(SAMPLE, ...).values, float)
+                part = self.variable.isel(
+                    {TIME_DIM: slice(start, start + step)}, missing_dims="ignore"
+                )
+                values = np.asarray(part.transpose(SAMPLE_DIM, ...).values, float)
                 values = values.reshape(len(values), -1)
                 for number in numbers.tolist():
                     yield start + number, np.ascontiguousarray(self.select(values[:, number]))
@@ -107,7 +108,7 @@ def _scale(low: Floats, high: Floats) -> Floats:
     return np.maximum(np.maximum(-low, high), np.finfo(float).tiny)
 
 
-def _moments(values: Floats) -> tuple[int, Indices, Floats, Floats, Floats, Floats]:
+def _moments(values: Floats) -> tuple[int, RunIndices, Floats, Floats, Floats, Floats]:
     low, high = values.min(axis=0), values.max(axis=0)
     missing = np.zeros(low.size, np.int64)
     if not (np.isfinite(low) & np.isfinite(high)).all():

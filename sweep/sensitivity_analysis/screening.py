@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.results.slices import row_slices
-from sweep.designs.base import Design, Indices
 from sweep.common.errors import listed
-from sweep.sensitivity_analysis.response import Flags, Outcome
+from sweep.designs.base import Design, RunIndices
+from sweep.results.slices import row_slices
+from sweep.sensitivity_analysis.response import Flags, Response
 
 CONSTANT = "it is constant"
 ROUND_OFF = "it varies only by round-off"
@@ -26,7 +26,7 @@ _NARROW = 0.8  # a range that holds less than this share of all runs tells where
 
 @dataclass(frozen=True)
 class Screened:
-    outcome: Outcome
+    response: Response
     reasons: list[str]  # for each column; empty where it can be analysed
     lacking: str = ""  # how many runs lack a value and where, and what was done about it
 
@@ -35,65 +35,65 @@ class Screened:
         return np.array([not reason for reason in self.reasons])
 
 
-def screen(outcome: Outcome, fewest_blocks: int, *, drop_failed: bool) -> Screened:
-    missing, lacking = outcome.moments.missing, ""
+def screen(response: Response, fewest_blocks: int, *, drop_failed: bool) -> Screened:
+    missing, lacking = response.moments.missing, ""
     # A time at which no run has a value, such as 0/0 at the start, is held against no run.
-    if (partly := (missing > 0) & (missing < outcome.runs)).any():
-        count = sum(indices.size for indices in _failed_runs(outcome, partly))
-        where = _whereabouts(outcome.design, _failed_runs(outcome, partly), count)
+    if (partly := (missing > 0) & (missing < response.runs)).any():
+        count = sum(indices.size for indices in _failed_runs(response, partly))
+        where = _whereabouts(response.design, _failed_runs(response, partly), count)
         lacking = (
-            f"{count:,} of {outcome.design.runs:,} runs have no value (they failed, or it "
+            f"{count:,} of {response.design.runs:,} runs have no value (they failed, or it "
             f"never happens or is undefined), {where}"
         )
         if drop_failed:
-            spoiled = np.zeros(outcome.blocks, bool)
-            for indices in _failed_runs(outcome, partly):
-                spoiled[indices // outcome.design.block] = True
-            outcome = replace(outcome, kept=~spoiled)
-    if outcome.blocks < fewest_blocks:
-        needed = fewest_blocks * outcome.design.block
-        reason = f"the method needs {needed:,} runs, but has {outcome.runs:,}"
-        return Screened(outcome, [reason] * outcome.width, lacking)
+            spoiled = np.zeros(response.blocks, bool)
+            for indices in _failed_runs(response, partly):
+                spoiled[indices // response.design.block] = True
+            response = replace(response, kept=~spoiled)
+    if response.blocks < fewest_blocks:
+        needed = fewest_blocks * response.design.block
+        reason = f"the method needs {needed:,} runs, but has {response.runs:,}"
+        return Screened(response, [reason] * response.width, lacking)
     with np.errstate(all="ignore"):
-        reasons = _flat_reasons(outcome)
-    for column in np.flatnonzero(outcome.moments.missing):
+        reasons = _flat_reasons(response)
+    for column in np.flatnonzero(response.moments.missing):
         reasons[column] = lacking if partly[column] else "no run has a value"
-    return Screened(outcome, reasons, lacking)
+    return Screened(response, reasons, lacking)
 
 
-def _failed_runs(outcome: Outcome, columns: Flags) -> Iterator[Indices]:
-    for first, rows in row_slices(outcome.variable):
+def _failed_runs(response: Response, columns: Flags) -> Iterator[RunIndices]:
+    for first, rows in row_slices(response.variable):
         yield first + np.flatnonzero(~np.isfinite(rows[:, columns]).all(axis=1))
 
 
-def _flat_reasons(outcome: Outcome) -> list[str]:
-    moments = outcome.moments
+def _flat_reasons(response: Response) -> list[str]:
+    moments = response.moments
     size = np.nan_to_num(np.hypot(moments.mean, moments.sd), posinf=0)
-    error = float(np.nan_to_num(outcome.variable.attrs.get("estimated_error", 0), posinf=np.inf))
+    error = float(np.nan_to_num(response.variable.attrs.get("estimated_error", 0), posinf=np.inf))
     # The error is the worst of a sample: a small one gets a margin, and a large one needs none.
     noise = min(_ERROR_MARGIN * error, max(error, _SMALL_ERROR))
     # A series carries the error of its largest values so far.
     is_noise = moments.sd <= noise * np.maximum.accumulate(size)
-    is_round_off = (moments.sd <= _ROUND_OFF * size) | _is_residue(outcome, size)
+    is_round_off = (moments.sd <= _ROUND_OFF * size) | _is_residue(response, size)
     solver = f"it varies no more than the solver's error, estimated at {error:.2g} of its size"
     conditions = [moments.low == moments.high, is_round_off, is_noise]
     return list(map(str, np.select(conditions, [CONSTANT, ROUND_OFF, solver], "")))
 
 
-def _is_residue(outcome: Outcome, size: Floats) -> Flags:
+def _is_residue(response: Response, size: Floats) -> Flags:
     """What is left of (a + b) - a - b varies wildly, but it is tiny and has only a few bits."""
     found = size < _RESIDUE
-    for values in outcome.pieces() if found.any() else ():
+    for values in response.pieces() if found.any() else ():
         found &= ~(np.ascontiguousarray(values).view(np.uint64) & _LOW_BITS).any(axis=0)
         if not found.any():
             break
     return found
 
 
-def _whereabouts(design: Design, failed: Iterator[Indices], failures: int) -> str:
+def _whereabouts(design: Design, failed: Iterator[RunIndices], failures: int) -> str:
     random = np.random.default_rng(0)
 
-    def some(count: int) -> Indices:
+    def some(count: int) -> RunIndices:
         return random.choice(count, min(count, _LOCATED_RUNS), replace=False)
 
     places, chosen = some(failures), []

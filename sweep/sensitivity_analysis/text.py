@@ -1,31 +1,21 @@
-"""Indices as text."""
+"""The inputs in order of importance, and the indices as text."""
 
 import numpy as np
 import xarray as xr
 
 from sweep.common.errors import listed
+from sweep.sensitivity_analysis.registry import method_of
 
-# For each method, its indices: first the one that ranks the inputs.
-SHOWN = {
-    "prcc": ("prcc",),
-    "pawn": ("pawn",),
-    "delta": ("delta",),
-    "sobol": ("ST", "S1"),
-    "fast": ("ST", "S1"),
-    "morris": ("mu_star", "mu", "sigma"),
-}
 _LEADERS = 3
 _ROUGH = 0.15  # a ranking with intervals wider than this is not given without them
-
-
-def leading_index(indices: xr.Dataset) -> str:
-    return SHOWN[indices.attrs["method"]][0]
 
 
 def ranked(indices: xr.Dataset, output: str) -> xr.Dataset:
     """One output's indices, with the inputs that matter most first."""
     its = indices.drop_dims(["series", "time"], errors="ignore").sel(output=output)
-    return its.isel(parameter=np.argsort(-np.abs(its[leading_index(its)].values), kind="stable"))
+    return its.isel(
+        parameter=np.argsort(-np.abs(its[method_of(its).ranks_by].values), kind="stable")
+    )
 
 
 def scalar_outputs(indices: xr.Dataset) -> list[str]:
@@ -34,13 +24,15 @@ def scalar_outputs(indices: xr.Dataset) -> list[str]:
 
 def leaders(indices: xr.Dataset) -> list[str]:
     """For each scalar output, a line with the inputs that matter most."""
-    index, lines = leading_index(indices), []
+    index, lines = method_of(indices).ranks_by, []
     for output in scalar_outputs(indices):
         its = ranked(indices, output)
         pairs = list(zip(its.parameter.values, its[index].values, strict=True))[:_LEADERS]
         found = listed(f"{name} ({_number(value, indices, 2)})" for name, value in pairs)
         widest = float((its[f"{index}_high"] - its[f"{index}_low"]).fillna(0).max()) / 2
-        if widest > _ROUGH * (float(its[index].max()) if index == "mu_star" else 1):
+        if widest > _ROUGH * (
+            float(its[index].max()) if method_of(indices).has_output_units else 1
+        ):
             found += f", but only to ±{_number(widest, indices, 2)}: raise n"
         lines.append(f"  {output}: {'no indices' if its.reason.item() else found}")
     return [f"The inputs that matter most, by {index}:", *lines] if lines else []
@@ -48,7 +40,7 @@ def leaders(indices: xr.Dataset) -> list[str]:
 
 def table(indices: xr.Dataset) -> list[str]:
     """For each scalar output, its inputs in order, with each index and its interval."""
-    shown, lines = SHOWN[indices.attrs["method"]], []
+    shown, lines = method_of(indices).shown, []
     for output in scalar_outputs(indices):
         its = ranked(indices, output)
         if reason := its.reason.item():
@@ -69,7 +61,7 @@ def table(indices: xr.Dataset) -> list[str]:
 
 
 def _number(value: float, indices: xr.Dataset, digits: int) -> str:
-    if indices.attrs["method"] == "morris":  # in the output's units, so of any size
+    if method_of(indices).has_output_units:  # so of any size
         return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.{digits + 1}g}"
     return f"{value:.{digits}f}"
 
@@ -93,3 +85,12 @@ def to_csv(indices: xr.Dataset) -> str:
             frame = frame.rename(columns={"series": "output"}).reindex(columns=columns)
             parts.append(frame.to_csv(index=False, header=False, lineterminator="\n"))
     return "".join(parts)
+
+
+def by_importance(indices: xr.Dataset) -> list[str]:
+    """First the inputs that matter most to some scalar output."""
+    if "output" not in indices.dims:
+        return []
+    sizes = abs(indices[method_of(indices).ranks_by]).fillna(0)
+    strength = (sizes / sizes.sum("parameter")).fillna(0).max("output").values
+    return [str(name) for name in indices.parameter.values[np.argsort(-strength, kind="stable")]]

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from episweep_kernels.symbolic.expression import ONE, ZERO, Expr, call, number, product, walk
 
 MINUS_ONE = number(-1)
+_MOST_FACTORS = 16
 _SUMS = ("add", "sub", "neg")
 
 
@@ -95,7 +96,7 @@ class _Arranger:
             above, below = (b.above, b.below) if node.op == "mul" else (b.below, b.above)
             monomial = _Monomial(self._sorted(a.above + above), self._sorted(a.below + below))
             # Repeated squaring would double the factors, and two small divisors could underflow.
-            if len(monomial.above) <= 16 and len(monomial.below) <= 1:
+            if len(monomial.above) <= _MOST_FACTORS and len(monomial.below) <= 1:
                 return {monomial: _times(node.op, left, right)}
         return {_Monomial((node,)): ONE}
 

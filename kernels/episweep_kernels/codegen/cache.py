@@ -23,6 +23,7 @@ import numba
 import platformdirs
 from filelock import FileLock
 
+from episweep_kernels.codegen.digest import KERNELS, source_digest
 from episweep_kernels.simd import cpu
 
 Kernel = Callable[..., Any]
@@ -30,7 +31,7 @@ Kernel = Callable[..., Any]
 _log = logging.getLogger("episweep.kernels")
 _loaded: dict[str, Kernel] = {}
 _loading = threading.RLock()
-_LOCK_SECONDS = 300
+_LOCK_SECONDS = 300  # after which another process counts as stuck, and we compile in memory
 
 
 def cache_folder() -> Path:
@@ -47,8 +48,9 @@ def load_kernel(source: str, signature: str) -> Kernel:
         return _loaded[text]
 
 
+@functools.cache
 def load_function(function: Callable[..., Any], signature: str) -> Kernel:
-    """The same for a `compiled` function of this package, which depends on no model."""
+    """A `compiled` function of this package, which depends on no model, as a cached kernel."""
     arguments = ", ".join(inspect.signature(function).parameters)
     source = (
         f"from {function.__module__} import {function.__name__}\n\n\n"
@@ -59,11 +61,9 @@ def load_function(function: Callable[..., Any], signature: str) -> Kernel:
 
 @functools.cache
 def _environment() -> str:
-    helpers = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        helpers.update(path.read_bytes())
+    """All that decides a kernel's machine code, besides its own source."""
     versions = (sys.version, numba.__version__, llvmlite.__version__)
-    return repr((helpers.hexdigest(), versions, cpu.description()))
+    return repr((source_digest(KERNELS), versions, cpu.description()))
 
 
 def _load(name: str, text: str, signature: str) -> Kernel:

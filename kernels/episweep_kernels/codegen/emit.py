@@ -3,29 +3,44 @@
 Only generated identifiers and the `repr` of numbers are written, never a user's text.
 """
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from episweep_kernels.symbolic.operations import COMPARISONS, LOGICAL
 from episweep_kernels.symbolic.expression import ONE, Expr, call, fold, walk
+from episweep_kernels.symbolic.operations import COMPARISONS, LOGICAL, OPERATIONS
 
-IMPORTS = """\
-from math import inf, nan
+_SIMD = "episweep_kernels.simd"
+# The module of each name that generated code may use.
+_MODULES = {"inf": "math", "nan": "math", "array": "numpy", "combination": f"{_SIMD}.combination"}
+_MODULES |= dict.fromkeys(("compiled", "merged", "outlined", "splat"), f"{_SIMD}.lanes")
+_MODULES |= dict.fromkeys(("forget_memory", "load", "stack_rows", "store"), f"{_SIMD}.rows")
+_MODULES |= {
+    function: f"{_SIMD}.{module}"
+    for module, _, function in (its.kernel.partition(".") for its in OPERATIONS.values())
+    if function
+}
 
-from kernels.elementary import cos, exp, log, power, sin, tanh
-from kernels.lanes import compiled, merged, outlined
-from kernels.lanes import floor, fma, maximum, minimum, splat, sqrt, where
-"""
+_LONGEST_INLINE = 60  # characters; a longer term gets a line of its own
+_LARGEST_MULTIPLIED_POWER = 8  # beyond it, repeated products lose more digits than pow does
 
-_INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "and": "&", "or": "|"}
-_INFIX |= {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
-_RENAMED = {"min": "minimum", "max": "maximum", "pow": "power"}
-_LONGEST_INLINE = 60
-_LARGEST_MULTIPLIED_POWER = 8
+
+def imports_of(code: str) -> dict[str, str]:
+    """The names that generated code takes from other modules, each with its module."""
+    return {name: _MODULES[name] for name in set(re.findall(r"\w+", code)) & _MODULES.keys()}
+
+
+def module(imports: Mapping[str, str], parts: Iterable[str]) -> str:
+    """The source of a whole module. `imports` holds the module of each name to import."""
+    by_module: dict[str, list[str]] = {}
+    for name in sorted(imports):
+        by_module.setdefault(imports[name], []).append(name)
+    lines = [f"from {home} import {', '.join(by_module[home])}" for home in sorted(by_module)]
+    return "\n\n\n".join(part.strip("\n") for part in ["\n".join(lines), *parts]) + "\n"
 
 
 def function(signature: str, body: Iterable[str], decorator: str = "compiled") -> str:
-    """The decorator is one of those in `lanes`."""
+    """The source of one function. The decorator is one of those in `simd.lanes`."""
     lines = "".join(f"    {line}\n" for line in body) or "    pass\n"
     return f"@{decorator}\ndef {signature}:\n{lines}"
 
@@ -80,17 +95,13 @@ def _operation(node: Expr, as_number: Callable[[Expr], str], as_mask: Callable[[
         raise KeyError(f"no value is given for {node.name}")
     masks = len(node.args) if node.op in LOGICAL else 1 if node.op == "where" else 0
     args = [as_mask(arg) for arg in node.args[:masks]] + [as_number(a) for a in node.args[masks:]]
-    if node.op in _INFIX:
-        return f"({args[0]} {_INFIX[node.op]} {args[1]})"
-    if node.op == "start":
-        return args[0]
-    if node.op in ("neg", "not"):
-        return f"({'-' if node.op == 'neg' else '~'}{args[0]})"
     if node.op == "pow":
         args = [
             f"splat({a.value!r}, WIDTH)" if a.op == "number" else as_number(a) for a in node.args
         ]
-    return f"{_RENAMED.get(node.op, node.op)}({', '.join(args)})"
+    code = OPERATIONS[node.op].kernel
+    _, is_function, name = code.partition(".")
+    return f"{name}({', '.join(args)})" if is_function else code.format(*args)
 
 
 def cheapen_powers(roots: Sequence[Expr]) -> list[Expr]:

@@ -4,16 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from episweep_kernels.simd import cpu
 from episweep_kernels.codegen import emit, inputs
 from episweep_kernels.codegen.cache import Kernel, load_kernel
-from episweep_kernels.symbolic.expression import Expr, symbol, walk
+from episweep_kernels.simd import cpu
 from episweep_kernels.symbolic.arrays import Floats, Values
+from episweep_kernels.symbolic.expression import Expr, symbol, walk
 
 _SIGNATURE = f"void({inputs.SIGNATURE}, float64[:, ::1])"
 _SOURCE = """\
-{imports}from kernels.rows import load, stack_rows, store
-
 WIDTH = {width}
 
 
@@ -53,7 +51,7 @@ class Formulas:
             self.into(out, inputs.pack(self.names, values, count))
         return out
 
-    def into(self, out: Floats, packed: inputs.Inputs) -> None:
+    def into(self, out: Floats, packed: inputs.PackedInputs) -> None:
         """For an iteration, which packs its inputs once and changes them in place."""
         self._kernel = self._kernel or load_kernel(self.source(), _SIGNATURE)
         self._kernel(*packed, out)
@@ -62,10 +60,10 @@ class Formulas:
         leaves = {node: f"p[{slot}]" for slot, node in enumerate(self._symbols)}
         targets = [f"r[{row}] = {{}}" for row in range(len(self.expressions))]
         body = emit.statements(targets, self.expressions, leaves)
-        return _SOURCE.format(
-            imports=emit.IMPORTS,
+        code = _SOURCE.format(
             width=cpu.register_width(),
             inputs=len(self.names),
             results=len(self.expressions),
             body="\n".join(emit.indent(emit.indent(body))),
         )
+        return emit.module(emit.imports_of(code), [code])

@@ -11,22 +11,17 @@ from episweep_kernels.symbolic.arrays import Floats, Values
 SIGNATURE = "float64[::1], float64[:, ::1], int64[::1]"
 
 
-class Inputs(NamedTuple):
+class PackedInputs(NamedTuple):
     values: Floats  # (inputs,): the same for all runs
     varied: Floats  # (varied inputs, runs)
     slots: NDArray[np.int64]  # which input each row of `varied` replaces
 
 
-def pack(names: Sequence[str], values: Values, count: int) -> Inputs:
-    """Each name's value is one number, or an array with one for each of `count` runs."""
-    slots = [slot for slot, name in enumerate(names) if np.ndim(values[name])]
-    shared = np.array([np.nan if np.ndim(values[name]) else values[name] for name in names], float)
+def pack(names: Sequence[str], values: Values, count: int) -> PackedInputs:
+    """The named values as a kernel takes them. Each is one number, or an array of `count`."""
+    given = [values[name] for name in names]
+    slots = [slot for slot, value in enumerate(given) if getattr(value, "ndim", 0)]
     varied = np.empty((len(slots), count))
-    for row, slot in zip(varied, slots, strict=True):
-        row[:] = values[names[slot]]
-    return Inputs(shared, varied, np.array(slots, dtype=np.int64))
-
-
-def select(values: Values, runs: slice | NDArray[np.intp]) -> dict[str, float | Floats]:
-    """The values of some of the runs."""
-    return {k: v[runs] if isinstance(v, np.ndarray) else v for k, v in values.items()}
+    for row, slot in enumerate(slots):
+        varied[row], given[slot] = given[slot], np.nan
+    return PackedInputs(np.array(given, float), varied, np.array(slots, np.int64))

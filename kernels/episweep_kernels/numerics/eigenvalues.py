@@ -4,22 +4,34 @@ This is the QR algorithm with complex shifts. It does more arithmetic than the r
 eigenvalue splits off alone, so all lanes work on the same rows.
 """
 
-from functools import cache
 from math import inf, nan
 from typing import Any
 
 import numpy as np
 
-from episweep_kernels.codegen.cache import Kernel, load_function
-from episweep_kernels.symbolic.matrices import Pattern, blocks
-from episweep_kernels.symbolic.arrays import Floats
-from episweep_kernels.simd.lanes import Scratch, Vector, any_lane, compiled, copysign, fma, outlined, splat, sqrt, where
-from episweep_kernels.simd.rows import heap_rows, load, store
+from episweep_kernels.codegen.cache import load_function
 from episweep_kernels.numerics.spectral_radius import WIDTH
+from episweep_kernels.simd.lanes import (
+    Scratch,
+    Vector,
+    any_lane,
+    compiled,
+    copysign,
+    fma,
+    outlined,
+    splat,
+    sqrt,
+    where,
+)
+from episweep_kernels.simd.rows import heap_rows, load, store, workspace_for
+from episweep_kernels.symbolic.arrays import Floats
+from episweep_kernels.symbolic.matrices import Pattern, blocks
 
 _SIGNATURE = "void(float64[:, ::1], int64[:, ::1], int64, float64[::1], float64[:, ::1])"
 _SWEEPS = 30  # for one eigenvalue; a run that needs more goes to LAPACK
 _EPSILON = 2.0**-52
+_SAFE_TO_INVERT = 1e-280  # the reciprocal of a smaller number could overflow in a product
+_LEAST_PIVOT = 1e-70  # its fourth power is still a normal number
 _REAL = 1e-9  # an imaginary part this small beside the whole matrix is round-off
 
 
@@ -43,18 +55,13 @@ class LeadingEigenvalue:
         return best
 
 
-@cache
-def _kernel() -> Kernel:
-    return load_function(leading, _SIGNATURE)
-
-
 def _leading(entries: Floats, rows: Any) -> Floats:
     n, out = len(rows), np.zeros((2, entries.shape[1]))
     if n == 1:
         out[0] = entries[rows[0, 0]] if rows[0, 0] >= 0 else 0
         return out
-    workspace = np.zeros((2 * n * n + 4 * n) * WIDTH + 8)
-    _kernel()(entries, rows, n, workspace, out)
+    workspace = workspace_for(2 * n * n + 4 * n, WIDTH)
+    load_function(leading, _SIGNATURE)(entries, rows, n, workspace, out)
     if (stuck := np.flatnonzero(np.isnan(out[0]))).size:
         matrices = np.where(rows >= 0, entries[:, stuck].T[:, rows], 0)
         finite = np.isfinite(matrices).all(axis=(1, 2))
@@ -87,7 +94,7 @@ def to_hessenberg(a: Scratch, n: int) -> None:
         for i in range(k + 1, n):
             x, y = a[k * n + k - 1], a[i * n + k - 1]
             square = fma(x, x, y * y)
-            inverse, turns = 1.0 / sqrt(square), square > 1e-280
+            inverse, turns = 1.0 / sqrt(square), square > _SAFE_TO_INVERT
             c, s = where(turns, x * inverse, 1.0), where(turns, y * inverse, 0.0)
             for j in range(k - 1, n):
                 x, y = a[k * n + j], a[i * n + j]
@@ -112,7 +119,7 @@ def corner_eigenvalue(re: Scratch, im: Scratch, n: int, last: int) -> tuple[Vect
     sign = copysign(splat(1.0, WIDTH), root_re * gap_re + root_im * gap_im)
     x, y = fma(sign, root_re, gap_re), fma(sign, root_im, gap_im)
     square = x * x + y * y
-    inverse = where(square > 1e-280, 1.0 / square, 0.0)
+    inverse = where(square > _SAFE_TO_INVERT, 1.0 / square, 0.0)
     return re[d] - (bc_re * x + bc_im * y) * inverse, im[d] - (bc_im * x - bc_re * y) * inverse
 
 
@@ -134,7 +141,7 @@ def qr_sweep(re: Scratch, n: int, last: int, active: Vector, nudge: float) -> No
         re[k], im[k] = re[k] - shift_re, im[k] - shift_im
     for k in range(last):
         p, q = k * n + k, k * n + k + n
-        a_re = where(abs(re[p]) + abs(im[p]) > 1e-70, re[p], 1e-70)
+        a_re = where(abs(re[p]) + abs(im[p]) > _LEAST_PIVOT, re[p], _LEAST_PIVOT)
         square = fma(a_re, a_re, im[p] * im[p])
         inverse = 1.0 / sqrt(square * fma(re[q], re[q], fma(im[q], im[q], square)))
         c = turns[3 * k] = where(active, square * inverse, 1.0)
@@ -177,6 +184,7 @@ def leading(entries: Floats, rows: Any, n: int, workspace: Floats, out: Floats) 
                 if sweep == _SWEEPS or not any_lane(active):
                     failed |= active
                     break
+                # Every tenth shift is nudged, which breaks the cycle of a periodic matrix.
                 qr_sweep(re, n, last, active, 0.1 / n if sweep % 10 == 9 else 0.0)
             failed |= re[corner] != re[corner]
             imaginary = where(re[corner] > real, abs(im[corner]), imaginary)

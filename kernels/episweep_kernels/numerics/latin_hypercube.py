@@ -12,8 +12,8 @@ from numpy import uint32, uint64
 from numpy.typing import NDArray
 
 from episweep_kernels.codegen.cache import load_function
-from episweep_kernels.symbolic.arrays import Floats
 from episweep_kernels.simd.lanes import compiled
+from episweep_kernels.symbolic.arrays import Floats
 
 _KEYS = 10  # eight rounds, and two for the place inside the stratum
 _JITTER_BITS = 22  # with 30 bits of index, a point still lies strictly inside its stratum

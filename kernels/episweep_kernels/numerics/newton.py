@@ -1,6 +1,6 @@
 """Equilibria of many runs, by Newton's method in lanes.
 
-Only the rates and their Jacobian are compiled for a model. The step is one kernel for all models.
+Only the right-hand side and its Jacobian are compiled for a model. One kernel steps all models.
 
 Plain Newton steps would as soon end at the unstable state with no infection. So the equation of a
 growing infected class is divided by that class, which removes its root at zero. A shrinking one
@@ -14,14 +14,24 @@ from typing import Any
 import numpy as np
 
 from episweep_kernels.codegen.cache import load_function
-from episweep_kernels.symbolic.matrices import Matrix, pattern
-from episweep_kernels.symbolic.expression import ZERO, Expr, substitute
-from episweep_kernels.symbolic.arrays import Floats, Values
 from episweep_kernels.codegen.formulas import Formulas
 from episweep_kernels.codegen.inputs import pack
-from episweep_kernels.simd.lanes import Scratch, Vector, any_lane, compiled, fma, larger, outlined, splat, where
-from episweep_kernels.simd.rows import heap_rows, load, store
 from episweep_kernels.numerics.spectral_radius import WIDTH
+from episweep_kernels.simd.lanes import (
+    Scratch,
+    Vector,
+    any_lane,
+    compiled,
+    fma,
+    larger,
+    outlined,
+    splat,
+    where,
+)
+from episweep_kernels.simd.rows import heap_rows, load, store, workspace_for
+from episweep_kernels.symbolic.arrays import Floats, Values
+from episweep_kernels.symbolic.expression import ZERO, Expr, substitute
+from episweep_kernels.symbolic.matrices import Matrix, pattern
 
 NEGLIGIBLE = 1e-13  # a state this far below the population's size is zero
 _SIGNATURE = (
@@ -30,13 +40,19 @@ _SIGNATURE = (
 )
 _SIZE, _DAMPING, _OUTCOME = range(3)  # the rows of `control`
 _GOING, _CONVERGED = 0.0, 1.0  # or NaN, for lost
+_TOLERANCE = 1e-9  # of a relative change; the error after such a step is about its square
+_UNDAMPED = 1e-10  # with more damping a step is short for that reason, and proves nothing
+_LEAST_DAMPING = 1e-18  # keeps the matrix regular on a line of equilibria
+_LEAP = 1e-3  # of the population: a state that moves this much more than its size went too far
+_MUCH_BETTER = 100.0  # a pivot that is worth an exchange of rows; less is safe enough
+_GROWTH_BOUND = 1.000001  # the excess over 1 bounds a guarded state's growth in one step
 
 
-class Newton:
+class NewtonKernel:
     def __init__(
         self,
         states: Sequence[str],
-        rates: Sequence[Expr],
+        rhs: Sequence[Expr],
         matrix: Matrix,
         infected: Sequence[str],
         nonnegative: bool,
@@ -44,11 +60,11 @@ class Newton:
         self.states, self._nonnegative = list(states), nonnegative
         self._places = np.ascontiguousarray(np.argwhere(pattern(matrix)))
         # Whatever can only grow from itself, such as a predator, has a root at zero too.
-        pairs = zip(states, rates, strict=True)
+        pairs = zip(states, rhs, strict=True)
         guarded = [s in infected or substitute([rate], {s: ZERO})[0] is ZERO for s, rate in pairs]
         self._guarded = np.array(guarded) & nonnegative
         entries = [entry for row in matrix for entry in row if entry is not ZERO]
-        self._formulas = Formulas([*rates, *entries], states)
+        self._formulas = Formulas([*rhs, *entries], states)
 
     def entries(self, values: Values, y: Floats) -> Floats:
         """The non-zeros of the Jacobian, as rows."""
@@ -68,12 +84,15 @@ class Newton:
         control = np.stack([size, np.full(count, damping), np.full(count, _GOING)])
         found = np.empty((len(self._formulas.expressions), count))
         result, runs = np.full_like(start, np.nan), np.arange(count)
-        kernel, workspace = load_function(step, _SIGNATURE), np.zeros(n * (n + 2) * WIDTH + 8)
+        kernel, workspace = load_function(step, _SIGNATURE), workspace_for(n * (n + 2), WIDTH)
         model = self._places, self._guarded, self._nonnegative
         for left in range(steps, 0, -1):
             self._formulas.into(found, packed)
             going = kernel(found, *model, packed.varied, control, workspace)
-            if left == 1 or not going or going < runs.size // 3 > WIDTH:
+            # Once two thirds have ended, the rest are packed together, so that no lane idles.
+            third = runs.size // 3
+            is_sparse = going < third and third > WIDTH
+            if left == 1 or not going or is_sparse:
                 done = np.flatnonzero(control[_OUTCOME] == _CONVERGED)
                 result[:, runs[done]] = packed.varied[:n].take(done, axis=1)
                 if not going:
@@ -91,8 +110,7 @@ def solve(a: Scratch, n: int) -> None:
     m = n + 1
     for k in range(n):
         for i in range(k + 1, n):
-            # Exchanging rows only for a far better pivot is safe enough, and seldom needed.
-            better = abs(a[i * m + k]) > 100.0 * abs(a[k * m + k])
+            better = abs(a[i * m + k]) > _MUCH_BETTER * abs(a[k * m + k])
             if any_lane(better):
                 for j in range(k, m):
                     upper, lower = a[k * m + j], a[i * m + j]
@@ -150,16 +168,17 @@ def step(
         for i in range(n):
             y[i] = load(states, i, start, WIDTH)
             rate = a[i * (n + 1) + n] = load(found, i, start, WIDTH)
-            diagonal = fma(damping + 1e-18, fastest, a[i * (n + 2)])
-            if guarded[i]:  # the excess over 1 bounds the growth in one step
-                diagonal += where(rate > 0.0, 1.000001 * rate / y[i], 0.0)
+            diagonal = fma(damping + _LEAST_DAMPING, fastest, a[i * (n + 2)])
+            if guarded[i]:
+                diagonal += where(rate > 0.0, _GROWTH_BOUND * rate / y[i], 0.0)
             a[i * (n + 2)] = diagonal
         solve(a, n)
-        settled, leapt, lost = damping < 1e-10, size < 0.0, size < 0.0
+        nowhere = going & ~going
+        settled, leapt, lost = damping < _UNDAMPED, nowhere, nowhere
         for i in range(n):
             change = a[i * (n + 1) + n]
-            settled &= abs(change) <= fma(1e-9, abs(y[i]), 0.1 * NEGLIGIBLE * size)
-            leapt |= abs(change) > fma(1e-3, size, abs(y[i]))
+            settled &= abs(change) <= fma(_TOLERANCE, abs(y[i]), 0.1 * NEGLIGIBLE * size)
+            leapt |= abs(change) > fma(_LEAP, size, abs(y[i]))
             lost |= ~(abs(change) < inf)
             new = y[i] + change
             if nonnegative:

@@ -5,15 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from episweep_kernels.simd import cpu
 from episweep_kernels.codegen.cache import load_function
-from episweep_kernels.symbolic.matrices import Pattern, closure
+from episweep_kernels.simd import cpu
+from episweep_kernels.simd.lanes import (
+    Scratch,
+    Vector,
+    any_lane,
+    compiled,
+    fma,
+    larger,
+    splat,
+    sqrt,
+    where,
+)
+from episweep_kernels.simd.rows import heap_rows, load, store, workspace_for
 from episweep_kernels.symbolic.arrays import Floats
-from episweep_kernels.simd.lanes import Scratch, Vector, any_lane, compiled, fma, larger, splat, sqrt, where
-from episweep_kernels.simd.rows import heap_rows, load, store
+from episweep_kernels.symbolic.matrices import Pattern, transitive_closure
 
 WIDTH = 2 * cpu.register_width()
-SQUARINGS = 60
+SQUARINGS = 60  # a power of 2^60 tells apart any two eigenvalues that doubles can
+_SETTLED = 1e-14  # the relative change of an entry that is only round-off
 _SIGNATURE = (
     "void(float64[:, ::1], int64[:, ::1], int64[:, ::1], int64[::1], boolean[:, ::1], int64, "
     "float64[::1], float64[:, ::1])"
@@ -28,7 +39,9 @@ class SpectralRadius:
         self._entries = np.flatnonzero(f_pattern.any(axis=1))  # where new infections appear
         self._f_places = np.ascontiguousarray(np.argwhere(f_pattern[self._entries]))
         self._v_places = np.ascontiguousarray(np.argwhere(v_pattern))
-        reach = closure((f_pattern @ closure(v_pattern))[np.ix_(self._entries, self._entries)])
+        reach = transitive_closure(
+            (f_pattern @ transitive_closure(v_pattern))[np.ix_(self._entries, self._entries)]
+        )
         # Links outside a cycle change no eigenvalue, and would swamp the rest in a high power.
         self._in_cycle = np.ascontiguousarray(reach & reach.T)
 
@@ -37,7 +50,7 @@ class SpectralRadius:
         rows = self._size * (self._size + 1) + 2 * self._entries.size**2 + SQUARINGS
         out = np.empty((1, entries.shape[1]))
         places = self._f_places, self._v_places, self._entries, self._in_cycle, self._size
-        load_function(radii, _SIGNATURE)(entries, *places, np.zeros(rows * WIDTH + 8), out)
+        load_function(radii, _SIGNATURE)(entries, *places, workspace_for(rows, WIDTH), out)
         return out[0]  # type: ignore[no-any-return]
 
 
@@ -89,7 +102,7 @@ def perron_root(power: Scratch, before: Scratch, scales: Scratch, n: int) -> Vec
             same = splat(k, WIDTH) > 0.0
             for i in range(n * n):
                 entry = power[i] * shrink
-                same &= abs(entry - before[i]) <= 1e-14 * entry
+                same &= abs(entry - before[i]) <= _SETTLED * entry
                 before[i], power[i] = entry, 0.0
             settled |= same
             for i in range(n):

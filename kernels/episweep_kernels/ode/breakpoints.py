@@ -1,29 +1,44 @@
-"""Find the times at which expressions of time switch, so that solvers can stop there.
+"""Breakpoints: the times at which an equation switches or an event happens, where steps must end.
 
-Between two stops a test such as t >= start has one value. It is rewritten in terms of SINCE, the
-time of the last stop, so a step that ends on a switch never sees what holds after it.
+Between two breakpoints a test such as t >= start has one value. It is rewritten in terms of
+LAST_BREAKPOINT, so a step that ends on a switch never sees what holds after it.
 """
 
 import math
 from collections.abc import Sequence
 
-from episweep_kernels.symbolic.calculus import derivative
-from episweep_kernels.symbolic.operations import COMPARISONS
-from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, call, fold, number, replace, substitute, symbol, walk
 from episweep_kernels.ode.system import Event
+from episweep_kernels.symbolic.calculus import derivative
+from episweep_kernels.symbolic.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    call,
+    fold,
+    number,
+    replace,
+    substitute,
+    symbol,
+    walk,
+)
+from episweep_kernels.symbolic.operations import COMPARISONS
 
-SINCE = symbol("last stop")
+LAST_BREAKPOINT = symbol("last breakpoint")
 NEVER = number(math.inf)
 _WAVE = symbol("the wave")
+_LATE = 1e-9  # of an event's period, so that 3*0.1 counts as no later than until = 0.3
+_OFF_CENTRE = 0.382  # a share of an interval that is no point of symmetry of a wave in it
+_FINITE_PERIOD = 1e100  # stands for that of a wave which stands still
 
 
-class Switches:
+class Breakpoints:
     def __init__(self, states: frozenset[str]) -> None:
         self._states = states
-        self.stops: dict[Expr, None] = {}  # each gives its first time after SINCE
+        self.times: dict[Expr, None] = {}  # each gives its first time after LAST_BREAKPOINT
         self.unlocated: dict[Expr, None] = {}  # tests of time alone whose switches are unknown
 
     def frozen(self, expressions: Sequence[Expr]) -> list[Expr]:
+        """The expressions as they are between two breakpoints, which are added to `times`."""
         return fold(expressions, self._visit)
 
     def _visit(self, node: Expr, args: list[Expr]) -> Expr:
@@ -44,43 +59,49 @@ class Switches:
         return plain
 
     def _floor(self, node: Expr, argument: Expr) -> Expr | None:
-        """As in t - 365*floor(t/365), the day of the year."""
+        """The floor of a line in t, as in t - 365*floor(t/365), between its breakpoints."""
         line = as_line(argument, TIME)
         if line is None:
             self.unlocated[node] = None
             return None
         slope, offset = line
-        stop = _next_multiple(-offset / slope, 1 / call("abs", slope))
-        self.stops[stop] = None
-        inside = call("where", call("eq", slope, 0), offset, slope * (SINCE + stop) / 2 + offset)
+        next_time = _next_multiple(-offset / slope, 1 / call("abs", slope))
+        self.times[next_time] = None
+        inside = call(
+            "where",
+            call("eq", slope, 0),
+            offset,
+            slope * (LAST_BREAKPOINT + next_time) / 2 + offset,
+        )
         return call("floor", inside)
 
     def _test(self, op: str, gap: Expr) -> Expr | None:
-        """The value of `gap op 0` from SINCE to the next stop, if its switches can be found."""
+        """The value of `gap op 0` up to the next breakpoint, if its switches can be found."""
         if line := as_line(gap, TIME):
             slope, offset = line
             root = -offset / slope
             if slope is not ZERO:
-                self.stops[call("where", call("gt", root, SINCE), root, NEVER)] = None
-            sign = call("where", call("ge", SINCE, root), slope, -slope)
+                self.times[call("where", call("gt", root, LAST_BREAKPOINT), root, NEVER)] = None
+            sign = call("where", call("ge", LAST_BREAKPOINT, root), slope, -slope)
             return call(op, call("where", call("eq", slope, 0), offset, sign), 0)
         if found := _next_wave_crossing(gap):
-            stop, period = found
-            self.stops[stop] = None
-            inside = SINCE + 0.382 * call("min", stop - SINCE, period)  # no point of symmetry
+            next_time, period = found
+            self.times[next_time] = None
+            inside = LAST_BREAKPOINT + _OFF_CENTRE * call(
+                "min", next_time - LAST_BREAKPOINT, period
+            )
             return call(op, substitute([gap], {TIME: inside})[0], 0)
         return None
 
     def add_event(self, event: Event) -> Expr:
-        """Register its stops. Returns whether it happens at the time t."""
+        """Add an event's breakpoints. Returns the test of whether it happens at the time t."""
         first, now = event.time, symbol(TIME)
         if event.every is None:
-            self.stops[call("where", call("gt", first, SINCE), first, NEVER)] = None
+            self.times[call("where", call("gt", first, LAST_BREAKPOINT), first, NEVER)] = None
             return call("eq", first, now)
-        # The slack lets 3*0.1 count as no later than 0.3.
-        last = NEVER if event.until is None else event.until + 1e-9 * event.every
+        last = NEVER if event.until is None else event.until + _LATE * event.every
         coming = call("max", first, _next_multiple(first, event.every))
-        self.stops[call("where", call("le", coming, last), coming, NEVER)] = None
+        self.times[call("where", call("le", coming, last), coming, NEVER)] = None
         on_beat = call("eq", first + _nearest_turn(first, event.every, now) * event.every, now)
         return call("and", on_beat, call("and", call("ge", now, first), call("le", now, last)))
 
@@ -92,7 +113,7 @@ def has_proper_times(event: Event) -> Expr:
 
 
 def as_line(expression: Expr, name: str) -> tuple[Expr, Expr] | None:
-    """Its slope and its value at 0, if it is linear in the named symbol."""
+    """An expression's slope and its value at 0, if it is linear in the named symbol."""
     changing = (node for node in walk([expression]) if node.args and name in node.symbols)
     if any(node.op not in ("add", "sub", "neg", "mul", "div", "where") for node in changing):
         return None
@@ -105,10 +126,10 @@ def _nearest_turn(first: Expr, period: Expr, time: Expr) -> Expr:
 
 
 def _next_multiple(first: Expr, period: Expr) -> Expr:
-    """The first of the times first + k*period after SINCE, always rounded the same way."""
-    turn = _nearest_turn(first, period, SINCE)
+    """The first time first + k*period after LAST_BREAKPOINT, always rounded the same way."""
+    turn = _nearest_turn(first, period, LAST_BREAKPOINT)
     near = first + turn * period
-    return call("where", call("gt", near, SINCE), near, first + (turn + 1) * period)
+    return call("where", call("gt", near, LAST_BREAKPOINT), near, first + (turn + 1) * period)
 
 
 def _next_wave_crossing(gap: Expr) -> tuple[Expr, Expr] | None:
@@ -127,11 +148,13 @@ def _next_wave_crossing(gap: Expr) -> tuple[Expr, Expr] | None:
     half_width = _arccos(level)
     rise, fall = (_next_multiple((crest + w) / speed, period) for w in (-half_width, half_width))
     crosses = call("and", call("lt", call("abs", level), 1), call("ne", speed, 0))
-    return call("where", crosses, call("min", rise, fall), NEVER), call("min", period, 1e100)
+    return call("where", crosses, call("min", rise, fall), NEVER), call(
+        "min", period, _FINITE_PERIOD
+    )
 
 
 def _arccos(x: Expr) -> Expr:
-    """By Newton's method on the half angle, where it is well conditioned."""
+    """The inverse cosine, by Newton's method on the half angle, where it is well conditioned."""
     sine = call("sqrt", (1 - call("abs", x)) / 2)
     half = sine + sine * sine * sine / 5
     for _ in range(3):

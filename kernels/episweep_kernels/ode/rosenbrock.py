@@ -3,17 +3,23 @@
 import numpy as np
 
 from episweep_kernels.codegen import emit
-from episweep_kernels.symbolic.calculus import derivative, jacobian
-from episweep_kernels.symbolic.matrices import Pattern, pattern
-from episweep_kernels.symbolic.expression import TIME, ZERO
-from episweep_kernels.ode.methods.tableau import Rosenbrock
+from episweep_kernels.ode.methods.tableau import RosenbrockTableau
 from episweep_kernels.ode.program import Program, rows
-from episweep_kernels.ode.runge_kutta import Stepper, Sums, adaptive_sizes, cancellation, dense_output
+from episweep_kernels.ode.runge_kutta import (
+    Stepper,
+    WeightedSums,
+    adaptive_sizes,
+    cancellation,
+    dense_output,
+)
+from episweep_kernels.symbolic.calculus import derivative, jacobian
+from episweep_kernels.symbolic.expression import TIME, ZERO
+from episweep_kernels.symbolic.matrices import Pattern, pattern
 
 
-def rosenbrock_stepper(tableau: Rosenbrock, program: Program) -> Stepper:
-    rates = [program.rates[state] for state in program.states]
-    matrix = jacobian(rates, program.states)
+def rosenbrock_stepper(tableau: RosenbrockTableau, program: Program) -> Stepper:
+    rhs = [program.rhs[state] for state in program.states]
+    matrix = jacobian(rhs, program.states)
     links = pattern(matrix)
     # States with few links are eliminated first, which keeps the factors sparse.
     order = np.argsort(links.sum(axis=0) * links.sum(axis=1), kind="stable")
@@ -21,7 +27,7 @@ def rosenbrock_stepper(tableau: Rosenbrock, program: Program) -> Stepper:
     places = np.argwhere(filled)
     slots = {(order[i], order[j]): slot for slot, (i, j) in enumerate(places)}
     entries = {f"w[{slot}]": -matrix[i][j] for (i, j), slot in slots.items() if links[i, j]}
-    drift = derivative(rates, TIME)
+    drift = derivative(rhs, TIME)
     forced = any(entry is not ZERO for entry in drift)
     entries |= dict(zip(rows("drift", drift), drift, strict=True)) if forced else {}
     stages = len(tableau.c)
@@ -38,10 +44,10 @@ def rosenbrock_stepper(tableau: Rosenbrock, program: Program) -> Stepper:
     functions = [
         emit.function("linearise(w, drift, t, y, m)", program.hot([*entries], [*entries.values()])),
         *_attempt(tableau, program, forced=forced),
-        emit.function("densify(m)", []),
+        emit.function("make_dense_output(m)", []),
         cancellation(program),
     ]
-    return Stepper(functions, sizes, ["sparse", "control", "adaptive"])
+    return Stepper(functions, sizes, ["sparse_lu", "step_size", "adaptive"])
 
 
 def _array(numbers: np.ndarray) -> str:
@@ -55,9 +61,9 @@ def _with_fill(links: Pattern) -> Pattern:
     return filled
 
 
-def _attempt(tableau: Rosenbrock, program: Program, *, forced: bool) -> list[str]:
+def _attempt(tableau: RosenbrockTableau, program: Program, *, forced: bool) -> list[str]:
     stages = [f"u{number + 1}" for number in range(len(tableau.c))]
-    sums = Sums(stages)
+    sums = WeightedSums(stages)
     homes = [*stages[:-1], "drift", "spare", "w"]
     lines = ["t, h, y, z = m[T], m[H], m + Y, m + Z", "per_time = 1.0 / h"]
     lines += [f"{name} = m + SCRATCH + {at * len(program.states)}" for at, name in enumerate(homes)]
@@ -67,7 +73,7 @@ def _attempt(tableau: Rosenbrock, program: Program, *, forced: bool) -> list[str
     for at, u in enumerate(stages):
         if at:
             lines.append(sums(f"stage_{u}", tableau.a[at - 1], "z", "y", "1.0"))
-        lines.append(f"call_slopes({u}, fma({tableau.c[at]!r}, h, t), {'z' if at else 'y'}, m)")
+        lines.append(f"call_rhs({u}, fma({tableau.c[at]!r}, h, t), {'z' if at else 'y'}, m)")
         if at:
             lines.append(sums(f"coupling_{u}", tableau.g[at - 1], u, u, "per_time"))
         if forced and tableau.d[at]:
@@ -84,7 +90,7 @@ def _attempt(tableau: Rosenbrock, program: Program, *, forced: bool) -> list[str
         middle, slope = 0.5**powers @ dense, (powers * 0.5 ** (powers - 1)) @ dense
         lines += [
             sums("middle", middle.tolist(), "z", "y", "1.0"),
-            "call_slopes(m + COARSE, fma(0.5, h, t), z, m)",
+            "call_rhs(m + COARSE, fma(0.5, h, t), z, m)",
             sums("residual", (-slope).tolist(), "m + COARSE", "m + COARSE", "per_time"),
             "solve(w, m + COARSE)",
         ]

@@ -1,15 +1,18 @@
-"""Explicit Runge-Kutta tableaus as source."""
+"""The Butcher tableau of an explicit Runge-Kutta method, as the source of its step."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from episweep_kernels.codegen import emit
-from episweep_kernels.symbolic.expression import ZERO, Expr, call, fold, substitute, total, walk
-from episweep_kernels.ode.methods.tableau import Embedded, Tableau
+from episweep_kernels.ode.methods.tableau import ButcherTableau, EmbeddedTableau
 from episweep_kernels.ode.program import Program, rows
+from episweep_kernels.symbolic.expression import ZERO, Expr, call, fold, substitute, total, walk
 
-_MOST_INLINED = 64  # operations; copies of larger slopes would only slow the compiler
+_MOST_INLINED_OPERATIONS = (
+    64  # operations; copies of a larger right-hand side would only slow the compiler
+)
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Stepper:
     templates: list[str] = field(default_factory=list)
 
 
-class Sums:
+class WeightedSums:
     """Writes calls of weighted sums, and remembers the definitions that they need."""
 
     def __init__(self, terms: Sequence[str]) -> None:
@@ -38,32 +41,35 @@ class Sums:
         return "".join(self._definitions.values())
 
 
-def fixed_stepper(tableau: Tableau) -> Stepper:
-    """A whole step has h = STRIDE, which makes the first stage's weight exactly 1."""
+def fixed_stepper(tableau: ButcherTableau) -> Stepper:
+    """Steps of a fixed size. A whole one has h = STRIDE, which makes the first weight exactly 1."""
     slopes = [f"k{number + 1}" for number in range(len(tableau.b))]
-    sums = Sums(slopes)
+    sums = WeightedSums(slopes)
 
     def step(name: str, evaluate: str) -> str:
         lines = [f"{slope} = stack_rows(N, WIDTH)" for slope in slopes[1:]]
         for slope, weights, fraction in zip(slopes[1:], tableau.a, tableau.c[1:], strict=True):
             lines.append(sums(f"stage_{slope}", weights, "y1", "y", "h"))
-            lines.append(f"{evaluate}({slope}, fma({fraction!r} * h, m[PACE], t), y1, m)")
+            lines.append(f"{evaluate}({slope}, fma({fraction!r} * h, m[TIME_UNIT], t), y1, m)")
         lines.append(sums("step_end", tableau.b, "y1", "y", "h"))
         return emit.function(f"{name}(y1, t, h, y, k1, m)", lines)
 
-    functions = [step("advance", "slopes"), step("advance_once", "call_slopes")]
+    functions = [step("advance", "rhs"), step("advance_once", "call_rhs")]
     sizes = {"DEGREE": 3, "SCRATCH_ROWS": 0, "STRIDE": 1 / (*tableau.a, tableau.b)[0][0]}
     return Stepper([sums.definitions(), *functions], sizes, ["fixed"])
 
 
-def embedded_stepper(tableau: Embedded, program: Program) -> Stepper:
+def embedded_stepper(tableau: EmbeddedTableau, program: Program) -> Stepper:
     stages, states = len(tableau.b), len(program.states)
     slopes = [f"k{number + 1}" for number in range(stages + 1 + len(tableau.extra))]
-    sums = Sums(slopes)
-    homes = {name: f"scratch + {at * states}" for at, name in enumerate(slopes)}
+    sums = WeightedSums(slopes)
+    homes = {name: f"m + SCRATCH + {at * states}" for at, name in enumerate(slopes)}
     homes |= {slopes[0]: "m + K", slopes[stages]: "m + K1"}
-    header = ["t, h, y, scratch = m[T], m[H], m + Y, m + SCRATCH"]
-    header += [f"{name} = {home}" for name, home in homes.items()]
+    homes = {"t": "m[T]", "h": "m[H]", "y": "m + Y"} | homes
+
+    def with_names(lines: list[str]) -> list[str]:
+        used = set(re.findall(r"\w+", "\n".join(lines)))
+        return [f"{name} = {home}" for name, home in homes.items() if name in used] + lines
 
     def stage(name: str, weights: Sequence[float], z: str, evaluate: str) -> list[str]:
         return [
@@ -72,8 +78,8 @@ def embedded_stepper(tableau: Embedded, program: Program) -> Stepper:
             f"{evaluate}({name}, fma({math.fsum(weights)!r}, h, t), {z}, m)",
         ]
 
-    evaluate = "slopes" if len(walk(program.rates.values())) <= _MOST_INLINED else "call_slopes"
-    attempt = [*header, "z = stack_rows(N, WIDTH)"]
+    evaluate = "rhs" if len(walk(program.rhs.values())) <= _MOST_INLINED_OPERATIONS else "call_rhs"
+    attempt = ["z = stack_rows(N, WIDTH)"]
     for name, weights in zip(slopes[1:], tableau.a, strict=False):
         attempt += stage(name, weights, "m + Z" if weights is tableau.a[-1] else "z", evaluate)
     attempt.append(sums("step_end", tableau.b, "m + Y1", "y", "h"))
@@ -82,10 +88,10 @@ def embedded_stepper(tableau: Embedded, program: Program) -> Stepper:
     if tableau.coarse:
         attempt.append(sums("coarse_end", tableau.coarse, "m + COARSE", "y", "h"))
 
-    densify = list(header)
+    make_dense_output = []
     for name, weights in zip(slopes[stages + 1 :], tableau.extra, strict=True):
-        densify += stage(name, weights, "m + Z", "call_slopes")
-    densify += dense_output(sums, tableau.dense, "h", program)
+        make_dense_output += stage(name, weights, "m + Z", "call_rhs")
+    make_dense_output += dense_output(sums, tableau.dense, "h", program)
 
     sizes = adaptive_sizes(tableau.error_order, len(tableau.dense))
     sizes |= {
@@ -96,15 +102,15 @@ def embedded_stepper(tableau: Embedded, program: Program) -> Stepper:
     }
     functions = [
         sums.definitions(),
-        emit.function("attempt(m)", attempt, "merged"),
-        emit.function("densify(m)", densify, "outlined"),
+        emit.function("attempt(m)", with_names(attempt), "merged"),
+        emit.function("make_dense_output(m)", with_names(make_dense_output), "outlined"),
         cancellation(program),
     ]
-    return Stepper(functions, sizes, ["control", "adaptive"])
+    return Stepper(functions, sizes, ["step_size", "adaptive"])
 
 
 def dense_output(
-    sums: Sums, dense: Sequence[Sequence[float]], h: str, program: Program
+    sums: WeightedSums, dense: Sequence[Sequence[float]], h: str, program: Program
 ) -> list[str]:
     return [
         sums(f"dense_{at}", weights, f"m + DENSE + {at * program.watched}", "None", h, "WATCHED")
@@ -124,7 +130,7 @@ def adaptive_sizes(error_order: int, degree: int) -> dict[str, object]:
 
 
 def cancellation(program: Program) -> str:
-    """For each state, the size of the terms that cancel in its rate however small it gets."""
+    """For each state, the size of the terms that cancel in its equation however small it gets."""
     moving = frozenset(program.states)
 
     def visit(node: Expr, args: list[tuple[Expr, bool]]) -> tuple[Expr, bool]:
@@ -147,6 +153,6 @@ def cancellation(program: Program) -> str:
 
     sizes = []
     for state in program.states:
-        size, cancels = fold(substitute([program.rates[state]], {state: ZERO}), visit)[0]
+        size, cancels = fold(substitute([program.rhs[state]], {state: ZERO}), visit)[0]
         sizes.append(size if cancels else ZERO)
-    return emit.function("cancelling(g, t, y, m)", program.hot(rows("g", sizes), sizes))
+    return emit.function("cancelling_terms(g, t, y, m)", program.hot(rows("g", sizes), sizes))

@@ -1,4 +1,4 @@
-"""What a trajectory kernel is asked to compute."""
+"""A system of ordinary differential equations, with its initial condition and events."""
 
 import bisect
 from collections.abc import Callable
@@ -8,19 +8,8 @@ import numpy as np
 
 from episweep_kernels.symbolic.expression import Expr
 
-# Operations over a whole trajectory, and how many arguments each takes. The first argument is an
-# expression of states, time and running integrals; a second is an expression of parameters.
-REDUCTIONS = {
-    "final": 1,
-    "at": 2,
-    "peak": 1,
-    "peak_time": 1,
-    "trough": 1,
-    "integral": 1,
-    "first_above": 2,
-    "first_below": 2,
-    "series": 1,
-}
+# Adaptive methods set a smaller state to zero, so that they need not follow its decay for ever.
+EXTINCT = 1e-250
 
 
 @dataclass(frozen=True)
@@ -42,7 +31,7 @@ class Event:
 
 
 @dataclass(frozen=True)
-class Table:
+class LookupTable:
     """A symbol whose value follows from times that increase. Past their ends it is constant."""
 
     name: str
@@ -62,7 +51,7 @@ class System:
 
     states: tuple[str, ...]
     initial: tuple[Expr, ...]
-    rates: tuple[Expr, ...]
+    rhs: tuple[Expr, ...]  # the right-hand side of each state's equation
     nonnegative: bool = True
     events: tuple[Event, ...] = ()
-    tables: tuple[Table, ...] = ()
+    tables: tuple[LookupTable, ...] = ()

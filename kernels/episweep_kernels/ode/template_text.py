@@ -1,21 +1,28 @@
-"""The parts of a trajectory kernel that are the same for every model.
-
-These files are never imported. They are copied next to a model's generated functions, where
-they find the names that `contract` declares. Each kernel thus is one module that reads from top
-to bottom, with sizes that the compiler knows, and shares no function name with another.
-"""
+"""Read the files of `templates`, to be copied into a kernel's module."""
 
 import ast
 import functools
 from pathlib import Path
+from typing import NamedTuple
+
+from episweep_kernels.ode import templates
+
+
+class Template(NamedTuple):
+    code: str  # with no imports, and its docstring as a comment
+    imports: dict[str, str]  # the module of each name that it takes from outside the templates
 
 
 @functools.cache
-def template(name: str) -> str:
-    """A template's text, without its imports from other templates."""
-    text = (Path(__file__).parent / f"{name}.py").read_text(encoding="utf-8")
-    lines = text.splitlines(keepends=True)
-    for node in reversed(ast.parse(text).body):
-        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith(__name__):
-            del lines[node.lineno - 1 : node.end_lineno]
-    return "".join(lines)
+def template(name: str) -> Template:
+    text = Path(templates.__file__).with_name(f"{name}.py").read_text(encoding="utf-8")
+    tree = ast.parse(text)
+    statements = [node for node in tree.body if isinstance(node, ast.ImportFrom)]
+    imports = {
+        alias.name: node.module
+        for node in statements
+        for alias in node.names
+        if node.module and not node.module.startswith(templates.__name__)
+    }
+    heading = [f"# {line}".rstrip() for line in (ast.get_docstring(tree) or "").splitlines()]
+    return Template("\n".join(heading + text.splitlines()[statements[-1].end_lineno :]), imports)

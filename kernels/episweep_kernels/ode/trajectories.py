@@ -1,33 +1,31 @@
-"""Solve a system for many runs at once, and return only the reductions."""
+"""Solve a system for many runs at once, and return only the readouts."""
 
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from episweep_kernels.simd import cpu
 from episweep_kernels.codegen import emit, inputs
 from episweep_kernels.codegen.cache import load_kernel
-from episweep_kernels.symbolic.expression import Expr
-from episweep_kernels.symbolic.arrays import Floats, Values
-from episweep_kernels.ode.methods.registry import FIXED_STEP, METHODS
-from episweep_kernels.ode.methods.tableau import Embedded, Rosenbrock
-from episweep_kernels.ode.system import System, Table
+from episweep_kernels.ode.methods.registry import FIXED_STEP, SOLVER_METHODS
+from episweep_kernels.ode.methods.tableau import EmbeddedTableau, RosenbrockTableau
 from episweep_kernels.ode.program import Program
+from episweep_kernels.ode.readouts import Reading, Readout
 from episweep_kernels.ode.rosenbrock import rosenbrock_stepper
 from episweep_kernels.ode.runge_kutta import Stepper, embedded_stepper, fixed_stepper
+from episweep_kernels.ode.system import LookupTable, System
 from episweep_kernels.ode.template_text import template
+from episweep_kernels.simd import cpu
+from episweep_kernels.simd.rows import workspace_for
+from episweep_kernels.symbolic.arrays import Floats, Values
 
-_SIGNATURE = f"void({inputs.SIGNATURE}, {'float64[::1], ' * 4}float64[:, ::1], float64[:, :, ::1])"
-_IMPORTS = f"""\
-{emit.IMPORTS}from kernels.combination import combination
-from kernels.rows import forget_memory
-from numpy import array
-"""
+_SIGNATURE = (
+    f"void({inputs.SIGNATURE}, float64[::1], float64[::1], float64[:, ::1], float64[::1], "
+    "float64[:, ::1], float64[:, :, ::1])"
+)
 
 
 class FixedSteps(NamedTuple):
@@ -35,77 +33,83 @@ class FixedSteps(NamedTuple):
     dt: float
 
 
-class Tolerances(NamedTuple):
+class AdaptiveSteps(NamedTuple):
     t_end: float
     rtol: float
     atol: float
-    longest_step: float
-    budget: float  # of attempted steps
+    max_step_size: float
+    max_attempts: float
     gives_up_if_stiff: bool = False
 
 
-@dataclass(frozen=True)
-class Solution:
-    """Each quantity has shape (runs,), or (runs, times) for a series. A failed run's are NaN."""
+class Solution(NamedTuple):
+    """What is known of each run. A failed run's readouts are NaN."""
 
-    quantities: dict[Expr, Floats]
+    readouts: list[Floats]  # each of shape (runs,), or (runs, times) for a series
     status: NDArray[np.int8]
-    records: dict[str, NDArray[Any]] = field(default_factory=dict)  # how each run was solved
+    steps: NDArray[np.int32]
 
 
-class Trajectories:
-    """A kernel, compiled at its first use, on whichever machine that is."""
+class TrajectoryKernel:
+    """One method for one system, compiled at its first use, on whichever machine that is."""
 
-    def __init__(self, system: System, reductions: Sequence[Expr], method: str) -> None:
-        self._system, self._reductions, self.method = system, tuple(reductions), method
-        self._generated = _generate(system, self._reductions, method)
+    def __init__(self, system: System, readouts: tuple[Readout, ...], method: str) -> None:
+        self._arguments = system, readouts, method
+        self.program = Program(system, readouts, fixed_step=method in FIXED_STEP)
+        self._width = _width(method, len(self.program.states))
+        self.source = _source(self.program, method, self._width)
         self._tables = _packed(system.tables)
+        self._rows = [(readout, self.program.readouts.row_of(readout)) for readout in readouts]
+        self._kernel: Any = None
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Trajectories, (self._system, self._reductions, self.method)
-
-    @property
-    def program(self) -> Program:
-        return self._generated.program
+        return trajectory_kernel, self._arguments
 
     def __call__(
-        self, values: Values, count: int, settings: FixedSteps | Tolerances, times: Floats
+        self, values: Values, count: int, settings: FixedSteps | AdaptiveSteps, times: Floats
     ) -> Solution:
-        """Series are sampled at `times`, which run from 0 to t_end."""
+        """Solve `count` runs.
+
+        Series are sampled at `times`, of shape (1, points) or (count, points). Each row is in
+        rising order from 0 to t_end, and may end in infinities, whose points are left unset.
+        """
         readouts = self.program.readouts
-        kernel: Any = load_kernel(self._generated.source, _SIGNATURE)
-        workspace = np.zeros(kernel.py_func.__globals__["ROWS"] * self._generated.width + 8)
-        out = np.empty((2 + readouts.rows, count))
-        series = np.empty((len(readouts.series), count, times.size))
+        self._kernel = self._kernel or load_kernel(self.source, _SIGNATURE)
+        kernel: Any = self._kernel
+        workspace = workspace_for(kernel.py_func.__globals__["ROWS"], self._width)
+        out = np.empty((2 + readouts.count, count))
+        series = np.empty((len(readouts.series), count, times.shape[1]))
         given = inputs.pack(self.program.inputs, values, count)
         kernel(*given, np.array(settings, float), self._tables, times, workspace, out, series)
-        status, steps, reported = out[0].astype(np.int8), out[1].astype(np.int32), out[2:]
-        failed = np.flatnonzero(status)
-        reported[:, failed] = series[:, failed] = np.nan
-        quantities = {}
-        for reduction in self._reductions:
-            row, sign = readouts.locate(reduction)
-            found = series[row] if reduction.op == "series" else reported[row]
-            quantities[reduction] = found if sign > 0 else 0.0 - found
-        return Solution(quantities, status, {"steps": steps})
-
-
-class _Generated(NamedTuple):
-    program: Program
-    width: int
-    source: str
+        status, reported = out[0].astype(np.int8), out[2:]
+        if np.count_nonzero(status):
+            reported[:, status != 0] = series[:, status != 0] = np.nan
+        found = []
+        for readout, row in self._rows:
+            read = series[row] if readout.reading is Reading.SERIES else reported[row]
+            found.append(0.0 - read if readout.negated else read)  # -read would give -0.0
+        return Solution(found, status, out[1].astype(np.int32))
 
 
 @functools.lru_cache(maxsize=32)
-def _generate(system: System, reductions: tuple[Expr, ...], method: str) -> _Generated:
-    program = Program(system, reductions, fixed_step=method in FIXED_STEP)
+def trajectory_kernel(
+    system: System, readouts: tuple[Readout, ...], method: str
+) -> TrajectoryKernel:
+    """A kernel for this work. One that was used lately is not generated again."""
+    return TrajectoryKernel(system, readouts, method)
+
+
+def _source(program: Program, method: str, width: int) -> str:
     functions, stepper = program.functions(), _stepper(method, program)
     functions += [*stepper.functions, program.prepare()]
-    width = _width(method, len(program.states))
     sizes = {"WIDTH": width, **program.sizes(), **stepper.sizes}
-    header = _IMPORTS + "\n" + "".join(f"{name} = {size}\n" for name, size in sizes.items())
-    rest = [template(name) for name in ("samples", "watches", "runs", *stepper.templates)]
-    return _Generated(program, width, "\n\n".join([header, template("layout"), *functions, *rest]))
+    header = "".join(f"{name} = {size}\n" for name, size in sizes.items())
+    names = ("layout", "samples", "event_location", "runs", *stepper.templates)
+    layout, *drivers = map(template, names)
+    imports = emit.imports_of("".join([header, *functions]))
+    for part in (layout, *drivers):
+        imports |= part.imports
+    return emit.module(imports, [header, layout.code, *functions, *(d.code for d in drivers)])
 
 
 def _width(method: str, states: int) -> int:
@@ -116,15 +120,15 @@ def _width(method: str, states: int) -> int:
 
 
 def _stepper(method: str, program: Program) -> Stepper:
-    tableau = METHODS[method]
-    if isinstance(tableau, Rosenbrock):
+    tableau = SOLVER_METHODS[method].tableau
+    if isinstance(tableau, RosenbrockTableau):
         return rosenbrock_stepper(tableau, program)
-    if isinstance(tableau, Embedded):
+    if isinstance(tableau, EmbeddedTableau):
         return embedded_stepper(tableau, program)
     return fixed_stepper(tableau)
 
 
-def _packed(tables: Sequence[Table]) -> Floats:
+def _packed(tables: Sequence[LookupTable]) -> Floats:
     """Each table's offset and the end, then the time, value and slope of each piece."""
     parts = []
     for table in tables:

@@ -11,7 +11,27 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from episweep_kernels.simd.lanes import DOUBLE, Lanes, Vector, any_lane, as_bits, broadcast, compiled, copysign, finite, floor, fma, has_sign, lanewise, larger, llvm_call, llvm_function, seldom, smaller, where
+from episweep_kernels.simd.lanes import (
+    DOUBLE,
+    Lanes,
+    Vector,
+    any_lane,
+    as_bits,
+    broadcast,
+    compiled,
+    copysign,
+    finite,
+    floor,
+    fma,
+    has_sign,
+    lanewise,
+    larger,
+    llvm_call,
+    llvm_function,
+    seldom,
+    smaller,
+    where,
+)
 
 INFINITY, NAN = math.inf, math.nan
 # Constants as sums of doubles, so that the reductions lose no digits.

@@ -1,4 +1,4 @@
-"""Numba types over LLVM's vectors: one value for each of many runs, side by side.
+"""SIMD types for numba, over LLVM's vectors: one value for each of many runs, side by side.
 
 `Lanes` behaves like a float and `Mask` like a bool, and `Rows` is a scratch array of `Lanes`.
 Explicit vectors use the CPU's full width with no process-wide setting. No fast-math flag is set
@@ -61,12 +61,12 @@ def compiled(function: Callable[..., Any], *, inline: bool = True) -> Any:
 
 
 def outlined(function: Callable[..., Any]) -> Any:
-    """Like `compiled`, for a function too large or too seldom used to copy into its callers."""
+    """Mark a function that kernels call, and that is too large or too rare to be inlined."""
     return compiled(function, inline=False)
 
 
 def merged(function: Callable[..., Any]) -> Any:
-    """For a function with one caller: numba then compiles it, and all it calls, one time less."""
+    """Mark a function with one caller: numba then compiles it, and all it calls, one time less."""
     return numba.njit(error_model="numpy", inline="always")(function)
 
 

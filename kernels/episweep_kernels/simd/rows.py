@@ -8,6 +8,7 @@ import operator
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -15,6 +16,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin
 
 from episweep_kernels.simd.lanes import DOUBLE, INT32, INT64, Lanes, Rows, broadcast
+from episweep_kernels.symbolic.arrays import Floats
 
 CACHE_LINE = 64
 _POSITION = types.UniTuple(types.int64, 2)
@@ -89,12 +91,17 @@ def stack_rows(typing: Any, count: Any, width: Any) -> Any:
     return Rows(width.literal_value)(count, width), lower
 
 
+def workspace_for(rows: int, width: int) -> Floats:
+    """An array in which `heap_rows` finds this many rows of zeros, aligned to a cache line."""
+    return np.zeros(rows * width + CACHE_LINE // 8)
+
+
 @intrinsic(prefer_literal=True)
 def heap_rows(typing: Any, workspace: Any, width: Any) -> Any:
     """`heap_rows(workspace, width)`: rows too many for a thread's stack, such as a matrix.
 
-    The array must be an argument of the kernel, so that it outlives the rows, and have 8 floats
-    to spare for alignment.
+    The array comes from `workspace_for`, and must be an argument of the kernel, so that it outlives
+    the rows.
     """
     if not isinstance(width, types.IntegerLiteral):
         return None

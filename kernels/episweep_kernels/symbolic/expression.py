@@ -12,48 +12,13 @@ from typing import Any, TypeAlias, TypeVar
 from weakref import WeakValueDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.float64]
-Values: TypeAlias = Mapping[str, "float | Floats"]
+from episweep_kernels.symbolic.operations import OPERATIONS
+
 Operand: TypeAlias = "Expr | float"
 Result = TypeVar("Result")
 
 TIME = "t"
-
-# The meaning of each operation. A truth value is the number 1 or 0.
-OPERATIONS: dict[str, Callable[..., Any]] = {
-    "add": np.add,
-    "sub": np.subtract,
-    "mul": np.multiply,
-    "div": np.divide,
-    "neg": np.negative,
-    "pow": np.power,
-    "fma": lambda a, b, c: a * b + c,
-    "floor": np.floor,
-    "start": np.positive,  # its argument as it was at t = 0, before any event
-    "exp": np.exp,
-    "log": np.log,
-    "sqrt": np.sqrt,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tanh": np.tanh,
-    "abs": np.abs,
-    "min": np.minimum,
-    "max": np.maximum,
-    "where": np.where,
-    "lt": np.less,
-    "le": np.less_equal,
-    "gt": np.greater,
-    "ge": np.greater_equal,
-    "eq": np.equal,
-    "ne": np.not_equal,
-    "and": np.logical_and,
-    "or": np.logical_or,
-    "not": np.logical_not,
-}
-COMPARISONS = frozenset({"lt", "le", "gt", "ge", "eq", "ne"})
-LOGICAL = frozenset({"and", "or", "not"})
 
 
 class Expr:
@@ -149,7 +114,7 @@ def call(op: str, *operands: Operand) -> Expr:
     args = tuple(arg if isinstance(arg, Expr) else number(arg) for arg in operands)
     if op in OPERATIONS and all(arg.op == "number" for arg in args):
         with np.errstate(all="ignore"):
-            return number(OPERATIONS[op](*(np.float64(arg.value) for arg in args)))
+            return number(OPERATIONS[op].numpy(*(np.float64(arg.value) for arg in args)))
     return _shortcut(op, args) or _node(op, args)
 
 
@@ -238,15 +203,3 @@ def as_of_now(roots: Sequence[Expr], now: Mapping[str, Expr]) -> list[Expr]:
 
 def symbols_in(roots: Iterable[Expr]) -> frozenset[str]:
     return frozenset[str]().union(*(root.symbols for root in roots))
-
-
-def evaluate(roots: Sequence[Expr], values: Values) -> list[Floats]:
-    """Interpret with NumPy: for checks and single points, where compiling would not pay."""
-
-    def visit(node: Expr, args: list[Floats]) -> Floats:
-        if node.args:
-            return np.asarray(OPERATIONS[node.op](*args), dtype=np.float64)
-        return np.asarray(values[node.name] if node.name else node.value, dtype=np.float64)
-
-    with np.errstate(all="ignore"):
-        return fold(roots, visit)

@@ -1,27 +1,20 @@
-"""Interpret the same expressions many times, where compiling them would take longer."""
+"""Evaluate expressions with NumPy: for checks and a few points, where compiling would not pay."""
 
-import operator
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from episweep_kernels.symbolic.calculus import along, velocity_of
-from episweep_kernels.symbolic.operations import OPERATIONS
-from episweep_kernels.symbolic.expression import Expr, walk
 from episweep_kernels.symbolic.arrays import Floats, Values
+from episweep_kernels.symbolic.calculus import along, velocity_of
+from episweep_kernels.symbolic.expression import Expr, walk
+from episweep_kernels.symbolic.operations import COMPARISONS, LOGICAL, OPERATIONS
 
-# On single numbers these are ten times as fast as NumPy's functions.
-_ARITHMETIC = {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "div": operator.truediv,
-}
+_GIVE_TRUTH = COMPARISONS | LOGICAL
 
 
-class Tape:
-    """Like `Formulas`, with NumPy in place of a kernel."""
+class Interpreter:
+    """Expressions as a list of operations, which is made once and can be run many times."""
 
     def __init__(self, expressions: Sequence[Expr]) -> None:
         nodes = walk(expressions)
@@ -32,24 +25,39 @@ class Tape:
         self._results = [slot[expression] for expression in expressions]
 
     @np.errstate(all="ignore")
-    def __call__(self, values: Values, count: int) -> Floats:
-        """The results, of shape (expressions, count). A value is a number or `count` of them."""
+    def broadcast(self, values: Values) -> list[Floats]:
+        """Each result, in the shape that the values which it uses broadcast to."""
         leaves = (values[leaf.name] if leaf.name else leaf.value for leaf in self._leaves)
         slots: list[Any] = [np.asarray(leaf, float)[()] for leaf in leaves]
         for op, args in self._steps:
-            if op in _ARITHMETIC:
-                slots.append(_ARITHMETIC[op](slots[args[0]], slots[args[1]]))
-            else:
-                slots.append(OPERATIONS[op](*[slots[at] for at in args]) * 1.0)
+            result = OPERATIONS[op].numpy(*[slots[at] for at in args])
+            slots.append(result * 1.0 if op in _GIVE_TRUTH else result)
+        return [np.asarray(slots[at]) for at in self._results]
+
+    def __call__(self, values: Values, count: int) -> Floats:
+        """The results, of shape (expressions, count). A value is a number or `count` of them."""
         out = np.empty((len(self._results), count))
-        for row, at in enumerate(self._results):
-            out[row] = slots[at]
+        for row, result in enumerate(self.broadcast(values)):
+            out[row] = result
         return out
 
 
-def slopes(expressions: Sequence[Expr], values: Values, velocities: dict[str, Floats]) -> Floats:
+def evaluate(expressions: Sequence[Expr], values: Values) -> list[Floats]:
+    """Each expression's value, in the shape that the values which it uses broadcast to."""
+    return Interpreter(expressions).broadcast(values)
+
+
+def tabulate(expressions: Sequence[Expr], values: Values, count: int) -> Floats:
+    """The expressions' values at `count` points, of shape (expressions, count)."""
+    return Interpreter(expressions)(values, count)
+
+
+def directional_derivatives(
+    expressions: Sequence[Expr], values: Values, velocities: dict[str, Floats]
+) -> Floats:
     """Derivatives at one point along many directions at once: shape (expressions, directions)."""
     moving = {name: velocity for name, velocity in velocities.items() if velocity.any()}
-    tape = Tape(along(expressions, {name: velocity_of(name) for name in moving}))
-    count = len(next(iter(velocities.values()), ()))
-    return tape({**values, **{velocity_of(k).name: v for k, v in moving.items()}}, count)
+    derivatives = along(expressions, {name: velocity_of(name) for name in moving})
+    directions = len(next(iter(velocities.values()), ()))
+    given = {velocity_of(name).name: velocity for name, velocity in moving.items()}
+    return tabulate(derivatives, {**values, **given}, directions)

@@ -20,7 +20,7 @@ def pattern(matrix: Matrix) -> Pattern:
     return found if matrix else found.reshape(0, 0)
 
 
-def closure(links: Pattern) -> Pattern:
+def transitive_closure(links: Pattern) -> Pattern:
     """True at (i, j) if i is j, or a chain of links leads from row i to column j."""
     reach = links | np.eye(len(links), dtype=bool)
     while not np.array_equal(wider := reach.astype(np.float32) @ reach > 0, reach):
@@ -30,7 +30,7 @@ def closure(links: Pattern) -> Pattern:
 
 def blocks(links: Pattern) -> list[list[int]]:
     """The groups of rows that depend on each other, each after the groups that it depends on."""
-    reach = closure(links)
+    reach = transitive_closure(links)
     groups = {tuple(np.flatnonzero(row).tolist()) for row in reach & reach.T}
     return [list(group) for group in sorted(groups, key=lambda g: (reach[g[0]].sum(), g))]
 

@@ -9,14 +9,13 @@ from typing import Any
 import sympy
 
 from episweep_kernels.symbolic.expression import Expr, call, fold, number, product, symbol, total
+from episweep_kernels.symbolic.operations import OPERATIONS
 
-_FUNCTIONS = {name: getattr(sympy, name) for name in ("exp", "log", "sin", "cos", "tanh")}
-_FUNCTIONS |= {"abs": sympy.Abs, "min": sympy.Min, "max": sympy.Max}
+_FUNCTIONS = {op: getattr(sympy, its.sympy) for op, its in OPERATIONS.items() if its.sympy}
 _NAMES = {function: name for name, function in _FUNCTIONS.items()}
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "pow")},
     "div": operator.truediv,
-    "sqrt": sympy.sqrt,
     **_FUNCTIONS,
 }
 

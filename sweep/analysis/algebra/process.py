@@ -13,9 +13,13 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import episweep_kernels
+import sweep
+
 SECONDS = 8.0
 
-_HOME = str(Path(__file__).parents[2])
+# Where this process found the two packages, which need not be on its search path any more.
+_HOMES = [str(Path(package.__path__[0]).parent) for package in (sweep, episweep_kernels)]
 _log = logging.getLogger("episweep.algebra")
 
 
@@ -35,11 +39,12 @@ def started(tasks: Mapping[str, tuple[Any, ...]]) -> Iterator[Callable[[], dict[
             pickle.dump((SECONDS, dict(tasks)), asked)
             asked.seek(0)
             child = subprocess.Popen(
-                [sys.executable, "-P", "-m", f"{__name__}.worker"],
+                [sys.executable, "-P", "-m", f"{__package__}.worker"],
                 stdin=asked,
                 stdout=answers,
                 stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [_HOME, *sys.path]))},
+                env=os.environ
+                | {"PYTHONPATH": os.pathsep.join(filter(None, [*_HOMES, *sys.path]))},
             )
         except OSError as error:
             _log.info("no algebra: %s", error)

@@ -14,19 +14,19 @@ _WEIGHTS = (1, 3, -7, 19, -2, 41, 11, -29, 53, 5, -67, 13)
 
 
 def all_roots(
-    rates: Mapping[str, Expr], values: Mapping[str, float], infected: Sequence[str], sick: bool
+    rhs: Mapping[str, Expr], values: Mapping[str, float], infected: Sequence[str], sick: bool
 ) -> list[list[float]] | None:
     """The real roots at which the infected sum to other than zero, or else are all zero.
 
     None if there are infinitely many, or if the method cannot tell them apart.
     """
-    unknowns = {state: sympy.Dummy() for state in rates}
+    unknowns = {state: sympy.Dummy() for state in rhs}
     if not sick:
         unknowns |= dict.fromkeys(infected, sympy.S.Zero)
     symbols = {name: exact(value) for name, value in values.items()} | unknowns
     free = [unknown for unknown in unknowns.values() if unknown != 0]
-    divisors = [node.args[1] for node in walk(rates.values()) if node.op == "div"]
-    fractions = [sympy.fraction(sympy.together(e)) for e in to_sympy(list(rates.values()), symbols)]
+    divisors = [node.args[1] for node in walk(rhs.values()) if node.op == "div"]
+    fractions = [sympy.fraction(sympy.together(e)) for e in to_sympy(list(rhs.values()), symbols)]
     barred = [sympy.numer(sympy.together(e)) for e in to_sympy(divisors, symbols)]
     barred += [below for _, below in fractions]
     barred += [sum(unknowns[state] for state in infected)] if sick else []

@@ -6,15 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from episweep_kernels.symbolic.calculus import derivative
 from episweep_kernels.symbolic.arrays import Floats, Values
-from episweep_kernels.symbolic.interpreter import Tape
-from sweep.equilibria.linearisation import Linear
+from episweep_kernels.symbolic.calculus import derivative
+from episweep_kernels.symbolic.interpreter import Interpreter
+from sweep.equilibria.linearisation import Linearisation
+from sweep.equilibria.newton import Guesses, NewtonStep, newton
 
 _LONGEST, _SHORTEST = 0.02, 1e-7  # steps, where the range and each state's largest value are 1
 _STRAIGHT = 0.995  # the least cosine between the tangents at a step's ends
 _MOST_STEPS = 3000
 _FAR = 1e4
+_CORRECTIONS = 10  # a guess that needs more came from too long a step
+_TOLERANCE = 1e-10  # of a scaled change; the error after such a step is about its square
 
 
 @dataclass(frozen=True)
@@ -48,20 +51,20 @@ class Node(NamedTuple):
 class Space:
     """The states and the parameter together."""
 
-    def __init__(self, linear: Linear, axis: Axis, scale: Floats) -> None:
-        self.linear, self.axis, self.scale = linear, axis, scale
-        self._by_parameter = Tape(derivative(linear.system.rates, axis.name))
+    def __init__(self, linearisation: Linearisation, axis: Axis, scale: Floats) -> None:
+        self.linearisation, self.axis, self.scale = linearisation, axis, scale
+        self._by_parameter = Interpreter(derivative(linearisation.system.rhs, axis.name))
 
     def point(self, u: Floats) -> tuple[Floats, Values]:
-        values = {**self.linear.system.model.values, self.axis.name: self.axis.value(u[-1])}
+        values = {**self.linearisation.system.model.values, self.axis.name: self.axis.value(u[-1])}
         return u[:-1] * self.scale, values
 
     def linearise(self, u: Floats) -> tuple[Floats, Floats]:
         """The scaled rates, and their derivatives: n by n + 1."""
         y, values = self.point(u)
-        rates, matrix = self.linear(y, values)
-        last = self._by_parameter(self.linear.named(y, values), 1) * self.axis.slope(u[-1])
-        return rates / self.scale, np.hstack([matrix * self.scale, last]) / self.scale[:, None]
+        rhs, matrix = self.linearisation(y, values)
+        last = self._by_parameter(self.linearisation.named(y, values), 1) * self.axis.slope(u[-1])
+        return rhs / self.scale, np.hstack([matrix * self.scale, last]) / self.scale[:, None]
 
     def absent(self, u: Floats) -> NDArray[np.bool_]:
         """The states that are zero here, and stay so whatever the others and the parameter do."""
@@ -82,8 +85,8 @@ class Curve:
         self._free = np.append(~absent, True)
 
     def _system(self, u: Floats) -> tuple[Floats, Floats]:
-        rates, matrix = self.space.linearise(u)
-        return rates[~self.absent], matrix[np.ix_(~self.absent, self._free)]
+        rhs, matrix = self.space.linearise(u)
+        return rhs[~self.absent], matrix[np.ix_(~self.absent, self._free)]
 
     def any_tangent(self, u: Floats) -> Floats:
         tangent, matrix = np.zeros(len(u)), self._system(u)[1]
@@ -92,25 +95,29 @@ class Curve:
             tangent[self._free] = np.linalg.svd(np.vstack([rows, 0 * tangent[self._free]]))[2][-1]
         return tangent
 
-    @np.errstate(all="ignore")
     def correct(self, guess: Floats, normal: Floats) -> Node | None:
         """The point of the curve in the plane through `guess`, by Newton's method."""
-        u, tangent = guess.copy(), np.zeros(len(guess))
-        for _ in range(10):
-            rates, matrix = self._system(u)
-            sides = np.zeros((len(rates) + 1, 2))
-            sides[:-1, 0], sides[-1, 1] = -rates, 1
-            try:
-                change, along = np.linalg.solve(np.vstack([matrix, normal[self._free]]), sides).T
-            except np.linalg.LinAlgError:
-                return None
-            if not np.abs(change).max() < 1 + np.abs(u).max():
-                return None
-            u[self._free] += change
-            if np.abs(change).max() <= 1e-10 * max(np.abs(u).max(), 1):
-                tangent[self._free] = along / np.linalg.norm(along)
-                return Node(u, tangent)
-        return None
+        u, jacobians = guess.copy(), []
+
+        def linearise(y: Floats, rows: Guesses, iteration: int) -> tuple[Floats, Floats]:
+            rhs, matrix = self._system(u)
+            jacobians.append(np.vstack([matrix, normal[self._free]]))
+            return np.append(rhs, 0)[None], jacobians[-1][None]
+
+        def move(step: NewtonStep) -> tuple[Floats, NDArray[np.bool_]]:
+            length = np.abs(step.change).max()
+            if not length < 1 + np.abs(u).max():  # a leap to some other curve, or no step at all
+                return step.y * np.nan, np.array([False])
+            u[self._free] += step.change[0]
+            return u[self._free][None], np.array([length <= _TOLERANCE * max(np.abs(u).max(), 1)])
+
+        (iterations,) = newton(u[self._free][None], linearise, move, _CORRECTIONS)[1]
+        if np.isinf(iterations):
+            return None
+        along = np.linalg.solve(jacobians[-1], np.eye(len(jacobians[-1]))[-1])
+        tangent = np.zeros(len(u))
+        tangent[self._free] = along / np.linalg.norm(along)
+        return Node(u, tangent)
 
     def follow(self, start: Node, step: float = 1e-3) -> tuple[list[Node], str]:
         """The nodes, and how they end: at the "range", at "zero", in a "loop", "far" or "stuck"."""
@@ -154,10 +161,10 @@ class Curve:
 
     def _is_allowed(self, u: Floats, before: Floats) -> bool:
         """A state that falls to almost nothing in one step has jumped to another branch."""
-        linear = self.space.linear
-        if not linear.system.nonnegative:
+        linearisation = self.space.linearisation
+        if not linearisation.system.nonnegative:
             return True
-        others = linear.dependent(*self.space.point(u))
+        others = linearisation.dependent(*self.space.point(u))
         return bool(
             (u[:-1] >= 1e-3 * before[:-1]).all()
             and (others >= -1e-12 * self.space.scale.max()).all()
@@ -181,7 +188,7 @@ class Curve:
 
 def distance(u: Floats, line: Floats) -> float:
     """From a point to a line of straight pieces."""
-    starts, pieces = line, np.diff(line, axis=0, append=line[-1:])
-    shares = np.sum((u - starts) * pieces, axis=1) / np.maximum(np.sum(pieces**2, axis=1), 1e-300)
-    nearest = starts + np.clip(shares, 0, 1)[:, None] * pieces
+    initial, pieces = line, np.diff(line, axis=0, append=line[-1:])
+    shares = np.sum((u - initial) * pieces, axis=1) / np.maximum(np.sum(pieces**2, axis=1), 1e-300)
+    nearest = initial + np.clip(shares, 0, 1)[:, None] * pieces
     return float(np.linalg.norm(nearest - u, axis=1).min())

@@ -5,7 +5,7 @@ import numpy as np
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.analysis.continuation.curve import Axis, Curve, Node, Space, distance
 from sweep.analysis.continuation.special_points import Mark, marks
-from sweep.equilibria.linearisation import Linear, null_vectors
+from sweep.equilibria.linearisation import Linearisation, null_vectors
 from sweep.equilibria.search import search
 
 _SEARCHED = (0.5, 0.0, 1.0, 0.17, 0.83, 0.33, 0.67)
@@ -14,19 +14,23 @@ _SAME = 2e-3
 
 
 class Diagram:
-    def __init__(self, linear: Linear, axis: Axis) -> None:
+    def __init__(self, linearisation: Linearisation, axis: Axis) -> None:
         self.branches: list[list[Mark]] = []
         self.notes: list[str] = []
         self._absent: list[list[bool]] = []
         seeds = []
         for position in _SEARCHED:
-            values = {**linear.system.model.values, axis.name: axis.value(position)}
-            found = search(linear, values, effort=0.4)
-            seeds += [np.append(y, position) for y in found if linear.eigenvalues(y, values).all()]
-        largest = np.abs(np.reshape(seeds, (-1, len(linear.infected) + 1))).max(axis=0, initial=0)[
-            :-1
-        ]
-        self.space = Space(linear, axis, np.where(largest, largest, linear.size(values)))
+            values = {**linearisation.system.model.values, axis.name: axis.value(position)}
+            found = search(linearisation, values, effort=0.4)
+            seeds += [
+                np.append(y, position) for y in found if linearisation.eigenvalues(y, values).all()
+            ]
+        largest = np.abs(np.reshape(seeds, (-1, len(linearisation.infected) + 1))).max(
+            axis=0, initial=0
+        )[:-1]
+        self.space = Space(
+            linearisation, axis, np.where(largest, largest, linearisation.size(values))
+        )
         # Branches with more states absent come first, since the others start and end on them.
         for seed in sorted(seeds, key=lambda seed: np.count_nonzero(seed[:-1])):
             self._from_seed(seed / np.append(self.space.scale, 1))
@@ -66,7 +70,7 @@ class Diagram:
             first
             and 0 <= first.u[-1] <= 1
             and (first.u >= 0).all()
-            and space.linear.eigenvalues(*space.point(first.u)).all()
+            and space.linearisation.eigenvalues(*space.point(first.u)).all()
         ):
             self._add(curve, self._follow(curve, first, _FIRST_STEP))
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from episweep_kernels.symbolic.matrices import blocks
 from episweep_kernels.symbolic.arrays import Floats
+from episweep_kernels.symbolic.matrices import blocks
 from sweep.analysis.continuation.curve import Curve, Node
 
 _HALVINGS = 42
@@ -44,7 +44,7 @@ def marks(curve: Curve, nodes: Sequence[Node]) -> Iterator[Mark]:
 
 
 def _see(curve: Curve, node: Node) -> _Seen:
-    return _Seen(node, curve.space.linear.eigenvalues(*curve.space.point(node.u)))
+    return _Seen(node, curve.space.linearisation.eigenvalues(*curve.space.point(node.u)))
 
 
 def _locate(curve: Curve, left: _Seen, right: _Seen) -> tuple[_Seen, _Seen]:
@@ -64,7 +64,7 @@ def _classify(curve: Curve, left: _Seen, right: _Seen, *, turns: bool) -> Mark:
     crossing = complex(wild.eigenvalues[wild.growing - 1])
     u, stable = calm.node.u, not calm.growing
     y, values = curve.space.point(wild.node.u)
-    invaders = curve.space.linear(y, values)[1][np.ix_(curve.absent, curve.absent)]
+    invaders = curve.space.linearisation(y, values)[1][np.ix_(curve.absent, curve.absent)]
     if invaders.size and np.abs(np.linalg.eigvals(invaders) - crossing).min() <= 0.5 * abs(
         crossing.real
     ):
@@ -72,7 +72,8 @@ def _classify(curve: Curve, left: _Seen, right: _Seen, *, turns: bool) -> Mark:
         groups = [invaders[np.ix_(group, group)] for group in blocks(np.abs(invaders) > 1e-80)]
         leading = np.array([np.linalg.eigvals(group).real.max() for group in groups])
         is_real = (
-            np.abs(leading).min() <= 2 * crossing.real or not curve.space.linear.system.nonnegative
+            np.abs(leading).min() <= 2 * crossing.real
+            or not curve.space.linearisation.system.nonnegative
         )
         return Mark(u, stable, "transcritical" if is_real and not crossing.imag else "")
     if turns and (wild.growing - calm.growing) % 2:

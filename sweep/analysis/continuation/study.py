@@ -1,6 +1,6 @@
-"""Branches of equilibria in one parameter, and their bifurcations."""
+"""A whole bifurcation diagram: its branches, its special points and the direction at R0 = 1."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,42 +9,26 @@ from sweep.analysis.continuation.curve import Axis, Space
 from sweep.analysis.continuation.diagram import Diagram
 from sweep.analysis.continuation.result import Bifurcation, Branch, Point
 from sweep.analysis.continuation.special_points import Mark
-from sweep.equilibria.linearisation import Linear, crossing_direction
-from sweep.equilibria.reduced import Reduced
-from sweep.common.errors import Place
-from sweep.language.fields import Field
-from sweep.language.names import canonical
+from sweep.common.errors import Place, Unavailable
+from sweep.equilibria.linearisation import Linearisation, crossing_direction
+from sweep.equilibria.probes import POINTS
+from sweep.equilibria.reduced import ReducedSystem
 from sweep.model.model import Model
-from sweep.model.reading import ModelSource, load_model, with_infected
 from sweep.reproduction.critical import critical_values
 from sweep.reproduction.next_generation import NextGeneration
-from sweep.equilibria.probes import POINTS
-from sweep.common.errors import Unavailable
-
-__all__ = ["bifurcation"]
 
 
-def bifurcation(
-    model: ModelSource,
-    parameter: str,
-    low: float | str,
-    high: float | str,
-    *,
-    set: Mapping[str, float | str] | None = None,  # noqa: A002
-    infected: Sequence[str] | None = None,
-) -> Bifurcation:
-    """Follow the non-negative equilibria as `parameter` goes from `low` to `high`."""
-    model = with_infected(load_model(model, set=set), Field(infected, ("infected",)))
-    axis = _read_axis(model, parameter, low, high)
+def follow_equilibria(model: Model, axis: Axis) -> Bifurcation:
+    """The branches of non-negative equilibria along a parameter, with their special points."""
     model = model.with_inputs([axis.name])
     varied = {axis.name: np.array([axis.value((at + 0.5) / POINTS) for at in range(POINTS)])}
     try:
-        linear = Linear(Reduced(model, varied))
+        linearisation = Linearisation(ReducedSystem(model, varied))
     except Unavailable as reason:
         raise Place(model.name).error(
             f"there are no equilibria: {reason.problem}", reason.remedy
         ) from None
-    diagram = Diagram(linear, axis)
+    diagram = Diagram(linearisation, axis)
     space, notes = diagram.space, list(dict.fromkeys(diagram.notes))
     points = _points(space, [mark for branch in diagram.branches for mark in branch if mark.kind])
     branches = [_branch(space, branch) for branch in diagram.branches]
@@ -56,27 +40,15 @@ def bifurcation(
     else:
         critical = _critical(r0, model, axis, points)
         if critical is not None:
-            direction = crossing_direction(linear, {**model.values, axis.name: critical})
-        if linear.system.open_totals:
-            _add_line(linear, r0, axis, critical, branches, points)
-        notes += _crossing_notes(linear, axis, critical)
+            direction = crossing_direction(linearisation, {**model.values, axis.name: critical})
+        if linearisation.system.disease_free_laws:
+            _add_line(linearisation, r0, axis, critical, branches, points)
+        notes += _crossing_notes(linearisation, axis, critical)
         if direction == "backward" or _persists(r0, model, axis, branches):
             notes.append(
                 "Endemic states exist below the threshold: R0 < 1 is not enough to end the disease."
             )
     return Bifurcation(model, axis.name, axis.low, axis.high, direction, points, branches, notes)
-
-
-def _read_axis(model: Model, parameter: str, low: float | str, high: float | str) -> Axis:
-    typed = Field(parameter, ("parameter",))
-    name = canonical(typed.text())
-    model.check_constant(name, typed.place)
-    axis = Axis(name, Field(low, ("low",)).number(), Field(high, ("high",)).number())
-    if not axis.low < axis.high:
-        raise Place("high").error(
-            f"{axis.high:g} is not above {axis.low:g}", "Give the lower end first."
-        )
-    return axis
 
 
 def _points(space: Space, marks: Sequence[Mark]) -> list[Point]:
@@ -90,7 +62,7 @@ def _points(space: Space, marks: Sequence[Mark]) -> list[Point]:
         Point(
             mark.kind,
             space.axis.value(mark.u[-1]),
-            space.linear.state(*space.point(mark.u)),
+            space.linearisation.state(*space.point(mark.u)),
             2 * np.pi / mark.frequency if mark.frequency else None,
         )
         for mark in sorted(kept, key=lambda mark: mark.u[-1])
@@ -99,8 +71,8 @@ def _points(space: Space, marks: Sequence[Mark]) -> list[Point]:
 
 def _branch(space: Space, marks: Sequence[Mark]) -> Branch:
     marks = marks if marks[0].u[-1] <= marks[-1].u[-1] else marks[::-1]
-    states = [space.linear.state(*space.point(mark.u)) for mark in marks]
-    infected = space.linear.system.model.infected
+    states = [space.linearisation.state(*space.point(mark.u)) for mark in marks]
+    infected = space.linearisation.system.model.infected
     return Branch(
         any(state.get(name) for state in states for name in infected) if infected else None,
         [space.axis.value(mark.u[-1]) for mark in marks],
@@ -118,13 +90,13 @@ def _critical(
         return r0.interpret({**model.values, axis.name: trial}, runs.size)
 
     crossings = [point.value for point in points if point.kind == "transcritical"]
-    starts = np.array([*crossings, *map(axis.value, (0.5, 0, 1))])
-    roots = [x for x in critical_values(r0_at, starts)[0].tolist() if np.isfinite(x)]  # type: ignore[arg-type]
+    initial = np.array([*crossings, *map(axis.value, (0.5, 0, 1))])
+    roots = [x for x in critical_values(r0_at, initial)[0].tolist() if np.isfinite(x)]  # type: ignore[arg-type]
     return min(roots, key=lambda root: not axis.low <= root <= axis.high, default=None)
 
 
 def _add_line(
-    linear: Linear,
+    linearisation: Linearisation,
     r0: NextGeneration,
     axis: Axis,
     critical: float | None,
@@ -135,11 +107,11 @@ def _add_line(
     inside = [critical] if critical is not None and axis.low <= critical <= axis.high else []
     levels, stable, states = [], [], []
     for level in sorted([*map(axis.value, np.linspace(0, 1, 51).tolist()), *inside]):
-        values = {**linear.system.model.values, axis.name: level}
-        if (y := linear.disease_free(values)) is not None:
+        values = {**linearisation.system.model.values, axis.name: level}
+        if (y := linearisation.disease_free(values)) is not None:
             levels.append(level)
             stable.append(bool(level in inside or r0.interpret(values, 1)[0] <= 1))
-            states.append(linear.state(y, values))
+            states.append(linearisation.state(y, values))
             points += [Point("transcritical", level, states[-1])] * (level in inside)
     if states:
         branches.insert(
@@ -155,13 +127,13 @@ def _persists(r0: NextGeneration, model: Model, axis: Axis, branches: Sequence[B
     )
 
 
-def _crossing_notes(linear: Linear, axis: Axis, critical: float | None) -> list[str]:
+def _crossing_notes(linearisation: Linearisation, axis: Axis, critical: float | None) -> list[str]:
     notes = []
     if critical is None:
         notes.append(f"No value of {axis.name} makes R0 = 1.")
     elif not axis.low <= critical <= axis.high:
         notes.append(f"R0 = 1 at {axis.name} = {critical:.7g}, outside this range.")
-    if linear.system.open_totals:
+    if linearisation.system.disease_free_laws:
         notes.append(
             "The disease-free states form a line. The branch is its point at the model's start."
         )

@@ -14,10 +14,10 @@ import dask
 import dask_jobqueue
 from distributed.core import Status
 
+from sweep.common.errors import SweepError
 from sweep.execution.cluster import watchdog
 from sweep.execution.cluster.connection import Link, connected, quiet
-from sweep.experiment.cluster_options import Cluster
-from sweep.common.errors import SweepError
+from sweep.experiment.cluster_options import ClusterOptions
 
 _NO_DASHBOARD = "127.0.0.1:0"  # dask serves HTTP even with no dashboard, by default to everyone
 # Dask's profiler and its watch on the event loop take some 3% of a core in every process.
@@ -27,7 +27,7 @@ _ADVICE = "Look at the queue and at the jobs' logs, or raise wait under [cluster
 
 
 @contextlib.contextmanager
-def batch_jobs(settings: Cluster) -> Iterator[Link]:
+def batch_jobs(settings: ClusterOptions) -> Iterator[Link]:
     kind = getattr(dask_jobqueue, f"{settings.kind.upper()}Cluster")
     submit = shlex.split(kind.job_cls.submit_command)[0]
     if shutil.which(submit) is None:
@@ -56,7 +56,7 @@ def batch_jobs(settings: Cluster) -> Iterator[Link]:
             yield Link(client, settings.wait, _ADVICE, tend)
 
 
-def options(settings: Cluster) -> dict[str, Any]:
+def options(settings: ClusterOptions) -> dict[str, Any]:
     """What [cluster] leaves open comes from dask's own configuration."""
     configured = dask.config.get(f"jobqueue.{settings.kind}")
     scheduler = dict(configured.get("scheduler-options") or {})

@@ -13,8 +13,8 @@ from typing import Any
 
 from distributed import Client
 
-from sweep.experiment.cluster_options import PATIENCE
 from sweep.common.errors import Place, SweepError
+from sweep.experiment.cluster_options import PATIENCE
 
 _ADDRESS = re.compile(r"(\w+://)?([\w.-]+|\[[\da-fA-F:.]+\]):(?P<port>\d{1,5})")
 _CLOSING_SECONDS = 3

@@ -19,15 +19,15 @@ from typing import Any
 from distributed import KilledWorker
 from distributed.comm.core import CommClosedError
 
-from sweep.execution.cluster.connection import Link
-from sweep.execution.cluster.remote import Remote, Unfit
 from sweep.common.errors import SweepError
-from sweep.execution.progress import Sink
-from sweep.experiment.experiment import Experiment
+from sweep.common.messages import in_time, say
 from sweep.evaluation.runner import Columns
 from sweep.execution.chunking import LARGEST_CHUNK, Backlog
+from sweep.execution.cluster.connection import Link
+from sweep.execution.cluster.remote import Remote, Unfit
+from sweep.execution.progress import Sink
+from sweep.experiment.experiment import Experiment
 from sweep.results.storage.identity import fingerprint
-from sweep.common.messages import in_time, say
 
 _POLL = 1.0  # seconds between looks at the scheduler's list of workers
 _SILENCE = 120  # seconds with no answer, after which the scheduler counts as lost
@@ -205,7 +205,7 @@ class Dispatch:
         largest = room // self._experiment.bytes_per_run
         stretch = max(1, self._threads / _THREADS_AT_FULL_PACE)
         while self._load[worker] < _TASKS_PER_THREAD * worker.threads:
-            size = worker.pace.size(self._backlog.left / self._threads, largest, stretch)
+            size = worker.sizer.size(self._backlog.left / self._threads, largest, stretch)
             if not self._is_estimating:
                 self._is_estimating, runs = True, range(0)
                 work, then = worker.call("errors"), partial(self._take_errors, worker)
@@ -224,7 +224,7 @@ class Dispatch:
 
     def _take_chunk(self, worker: Remote, runs: range, result: tuple[Columns, float]) -> None:
         columns, seconds = result
-        worker.pace.record(len(runs), seconds)
+        worker.sizer.record(len(runs), seconds)
         self._load[worker] -= 1
         self._deal(worker)
         self._sink(runs.start, columns)

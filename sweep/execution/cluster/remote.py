@@ -12,9 +12,9 @@ from weakref import WeakSet
 from distributed import Client, Future
 
 import sweep
-from sweep.execution.cluster.source_digest import DIGEST
 from sweep.common.errors import SweepError
-from sweep.execution.chunking import Pace
+from sweep.execution.chunking import ChunkSizer
+from sweep.execution.cluster.source_digest import DIGEST
 
 
 class Unfit(SweepError):
@@ -22,7 +22,7 @@ class Unfit(SweepError):
 
 
 class Remote:
-    pace: Pace  # once it is prepared
+    sizer: ChunkSizer  # once it is prepared
 
     def __init__(self, client: Client, address: str, threads: int) -> None:
         self._client, self.address, self.threads = client, address, threads
@@ -45,17 +45,19 @@ class Remote:
             version = await self._submit(resolve_name, "sweep:__version__")
             if version != sweep.__version__:
                 raise self._unfit(f"has episweep {version}, but this is {sweep.__version__}")
-            digest = await self._submit(resolve_name, "sweep.cluster.edition:DIGEST")
+            digest = await self._submit(
+                resolve_name, "sweep.execution.cluster.source_digest:DIGEST"
+            )
         except (ImportError, AttributeError) as error:
             raise self._unfit(f"does not have episweep: {error}") from None
         if digest != DIGEST:
             raise self._unfit(f"has other source code under the same version, {version}")
 
     async def prepare(self, text: str, fingerprint: str) -> None:
-        kind = self._submit(resolve_name, "sweep.cluster.worker:Runner")
+        kind = self._submit(resolve_name, "sweep.execution.cluster.worker:WorkerRunner")
         self._runner = self._submit(operator.call, kind, text)
         try:
-            its, self.pace = await self.call("warm_up")
+            its, self.sizer = await self.call("warm_up")
         except ImportError as error:
             raise self._unfit(f"lacks a library that episweep needs: {error}") from None
         if its != fingerprint:
@@ -67,7 +69,7 @@ class Remote:
             future.release()
 
     async def call(self, method: str, *arguments: int) -> Any:
-        """A method of the worker's `Runner`."""
+        """A method of the worker's `WorkerRunner`."""
         return await self._submit(operator.methodcaller(method, *arguments), self._runner)
 
 

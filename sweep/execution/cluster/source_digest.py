@@ -1,16 +1,10 @@
-"""A digest of the package's source, since two checkouts may differ under one version number."""
+"""A digest of episweep's source, by which a worker is known to compute as this process does."""
 
 import hashlib
 from pathlib import Path
 
+import sweep
+from episweep_kernels.codegen.digest import KERNELS, source_digest
 
-def _digest() -> str:
-    root, digest = Path(__file__).parents[2], hashlib.sha256()
-    for package in ("kernels", "sweep"):
-        for path in sorted((root / package).rglob("[a-z_]*.py"), key=Path.as_posix):
-            if ".ipynb_checkpoints" not in path.parts:
-                digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:12]
-
-
-DIGEST = _digest()
+_BOTH = source_digest(KERNELS) + source_digest(Path(sweep.__file__).parent)
+DIGEST = hashlib.sha256(_BOTH.encode()).hexdigest()[:12]

@@ -14,7 +14,7 @@ from sweep.language.text_files import read_text
 _ONLY_DRAWING = ("layout", "render", "groups", "l3v2extendedmath")
 
 
-class Document:
+class SbmlDocument:
     def __init__(self, path: Path) -> None:
         self.path = path
         text = read_text(path, limits.DATA_FILE_BYTES)

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, symbol
 from episweep_kernels.ode.system import Event
-from sweep.model.sbml.document import Document
+from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, symbol
+from sweep.model.sbml.document import SbmlDocument
 from sweep.model.sbml.mathml import expression
 from sweep.model.sbml.triggers import firing_times
 
@@ -15,7 +15,7 @@ from sweep.model.sbml.triggers import firing_times
 class Schedule:
     """`expand` replaces the definitions that move. `changed` are the parameters that events set."""
 
-    document: Document
+    document: SbmlDocument
     expand: Callable[[Expr], Expr]
     states: frozenset[str]
     changed: frozenset[str]

@@ -8,9 +8,20 @@ from typing import Any
 
 import libsbml
 
-from episweep_kernels.symbolic.expression import ONE, TIME, ZERO, Expr, call, number, product, symbol, total
+from episweep_kernels.symbolic.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    call,
+    number,
+    product,
+    symbol,
+    total,
+)
+from episweep_kernels.symbolic.operations import OPERATIONS
 from sweep.common import limits
-from sweep.model.sbml.document import Document
+from sweep.model.sbml.document import SbmlDocument
 
 
 def _chained(op: str, *args: Expr) -> Expr:
@@ -37,7 +48,6 @@ def _cosh(x: Expr) -> Expr:
 
 
 _TESTS = {"EQ": "eq", "NEQ": "ne", "LT": "lt", "LEQ": "le", "GT": "gt", "GEQ": "ge"}
-_SAME = ("EXP", "ABS", "FLOOR", "SIN", "COS", "TANH")
 _BY_NAME: dict[str, Callable[..., Expr]] = {
     "PLUS": lambda *args: total(args),
     "MINUS": lambda a, b=None: -a if b is None else a - b,
@@ -52,7 +62,6 @@ _BY_NAME: dict[str, Callable[..., Expr]] = {
     "NAME_AVOGADRO": lambda: number(6.02214179e23),
     "FUNCTION_POWER": partial(call, "pow"),
     "FUNCTION_ROOT": lambda *args: args[-1] ** (1 / args[0] if args[1:] else 0.5),
-    "FUNCTION_LN": partial(call, "log"),
     "FUNCTION_LOG": lambda *args: call("log", args[-1]) / call("log", args[0] if args[1:] else 10),
     "FUNCTION_CEILING": lambda x: -call("floor", -x),
     "FUNCTION_QUOTIENT": _quotient,
@@ -71,14 +80,16 @@ _BY_NAME: dict[str, Callable[..., Expr]] = {
     "LOGICAL_XOR": partial(_folded, "ne", ZERO),
     "LOGICAL_NOT": partial(call, "not"),
     "LOGICAL_IMPLIES": lambda a, b: call("or", call("not", a), b),
-    **{f"FUNCTION_{name}": partial(call, name.lower()) for name in _SAME},
+    **{f"FUNCTION_{its.mathml}": partial(call, op) for op, its in OPERATIONS.items() if its.mathml},
     **{f"RELATIONAL_{name}": partial(_chained, op) for name, op in _TESTS.items()},
 }
 _BUILDERS = {getattr(libsbml, f"AST_{name}"): build for name, build in _BY_NAME.items()}
 _REFUSED = {libsbml.AST_FUNCTION_DELAY: "delay", libsbml.AST_FUNCTION_RATE_OF: "rateOf"}
 
 
-def expression(document: Document, element: Any, local: Mapping[str, Expr] | None = None) -> Expr:
+def expression(
+    document: SbmlDocument, element: Any, local: Mapping[str, Expr] | None = None
+) -> Expr:
     """The math of an element, with function definitions written out."""
     if element is None or not element.isSetMath():
         raise document.error(element or document.model, "a formula is missing", "Add it.")

@@ -9,11 +9,20 @@ from typing import Any
 
 import libsbml
 
-from episweep_kernels.symbolic.expression import ONE, TIME, ZERO, Expr, number, substitute, symbol, symbols_in
+from episweep_kernels.symbolic.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    number,
+    substitute,
+    symbol,
+    symbols_in,
+)
 from sweep.common.errors import Place, warn
 from sweep.language.names import initial_name
 from sweep.model.model import Model
-from sweep.model.sbml.document import Document
+from sweep.model.sbml.document import SbmlDocument
 from sweep.model.sbml.events import Schedule
 from sweep.model.sbml.mathml import expression
 
@@ -21,11 +30,11 @@ _TIME_UNITS = {1: "second", 60: "minute", 3600: "hour", 86400: "day", 604800: "w
 
 
 class Translation:
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: SbmlDocument) -> None:
         self.document, self.sbml = document, document.model
         rules = list(self.sbml.rules)
         self.definitions = self._formulas([rule for rule in rules if rule.isAssignment()])
-        self.rates = self._formulas([rule for rule in rules if rule.isRate()])
+        self.rhs = self._formulas([rule for rule in rules if rule.isRate()])
         self.starts = self._formulas(list(self.sbml.initial_assignments))
         self.changes = {
             at: list(self._formulas(list(event.getListOfEventAssignments())).items())
@@ -34,7 +43,7 @@ class Translation:
         self.amounts: dict[str, tuple[str, Expr]] = {}  # each with its compartment's size
         self.descriptions: dict[str, str] = {}
         named = (document.names[p.getId()] for p in self.sbml.parameters)
-        self.ruled = [name for name in named if name in self.rates]
+        self.ruled = [name for name in named if name in self.rhs]
         for identifier, element in document.elements.items():
             self._declare(document.names[identifier], element)
         self._add_reactions()
@@ -109,7 +118,7 @@ class Translation:
                     flow = self._stoichiometry(reference) * rate
                     flows[name] = flows[name] + flow if gained else flows[name] - flow
         for species, (name, flow) in zip(self.sbml.species, flows.items(), strict=True):
-            if name not in self.definitions and name not in self.rates:
+            if name not in self.definitions and name not in self.rhs:
                 self._add_species(name, species, flow)
         self._refuse_unclear_resizing()
 
@@ -119,7 +128,7 @@ class Translation:
             for at, changes in self.changes.items():
                 assigned = {target for target, _ in changes}
                 if sizes & assigned and (
-                    name in assigned or (name in self.rates and name not in self.amounts)
+                    name in assigned or (name in self.rhs and name not in self.amounts)
                 ):
                     what = f'an event that resizes the compartment of "{name}", which is set too'
                     raise self.document.unsupported(self.sbml.getEvent(at), what)
@@ -139,7 +148,7 @@ class Translation:
         volume = self._volume(species)
         if factor := species.getConversionFactor() or self.sbml.getConversionFactor():
             flow = self._symbol(species, factor) * flow
-        if self._reach([volume]) & {TIME, *self.rates, *self._changed, *self._reacting}:
+        if self._reach([volume]) & {TIME, *self.rhs, *self._changed, *self._reacting}:
             # When a compartment grows, the amount in it stays and the concentration falls.
             amount = self.document.new_name(f"{name}_amount")
             self.definitions[name] = symbol(amount) / volume
@@ -147,7 +156,7 @@ class Translation:
             self.amounts[name] = amount, volume
             name, volume = amount, ONE
         if not (species.getBoundaryCondition() or species.getConstant()):
-            self.rates[name] = flow / volume
+            self.rhs[name] = flow / volume
 
     @property
     def _changed(self) -> set[str]:
@@ -170,7 +179,7 @@ class Translation:
     def _expanded(self) -> dict[str, Expr]:
         """The definitions that change with time, written out. The constant ones stay names."""
         uses = {k: sorted(e.symbols & self.definitions.keys()) for k, e in self.definitions.items()}
-        moving, expanded = {TIME, *self.rates, *self._changed}, dict[str, Expr]()
+        moving, expanded = {TIME, *self.rhs, *self._changed}, dict[str, Expr]()
         try:
             for name in graphlib.TopologicalSorter(uses).static_order():
                 if self.definitions[name].symbols & moving:
@@ -183,48 +192,46 @@ class Translation:
 
     def to_mapping(self) -> dict[str, Any]:
         # Only a state has a start that formulas can give, or refer to after an event changed it.
-        computed = {k: e for k, e in self.starts.items() if e.symbols and k not in self.rates}
-        held = self._changed - self.rates.keys() - self.definitions.keys()
+        computed = {k: e for k, e in self.starts.items() if e.symbols and k not in self.rhs}
+        held = self._changed - self.rhs.keys() - self.definitions.keys()
         promoted = sorted(held & (computed.keys() | self._reach(list(computed.values()))))
-        self.rates |= dict.fromkeys(promoted, ZERO)
+        self.rhs |= dict.fromkeys(promoted, ZERO)
         expanded = self._expanded()
         schedule = Schedule(
             self.document,
             lambda formula: substitute([formula], expanded)[0],
-            frozenset(self.rates),
-            frozenset(self._changed - self.rates.keys()),
+            frozenset(self.rhs),
+            frozenset(self._changed - self.rhs.keys()),
             self._as_stored,
         )
         events = schedule.events(self.changes)
 
-        at_start = {TIME: ZERO} | {state: symbol(initial_name(state)) for state in self.rates}
+        at_start = {TIME: ZERO} | {state: symbol(initial_name(state)) for state in self.rhs}
         values = dict.fromkeys(schedule.keepers, 0.0)
         definitions = dict(self.definitions)
         for name, formula in self.starts.items():
             (start,) = substitute([schedule.expand(formula)], at_start)
-            target = initial_name(name) if name in self.rates else name
+            target = initial_name(name) if name in self.rhs else name
             if start.symbols:
                 definitions[target] = start
             elif name not in self.definitions:
                 values[target] = start.value
-        if not self.rates:
+        if not self.rhs:
             raise self.document.error(self.sbml, "nothing in this model changes", "Is it complete?")
         species = [self.document.names[s.getId()] for s in self.sbml.species]
-        signed = (
-            self.ruled or promoted or any(values.get(initial_name(s), 0) < 0 for s in self.rates)
-        )
+        signed = self.ruled or promoted or any(values.get(initial_name(s), 0) < 0 for s in self.rhs)
         return Model(
             name=self.sbml.getName() or self.sbml.getId() or self.document.path.stem,
             description="",
             time_unit=self._time_unit(),
             infected=(),
             nonnegative=not signed,
-            equations=self.rates,
+            equations=self.rhs,
             definitions=definitions,
             values=values,
             units={},
             descriptions={
-                initial_name(k) if k in self.rates else k: text
+                initial_name(k) if k in self.rhs else k: text
                 for k, text in self.descriptions.items()
             },
             disease_free={},

@@ -1,8 +1,18 @@
 """The times at which a trigger of time and parameters turns true."""
 
-from episweep_kernels.symbolic.operations import COMPARISONS
-from episweep_kernels.symbolic.expression import ONE, TIME, ZERO, Expr, call, fold, number, substitute, walk
 from episweep_kernels.ode.breakpoints import as_line
+from episweep_kernels.symbolic.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    call,
+    fold,
+    number,
+    substitute,
+    walk,
+)
+from episweep_kernels.symbolic.operations import COMPARISONS
 
 NEVER = number(1e300)  # a model file has no infinity
 _BEFORE, _AT, _AFTER = -1, 0, 1

@@ -3,29 +3,29 @@
 import contextlib
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 from filelock import FileLock, Timeout
 
-from sweep.results.slices import SLICE_NUMBERS
 from sweep.common.errors import Place, SweepError
-from sweep.experiment.experiment import Experiment
-from sweep.common.files import RESULT_FILES, check_writable, open_dataset
-from sweep.evaluation.statuses import STATUS
+from sweep.common.files import SWEEP_FILE, check_writable, open_dataset
+from sweep.common.messages import say
 from sweep.evaluation.runner import Columns
+from sweep.evaluation.statuses import STATUS
+from sweep.experiment.experiment import Experiment
+from sweep.results.slices import SLICE_NUMBERS
 from sweep.results.storage.chunk_log import ChunkLog
 from sweep.results.storage.netcdf import add_attributes, write_runs
-from sweep.results.storage.survey import Survey, disk_free, disk_needed
-from sweep.common.messages import say
+from sweep.results.storage.survey import FolderState, disk_free, disk_needed
 
 
 @contextlib.contextmanager
-def owning(folder: Path) -> Iterator[None]:
-    """The system frees the lock when its process ends, however that happens."""
-    check_writable([folder / "sweep.nc"], overwrite=True)
+def owning(folder: Path, files: Sequence[str]) -> Iterator[None]:
+    """Lock a folder, and remove half-written `files`. The lock ends when its process does."""
+    check_writable([folder / SWEEP_FILE], overwrite=True)
     lock = FileLock(folder / ".sweep.lock", timeout=0)
     try:
         lock.acquire()
@@ -37,7 +37,7 @@ def owning(folder: Path) -> Iterator[None]:
     except (OSError, NotImplementedError) as error:
         raise SweepError(f"cannot lock {folder}: {error}. Choose another folder.") from error
     try:
-        for name in RESULT_FILES:
+        for name in files:
             for stale in folder.glob(f".{name}.*.partial"):
                 stale.unlink(missing_ok=True)
         yield
@@ -58,7 +58,7 @@ class DiskStore:
 
     limit = "disk"
 
-    def __init__(self, experiment: Experiment, folder: Path, found: Survey) -> None:
+    def __init__(self, experiment: Experiment, folder: Path, found: FolderState) -> None:
         self._folder, self._log = folder, found.log
         self.stage = self._log.folder / "result"
         self._axes = set(experiment.design.dimensions)  # a grid's inputs take no columns
@@ -78,7 +78,7 @@ class DiskStore:
 
     def _inherit(self, experiment: Experiment) -> None:
         step = max(1, 4 * SLICE_NUMBERS // experiment.bytes_per_run)
-        with open_dataset(self._folder / "sweep.nc") as old:
+        with open_dataset(self._folder / SWEEP_FILE) as old:
             names = [*experiment.inputs, *map(str, old.data_vars)]
             for gap in self._log.saved.gaps(old[STATUS].size):
                 for start in gap[::step]:
@@ -96,7 +96,7 @@ class DiskStore:
 
     def dataset(self, experiment: Experiment, errors: Mapping[str, float]) -> xr.Dataset | None:
         self.close()
-        path = self.stage / "sweep.nc"
+        path = self.stage / SWEEP_FILE
         path.unlink(missing_ok=True)
         write_runs(experiment, self._log.read(), errors, path)
         if self.missing(experiment.design.runs):
@@ -108,13 +108,13 @@ class DiskStore:
     def seal(self, attributes: Mapping[str, Any]) -> None:
         self.close()
         if attributes:
-            add_attributes(self.stage / "sweep.nc", attributes)
+            add_attributes(self.stage / SWEEP_FILE, attributes)
 
-    def publish(self) -> None:
-        """No file of an old result is ever beside the new sweep.nc. The report comes last."""
-        order = {name: number for number, name in enumerate(RESULT_FILES)}
+    def publish(self, files: Sequence[str]) -> None:
+        """Move the staged `files` into place in order, with no old one ever beside a new one."""
+        order = {name: number for number, name in enumerate(files)}
         try:
-            for name in reversed(RESULT_FILES[1:]):
+            for name in reversed(files[1:]):
                 (self._folder / name).unlink(missing_ok=True)
             for path in sorted(self.stage.iterdir(), key=lambda path: order.get(path.name, 1)):
                 path.replace(self._folder / path.name)

@@ -18,7 +18,7 @@ def _text(mapping: Stored, without: tuple[str, ...], design_without: tuple[str, 
     """Text, since equal mappings may list the inputs in another order, which gives other runs."""
     kept = {key: value for key, value in mapping.items() if key not in without}
     design = mapping["design"]
-    if DESIGNS[design["kind"]].extends:
+    if DESIGNS[design["kind"]].design.extends:
         kept["design"] = {key: value for key, value in design.items() if key not in design_without}
     return json.dumps(kept)
 

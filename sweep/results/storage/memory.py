@@ -7,10 +7,10 @@ import numpy as np
 import psutil
 import xarray as xr
 
-from sweep.results.datasets import sweep_dataset
-from sweep.experiment.experiment import Experiment
-from sweep.evaluation.runner import Columns
 from sweep.common.messages import in_bytes
+from sweep.evaluation.runner import Columns
+from sweep.experiment.experiment import Experiment
+from sweep.results.datasets import sweep_dataset
 
 
 class MemoryStore:

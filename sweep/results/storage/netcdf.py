@@ -10,12 +10,12 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from sweep.results.slices import boxes
-from sweep.results.datasets import sweep_dataset
-from sweep.experiment.experiment import Experiment
 from sweep.common.files import HDF5_LOCK, replacing
-from sweep.evaluation.statuses import STATUS
 from sweep.evaluation.runner import Columns
+from sweep.evaluation.statuses import STATUS
+from sweep.experiment.experiment import Experiment
+from sweep.results.datasets import sweep_dataset
+from sweep.results.slices import boxes
 
 
 def write_runs(

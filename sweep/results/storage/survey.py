@@ -2,22 +2,24 @@
 
 import json
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import xarray as xr
 
 import sweep
-from sweep.experiment.stored import stored_experiment
-from sweep.designs.grid import Grid
 from sweep.common.errors import InputError, Place
-from sweep.experiment.experiment import Experiment
-from sweep.common.files import RESULT_FILES, check_writable, nearest_existing, open_dataset
+from sweep.common.files import SWEEP_FILE, check_writable, nearest_existing, open_dataset
+from sweep.common.messages import in_bytes
+from sweep.designs.grid import Grid
 from sweep.evaluation.statuses import STATUS
-from sweep.evaluation.trajectory_source import RECORDS
+from sweep.evaluation.trajectory_source import DIAGNOSTICS
+from sweep.experiment.experiment import Experiment
+from sweep.experiment.stored import stored_experiment
 from sweep.results.storage.chunk_log import ChunkLog
 from sweep.results.storage.identity import fingerprint, recipe, same_but_for_size
-from sweep.common.messages import in_bytes
+from sweep.results.stored_design import checked_design
 
 UNFINISHED = "sweep.unfinished"
 _OVERWRITE = "--overwrite (overwrite=True in Python)"
@@ -25,26 +27,29 @@ _OTHER_FILES = 5_000_000  # bytes, for the indices and the figures
 
 
 @dataclass(frozen=True)
-class Survey:
+class FolderState:
     log: ChunkLog
     finished: bool = False  # sweep.nc is this experiment's result, and is to be kept
     inherited: int = 0  # how many runs of sweep.nc are this experiment's first runs
 
 
-def survey(experiment: Experiment, folder: Path, *, overwrite: bool) -> Survey:
+def survey(
+    experiment: Experiment, folder: Path, files: Sequence[str], *, overwrite: bool
+) -> FolderState:
+    """What can be reused. Refuses a run that would not fit, or would replace one of `files`."""
     log = ChunkLog(folder / UNFINISHED, fingerprint(experiment))
-    same, smaller, inherited = _compare(experiment, folder / "sweep.nc")
+    same, smaller, inherited = _compare(experiment, folder / SWEEP_FILE)
     if same and not overwrite:
-        return Survey(log, finished=True)
+        return FolderState(log, finished=True)
     # A larger design keeps every run of the smaller one, so it loses nothing.
     may_replace = overwrite or (smaller and inherited > 0)
-    if not may_replace and (folder / "sweep.nc").is_file():
+    if not may_replace and (folder / SWEEP_FILE).is_file():
         reuse = f" Its {inherited:,} runs will be reused." if inherited else ""
-        raise Place(str(folder / "sweep.nc")).error(
+        raise Place(str(folder / SWEEP_FILE)).error(
             "this file exists already, and is not the result of this experiment",
             f"Write somewhere else, or replace it with {_OVERWRITE}.{reuse}",
         )
-    check_writable([folder / name for name in RESULT_FILES], overwrite=may_replace)
+    check_writable([folder / name for name in files], overwrite=may_replace)
     if not overwrite and log.foreign_files():
         raise Place(str(log.folder)).error(
             "this holds unfinished runs of another experiment, or of another version of episweep",
@@ -58,7 +63,7 @@ def survey(experiment: Experiment, folder: Path, *, overwrite: bool) -> Survey:
             f"disk while it is written, but {in_bytes(free)} is free for {folder}",
             "Lower n or solver.points, keep fewer series, or write to another disk.",
         )
-    return Survey(log, inherited=inherited)
+    return FolderState(log, inherited=inherited)
 
 
 def _compare(experiment: Experiment, path: Path) -> tuple[bool, bool, int]:
@@ -87,11 +92,9 @@ def _is_whole(runs: xr.Dataset, experiment: Experiment, n: int) -> bool:
 
 
 def _is_reusable(runs: xr.Dataset, experiment: Experiment) -> bool:
-    from sweep.results.stored_design import checked_design
-
     checked_design(runs)
-    is_solved = any(output.reductions for output in experiment.outputs.values())
-    expected = {*experiment.outputs, STATUS, *(RECORDS if is_solved else ())}
+    is_solved = any(output.needs_trajectory for output in experiment.outputs.values())
+    expected = {*experiment.outputs, STATUS, *(DIAGNOSTICS if is_solved else ())}
     return runs.attrs["episweep_version"] == sweep.__version__ and set(runs.data_vars) == expected
 
 

@@ -8,22 +8,20 @@ and its grid of 100 points misses a density that spans decades.
 import warnings
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
 
 import numpy as np
-from SALib.analyze import delta, pawn
 from scipy import special
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.sensitivity_analysis.estimator import Estimates, Method, error_of_mean, with_interval
-from sweep.sensitivity_analysis.response import Outcome
+from sweep.sensitivity_analysis.estimator import Estimates, Estimator, error_of_mean, with_interval
+from sweep.sensitivity_analysis.response import Response
 
 _BATCHES = 8
 _FEWEST_IN_BATCH = 20
 _GRID_POINTS, _MOST_SLICES = 100, 48
 
 
-class _DensityMethod(Method):
+class _DensityEstimator(Estimator):
     intervals = (
         f"from {_BATCHES} batches of the runs; they leave out the bias that noise_floor shows"
     )
@@ -39,9 +37,9 @@ class _DensityMethod(Method):
     def measure(self, x: Floats, y: Floats) -> Floats:
         """For each column of `x`. Both hold distinct ranks."""
 
-    def estimator(self, outcome: Outcome) -> Callable[[Floats], Estimates]:
-        random, runs = np.random.default_rng(0), outcome.runs
-        columns = [self.input_column(name, outcome) for name in self.design.inputs]
+    def column_estimator(self, response: Response) -> Callable[[Floats], Estimates]:
+        random, runs = np.random.default_rng(0), response.runs
+        columns = [self.input_column(name, response) for name in self.design.inputs]
         columns.append(random.random(runs))  # an input that does nothing
         x = np.column_stack([_distinct_ranks(c, random.random(runs)) for c in columns])
         lots, batches = random.random(runs), np.array_split(random.permutation(runs), _BATCHES)
@@ -61,23 +59,21 @@ def _distinct_ranks(values: Floats, lots: Floats) -> Floats:
     return np.lexsort([lots, values]).argsort().astype(float)
 
 
-class Pawn(_DensityMethod):
-    indices: ClassVar = {
-        "pawn": "PAWN index: the median Kolmogorov-Smirnov distance over ten slices"
-    }
-
+class Pawn(_DensityEstimator):
     def measure(self, x: Floats, y: Floats) -> Floats:
+        from SALib.analyze import pawn
+
         problem = {"num_vars": x.shape[1], "names": [f"x{i}" for i in range(x.shape[1])]}
         with warnings.catch_warnings():  # about p-values, which PAWN does not use
             warnings.filterwarnings("ignore", "ks_2samp")
             return np.asarray(pawn.analyze(problem, x, y)["median"])
 
 
-class Delta(_DensityMethod):
-    indices: ClassVar = {"delta": "Borgonovo's delta"}
-
+class Delta(_DensityEstimator):
     def measure(self, x: Floats, y: Floats) -> Floats:
         """SALib's `analyze` wraps this estimator in a bootstrap that alters global state."""
+        from SALib.analyze import delta
+
         scores = special.ndtri((y.argsort().argsort() + 0.5) / y.size)
         grid = np.linspace(scores.min(), scores.max(), _GRID_POINTS)
         slices = np.ceil(y.size ** (2 / (7 + np.tanh((1500 - y.size) / 500))))  # SALib's rule

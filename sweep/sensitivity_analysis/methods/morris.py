@@ -1,29 +1,24 @@
 """Morris's statistics of elementary effects, by SALib."""
 
 from collections.abc import Callable
-from typing import ClassVar
 
 import numpy as np
-from SALib.analyze import morris
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.designs.morris import Morris
-from sweep.sensitivity_analysis.estimator import Estimates, Method, error_of_mean, with_interval
-from sweep.sensitivity_analysis.response import Outcome
+from sweep.sensitivity_analysis.estimator import Estimates, Estimator, error_of_mean, with_interval
+from sweep.sensitivity_analysis.response import Response
 
 
-class MorrisIndices(Method):
-    indices: ClassVar = {
-        "mu_star": "mean absolute elementary effect",
-        "mu": "mean elementary effect",
-        "sigma": "standard deviation of the elementary effects",
-    }
+class MorrisIndices(Estimator):
     intervals = "from the spread of the effects over the paths"
     design: Morris
 
-    def estimator(self, outcome: Outcome) -> Callable[[Floats], Estimates]:
-        design, paths = self.design, outcome.blocks
-        blocks = np.arange(design.n) if outcome.kept is None else np.flatnonzero(outcome.kept)
+    def column_estimator(self, response: Response) -> Callable[[Floats], Estimates]:
+        from SALib.analyze import morris
+
+        design, paths = self.design, response.blocks
+        blocks = np.arange(design.n) if response.kept is None else np.flatnonzero(response.kept)
         levels = np.stack(list(design.paths(blocks)), axis=-1).astype(float)
         moves = np.sign(np.diff(levels, axis=1))
         steps = np.array(

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.sensitivity_analysis.estimator import Estimates, Method, with_interval
-from sweep.sensitivity_analysis.methods.monotonicity import Trends, watched_runs
-from sweep.sensitivity_analysis.response import Flags, Outcome
-from sweep.sensitivity_analysis.ranks import Ranks, centred_ranks, centred_ranks_on_disk
 from sweep.sensitivity_analysis.disk_columns import Column, Scratch, pieces, take
+from sweep.sensitivity_analysis.estimator import Estimates, Estimator, with_interval
+from sweep.sensitivity_analysis.methods.monotonicity import Trends, watched_runs
+from sweep.sensitivity_analysis.ranks import Ranks, centred_ranks, centred_ranks_on_disk
+from sweep.sensitivity_analysis.response import Flags, Response
 
 _SLICE = 2**15  # runs
 _PERFECT_FIT = 1e-22  # the unexplained share of the ranks' variance that round-off can leave
@@ -21,8 +21,7 @@ _RESAMPLES, _MOST_IN_RESAMPLE = 64, 2048
 _NEARLY_ONE = 1 - 1e-15
 
 
-class Prcc(Method):
-    indices: ClassVar = {"prcc": "partial rank correlation coefficient"}
+class Prcc(Estimator):
     intervals = "from a bootstrap on Fisher's scale, and never narrower than Fisher's own"
     undefined = "the inputs' ranks are constant, or follow from each other"
     _on_all_runs: "_Correlator | None" = None  # shared by the outputs that drop nothing
@@ -35,29 +34,29 @@ class Prcc(Method):
         more = {name: np.full((width, self.count), np.nan) for name in ("p_value", "monotone")}
         return super().blank(width) | more
 
-    def estimate(self, outcome: Outcome, usable: Flags) -> Estimates:
-        if outcome.kept is None:
-            correlator = self._on_all_runs = self._on_all_runs or self._correlator(outcome)
+    def estimate(self, response: Response, usable: Flags) -> Estimates:
+        if response.kept is None:
+            correlator = self._on_all_runs = self._on_all_runs or self._correlator(response)
         else:
-            correlator = self._correlator(outcome)
-        found = self.blank(outcome.width)
-        for column, ranks in self._ranked(outcome, usable):
+            correlator = self._correlator(response)
+        found = self.blank(response.width)
+        for column, ranks in self._ranked(response, usable):
             for name, row in correlator(ranks).items():
                 found[name][column] = row
         return found
 
-    def _ranked(self, outcome: Outcome, wanted: Flags) -> Iterator[tuple[int, Column]]:
+    def _ranked(self, response: Response, wanted: Flags) -> Iterator[tuple[int, Column]]:
         if scratch := Scratch.for_runs(self.runs, self.design):
-            for number, column in outcome.columns_on_disk(wanted, scratch):
+            for number, column in response.columns_on_disk(wanted, scratch):
                 yield number, centred_ranks_on_disk(column, scratch)
         else:
-            for number, values in outcome.columns(wanted):
+            for number, values in response.columns(wanted):
                 yield number, centred_ranks(values)
 
-    def _correlator(self, outcome: Outcome) -> "_Correlator":
-        inputs = (replace(outcome, variable=self.runs.variables[k]) for k in self.design.inputs)
+    def _correlator(self, response: Response) -> "_Correlator":
+        inputs = (replace(response, variable=self.runs.variables[k]) for k in self.design.inputs)
         ranks = [its for each in inputs for _, its in self._ranked(each, np.ones(1, bool))]
-        return _Correlator(ranks, outcome.runs)
+        return _Correlator(ranks, response.runs)
 
 
 class _Fit(NamedTuple):

@@ -4,21 +4,18 @@ The estimators are SALib's: Saltelli's of 2010 for S1, Jansen's for ST, Saltelli
 An estimate pools all scrambles. Its error is the jackknife's, leaving out one scramble at a time.
 """
 
-from typing import ClassVar
-
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.results.slices import row_slices
 from sweep.designs.saltelli import SCRAMBLES
-from sweep.sensitivity_analysis.estimator import Estimates, Method, with_interval
-from sweep.sensitivity_analysis.response import Flags, Outcome
+from sweep.results.slices import row_slices
+from sweep.sensitivity_analysis.estimator import Estimates, Estimator, with_interval
+from sweep.sensitivity_analysis.response import Flags, Response
 
 _NO_VARIANCE = 1e-12  # in units of the variance of all runs
 
 
-class SobolIndices(Method):
-    indices: ClassVar = {"S1": "first-order Sobol index", "ST": "total Sobol index"}
+class SobolIndices(Estimator):
     intervals = f"from {SCRAMBLES} independent scrambles of the Sobol sequence"
 
     @property
@@ -34,10 +31,10 @@ class SobolIndices(Method):
         shape = width, self.count, self.count
         return super().blank(width) | {name: np.full(shape, np.nan) for name in names}
 
-    def estimate(self, outcome: Outcome, usable: Flags) -> Estimates:
-        found = self.blank(outcome.width)
+    def estimate(self, response: Response, usable: Flags) -> Estimates:
+        found = self.blank(response.width)
         with np.errstate(all="ignore"):
-            sums = self._sums(outcome)
+            sums = self._sums(response)
             present = sums["count"].ravel() > 0
             groups = int(present.sum())
             pooled = _indices({k: each.sum(axis=0, keepdims=True) for k, each in sums.items()})
@@ -52,15 +49,15 @@ class SobolIndices(Method):
                     found[name][usable] = np.moveaxis(values, -1, 0)[usable]
         return found
 
-    def _sums(self, outcome: Outcome) -> dict[str, Floats]:
+    def _sums(self, response: Response) -> dict[str, Floats]:
         """Each has scrambles along its first axis and columns along its last."""
         size, totals = self.design.block, dict[str, Floats]()
-        for first, values in row_slices(outcome.variable, SCRAMBLES * size):
-            y = (values - outcome.moments.mean).reshape(-1, SCRAMBLES, size, outcome.width)
-            y /= outcome.moments.sd
+        for first, values in row_slices(response.variable, SCRAMBLES * size):
+            y = (values - response.moments.mean).reshape(-1, SCRAMBLES, size, response.width)
+            y /= response.moments.sd
             kept = np.ones(y.shape[:2], bool)
-            if outcome.kept is not None:
-                kept = outcome.kept[first // size :][: kept.size].reshape(kept.shape)
+            if response.kept is not None:
+                kept = response.kept[first // size :][: kept.size].reshape(kept.shape)
                 y[~kept] = 0  # adds nothing to any sum
             sums = self._terms(y) | {"count": kept.sum(axis=0, dtype=float)[:, None]}
             totals = {name: totals.get(name, 0) + part for name, part in sums.items()}

@@ -3,10 +3,10 @@
 The numbers are the standard ones, which SciPy uses too, with the dense output multiplied out.
 """
 
-from episweep_kernels.ode.methods.tableau import Embedded
+from episweep_kernels.ode.methods.tableau import EmbeddedTableau
 
 # fmt: off
-DOPRI5 = Embedded(
+DOPRI5 = EmbeddedTableau(
     order=5,
     a=(
         (0.2,),
@@ -35,7 +35,7 @@ DOPRI5 = Embedded(
     stability=3.3,
 )
 
-DOP853 = Embedded(
+DOP853 = EmbeddedTableau(
     order=8,
     a=(
         (0.05260015195876773,),

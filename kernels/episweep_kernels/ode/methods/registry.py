@@ -1,14 +1,30 @@
-"""The registry of integrators. An entry here is also tested and offered to users."""
+"""The table of solver methods. An entry here is offered to users, and tested."""
+
+from dataclasses import dataclass
 
 from episweep_kernels.ode.methods.dormand_prince import DOP853, DOPRI5
+from episweep_kernels.ode.methods.fixed_step import EULER, HEUN, RK4
 from episweep_kernels.ode.methods.rodas import RODAS5P
-from episweep_kernels.ode.methods.tableau import Embedded, Rosenbrock, Tableau
+from episweep_kernels.ode.methods.tableau import ButcherTableau, EmbeddedTableau, RosenbrockTableau
 
-FIXED_STEP = {
-    "euler": Tableau(order=1, a=(), b=(1,)),
-    "heun": Tableau(order=2, a=((1,),), b=(1 / 2, 1 / 2)),
-    "rk4": Tableau(order=4, a=((1 / 2,), (0, 1 / 2), (0, 0, 1)), b=(1 / 6, 1 / 3, 1 / 3, 1 / 6)),
+
+@dataclass(frozen=True)
+class SolverMethod:
+    code: int  # stored in datasets, so it never changes and is never used again
+    tableau: ButcherTableau | RosenbrockTableau
+
+    @property
+    def is_adaptive(self) -> bool:
+        return isinstance(self.tableau, EmbeddedTableau | RosenbrockTableau)
+
+
+SOLVER_METHODS: dict[str, SolverMethod] = {
+    "euler": SolverMethod(0, EULER),
+    "heun": SolverMethod(1, HEUN),
+    "rk4": SolverMethod(2, RK4),
+    "dopri5": SolverMethod(3, DOPRI5),
+    "dop853": SolverMethod(4, DOP853),
+    "stiff": SolverMethod(5, RODAS5P),
 }
-ADAPTIVE: dict[str, Embedded | Rosenbrock] = {"dopri5": DOPRI5, "dop853": DOP853, "stiff": RODAS5P}
-# Datasets store a method as its place in this order, so new ones go last.
-METHODS: dict[str, Tableau | Rosenbrock] = {**FIXED_STEP, **ADAPTIVE}
+
+FIXED_STEP = {name: its.tableau for name, its in SOLVER_METHODS.items() if not its.is_adaptive}

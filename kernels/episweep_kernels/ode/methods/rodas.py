@@ -1,9 +1,9 @@
 """Steinebach's Rodas5P: L-stable, of order 5, with dense output of order 4."""
 
-from episweep_kernels.ode.methods.tableau import Rosenbrock
+from episweep_kernels.ode.methods.tableau import RosenbrockTableau
 
 # fmt: off
-RODAS5P = Rosenbrock(
+RODAS5P = RosenbrockTableau(
     order=5,
     gamma=0.21193756319429014,
     a=(

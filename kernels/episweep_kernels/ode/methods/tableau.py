@@ -4,21 +4,22 @@ import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
-Row: TypeAlias = tuple[float, ...]
+Weights: TypeAlias = tuple[float, ...]
+_PRINTED_DIGITS = 1e-11  # sums of coefficients in the hundreds, each rounded to 16 digits
 
 
 def _require(found: float, expected: float, what: str) -> None:
-    if not math.isclose(found, expected, abs_tol=1e-11):
+    if not math.isclose(found, expected, abs_tol=_PRINTED_DIGITS):
         raise ValueError(f"the tableau is wrong in {what}")
 
 
 @dataclass(frozen=True)
-class Tableau:
+class ButcherTableau:
     """An explicit Runge-Kutta method. `a` has a row for each stage after the first."""
 
     order: int
-    a: tuple[Row, ...]
-    b: Row
+    a: tuple[Weights, ...]
+    b: Weights
 
     def __post_init__(self) -> None:
         for power in range(self.order):
@@ -26,23 +27,23 @@ class Tableau:
             _require(moment, 1 / (power + 1), f"the integral of t^{power}")
 
     @property
-    def c(self) -> Row:
+    def c(self) -> Weights:
         return (0.0, *(math.fsum(row) for row in self.a))
 
 
 @dataclass(frozen=True)
-class Embedded(Tableau):
-    """One with an error estimate and dense output.
+class EmbeddedTableau(ButcherTableau):
+    """An explicit Runge-Kutta method with an embedded error estimate and dense output.
 
     Its slopes are the stages', then that at the step's end, then those of the `extra` stages,
     which only dense output needs. `dense` has the weights of theta, theta^2 and so on.
     """
 
-    estimate: Row
-    coarse: Row  # the weights of a solution of low order that tempers the estimate, if any
-    error_order: int  # the power of the step by which the error estimate falls
-    extra: tuple[Row, ...]
-    dense: tuple[Row, ...]
+    estimate: Weights
+    coarse: Weights  # the weights of a solution of low order that tempers the estimate, if any
+    error_order: int  # the power of the step size by which the error estimate falls
+    extra: tuple[Weights, ...]
+    dense: tuple[Weights, ...]
     stability: float  # how far its region of stability reaches along the negative axis
 
     def __post_init__(self) -> None:
@@ -54,7 +55,7 @@ class Embedded(Tableau):
 
 
 @dataclass(frozen=True)
-class Rosenbrock:
+class RosenbrockTableau:
     """A stiffly accurate Rosenbrock method, in the form that needs no product with J:
 
         (1/(gamma h) - J) u_i = f(t + c_i h, y + sum a_ij u_j) + sum g_ij u_j / h + d_i h df/dt
@@ -65,11 +66,11 @@ class Rosenbrock:
 
     order: int
     gamma: float
-    a: tuple[Row, ...]
-    g: tuple[Row, ...]
-    c: Row
-    d: Row
-    bulge: tuple[Row, ...]
+    a: tuple[Weights, ...]
+    g: tuple[Weights, ...]
+    c: Weights
+    d: Weights
+    bulge: tuple[Weights, ...]
 
     def __post_init__(self) -> None:
         # For y' = 1, each u is d h, and each stage must lie at its c.

@@ -1,30 +1,88 @@
-"""Peaks and crossings, found inside each step. What a lane records never depends on another."""
+"""Event location: peaks and threshold crossings, found inside each step.
+
+A *watched* expression g is one whose maximum is wanted, or the time at which it first exceeds 0.
+`watch` gives each g and its slope. G holds them at the step's start, G1 at its end, and GZ at a
+fraction theta of it, on the dense output. What a lane records never depends on another lane.
+
+Take `peak(I)`, so g = I, in a step from t = 40 to 44:
+
+    theta       0       1
+    g           310     305
+    slope       +9      -12
+
+The slope changes sign, and g could reach 310 + 4*12, which is above the best so far. So `find_root`
+looks for the zero of the slope, at theta = 0.44, where g = 318. `record` keeps 318 and t = 41.76.
+For `first_above(I, 315)`, g = I - 315 is negative at both ends. The same search finds its top, 3,
+and a second one the zero of g between theta = 0 and 0.44.
+
+In `peak(min(I, beds))`, g bends where I - beds changes sign. `next_kink` finds that theta first,
+and the smooth pieces before and after it are searched in turn.
+"""
 
 from math import inf, nan
 
-from episweep_kernels.simd.lanes import Scratch, Vector, any_lane, compiled, fma, larger, merged, outlined, smaller, splat, where
-from episweep_kernels.ode.templates.contract import FRAGILE, KINKS, PEAKS, WATCHES, WIDTH, densify, watch
-from episweep_kernels.ode.templates.layout import BEST, G1, GZ, K1, KZ, NUDGED, SLOPE, T1, WHEN, Y1, G, H, K, T, Y, Z
+from episweep_kernels.ode.templates.contract import (
+    KINKS,
+    MAY_LOSE_SLOPE,
+    PEAKS,
+    WATCHES,
+    WIDTH,
+    make_dense_output,
+    watch,
+)
+from episweep_kernels.ode.templates.layout import (
+    BEST,
+    G1,
+    GZ,
+    K1,
+    KZ,
+    NUDGED,
+    SLOPE,
+    T1,
+    WHEN,
+    Y1,
+    G,
+    H,
+    K,
+    T,
+    Y,
+    Z,
+)
 from episweep_kernels.ode.templates.samples import interpolate
+from episweep_kernels.simd.lanes import (
+    Scratch,
+    Vector,
+    any_lane,
+    compiled,
+    fma,
+    larger,
+    merged,
+    outlined,
+    smaller,
+    splat,
+    where,
+)
 
 # All in fractions of a step. The last iterate is far closer to the root than the tolerance.
 ROOT_TOLERANCE = 1e-11 if KINKS else 1e-7
-KINK_MARGIN, NUDGE = 1e-9, 1e-7
-MOST_KINKS = 8
+KINK_MARGIN = 1e-9  # wider than the tolerance, so that a piece ends on its own side of a kink
+NUDGE = 1e-7  # for a difference quotient: about the square root of round-off
+MOST_KINKS = 8  # in one step; the rest of it is searched as one piece
+MOST_ITERATIONS = 60  # of a search: enough for bisection alone
 
 
 @compiled
-def turns(rise: Vector, fall: Vector) -> Vector:
+def may_peak(rise: Vector, fall: Vector) -> Vector:
     """Whether there is a peak between two slopes. If either is NaN, there may be."""
     return ~(rise < 0.0) & ~(fall > 0.0) & (rise != fall)
 
 
 @outlined
-def trace(m: Scratch, theta: Vector) -> None:
+def watch_inside_step(m: Scratch, theta: Vector) -> None:
     """GZ: the rows of `watch`, a fraction theta into the step."""
     interpolate(m, theta)
     watch(m + GZ, fma(theta, m[T1] - m[T], m[T]), m + Z, m + KZ, m)
-    if FRAGILE and any_lane(lacks_a_slope(m + GZ)):
+    if MAY_LOSE_SLOPE and any_lane(lacks_a_slope(m + GZ)):
         interpolate(m, theta + NUDGE)
         watch(m + NUDGED, fma(theta + NUDGE, m[T1] - m[T], m[T]), m + Z, m + KZ, m)
         for j in range(SLOPE):
@@ -43,7 +101,7 @@ def lacks_a_slope(g: Scratch) -> Vector:
 
 @outlined
 def move_end(m: Scratch, end: Scratch, lanes: Vector, theta: Vector) -> None:
-    trace(m, theta)
+    watch_inside_step(m, theta)
     for j in range(2 * SLOPE):
         end[j] = where(lanes, m[GZ + j], end[j])
 
@@ -55,11 +113,11 @@ def find_root(m: Scratch, row: int, wanted: Vector, a: Vector, b: Vector, fb: Ve
     False position with the weights of Anderson and Bjorck, which keeps the root bracketed.
     """
     fa = m[G + row]
-    for _ in range(60):
+    for _ in range(MOST_ITERATIONS):
         guess = (a * fb - b * fa) / (fb - fa)
         secant = ((guess - a) * (b - guess) >= 0.0) & (fa != 0.0) & (fb != 0.0)
         guess = where(wanted, where(secant, guess, 0.5 * (a + b)), b)
-        trace(m, guess)
+        watch_inside_step(m, guess)
         found = m[GZ + row]
         wanted &= (abs(guess - b) > ROOT_TOLERANCE) & ~(secant & (found == 0.0))
         crossed = differ_in_sign(found, fb)
@@ -89,7 +147,7 @@ def record(m: Scratch, j: int, lanes: Vector, value: Vector, time: Vector) -> No
 
 
 @compiled
-def glance(m: Scratch, lanes: Vector) -> None:
+def record_jump(m: Scratch, lanes: Vector) -> None:
     """Record the watched values at T, where they did not arrive smoothly."""
     watch(m + G, m[T], m + Y, m + K, m)
     for j in range(WATCHES):
@@ -109,11 +167,11 @@ def follow_piece(
     for j in range(WATCHES):
         rise, fall = m[G + SLOPE + j], m[G1 + SLOPE + j]
         value, theta = m[G1 + j], b
-        turned = lanes & turns(rise, fall)
+        turned = lanes & may_peak(rise, fall)
         reach = fma(m[H], larger(rise, -fall), larger(m[G + j], value))
         inside = turned & ((reach > m[BEST + j]) | (rise == 0.0))
         if any_lane(inside):
-            dense = ensure_dense(m, dense)
+            dense = ensure_dense_output(m, dense)
             top = find_root(m, SLOPE + j, inside, a, b, fall)
             inside &= m[GZ + j] > value
             value, theta = where(inside, m[GZ + j], value), where(inside, top, theta)
@@ -122,16 +180,16 @@ def follow_piece(
             counts = lanes
             crossed = lanes & (value > m[BEST + j])
             if any_lane(crossed):
-                dense = ensure_dense(m, dense)
+                dense = ensure_dense_output(m, dense)
                 theta = find_root(m, j, crossed, a, theta, value)
         record(m, j, counts, value, time_at(m, theta))
     return dense
 
 
 @merged
-def ensure_dense(m: Scratch, dense: bool) -> bool:
+def ensure_dense_output(m: Scratch, dense: bool) -> bool:
     if not dense:
-        densify(m)
+        make_dense_output(m)
     return True
 
 
@@ -145,12 +203,12 @@ def next_kink(m: Scratch, lanes: Vector, a: Vector, dense: bool) -> tuple[Vector
         rise, fall = towards * m[G + SLOPE + j], towards * m[G1 + SLOPE + j]
         returns = lanes & (rise > 0.0) & (fall < 0.0) & ~differ_in_sign(first, last)
         if any_lane(returns):
-            dense = ensure_dense(m, dense)
+            dense = ensure_dense_output(m, dense)
             top = find_root(m, SLOPE + j, returns, a, b, m[G1 + SLOPE + j])
             end, last = where(returns, top, end), where(returns, m[GZ + j], last)
         crossed = lanes & differ_in_sign(first, last)
         if any_lane(crossed):
-            dense = ensure_dense(m, dense)
+            dense = ensure_dense_output(m, dense)
             b = where(crossed, larger(find_root(m, j, crossed, a, end, last) - KINK_MARGIN, a), b)
             move_end(m, m + G1, crossed, b)
             split |= crossed
@@ -164,10 +222,10 @@ def follow_watches(m: Scratch, moved: Vector, notable: Vector) -> bool:
     watch(m + G, m[T], m + Y, m + K, m)
     for piece in range(MOST_KINKS + 1):
         watch(m + G1, m[T1], m + Y1, m + K1, m)
-        if FRAGILE:
+        if MAY_LOSE_SLOPE:
             broken = moved & (lacks_a_slope(m + G) | lacks_a_slope(m + G1))
             if any_lane(broken):
-                dense = ensure_dense(m, dense)
+                dense = ensure_dense_output(m, dense)
                 move_end(m, m + G, broken, a)
                 move_end(m, m + G1, broken, splat(1.0, WIDTH))
                 notable |= broken

@@ -1,27 +1,90 @@
-"""Fixed steps. All lanes share the grid k*dt; outputs between its points are interpolated."""
+"""Steps of a fixed size. All lanes share the grid k*dt, and outputs in between are interpolated."""
 
 from math import ceil, inf
 from typing import Any
 
 from numpy import int64
 
-from episweep_kernels.simd.cpu import flush_denormals, restore_denormals
-from episweep_kernels.symbolic.arrays import Floats
-from episweep_kernels.simd.lanes import Scratch, Vector, any_lane, compiled, fma, has_sign, lane, larger, merge_signs, merged, outlined, seldom, smaller, splat, where
-from episweep_kernels.simd.rows import stack_rows
-from episweep_kernels.ode.templates.contract import ATS, NONNEGATIVE, PEAKS, ROUGH, SERIES, STATES, STOPS, STRIDE, WATCHED, WATCHES, WIDTH, N, advance, advance_once, slopes, watch
-from episweep_kernels.ode.templates.layout import BEST, DENSE, DUE, END, K1, PACE, RUN, SLOPE, STATUS, STEPS, STOP, T1, TRIES, Y1, H, K, T, Y
-from episweep_kernels.ode.templates.runs import STEP_BUDGET, begin, call_slopes, commit, diagnose, finish, open_memory, pass_stop, refill
+from episweep_kernels.ode.templates.contract import (
+    ATS,
+    HAS_BREAKPOINTS,
+    NONNEGATIVE,
+    PEAKS,
+    SERIES,
+    STATES,
+    STRIDE,
+    WATCH_MAY_JUMP,
+    WATCHED,
+    WATCHES,
+    WIDTH,
+    N,
+    advance,
+    advance_once,
+    rhs,
+    watch,
+)
+from episweep_kernels.ode.templates.event_location import follow_watches, may_peak
+from episweep_kernels.ode.templates.layout import (
+    ATTEMPTS,
+    BEST,
+    BREAKPOINT,
+    DENSE,
+    DUE,
+    END,
+    K1,
+    RUN,
+    SLOPE,
+    STATUS,
+    STEPS,
+    T1,
+    TIME_UNIT,
+    Y1,
+    H,
+    K,
+    T,
+    Y,
+)
+from episweep_kernels.ode.templates.runs import (
+    STEP_BUDGET,
+    begin,
+    call_rhs,
+    commit,
+    finish,
+    open_memory,
+    pass_breakpoint,
+    refill,
+    status_of,
+)
 from episweep_kernels.ode.templates.samples import take_samples
-from episweep_kernels.ode.templates.event_location import follow_watches, turns
+from episweep_kernels.simd.cpu import flush_denormals, restore_denormals
+from episweep_kernels.simd.lanes import (
+    Scratch,
+    Vector,
+    any_lane,
+    compiled,
+    fma,
+    has_sign,
+    lane,
+    larger,
+    merge_signs,
+    merged,
+    outlined,
+    seldom,
+    smaller,
+    splat,
+    where,
+)
+from episweep_kernels.simd.rows import stack_rows
+from episweep_kernels.symbolic.arrays import Floats
 
-MOST_STOPS = 1e6
+MOST_BREAKPOINTS = 1e6  # of one run, so that a switch with a tiny period ends in a status
+COUNT_ROUND_OFF = 1e-13  # so that 0.3/0.1 is three steps, however it rounds
 WATCH_ROWS = 2 * SLOPE
 LOOKS_INSIDE_STEPS = WATCHES + ATS + SERIES > 0
 
 
 @compiled
-def densify(m: Scratch) -> None:
+def make_dense_output(m: Scratch) -> None:
     """The cubic through both ends of the step, with their slopes."""
     for i in range(WATCHED):
         change, first, last = m[Y1 + i] - m[Y + i], m[H] * m[K + i], m[H] * m[K1 + i]
@@ -32,7 +95,7 @@ def densify(m: Scratch) -> None:
 
 
 @outlined
-def march(m: Scratch, busy: Vector, step: int, count: int, dt: float) -> int:
+def take_whole_steps(m: Scratch, busy: Vector, step: int, count: int, dt: float) -> int:
     """The hot loop: up to `count` whole steps, ending early at one that needs a closer look.
 
     Returns the steps taken. The last of them is left in memory, from Y to Y1.
@@ -48,7 +111,7 @@ def march(m: Scratch, busy: Vector, step: int, count: int, dt: float) -> int:
         taken += 1
         advance(y1, t, splat(STRIDE, WIDTH), y, k, m)
         t = splat((step + taken) * dt, WIDTH)
-        slopes(k, t, y1, m)
+        rhs(k, t, y1, m)
         signs = splat(0.0, WIDTH)
         if NONNEGATIVE:
             for i in range(STATES):
@@ -56,7 +119,7 @@ def march(m: Scratch, busy: Vector, step: int, count: int, dt: float) -> int:
         alert = has_sign(signs)
         watch(g, t, y1, k, m)
         for j in range(WATCHES):
-            alert |= turns(before[SLOPE + j], g[SLOPE + j])
+            alert |= may_peak(before[SLOPE + j], g[SLOPE + j])
             before[SLOPE + j] = g[SLOPE + j]
             if j >= PEAKS:
                 alert |= ~(g[j] <= m[BEST + j])
@@ -75,35 +138,38 @@ def steps_until(times: Vector, limit: float, dt: float) -> int:
     for i in range(WIDTH):
         limit = min(limit, lane(times, i))
     steps = int(limit / dt)
-    return steps - 1 if steps * dt > limit else steps + 1 if (steps + 1) * dt <= limit else steps
+    # The quotient may have rounded either way, and the grid's own times decide.
+    if steps * dt > limit:
+        return steps - 1
+    return steps + 1 if (steps + 1) * dt <= limit else steps
 
 
 @merged
-def move(m: Scratch, busy: Vector, step: int, steps: int, dt: float) -> int:
+def step_forward(m: Scratch, busy: Vector, step: int, steps: int, dt: float) -> int:
     """Go on from grid point `step`, as far as nothing needs attention. Returns the point reached.
 
-    A lane with a stop before the next point goes only that far, and the others then wait for it.
+    A lane with a breakpoint before the next point goes only that far, and the others wait for it.
     """
     t_end = m[END, 0]
     goal = (step + 1) * dt if step < steps - 1 else inf
-    whole = (m[T] == step * dt) & (m[STOP] >= goal)
+    whole = (m[T] == step * dt) & (m[BREAKPOINT] >= goal)
     if step < steps - 1 and not any_lane(busy & ~whole):
         last = step + 1
-        if not ROUGH:
+        if not WATCH_MAY_JUMP:
             due = steps_until(where(busy, m[DUE], inf), t_end, dt) + 1
-            last = min(due, steps_until(where(busy, m[STOP], inf), t_end, dt), steps - 1)
-        taken = march(m, busy, step, max(1, last - step), dt)
+            last = min(due, steps_until(where(busy, m[BREAKPOINT], inf), t_end, dt), steps - 1)
+        taken = take_whole_steps(m, busy, step, max(1, last - step), dt)
         step += int(taken)
         m[T], m[T1], m[H] = where(busy, (step - 1) * dt, m[T]), step * dt, STRIDE
         if LOOKS_INSIDE_STEPS and taken > 1:
-            call_slopes(m + K, m[T], m + Y, m)
+            call_rhs(m + K, m[T], m + Y, m)
         return step
-    m[T1] = larger(smaller(goal, m[STOP]), m[T])
-    m[H] = (m[T1] - m[T]) / m[PACE]
+    m[T1] = larger(smaller(goal, m[BREAKPOINT]), m[T])
+    m[H] = (m[T1] - m[T]) / m[TIME_UNIT]
     if step < steps - 1:
         m[H] = where(whole, STRIDE, m[H])
     advance_once(m + Y1, m[T], m[H], m + Y, m + K, m)
-    call_slopes(m + K1, m[T1], m + Y1, m)
+    call_rhs(m + K1, m[T1], m + Y1, m)
     return step if any_lane(busy & (m[T1] < goal)) else step + 1
 
 
@@ -121,30 +187,32 @@ def kernel(
     mode = flush_denormals()
     t_end, dt = settings[0], min(settings[1], settings[0])
     m = open_memory(workspace, values, t_end, dt / STRIDE)
-    steps = ceil(t_end / dt * (1.0 - 1e-13))  # 0.3/0.1 is three steps, however it rounds
+    steps = ceil(t_end / dt * (1.0 - COUNT_ROUND_OFF))
     waiting = 0
     while waiting < out.shape[1]:
-        waiting = refill(m, waiting, out.shape[1], varied, slots)
+        waiting = refill(m, waiting, out.shape[1], varied, slots, times)
         begin(m, m[RUN] >= 0.0, tables)
-        step, m[TRIES] = int64(0), 0.0
+        step, m[ATTEMPTS] = int64(0), 0.0
         while True:
-            busy = (m[RUN] >= 0.0) & (m[STATUS] == 0.0) & (m[T] < m[STOP])
+            busy = (m[RUN] >= 0.0) & (m[STATUS] == 0.0) & (m[T] < m[BREAKPOINT])
             if not any_lane(busy):
                 break
-            step = move(m, busy, step, steps, dt)
-            m[STATUS] = where(busy, diagnose(m, m + Y1, 0.0), m[STATUS])
+            step = step_forward(m, busy, step, steps, dt)
+            m[STATUS] = where(busy, status_of(m, m + Y1, 0.0), m[STATUS])
             moved = busy & (m[STATUS] == 0.0) & (m[T1] > m[T])
-            arrived = moved & (m[T1] >= m[STOP])
+            arrived = moved & (m[T1] >= m[BREAKPOINT])
             dense = False
             if WATCHES:
-                dense = follow_watches(m, moved, moved if ROUGH else arrived)
+                dense = follow_watches(m, moved, moved if WATCH_MAY_JUMP else arrived)
             if ATS + SERIES:
                 take_samples(m, moved, dense, times, series)
             commit(m, moved, 0.0)
-            if STOPS and any_lane(arrived):
-                pass_stop(m, arrived, tables)
-                m[TRIES] += where(arrived, 1.0, 0.0)
-                m[STATUS] = where(arrived & (m[TRIES] > MOST_STOPS), STEP_BUDGET, m[STATUS])
+            if HAS_BREAKPOINTS and any_lane(arrived):
+                pass_breakpoint(m, arrived, tables)
+                m[ATTEMPTS] += where(arrived, 1.0, 0.0)
+                m[STATUS] = where(
+                    arrived & (m[ATTEMPTS] > MOST_BREAKPOINTS), STEP_BUDGET, m[STATUS]
+                )
         m[STEPS] = steps
         finish(m, m[RUN] >= 0.0, times, out, series)
     restore_denormals(mode)

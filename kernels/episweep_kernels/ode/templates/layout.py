@@ -1,18 +1,53 @@
-"""The rows of a kernel's memory. Each row holds one number for each lane."""
+"""The kernel's memory `m`: a table with a row for each quantity and a column for each SIMD lane.
+
+`m[T]` is the present time of all the runs that are under way, `m[T, 2]` that of the run in lane 2,
+and `m + Y` the rows from the first state on. The names below are row numbers. For an SIR model
+with two inputs and the output `peak(I)`, on four lanes:
+
+    row                 lane 0  lane 1  lane 2  lane 3
+    RUN                 12      9       14      -1      lane 3 is idle
+    T                   3.1     40.0    0.0             each run has its own time
+    ...
+    P + 0 (beta)        0.31    0.52    0.44            copied in when the lane takes a run
+    P + 1 (gamma)       0.1     0.1     0.1             not varied, so the same in all
+    Y + 0 (I)           0.02    0.31    0.01            the watched states come first
+    Y + 1 (S)           0.97    0.40    0.99
+    Y + 2 (R)           0.01    0.29    0.0
+    ...
+    BEST + 0            0.02    0.31    0.01            the highest I so far
+
+Every operation is applied to all lanes. A lane that must not change keeps its value through
+`where(mask, new, old)`.
+"""
 
 from itertools import accumulate
 
-from episweep_kernels.ode.templates.contract import ATS, CONSTANTS, DEGREE, FINALS, HELDS, INPUTS, KINKS, SCRATCH_ROWS, SERIES, TABLES, WATCHED, WATCHES, N
+from episweep_kernels.ode.templates.contract import (
+    ATS,
+    CONSTANTS,
+    DEGREE,
+    FINALS,
+    HELDS,
+    INPUTS,
+    KINKS,
+    SCRATCH_ROWS,
+    SERIES,
+    TABLES,
+    WATCHED,
+    WATCHES,
+    N,
+)
 
 RUN = 0  # the index of the lane's run, or -1
 T, T1 = 1, 2  # the start and end of the step under way
-PACE = 3  # the unit of time for slopes and for H
-H = 4  # the step's length
-SINCE, STOP, END = 5, 6, 7  # the last stop; the next, which no step may pass; the run's end
+TIME_UNIT = 3  # the unit of time for slopes and for H
+H = 4  # the step size
+LAST_BREAKPOINT, BREAKPOINT = 5, 6  # the one before T, and the next, which no step may pass
+END = 7  # t_end
 POINT, POINT_TIME = 8, 9  # the next point of the series
 DUE = 10  # the earliest time at which an output is to be sampled
 SCALE = 11  # the largest state at the start
-PROPOSED, GROWTH, TRIES, STIFFNESS = range(12, 16)  # step control
+NEXT_H, GROWTH, ATTEMPTS, STIFFNESS = range(12, 16)  # the step size controller
 
 # The inputs, those that events change, the tables' current pieces, and the constants.
 P, HELD, TABLE, C, Y = accumulate([16, INPUTS, HELDS, 4 * TABLES, CONSTANTS])

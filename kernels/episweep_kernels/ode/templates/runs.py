@@ -3,14 +3,72 @@
 from math import inf, nan
 from typing import Any
 
-from episweep_kernels.symbolic.arrays import Floats
-from episweep_kernels.simd.lanes import Scratch, Vector, any_lane, compiled, finite, fma, lane, larger, merged, outlined, splat, where
-from episweep_kernels.simd.rows import heap_rows
 from episweep_kernels.ode.status import Status
-from episweep_kernels.ode.templates.contract import ATS, EVENTS, HELDS, NONNEGATIVE, PEAKS, SERIES, STATES, TABLES, WATCHES, WIDTH, N, finals, initial, jump, prepare, slopes
-from episweep_kernels.ode.templates.layout import AT, AT_TIME, BEST, DUE, END, FINAL, FLOOR, HELD, K1, PACE, POINT, POINT_TIME, RUN, SCALE, SCRATCH, SINCE, SPARE, STATUS, STEPS, T1, TABLE, WHEN, Y1, K, P, T, Y
-from episweep_kernels.ode.templates.samples import find_due, keep_samples
-from episweep_kernels.ode.templates.event_location import glance
+from episweep_kernels.ode.templates.contract import (
+    ATS,
+    EVENTS,
+    HELDS,
+    NONNEGATIVE,
+    PEAKS,
+    SERIES,
+    STATES,
+    TABLES,
+    WATCHES,
+    WIDTH,
+    N,
+    apply_events,
+    finals,
+    initial,
+    prepare,
+    rhs,
+)
+from episweep_kernels.ode.templates.event_location import record_jump
+from episweep_kernels.ode.templates.layout import (
+    AT,
+    AT_TIME,
+    BEST,
+    DUE,
+    END,
+    FINAL,
+    FLOOR,
+    HELD,
+    K1,
+    LAST_BREAKPOINT,
+    POINT,
+    POINT_TIME,
+    RUN,
+    SCALE,
+    SCRATCH,
+    SPARE,
+    STATUS,
+    STEPS,
+    T1,
+    TABLE,
+    TIME_UNIT,
+    WHEN,
+    Y1,
+    K,
+    P,
+    T,
+    Y,
+)
+from episweep_kernels.ode.templates.samples import find_due, keep_samples, time_of_point
+from episweep_kernels.simd.lanes import (
+    Scratch,
+    Vector,
+    any_lane,
+    compiled,
+    finite,
+    fma,
+    lane,
+    larger,
+    merged,
+    outlined,
+    splat,
+    where,
+)
+from episweep_kernels.simd.rows import heap_rows
+from episweep_kernels.symbolic.arrays import Floats
 
 OVERFLOW, NEGATIVE, BAD_START = map(float, (Status.OVERFLOW, Status.NEGATIVE, Status.BAD_START))
 STEP_BUDGET = float(Status.STEP_BUDGET)
@@ -19,21 +77,21 @@ OWN_SLACK, SHARED_SLACK = 1e-9, 1e-13
 
 
 @outlined
-def call_slopes(k: Scratch, t: Vector, y: Scratch, m: Scratch) -> None:
-    slopes(k, t, y, m)
+def call_rhs(k: Scratch, t: Vector, y: Scratch, m: Scratch) -> None:
+    rhs(k, t, y, m)
 
 
 @merged
-def open_memory(workspace: Floats, values: Floats, t_end: float, pace: float) -> Scratch:
+def open_memory(workspace: Floats, values: Floats, t_end: float, time_unit: float) -> Scratch:
     m = heap_rows(workspace, WIDTH)
     for i in range(values.size):
         m[P + i] = values[i]
-    m[RUN], m[END], m[PACE], m[DUE] = -1.0, t_end, pace, inf
+    m[RUN], m[END], m[TIME_UNIT], m[DUE] = -1.0, t_end, time_unit, inf
     return m
 
 
 @outlined
-def diagnose(m: Scratch, y: Scratch, slack: float) -> Vector:
+def status_of(m: Scratch, y: Scratch, slack: float) -> Vector:
     """The status that the states y deserve."""
     largest, probe = splat(0.0, WIDTH), splat(0.0, WIDTH)
     margin = splat(inf, WIDTH)
@@ -48,20 +106,21 @@ def diagnose(m: Scratch, y: Scratch, slack: float) -> Vector:
 
 
 @merged
-def refill(m: Scratch, first: int, count: int, varied: Floats, slots: Any) -> int:
+def refill(m: Scratch, first: int, count: int, varied: Floats, slots: Any, times: Floats) -> int:
     """Give the runs from `first` on to the idle lanes. Returns the next run that waits."""
     for i in range(WIDTH):
         if m[RUN, i] < 0.0 and first < count:
             m[RUN, i] = first
             for row in range(slots.size):
                 m[P + slots[row], i] = varied[row, first]
+            m[POINT, i], m[POINT_TIME, i] = 0.0, time_of_point(times, first, 0) if SERIES else inf
             first += 1
     return first
 
 
 @outlined
 def look_up(m: Scratch, lanes: Vector, tables: Floats) -> None:
-    """Each table's piece after SINCE. `tables` holds offsets, then rows of time, value, slope."""
+    """Find each table's present piece. `tables` holds offsets, then rows of time, value, slope."""
     for i in range(WIDTH):
         if lane(lanes, i):
             for j in range(TABLES):
@@ -69,7 +128,7 @@ def look_up(m: Scratch, lanes: Vector, tables: Floats) -> None:
                 low, high = 0, pieces
                 while high - low > 1:
                     middle = (low + high) // 2
-                    if tables[first + 3 * middle] <= m[SINCE, i]:
+                    if tables[first + 3 * middle] <= m[LAST_BREAKPOINT, i]:
                         low = middle
                     else:
                         high = middle
@@ -79,20 +138,20 @@ def look_up(m: Scratch, lanes: Vector, tables: Floats) -> None:
 
 
 @outlined
-def pass_stop(m: Scratch, lanes: Vector, tables: Floats) -> None:
-    """Apply what happens at T, and set out for the next stop."""
-    m[SINCE] = where(lanes, m[T], m[SINCE])
+def pass_breakpoint(m: Scratch, lanes: Vector, tables: Floats) -> None:
+    """Apply what happens at T, and set out for the next breakpoint."""
+    m[LAST_BREAKPOINT] = where(lanes, m[T], m[LAST_BREAKPOINT])
     if TABLES:
         look_up(m, lanes, tables)
     if EVENTS:
-        jump(where(lanes, m[T], nan), m + Y, m)
-        m[STATUS] = where(lanes & (m[STATUS] == 0.0), diagnose(m, m + Y, 0.0), m[STATUS])
+        apply_events(where(lanes, m[T], nan), m + Y, m)
+        m[STATUS] = where(lanes & (m[STATUS] == 0.0), status_of(m, m + Y, 0.0), m[STATUS])
     prepare(m)
-    call_slopes(m + SPARE, m[T], m + Y, m)
+    call_rhs(m + SPARE, m[T], m + Y, m)
     for i in range(N):
         m[K + i] = where(lanes, m[SPARE + i], m[K + i])
     if WATCHES:
-        glance(m, lanes)
+        record_jump(m, lanes)
 
 
 @merged
@@ -104,7 +163,7 @@ def begin(m: Scratch, fresh: Vector, tables: Floats) -> None:
         m[FLOOR + i] = -OWN_SLACK * abs(m[SPARE + i])
         scale = larger(abs(m[SPARE + i]), scale)
     m[SCALE] = where(scale > 0.0, scale, 1.0)
-    m[STATUS] = where(fresh, where(diagnose(m, m + Y, 0.0) > 0.0, BAD_START, 0.0), m[STATUS])
+    m[STATUS] = where(fresh, where(status_of(m, m + Y, 0.0) > 0.0, BAD_START, 0.0), m[STATUS])
     m[T], m[STEPS] = where(fresh, 0.0, m[T]), where(fresh, 0.0, m[STEPS])
     # Numba drops a branch on a constant before it compiles it, but not an empty loop.
     if HELDS:
@@ -119,10 +178,8 @@ def begin(m: Scratch, fresh: Vector, tables: Floats) -> None:
             time = m[SPARE + N + HELDS + j]
             m[AT + j] = where(fresh, nan, m[AT + j])
             m[AT_TIME + j] = where(fresh, where(time >= 0.0, time, inf), m[AT_TIME + j])
-        m[POINT] = where(fresh, 0.0, m[POINT])
-        m[POINT_TIME] = where(fresh, 0.0 if SERIES else inf, m[POINT_TIME])
         find_due(m)
-    pass_stop(m, fresh, tables)
+    pass_breakpoint(m, fresh, tables)
 
 
 @compiled

@@ -4,8 +4,8 @@ The matrix is 1/(gamma h) - J. A poor pivot shows in the error estimate, and the
 follows makes the diagonal dominant.
 """
 
-from episweep_kernels.simd.lanes import Scratch, Vector, finite, fma, outlined, where
 from episweep_kernels.ode.templates.contract import COLUMN, ORDER, PIVOT, ROW_END, ROW_START, N
+from episweep_kernels.simd.lanes import Scratch, Vector, finite, fma, outlined, where
 
 
 @outlined

@@ -1,20 +1,18 @@
 """Fill a store with an experiment's runs, and grow the design where a tolerance asks for it."""
 
-import contextlib
-import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Protocol
 
 import xarray as xr
 
+from sweep.common.errors import SweepError, sparing_the_runs
+from sweep.common.messages import say
 from sweep.designs.saltelli import Saltelli
-from sweep.common.errors import SweepError
+from sweep.evaluation.runner import Columns, Runner
 from sweep.execution.executors import Executor
 from sweep.execution.progress import with_progress
 from sweep.experiment.experiment import Experiment
-from sweep.evaluation.runner import Columns, Job
-from sweep.common.messages import say
 
 _ATTEMPTS = 3
 
@@ -32,26 +30,25 @@ class Store(Protocol):
         """None if some runs turn out to be damaged. Those are then missing again."""
 
 
-def compute(
+def compute_runs(
     experiment: Experiment, execute: Executor, store: Store, notes: list[str]
 ) -> tuple[Experiment, xr.Dataset]:
     """The runs, and the experiment with the size that its design grew to."""
-    job = Job(experiment)
+    runner = Runner(experiment)
     while True:
-        runs, doubled = _fill(experiment, job, execute, store), None
+        runs, doubled = _fill(experiment, runner, execute, store), None
         with sparing_the_runs("the check of the tolerance", notes):
             doubled = _doubled(experiment, runs, store, notes)
         if doubled is None:
             return experiment, runs
-        experiment, job = doubled, copy.copy(job)
-        job.design = doubled.design
+        experiment, runner = doubled, runner.with_design(doubled.design)
 
 
-def _fill(experiment: Experiment, job: Job, execute: Executor, store: Store) -> xr.Dataset:
+def _fill(experiment: Experiment, runner: Runner, execute: Executor, store: Store) -> xr.Dataset:
     for _ in range(_ATTEMPTS):
         gaps = store.missing(experiment.design.runs)
         with with_progress(store.put, experiment.design.runs, gaps) as sink:
-            errors = execute(experiment, job, gaps, sink)
+            errors = execute(experiment, runner, gaps, sink)
         if (runs := store.dataset(experiment, errors)) is not None:
             return runs
         say("Some saved runs are damaged or gone, and are computed again.")
@@ -83,12 +80,3 @@ def _doubled(
     if not precision.is_met:
         notes.append(runs.attrs["precision"])
     return None
-
-
-@contextlib.contextmanager
-def sparing_the_runs(step: str, notes: list[str]) -> Iterator[None]:
-    """Hours of runs must reach the caller, whatever goes wrong in what is made of them."""
-    try:
-        yield
-    except Exception as error:  # noqa: BLE001
-        notes.append(f"{step} failed, but the runs are kept. {type(error).__name__}: {error}")

@@ -1,0 +1,204 @@
+"""The table of operators and mathematical functions.
+
+The parser, the interpreter, the derivatives, the code generator, SymPy and SBML all read it. So a
+new function is its vector code in `simd.elementary`, and one entry here.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Chain(NamedTuple):
+    """What a rule of differentiation is given for `value = f(a, ..., b)`, all as expressions."""
+
+    call: Callable[..., Any]  # applies an operation of this table, as in call("cos", a)
+    value: Any
+    a: Any  # the first argument
+    b: Any  # the last
+    da: Any  # their derivatives
+    db: Any
+    derivatives: list[Any]  # of all arguments
+
+
+@dataclass(frozen=True)
+class Operation:
+    """All that is known of one operation. A truth value is the number 1 or 0."""
+
+    numpy: Callable[..., Any]
+    kernel: str  # an operator's pattern, such as "({} + {})", or a function of `simd`
+    derivative: Callable[[Chain], Any] | None  # None where it is constant between its jumps
+    arguments: int | None = 1  # None for two or more, which are applied in pairs
+    is_function: bool = False  # users call it by its name in this table
+    sympy: str = ""  # its name there
+    mathml: str = ""  # its name in libSBML, after AST_FUNCTION_
+    is_smooth: bool = False  # it has derivatives of all orders, wherever it has a value
+    is_periodic: bool = False
+    may_lose_derivative: bool = False  # the chain rule can give 0 * inf where the value is fine
+    # From `call` and its arguments, an expression that changes sign where it jumps or bends.
+    kink: Callable[..., Any] | None = None
+
+
+def _power_rule(d: Chain) -> Any:
+    # x^p does not change with p at x = 0, where log(x) is infinite.
+    by_exponent = d.call("where", d.call("eq", d.a, 0), 0, d.value * d.call("log", d.a))
+    return d.b * d.a ** (d.b - 1) * d.da + by_exponent * d.db
+
+
+def _extremum_rule(op: str, first_wins: str) -> Callable[[Chain], Any]:
+    def rule(d: Chain) -> Any:
+        # At a tie, as in max(I, 0) at I = 0, take the derivative for a step upwards.
+        tie = d.call("where", d.call("eq", d.a, d.b), d.call(op, d.da, d.db), d.db)
+        return d.call("where", d.call(first_wins, d.a, d.b), d.da, tie)
+
+    return rule
+
+
+def _gap(call: Callable[..., Any], a: Any, b: Any) -> Any:
+    return a - b
+
+
+def _comparison(numpy: Callable[..., Any], mark: str) -> Operation:
+    return Operation(numpy, f"({{}} {mark} {{}})", None, arguments=2, kink=_gap)
+
+
+OPERATIONS: dict[str, Operation] = {
+    # On NumPy's single numbers, Python's operators are ten times as fast as its functions.
+    "add": Operation(operator.add, "({} + {})", lambda d: d.da + d.db, 2, is_smooth=True),
+    "sub": Operation(operator.sub, "({} - {})", lambda d: d.da - d.db, 2, is_smooth=True),
+    "mul": Operation(
+        operator.mul, "({} * {})", lambda d: d.da * d.b + d.a * d.db, 2, is_smooth=True
+    ),
+    "div": Operation(
+        operator.truediv, "({} / {})", lambda d: (d.da - d.value * d.db) / d.b, 2, is_smooth=True
+    ),
+    "neg": Operation(operator.neg, "(-{})", lambda d: -d.da, is_smooth=True),
+    "pow": Operation(np.power, "elementary.power", _power_rule, 2, may_lose_derivative=True),
+    "fma": Operation(
+        lambda a, b, c: a * b + c,
+        "lanes.fma",
+        lambda d: d.da * d.value.args[1] + d.a * d.derivatives[1] + d.db,
+        arguments=3,
+    ),
+    # Its argument as it was at t = 0, before any event.
+    "start": Operation(operator.pos, "{}", lambda d: d.call("start", d.da)),
+    "exp": Operation(
+        np.exp,
+        "elementary.exp",
+        lambda d: d.value * d.da,
+        is_function=True,
+        sympy="exp",
+        mathml="EXP",
+        is_smooth=True,
+        may_lose_derivative=True,
+    ),
+    "log": Operation(
+        np.log,
+        "elementary.log",
+        lambda d: d.da / d.a,
+        is_function=True,
+        sympy="log",
+        mathml="LN",
+        may_lose_derivative=True,
+    ),
+    "sqrt": Operation(
+        np.sqrt,
+        "lanes.sqrt",
+        lambda d: d.da / (2 * d.value),
+        is_function=True,
+        sympy="sqrt",
+        may_lose_derivative=True,
+    ),
+    "sin": Operation(
+        np.sin,
+        "elementary.sin",
+        lambda d: d.call("cos", d.a) * d.da,
+        is_function=True,
+        sympy="sin",
+        mathml="SIN",
+        is_smooth=True,
+        is_periodic=True,
+    ),
+    "cos": Operation(
+        np.cos,
+        "elementary.cos",
+        lambda d: -d.call("sin", d.a) * d.da,
+        is_function=True,
+        sympy="cos",
+        mathml="COS",
+        is_smooth=True,
+        is_periodic=True,
+    ),
+    "tanh": Operation(
+        np.tanh,
+        "elementary.tanh",
+        lambda d: (1 - d.value * d.value) * d.da,
+        is_function=True,
+        sympy="tanh",
+        mathml="TANH",
+        is_smooth=True,
+    ),
+    "abs": Operation(
+        np.abs,
+        "abs({})",
+        lambda d: d.call("where", d.call("lt", d.a, 0), -d.da, d.da),
+        is_function=True,
+        sympy="Abs",
+        mathml="ABS",
+        kink=lambda call, x: x,
+    ),
+    "floor": Operation(
+        np.floor,
+        "lanes.floor",
+        None,
+        is_function=True,
+        mathml="FLOOR",
+        kink=lambda call, x: call("sin", math.pi * x),
+    ),
+    "min": Operation(
+        np.minimum,
+        "lanes.minimum",
+        _extremum_rule("min", "lt"),
+        arguments=None,
+        is_function=True,
+        sympy="Min",
+        kink=_gap,
+    ),
+    "max": Operation(
+        np.maximum,
+        "lanes.maximum",
+        _extremum_rule("max", "gt"),
+        arguments=None,
+        is_function=True,
+        sympy="Max",
+        kink=_gap,
+    ),
+    "where": Operation(
+        np.where,
+        "lanes.where",
+        lambda d: d.call("where", d.a, d.derivatives[1], d.db),
+        arguments=3,
+        is_function=True,
+    ),
+    "lt": _comparison(np.less, "<"),
+    "le": _comparison(np.less_equal, "<="),
+    "gt": _comparison(np.greater, ">"),
+    "ge": _comparison(np.greater_equal, ">="),
+    "eq": _comparison(np.equal, "=="),
+    "ne": _comparison(np.not_equal, "!="),
+    "and": Operation(np.logical_and, "({} & {})", None, arguments=2),
+    "or": Operation(np.logical_or, "({} | {})", None, arguments=2),
+    "not": Operation(np.logical_not, "(~{})", None),
+}
+
+ARITHMETIC = frozenset({"add", "sub", "mul", "div", "neg"})
+COMPARISONS = frozenset({"lt", "le", "gt", "ge", "eq", "ne"})
+LOGICAL = frozenset({"and", "or", "not"})
+# The functions whose formula has several branches.
+PIECEWISE = frozenset(
+    {"where"} | {name for name, its in OPERATIONS.items() if its.is_function and its.kink}
+)

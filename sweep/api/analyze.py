@@ -1,0 +1,32 @@
+"""sweep.analyze"""
+
+from collections.abc import Mapping, Sequence
+
+from sweep.analysis.rendering import Analysis
+from sweep.analysis.study import study
+from sweep.common.errors import warn
+from sweep.language.fields import Field
+from sweep.model.reading import ModelSource, load_model, with_infected
+
+
+def analyze(
+    model: ModelSource,
+    *,
+    set: Mapping[str, float | str] | None = None,  # noqa: A002
+    infected: Sequence[str] | None = None,
+) -> Analysis:
+    """Find a model's R0, equilibria, their stability, elasticities and critical values.
+
+    Args:
+        model: A built-in name, the path of a model or SBML file, a mapping shaped like a model
+            file, or a `Model`.
+        set: Other values for parameters and initial conditions, as in `{"I_initial": 5}`.
+        infected: The infected compartments, in place of the model's own list.
+
+    Returns:
+        The analysis. What cannot be computed is None or empty, and its `notes` say why.
+    """
+    findings = study(with_infected(load_model(model, set=set), Field(infected, ("infected",))))
+    for message in findings.warnings:
+        warn(message)
+    return Analysis(**vars(findings))

@@ -1,0 +1,53 @@
+"""R0, and the values of a parameter at which it is 1, for each run."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from episweep_kernels.ode.status import Status
+from episweep_kernels.symbolic.arrays import Floats, Values, select
+from episweep_kernels.symbolic.expression import Expr, symbol
+from episweep_kernels.symbolic.interpreter import tabulate
+from sweep.common.errors import Place, Unavailable
+from sweep.evaluation.source import Computed
+from sweep.experiment.outputs import R0, function_of, named_argument
+from sweep.model.model import Model
+from sweep.reproduction.critical import Runs, critical_values, r0_for_any
+from sweep.reproduction.next_generation import NextGeneration
+
+
+class R0Source:
+    quantities: Sequence[Expr] = (R0,)
+    fails_as_nan = False
+
+    def __init__(self, r0: NextGeneration) -> None:
+        self._r0 = r0
+
+    def __call__(self, values: Values, count: int, times: Floats) -> Computed:
+        found = self._r0(values, count)
+        return Computed([found], np.isnan(found) * np.int8(Status.R0_UNDEFINED))
+
+
+class CriticalSource:
+    fails_as_nan = True
+
+    def __init__(
+        self, quantity: Expr, place: Place, model: Model, typical: Mapping[str, Floats]
+    ) -> None:
+        self.quantities: Sequence[Expr] = (quantity,)
+        self._name = named_argument(quantity)
+        self._present_value = model.expand([symbol(self._name)])
+        try:
+            self._r0 = r0_for_any(self._name, model.with_inputs([self._name]), typical)
+        except Unavailable as reason:
+            problem = f"{quantity.name} needs R0, and there is none: {reason.problem}"
+            raise place.error(problem, reason.remedy) from None
+
+    def __call__(self, values: Values, count: int, times: Floats) -> Computed:
+        def r0_at(trial: Floats, runs: Runs) -> Floats:
+            return self._r0(select(values, runs) | {self._name: trial}, runs.size)
+
+        roots, stuck = critical_values(r0_at, tabulate(self._present_value, values, count)[0])
+        function = function_of(self.quantities[0])
+        assert function
+        return Computed([function.read(roots)], stuck * np.int8(Status.NO_CONVERGENCE))

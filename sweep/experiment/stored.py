@@ -1,0 +1,28 @@
+"""The experiment that a stored result holds."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+from sweep.common.errors import Place
+
+if TYPE_CHECKING:  # reading an experiment file does not need it
+    import xarray as xr
+
+FORMAT_VERSION = 1
+
+
+def stored_experiment(dataset: "xr.Dataset") -> dict[str, Any]:
+    """The experiment that a result holds, shaped like its file."""
+    place = Place(str(dataset.encoding.get("source", "")))
+    try:
+        experiment = json.loads(dataset.attrs["experiment"])
+    except (KeyError, TypeError, ValueError):
+        experiment = None
+    if not isinstance(experiment, dict):
+        raise place.error(
+            "these are not the runs of a sweep, or the attributes that hold their design are lost",
+            "Give the sweep.nc that sweep run wrote, or the dataset that sweep.run returned.",
+        )
+    if dataset.attrs.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
+        raise place.error("a newer version of episweep wrote this", "Upgrade episweep.")
+    return experiment

@@ -1,0 +1,73 @@
+"""Read a result in bounded pieces, since it may be larger than memory."""
+
+import math
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.common.dimensions import TIME_DIM
+from sweep.common.files import open_dataset
+from sweep.evaluation.statuses import STATUS
+
+SLICE_NUMBERS = 2**20  # read at once from a result, which may be larger than memory
+
+
+def open_chunked(path: Path) -> xr.Dataset:
+    """A sweep.nc as dask arrays, cut between runs so that even a series has small chunks."""
+    runs = open_dataset(path)
+    room, chunks = max(4 * SLICE_NUMBERS // runs.sizes.get(TIME_DIM, 1), 1), {}
+    for dimension in reversed(runs[STATUS].dims):
+        chunks[dimension] = min(runs.sizes[dimension], room)
+        room //= chunks[dimension]
+    # Dask takes arrays of one name to be equal, and the path may come to name another file.
+    chunked = runs.chunk(chunks, token=uuid.uuid4().hex)
+    chunked.set_close(runs.close)
+    return chunked
+
+
+def row_slices(variable: xr.Variable, multiple: int = 1) -> Iterator[tuple[int, Floats]]:
+    """Bounded pieces, each as its first run and an array of shape (runs, times or 1).
+
+    Each piece but the last has a number of runs that `multiple` divides.
+    """
+    variable = variable.transpose(..., TIME_DIM, missing_dims="ignore")
+    width = variable.sizes.get(TIME_DIM, 1)
+    shape = [size for name, size in variable.sizes.items() if name != TIME_DIM]
+    # On a grid, even one entry of the first axis may be too much.
+    axis = next(
+        (k for k in range(len(shape)) if math.prod(shape[k + 1 :]) * width <= SLICE_NUMBERS),
+        len(shape) - 1,
+    )
+    per_entry = max(math.prod(shape[axis + 1 :]) * width * multiple, 1)
+    step, first = max(1, SLICE_NUMBERS // per_entry) * multiple, 0
+    for outer in np.ndindex(*shape[:axis]):
+        for start in range(0, shape[axis], step):
+            part = variable[(*outer, slice(start, start + step))]
+            values = np.asarray(part.values, float).reshape(-1, width)
+            yield first, values
+            first += len(values)
+
+
+def boxes(shape: tuple[int, ...], start: int, stop: int) -> Iterator[tuple[slice, ...]]:
+    """The flat indices from `start` to `stop`, in order, as a few boxes of an array."""
+    strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+    while start < stop:
+        corner = [start // stride % size for stride, size in zip(strides, shape, strict=True)]
+        axis = next(
+            k for k, step in enumerate(strides) if start % step == 0 and step <= stop - start
+        )
+        count = min((stop - start) // strides[axis], shape[axis] - corner[axis])
+        sizes = [1] * axis + [count, *shape[axis + 1 :]]
+        yield tuple(slice(at, at + size) for at, size in zip(corner, sizes, strict=True))
+        start += count * strides[axis]
+
+
+def flat_slice(variable: xr.Variable, start: int, stop: int) -> np.ndarray:
+    """One value for each of these runs, whatever the shape that the runs take."""
+    return np.concatenate(
+        [variable[box].values.ravel() for box in boxes(variable.shape, start, stop)]
+    )
