@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint format bench clean
+.PHONY: run test quick lint format bench clean
 
 run: .venv/installed
 	$(BIN)/sweep run experiments/two_city.toml --overwrite
@@ -9,10 +9,15 @@ run: .venv/installed
 test: .venv/installed
 	$(BIN)/python -m pytest -q --numprocesses auto
 
+# Only the tests that compile nothing.
+quick: .venv/installed
+	$(BIN)/python -m pytest -q --numprocesses auto -m 'not compiles'
+
 lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 format: .venv/installed
 	$(BIN)/ruff format .
@@ -32,5 +37,5 @@ clean:
 	touch $@
 
 .venv/installed-bench: .venv/installed
-	$(BIN)/python -m pip install --quiet --editable '.[bench]'
+	$(BIN)/python -m pip install --quiet --prefer-binary --editable '.[bench]'
 	touch $@

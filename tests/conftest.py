@@ -1,6 +1,7 @@
 import os
 import shutil
 import tempfile
+from unittest import mock
 
 import pytest
 from click.testing import CliRunner
@@ -11,6 +12,16 @@ def pytest_configure(config):
     if "EPISWEEP_CACHE" not in os.environ:
         folder = os.environ["EPISWEEP_CACHE"] = tempfile.mkdtemp(prefix="episweep-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Keeps the quick tier quick: only a test that says so may compile, in its fixtures too."""
+    if item.get_closest_marker("compiles"):
+        return (yield)
+    refusal = pytest.fail.Exception("This test compiles: mark it with @pytest.mark.compiles.")
+    with mock.patch("episweep_kernels.codegen.cache._load", side_effect=refusal):
+        return (yield)
 
 
 @pytest.fixture

@@ -66,6 +66,7 @@ def test_both_ways_to_start(start):
     assert sweep.__version__ in found.stdout
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize(
     ("status", "words"),
     [
@@ -81,6 +82,7 @@ def test_exit_statuses(command, status, words):
     assert (result.exit_code, result.stdout) == (status, "") and result.stderr
 
 
+@pytest.mark.compiles
 def test_run(done, command):
     done("run", "study.toml", "--dry-run")
     assert not Path("results").exists()
@@ -105,6 +107,7 @@ def test_run_checks_where_it_is_to_run(done, command):
         assert result.exit_code == 2 and value in result.stderr
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize(
     ("flags", "options"),
     [
@@ -151,12 +154,14 @@ def test_an_empty_infected_is_refused_by_analyze_and_bifurcation(command):
     assert command("bifurcation", SIS, "beta", 0.1, 0.8, "--infected", "").exit_code == 2
 
 
+@pytest.mark.compiles
 def test_an_empty_infected_keeps_the_models_own_for_init_and_convert(done):
     assert tomllib.loads(done("convert", SIS, "--infected", ""))["infected"] == ["I"]
     done("init", "sis.toml", "starter.toml", "--infected", "")
     assert sweep.Experiment.load("starter.toml").model.infected == ("I",)
 
 
+@pytest.mark.compiles
 def test_sensitivity(done):
     runs = sweep.run("study.toml")
     runs.to_netcdf("runs.nc")
@@ -174,6 +179,7 @@ def test_sensitivity(done):
     assert xr.load_dataset("dropped.nc").runs_used.item() == (runs.R0 > 2).sum()
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize(
     ("words", "suffixes"),
     [
@@ -195,6 +201,7 @@ def test_out_and_overwrite(done, command, words, suffixes):
         assert marks[suffix] in out.read_bytes()[:500]
 
 
+@pytest.mark.compiles
 def test_simulate_writes_what_it_prints(done):
     printed = done("simulate", SIS, "--t-end", 1)
     for out in ("a.csv", "a.nc"):
@@ -203,6 +210,7 @@ def test_simulate_writes_what_it_prints(done):
     assert_allclose(xr.load_dataset("a.nc").I, table(printed).I, rtol=0)
 
 
+@pytest.mark.compiles
 def test_report(done):
     Path("study.toml").write_text(STUDY.replace(", gamma = [0.1, 0.25]", ""))
     done("run", "study.toml", "--out", "x", "--no-report")
@@ -218,6 +226,7 @@ def test_models(done):
     assert names >= {"treatment_sita", "two_city_sia"}
 
 
+@pytest.mark.compiles
 def test_init(done, command):
     done("init", "closed_sir")
     assert sweep.Experiment.load("closed_sir.toml").model.name == "closed_sir"

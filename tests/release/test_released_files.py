@@ -72,20 +72,24 @@ def solved():
     return timed({"x": [X]}, points=4).squeeze("sample")
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize("text", OUTPUTS)
 def test_outputs_of_a_trajectory(solved, text):
     assert solved[NAMES[text]].item() == approx(OUTPUTS[text], rel=1e-6, nan_ok=True)
 
 
+@pytest.mark.compiles
 def test_a_series(solved):
     assert_allclose(solved.time, [0, 2, 4, 6])
     assert_allclose(solved.curve, 2 * solved.time + 1 - np.cos(solved.time), rtol=1e-6)
 
 
+@pytest.mark.compiles
 def test_the_time_of_an_event_can_be_varied():
     assert_allclose(timed({"start": [0, 2, 4]})[NAMES["final(D)"]], [155, 135, 125])
 
 
+@pytest.mark.compiles
 def test_solver_keys():
     def steps(**solver):
         return timed({"beta": [5.0]}, **solver).solver_steps.item()
@@ -95,6 +99,7 @@ def test_solver_keys():
     assert steps(max_dt=6, rtol=1e-13) > steps(max_dt=6, rtol=1e-7)
 
 
+@pytest.mark.compiles
 def test_failed_runs_have_their_codes():
     with pytest.warns(sweep.SweepWarning):
         runs = timed(
@@ -110,6 +115,7 @@ def test_failed_runs_have_their_codes():
         assert timed({"x": [X]}, max_steps=2).status.item() == 5
 
 
+@pytest.mark.compiles
 def test_outputs_of_equilibria():
     expected = {
         "endemic(I)": [0.6, 0],
@@ -128,6 +134,7 @@ def test_outputs_of_equilibria():
         assert_allclose(runs[name], expected[text], atol=1e-9, err_msg=text)
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize(
     "equations",
     [
@@ -140,6 +147,7 @@ def test_ways_to_write_equations(equations):
     assert rows(sis(equations=equations), {"beta": [0.8]}).R0.item() == approx(4)
 
 
+@pytest.mark.compiles
 def test_keys_of_a_model(command):
     def r0(**changes):
         return rows(sis(**changes), {"beta": [0.5]}).R0.item()
@@ -158,11 +166,13 @@ def test_keys_of_a_model(command):
     assert sweep.load_model(TIMED).name == "timed"
 
 
+@pytest.mark.compiles
 def test_a_constant_definition_can_be_varied():
     model = sis(equations="b = 2*beta; S' = gamma*I - b*S*I; I' = b*S*I - gamma*I")
     assert rows(model, {"b": [0.6]}).R0.item() == approx(3)
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize(
     ("name", "states", "parameters", "r0"),
     [
@@ -186,12 +196,14 @@ def test_built_in_models(name, states, parameters, r0):
     assert rows(name, {first: [model.parameters[first]]}).R0.item() == approx(r0)
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize("suffix", [".xml", ".sbml"])
 def test_sbml(tmp_path, suffix):
     path = shutil.copy(INPUTS / "sis.xml", tmp_path / f"model{suffix}")
     assert rows({"path": path, "infected": ["I"]}, {"recovery_k": [0.1]}).R0.item() == approx(5)
 
 
+@pytest.mark.compiles
 def test_an_experiment_file(tmp_path):
     shutil.copy(SIS, tmp_path)
     (tmp_path / "study.toml").write_text("""
@@ -220,6 +232,7 @@ def follows(vary, distribution):
     return np.array_equal(np.floor(50 * shares), np.arange(50))
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize(
     ("written", "distribution"),
     [
@@ -240,10 +253,12 @@ def test_distributions(written, distribution):
     assert follows({"beta": written}, distribution)
 
 
+@pytest.mark.compiles
 def test_levels():
     assert sorted(sampled({"beta": {"values": [1, 2, 5]}}, n=6).beta) == [1, 1, 2, 2, 5, 5]
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize(
     ("dist", "bounds", "distribution"),
     [
@@ -262,12 +277,14 @@ def test_salib_problems(dist, bounds, distribution):
     assert back.items() >= problem.items()
 
 
+@pytest.mark.compiles
 def test_salib_files(tmp_path):
     for line, distribution in {"beta 1 3": UNIFORM, "beta,1,3,NA,logunif": LOG}.items():
         (tmp_path / "parameters.txt").write_text(line)
         assert follows(str(tmp_path / "parameters.txt"), distribution)
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize(
     ("design", "count"),
     [
@@ -290,12 +307,14 @@ def test_designs(design, count):
     assert not runs.beta.equals(sampled(**design, seed=1).beta)
 
 
+@pytest.mark.compiles
 def test_the_levels_of_morris_and_of_a_grid():
     assert_allclose(np.unique(sampled(kind="morris").beta), np.linspace(0.3, 0.9, 4))
     assert_allclose(np.unique(sampled(kind="morris", levels=6).beta), np.linspace(0.3, 0.9, 6))
     assert_allclose(sampled(kind="grid").beta, np.linspace(0.3, 0.9, 11))
 
 
+@pytest.mark.compiles
 @pytest.mark.filterwarnings("ignore::sweep.SweepWarning")
 def test_sobol_indices_to_a_tolerance():
     """The product of two uniforms from zero has S1 = 3/7 for each, and S2 = 1/7."""
@@ -312,6 +331,7 @@ def test_sobol_indices_to_a_tolerance():
     assert (runs.stopped, runs.sizes["sample"]) == ("max_runs", 96)
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize(
     "text", ["beta,gamma\n0.5,0.1\n0.6,0.2", "# runs\nβ (1/day);gamma (%)\n0,5;10\n0,6;20"]
 )
@@ -321,6 +341,7 @@ def test_a_table_of_runs(tmp_path, text):
     assert_allclose(sweep.run({"model": SIS, "design": design}).R0, [5, 3])
 
 
+@pytest.mark.compiles
 def test_threshold():
     study = {"model": "demographic_sir", "vary": RANGES | {"B": [0, 4]}}
     found = sweep.threshold_map(study | {"threshold": {"x": "gamma", "y": "beta", "points": 3}})

@@ -62,6 +62,7 @@ for name in {FUNCTIONS.split() + CLASSES.split()}:
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+@pytest.mark.compiles
 def test_errors_and_warnings():
     assert issubclass(sweep.InputError, sweep.SweepError)
     assert issubclass(sweep.InputError, ValueError)
@@ -104,6 +105,7 @@ def test_experiment():
     assert experiment.to_salib().items() >= problem.items()
 
 
+@pytest.mark.compiles
 def test_run_in_memory(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runs = sweep.run(STUDY)
@@ -123,6 +125,7 @@ def test_run_in_memory(tmp_path, monkeypatch):
             sweep.run(STUDY, **wrong)
 
 
+@pytest.mark.compiles
 def test_run_into_a_folder(tmp_path):
     with sweep.run(STUDY, out=tmp_path, report=False) as runs:
         assert runs.R0.chunks and runs.sizes["sample"] == 200
@@ -135,6 +138,7 @@ def test_run_into_a_folder(tmp_path):
     assert (tmp_path / "report.html").exists()
 
 
+@pytest.mark.compiles
 def test_simulate():
     found = sweep.simulate(SIS, 10)
     assert_allclose(found.time, np.linspace(0, 10, 101))
@@ -145,6 +149,7 @@ def test_simulate():
     assert_allclose(found.I, logistic(np.array([0, 2, 4]), beta=1, start=0.3), rtol=1e-6)
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize("method", ["auto", "dop853", "dopri5", "stiff"])
 def test_adaptive_methods(method):
     found = sweep.simulate(SIS, 10, method=method, rtol=1e-11)
@@ -152,6 +157,7 @@ def test_adaptive_methods(method):
     assert json.loads(found.solver)["method"] == method
 
 
+@pytest.mark.compiles
 def test_tolerances():
     def error(**options):
         return abs(sweep.simulate(SIS, 10, **options).I[-1] - logistic(10))
@@ -160,6 +166,7 @@ def test_tolerances():
     assert error(rtol=1e-12, atol=1e-2) > 1e-11 > error(rtol=1e-2, max_dt=0.1)
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize("method", ["euler", "heun", "rk4", None])
 def test_one_fixed_step(method):
     def rate(i):
@@ -174,6 +181,7 @@ def test_one_fixed_step(method):
     assert found.I[-1].item() == approx(0.1 + change, rel=1e-12)
 
 
+@pytest.mark.compiles
 def test_threshold_map():
     found = sweep.threshold_map(STUDY)
     assert found.R0.dims == ("gamma", "beta")
@@ -182,6 +190,7 @@ def test_threshold_map():
     assert sweep.threshold_map(STUDY, y="beta").R0.dims == ("beta", "gamma")
 
 
+@pytest.mark.compiles
 def test_sensitivity_takes_a_dataset_a_file_or_a_folder():
     file = STORED / "lhs/sweep.nc"
     found = sweep.sensitivity(xr.load_dataset(file))
@@ -189,6 +198,7 @@ def test_sensitivity_takes_a_dataset_a_file_or_a_folder():
         xr.testing.assert_allclose(sweep.sensitivity(runs=source).prcc, found.prcc)
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize(
     ("method", "extras"),
     [("prcc", {"p_value", "monotone"}), ("pawn", {"noise_floor"}), ("delta", {"noise_floor"})],
@@ -202,6 +212,7 @@ def test_sensitivity_methods(method, extras):
     assert beta > 0.4 > gamma
 
 
+@pytest.mark.compiles
 def test_drop_failed():
     runs = sweep.run(STUDY)
     masked = runs.where(runs.R0 > 2)
@@ -213,6 +224,7 @@ def test_drop_failed():
     assert dropped.prcc.notnull().all() and dropped.runs_used == (runs.R0 > 2).sum()
 
 
+@pytest.mark.compiles
 def test_analyze(analysis):
     assert_allclose(analysis.R0, 2.5)
     formula = {"vary": {"beta": {"values": [3]}}, "design": {"kind": "grid"}}
@@ -306,6 +318,7 @@ def texts(figure):
     return " ".join(text.get_text() for text in figure.findobj(lambda a: hasattr(a, "get_text")))
 
 
+@pytest.mark.compiles
 def test_plot_a_trajectory(tmp_path):
     found = sweep.simulate(SIS, 10)
     figure = sweep.plot(result=found)

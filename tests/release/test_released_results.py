@@ -69,6 +69,7 @@ def test_it_opens_and_is_plotted(kind):
         assert sweep.plot(xr.load_dataset(path)).axes[0].has_data()
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize("kind", [kind for kind in FOLDERS if kind != "grid"])
 def test_it_is_analysed_to_the_stored_indices(kind):
     stored = xr.load_dataset(FOLDERS[kind] / "sensitivity.nc")
@@ -88,6 +89,7 @@ def test_it_gets_a_report(command, kind):
         assert Path("old", path.name).read_bytes() == path.read_bytes()
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize("kind", FOLDERS)
 def test_it_is_repeated_to_the_stored_files(command, kind):
     """This pins the format too: each variable, dimension, type and attribute of each file."""
@@ -105,6 +107,7 @@ def test_it_is_repeated_to_the_stored_files(command, kind):
         assert found.items() >= dict(enumerate(meanings)).items()
 
 
+@pytest.mark.compiles
 def test_a_stored_trajectory_is_plotted_and_repeated():
     old = xr.load_dataset(STORED / "trajectory.nc")
     assert_allclose(old.I, 0.6 / (1 + 5 * np.exp(-0.3 * old.time)), rtol=1e-9)

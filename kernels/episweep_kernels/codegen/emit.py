@@ -63,7 +63,7 @@ def statements(
     lines: list[str] = []
 
     def as_number(node: Expr) -> str:
-        return f"where({code[node]}, 1.0, 0.0)" if is_mask(node) else code[node]
+        return f"where({_unwrapped(code[node])}, 1.0, 0.0)" if is_mask(node) else code[node]
 
     def as_mask(node: Expr) -> str:
         if node.op == "number":
@@ -100,8 +100,9 @@ def _operation(node: Expr, as_number: Callable[[Expr], str], as_mask: Callable[[
             f"splat({a.value!r}, WIDTH)" if a.op == "number" else as_number(a) for a in node.args
         ]
     code = OPERATIONS[node.op].kernel
-    _, is_function, name = code.partition(".")
-    return f"{name}({', '.join(args)})" if is_function else code.format(*args)
+    if "{}" in code:
+        return code.format(*args)
+    return f"{code.rpartition('.')[2]}({', '.join(map(_unwrapped, args))})"
 
 
 def cheapen_powers(roots: Sequence[Expr]) -> list[Expr]:

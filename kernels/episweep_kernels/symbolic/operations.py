@@ -30,7 +30,7 @@ class Operation:
     """All that is known of one operation. A truth value is the number 1 or 0."""
 
     numpy: Callable[..., Any]
-    kernel: str  # an operator's pattern, such as "({} + {})", or a function of `simd`
+    kernel: str  # an operator's pattern, such as "({} + {})", or a function of `simd` or Python
     derivative: Callable[[Chain], Any] | None  # None where it is constant between its jumps
     arguments: int | None = 1  # None for two or more, which are applied in pairs
     is_function: bool = False  # users call it by its name in this table
@@ -144,7 +144,7 @@ OPERATIONS: dict[str, Operation] = {
     ),
     "abs": Operation(
         np.abs,
-        "abs({})",
+        "abs",
         lambda d: d.call("where", d.call("lt", d.a, 0), -d.da, d.da),
         is_function=True,
         sympy="Abs",

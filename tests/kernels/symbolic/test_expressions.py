@@ -1,0 +1,33 @@
+"""Derivatives against differences, and expressions that are printed or pickled."""
+
+import pickle
+
+import numpy as np
+from numpy.testing import assert_allclose
+from random_expressions import ALL, X, samples, table
+
+from episweep_kernels.symbolic.calculus import derivative
+from episweep_kernels.symbolic.expression import total, walk
+from sweep.language.fields import Field
+from sweep.language.parser import Scope
+from sweep.language.printing import to_text
+
+
+@np.errstate(invalid="ignore")
+def test_derivatives_agree_with_differences():
+    expressions, values = samples(1, ALL, 200)
+    up, down = (table(expressions, values | {"x": values["x"] + h}) for h in (1e-6, -1e-6))
+    tame = (abs(up) < 100) & (abs(up - down) < 1e-4)
+    assert tame.mean() > 0.7
+    slopes = table(derivative(expressions, "x"), values)
+    defined = tame & np.isfinite(slopes)
+    assert defined.sum() > 0.98 * tame.sum()
+    assert_allclose(slopes[defined], (up[defined] - down[defined]) / 2e-6, 1e-4, 1e-6)
+
+
+def test_printed_and_pickled_expressions_come_back_the_same():
+    for expression in samples(2, ALL, 500)[0]:
+        assert Field(to_text(expression)).expression(Scope("xyzab", "")) is expression
+    deep = total(X * n for n in range(5000))
+    assert pickle.loads(pickle.dumps(deep)) is deep
+    assert len(walk([deep])) > 10_000
