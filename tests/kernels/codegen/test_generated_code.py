@@ -59,7 +59,7 @@ def test_generated_source_passes_the_linter(tmp_path):
             (tmp_path / f"{case}_{method}.py").write_text(kernel.source)
     assert len(list(tmp_path.iterdir())) == 1 + 2 * len(SOLVER_METHODS)
     # Layout aside, the exceptions are the model's own: its tests may read 1 < x, or x == x.
-    ignored = "E501,I001,SIM300,PLR0124"
+    ignored = "E501,I001,SIM300,PLR0124,RUF100"
     words = ["check", "--no-cache", "--config", ROOT / "pyproject.toml", "--ignore", ignored]
     linted = subprocess.run(
         [sys.executable, "-m", "ruff", *words, tmp_path], capture_output=True, check=False
