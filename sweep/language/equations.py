@@ -14,10 +14,12 @@ _FORMS = "Write dS/dt = ... or S' = ... for a state, and N = ... for a definitio
 
 @dataclass(frozen=True)
 class Equation:
+    """One derivative or definition, with its right-hand side not yet parsed."""
+
     name: str
     is_derivative: bool
     place: Place
-    right: list[Token]
+    rhs: list[Token]
 
 
 def split_equations(text: Text) -> list[Equation]:
@@ -68,8 +70,8 @@ def _equation(tokens: list[Token], text: Text) -> Equation:
             is_derivative = False
         case _:
             raise place.error("the left side is not a derivative or a name", _FORMS)
-    right = tokens[equals + 1 :]
-    if right and right[-1].text in (",", "."):  # the punctuation of a displayed equation
-        right = right[:-1]
+    rhs = tokens[equals + 1 :]
+    if rhs and rhs[-1].text in (",", "."):  # the punctuation of a displayed equation
+        rhs = rhs[:-1]
     end = tokens[-1].end
-    return Equation(name, is_derivative, place, [*right, Token("end", "", end, end + 1)])
+    return Equation(name, is_derivative, place, [*rhs, Token("end", "", end, end + 1)])

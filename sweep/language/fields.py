@@ -42,6 +42,7 @@ class Field:
 
     @property
     def title(self) -> str:
+        """The dotted path of keys, such as parameters.beta."""
         return ".".join(str(part) for part in self.path)
 
     @property
@@ -93,7 +94,7 @@ class Field:
         return self
 
     def named(self) -> dict[str, Field]:
-        """A table whose keys are the user's names, spelled out."""
+        """The entries of a table of the user's names, with Greek letters spelled out."""
         fields: dict[str, Field] = {}
         for key in self._mapping():
             name = canonical(str(key))
@@ -107,10 +108,9 @@ class Field:
 
     @property
     def is_list(self) -> bool:
-        return isinstance(self.value, list | tuple | range) or np.ndim(self._array()) > 0
-
-    def _array(self) -> Any:
-        return self.value if isinstance(self.value, np.ndarray) else 0
+        if isinstance(self.value, np.ndarray):
+            return self.value.ndim > 0
+        return isinstance(self.value, list | tuple | range)
 
     def items(self) -> list[Field]:
         if self.given and not self.is_list:
@@ -181,6 +181,7 @@ class Field:
         return number(float(self.value))
 
     def as_text(self) -> Text:
+        """The string, with a way from its characters to their places in the file."""
         content = self.text()
 
         def locate(start: int, end: int) -> Place:

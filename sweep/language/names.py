@@ -53,12 +53,12 @@ _INITIAL = "_initial"
 
 def canonical(typed: str) -> str:
     """The spelled name: βₕ is beta_h. Variants such as the micro sign become the plain letter."""
-    spelled, lowered = "", False
+    spelled, in_subscript = "", False
     for character in unicodedata.normalize("NFC", typed.strip()):
         subscript = unicodedata.decomposition(character).startswith("<sub>")
-        if subscript and not lowered and not spelled.endswith("_"):
+        if subscript and not in_subscript and not spelled.endswith("_"):
             spelled += "_"
-        lowered = subscript
+        in_subscript = subscript
         plain = unicodedata.normalize("NFKC", character).translate(_LOOKALIKES)
         spelled += SPELLED.get(plain, plain)
     return spelled
@@ -69,7 +69,7 @@ def initial_name(state: str) -> str:
 
 
 def state_of(name: str) -> str | None:
-    """The state whose initial value this would name."""
+    """The state whose initial condition has this name, as I for I_initial; else None."""
     return name.removesuffix(_INITIAL) if name.endswith(_INITIAL) else None
 
 

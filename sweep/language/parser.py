@@ -18,6 +18,7 @@ __all__ = ["FUNCTIONS", "OPERATORS", "Scope", "Text", "parse_expression", "parse
 # The number of arguments; None is two or more.
 FUNCTIONS = {name: its.arguments for name, its in OPERATIONS.items() if its.is_function}
 
+# Precedences, from the loosest to the tightest. Those of "or" and "and" are 1 and 2.
 NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(3, 10)
 OPERATORS = {"or": ("or", 1), "and": ("and", 2), "+": ("add", SUM), "-": ("sub", SUM)}
 OPERATORS |= {"*": ("mul", PRODUCT), "/": ("div", PRODUCT), "^": ("pow", POWER)}
@@ -68,6 +69,8 @@ def parse_tokens(tokens: Sequence[Token], text: Text, scope: Scope) -> Expr:
 
 
 class _Parser:
+    """A recursive-descent parser that handles operators by precedence climbing."""
+
     def __init__(self, tokens: Sequence[Token], text: Text, scope: Scope) -> None:
         self.tokens, self.text, self.scope = tokens, text, scope
         self.at = 0
@@ -86,6 +89,7 @@ class _Parser:
         return token
 
     def expression(self, weakest: int) -> Expr:
+        """Parse up to the first operator whose precedence is below `weakest`."""
         self.depth += 1
         if self.depth > 3 * limits.NESTING + 3 or self.open_brackets > limits.NESTING:
             problem = f"nested more than {limits.NESTING} deep"
@@ -94,13 +98,13 @@ class _Parser:
         compared = None
         while self.next.text in OPERATORS and OPERATORS[self.next.text][1] >= weakest:
             token = self.take()
-            op, strength = OPERATORS[token.text]
-            right = self.expression(SIGN if strength == POWER else strength + 1)
-            if strength == COMPARISON and compared is not None:  # a < b < c
+            op, precedence = OPERATORS[token.text]
+            right = self.expression(SIGN if precedence == POWER else precedence + 1)
+            if precedence == COMPARISON and compared is not None:  # a < b < c
                 left = call("and", left, call(op, compared, right))
             else:
                 left = self.apply(token, op, left, right)
-            compared = right if strength == COMPARISON else None
+            compared = right if precedence == COMPARISON else None
         self.depth -= 1
         return left
 
@@ -117,7 +121,7 @@ class _Parser:
     def operand(self) -> Expr:
         token = self.next
         if token.kind == "number":
-            self.check_marks(token)
+            self.check_separators(token)
             return self.finite(self.take(), number(float(token.text)))
         if token.kind == "name":
             return self.named(self.take())
@@ -126,13 +130,13 @@ class _Parser:
         self.take()
         if token.text in BRACKETS:
             inner = self.expression(0)
-            self.close(token)
+            self.close_bracket(token)
             return inner
         if token.text == "not":
             return call("not", self.expression(NOT))
         return -self.expression(SIGN) if token.text == "-" else self.expression(SIGN)
 
-    def check_marks(self, token: Token) -> None:
+    def check_separators(self, token: Token) -> None:
         """Refuse 0·25 and 1,000, which would be read as a product and as two arguments."""
         before = self.text.content[max(token.start - 30, 0) : token.start]
         after = self.text.content[token.start : token.end + 5]
@@ -144,7 +148,7 @@ class _Parser:
         if before.endswith(",") and re.fullmatch(r"0\d+", token.text):
             raise self.text.error(token, "this comma is inside a number", _ADVICE[","])
 
-    def close(self, opener: Token) -> None:
+    def close_bracket(self, opener: Token) -> None:
         if self.next.kind == "end" or self.next.text in BRACKETS.values():
             if self.next.text != BRACKETS[opener.text]:
                 remedy = f'Add the missing "{BRACKETS[opener.text]}".'
@@ -175,9 +179,10 @@ class _Parser:
         while self.next.text == ",":
             self.take()
             args.append(self.expression(0))
-        self.close(opener)
+        self.close_bracket(opener)
         name, wanted = token.text, self.scope.functions[token.text]
-        if len(args) < 2 if wanted is None else len(args) != wanted:
+        fits = len(args) >= 2 if wanted is None else len(args) == wanted
+        if not fits:
             takes = "1 argument" if wanted == 1 else f"{wanted or '2 or more'} arguments"
             remedy = "Separate arguments with commas, and write decimals with a point."
             if wanted is None and "peak" in self.scope.functions:
@@ -234,16 +239,17 @@ class _Parser:
         for before, token in zip(self.tokens, self.tokens[1:], strict=False):
             gap = content[before.end : token.start] if token.kind != "end" else ""
             ends = before.kind in ("name", "number") or before.text in BRACKETS.values()
-            is_call = before.text in self.scope.functions or before.text in self.scope.of_time
-            is_call &= before.text in self.scope.functions or content[token.end :].startswith("t)")
+            is_of_time = before.text in self.scope.of_time and content[token.end :].startswith("t)")
+            is_call = before.text in self.scope.functions or is_of_time
             starts = token.kind in ("name", "number") or (token.text in BRACKETS and not is_call)
             typed = content[before.start : before.end] if before.start != token.start else ""
-            mended += typed + ("*" if ends and starts else " " * bool(gap))
+            space = " " if gap else ""
+            mended += typed + ("*" if ends and starts else space)
         return f"Write each product with *: {mended[:200]}"
 
 
 def _as_product(name: str, known: Collection[str]) -> list[str] | None:
-    """betaSI as beta, S and I."""
+    """Split a name into known ones, as betaSI into beta, S and I; None if it cannot be."""
     splits: dict[int, list[str]] = {0: []}
     for end in range(1, min(len(name), limits.NAME_LENGTH) + 1):
         for start in list(splits):

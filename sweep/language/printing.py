@@ -4,7 +4,7 @@ from episweep_kernels.symbolic.expression import Expr, fold
 from sweep.language.names import LETTERS, parts
 from sweep.language.parser import ATOM, COMPARISON, NOT, OPERATORS, POWER, PRODUCT, SIGN
 
-_MARKS = {op: (mark, strength) for mark, (op, strength) in OPERATORS.items()}
+_MARKS = {op: (mark, precedence) for mark, (op, precedence) in OPERATORS.items()}
 # LaTeX has no commands for the Greek letters that look like Latin ones.
 _NO_COMMAND = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
 _NO_COMMAND |= {"ε": r"\varepsilon", "φ": r"\varphi"}  # the forms that people type
@@ -19,9 +19,11 @@ def to_text(expression: Expr) -> str:
 
 
 def _text(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
+    """A node's text and precedence, from those of its arguments."""
+
     def operand(index: int, weakest: int) -> str:
-        text, strength = args[index]
-        return text if strength >= weakest else f"({text})"
+        text, precedence = args[index]
+        return text if precedence >= weakest else f"({text})"
 
     if not node.args:
         return node.name or number_text(node.value), SIGN if node.value < 0 else ATOM
@@ -33,10 +35,11 @@ def _text(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
         return f"{args[0][0][:-1]}, {args[1][0]})", ATOM
     if node.op not in _MARKS:
         return f"{node.op}({', '.join(text for text, _ in args)})", ATOM
-    mark, strength = _MARKS[node.op]
-    left = operand(0, strength + (strength in (POWER, COMPARISON)))
-    space = "" if strength >= PRODUCT else " "
-    return f"{left}{space}{mark}{space}{operand(1, strength + 1)}", strength
+    mark, precedence = _MARKS[node.op]
+    is_left_associative = precedence not in (POWER, COMPARISON)
+    left = operand(0, precedence if is_left_associative else precedence + 1)
+    space = "" if precedence >= PRODUCT else " "
+    return f"{left}{space}{mark}{space}{operand(1, precedence + 1)}", precedence
 
 
 def name_latex(name: str) -> str:

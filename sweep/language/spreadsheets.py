@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable, Collection
 from decimal import Decimal
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # lines
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 # Such as 1.250 or 1,250, whose mark may set off either decimals or thousands.
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?")
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?")
 _SIGNS = str.maketrans(
     {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": " ", "'": " "}
 )
@@ -29,7 +30,10 @@ _SIGNS = str.maketrans(
 def read_columns(
     path: Path, known: Collection[str], check: Callable[[str, Place], None]
 ) -> dict[str, Floats]:
-    """The header is the line that names what is `known`. `check` may refuse any heading."""
+    """Read each column under its name.
+
+    The header is the line that names what is `known`. `check` may refuse any heading.
+    """
     if read_bytes(path, limits.DATA_FILE_BYTES).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise Place(str(path)).error("this is a workbook", "Save the sheet as CSV.")
     lines = read_text(path, limits.DATA_FILE_BYTES).split("\n")
@@ -37,7 +41,7 @@ def read_columns(
 
 
 def _heading(cell: str) -> str:
-    """A unit in brackets may follow the name."""
+    """The name in a header cell, without the unit in brackets that may follow it."""
     return canonical(re.sub(r"\s*[(\[].*[)\]]\s*$", "", cell.strip(' \t\u200b\ufeff"#')))
 
 
@@ -51,24 +55,25 @@ def _split(line: str, delimiter: str) -> list[str]:
 class _Sheet:
     def __init__(self, path: Path, lines: list[str], known: Collection[str]) -> None:
         self.path, self.lines, self.known = path, lines, known
-        self.first, self.delimiter, self.names = self._find_header({name.lower() for name in known})
-        self.numbers: list[int] = []  # each row's line
+        self.header_line, self.delimiter, self.names = self._find_header(
+            {name.lower() for name in known}
+        )
+        self.row_lines: list[int] = []
         self.rows: list[list[str]] = []
-        body = io.StringIO("\n".join(lines[self.first + 1 :]))
+        body = io.StringIO("\n".join(lines[self.header_line + 1 :]))
         reader = csv.reader(body, delimiter=self.delimiter, skipinitialspace=True)
         try:
             for cells in reader:
-                self._add(self.first + reader.line_num, [cell.strip() for cell in cells])
+                self._add(self.header_line + reader.line_num, [cell.strip() for cell in cells])
         except csv.Error as error:
-            raise self.place(self.first + reader.line_num).error(
+            raise self.place(self.header_line + reader.line_num).error(
                 str(error), "Check the quotes."
             ) from None
 
     def place(self, index: int, text: str = "") -> Place:
         line = self.lines[index]
-        return Place(
-            f"{self.path}:{index + 1}", line, max(line.find(text), 0), len(text) * (text in line)
-        )
+        column, length = (line.find(text), len(text)) if text in line else (0, 0)
+        return Place(f"{self.path}:{index + 1}", line, column, length)
 
     def _find_header(self, known: set[str]) -> tuple[int, str, list[str]]:
         """Among the lines above the first row of numbers, the one with the most known names."""
@@ -94,39 +99,42 @@ class _Sheet:
             return
         cells += [""] * (len(self.names) - len(cells))
         # A first column with no heading holds row labels, as R and pandas write them.
-        stray = [
-            c for at, c in enumerate(cells) if c and at and not "".join(self.names[at : at + 1])
-        ]
+        headed = zip_longest(self.names[1:], cells[1:])
+        stray = [cell for name, cell in headed if cell and not name]
         if stray:
             raise self.place(index, stray[-1]).error(
                 "this row has more cells than the header has names",
                 "If decimals have commas, separate the columns with semicolons.",
             )
-        self.numbers.append(index)
+        self.row_lines.append(index)
         self.rows.append(cells)
 
     def columns(self, check: Callable[[str, Place], None]) -> dict[str, Floats]:
         if not self.rows:
-            raise self.place(self.first).error(
+            raise self.place(self.header_line).error(
                 "there are no runs below the header", "Add a row for each."
             )
-        named = {at: name for at, name in enumerate(self.names) if name and not self._labels(at)}
+        named = {
+            at: name for at, name in enumerate(self.names) if name and not self._is_row_labels(at)
+        }
         for name in named.values():
-            check(name, self.place(self.first, name))
+            check(name, self.place(self.header_line, name))
         cells = {at: [row[at].translate(_SIGNS).strip() for row in self.rows] for at in named}
-        for at, heading in enumerate(_split(self.lines[self.first], self.delimiter)):
+        for at, heading in enumerate(_split(self.lines[self.header_line], self.delimiter)):
             if at in cells and re.search(r"[(\[].*(%|per ?cent|persen)", heading):
                 cells[at] = [f"{text.removesuffix('%')}%" if text else "" for text in cells[at]]
         mark = self._decimal_mark(cells)
         columns = {}
         for at, name in named.items():
             if name in columns:
-                raise self.place(self.first, name).error(f'"{name}" heads two columns', "Keep one.")
+                raise self.place(self.header_line, name).error(
+                    f'"{name}" heads two columns', "Keep one."
+                )
             values = [self._number(text, mark, row, name) for row, text in enumerate(cells[at])]
             columns[name] = np.array(values)
         return columns
 
-    def _labels(self, at: int) -> bool:
+    def _is_row_labels(self, at: int) -> bool:
         """Whether a column only names or numbers the rows, and so is left out."""
         name, cells = self.names[at], [row[at] for row in self.rows]
         if suggest(name, self.known):
@@ -138,19 +146,19 @@ class _Sheet:
         return counts or is_text
 
     def _decimal_mark(self, cells: dict[int, list[str]]) -> str:
-        """From the first number that can be read in only one way."""
+        """The point or comma that marks decimals, judged by the first unambiguous number."""
         unsure = None
         for column in cells.values():
             for row, text in enumerate(column):
                 marks = re.findall(r"[.,]", text)
-                if marks and _EITHER.fullmatch(text):
+                if marks and _AMBIGUOUS.fullmatch(text):
                     unsure = unsure or (row, text, marks[0])
                 elif marks and re.fullmatch(r"[-+\d.,eE %]+", text):
                     repeated = marks.count(marks[-1]) > 1
                     return {".": ",", ",": "."}[marks[-1]] if repeated else str(marks[-1])
         if unsure is None or (unsure[2] == "." and (self.delimiter != ";" or len(cells) == 1)):
             return "."
-        raise self.place(self.numbers[unsure[0]], unsure[1]).error(
+        raise self.place(self.row_lines[unsure[0]], unsure[1]).error(
             f"{unsure[1]} may have decimals or thousands, and no other number here says which",
             f"Write {unsure[1]}0 for decimals, or leave the mark out for thousands.",
         )
@@ -171,7 +179,7 @@ class _Sheet:
         return float(Decimal(plain) / 100) if text.endswith("%") else value
 
     def _no_number(self, text: str, mark: str, row: int, name: str) -> InputError:
-        place = self.place(self.numbers[row], text)
+        place = self.place(self.row_lines[row], text)
         if not text:
             return place.error(f"{name} is empty in this row", "Fill it in, or remove the row.")
         word = "comma" if mark == "," else "point"

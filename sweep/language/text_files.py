@@ -9,9 +9,9 @@ from sweep.common import limits
 from sweep.common.errors import Place, suggest, warn
 from sweep.language.names import SPELLED
 
-# Those that have Greek letters, then the usual western one.
+# The code pages that have Greek letters, then the usual western one.
 _CODE_PAGES = ("cp932", "cp936", "cp949", "cp1253", "cp1252")
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -45,7 +45,7 @@ def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
 
 
 def _decode(data: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8":
         # In UTF-16 with no mark, every ASCII character has a zero byte on the same side.
         even, odd = data[0::2].count(0), data[1::2].count(0)

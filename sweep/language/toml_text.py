@@ -40,6 +40,8 @@ _HINTS = (
 
 @dataclass
 class TomlDocument:
+    """A file's text, and the span of characters of each key and value in it."""
+
     label: str
     text: str
     keys: dict[KeyPath, tuple[int, int]] = field(default_factory=dict)
@@ -79,7 +81,7 @@ def _syntax_error(message: str, document: TomlDocument) -> InputError:
 
 
 class _Scanner:
-    """Never judges the text: where that is no TOML it just moves on, and `tomllib` objects."""
+    """Records where keys and values stand. It skips what is no TOML, for `tomllib` to refuse."""
 
     def __init__(self, document: TomlDocument) -> None:
         self.document = document
@@ -89,6 +91,7 @@ class _Scanner:
         self.at = 0
 
     def scan(self) -> str:
+        """Fill in the document's spans, and return the mended text."""
         table: KeyPath = ()
         seen: Counter[KeyPath] = Counter()
         while self.at < len(self.tokens):
@@ -110,7 +113,8 @@ class _Scanner:
 
     def take(self, text: str) -> bool:
         found = self.peek() == text
-        self.at += found
+        if found:
+            self.at += 1
         return found
 
     def last_span(self) -> tuple[int, int]:

@@ -9,7 +9,7 @@ from sweep.language.printing import number_text
 
 
 def to_toml(mapping: Mapping[str, Any], prefix: str = "") -> str:
-    """Of a model, or of an experiment with its model inside."""
+    """The TOML text of a model, or of an experiment with its model inside."""
     head, sections = [], []
     for key, value in mapping.items():
         if key == "model" and isinstance(value, Mapping):

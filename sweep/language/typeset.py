@@ -10,7 +10,7 @@ from sweep.language.names import LETTERS, state_of
 from sweep.language.parser import ATOM, COMPARISON, NOT, OPERATORS, POWER, PRODUCT, SIGN, SUM
 from sweep.language.printing import name_latex
 
-_STRENGTHS = dict(OPERATORS.values())
+_PRECEDENCES = dict(OPERATORS.values())
 _MARKS = {"add": "+", "sub": "-", "lt": "<", "gt": ">", "le": r"\le", "ge": r"\ge", "eq": "="}
 _MARKS |= {"ne": r"\ne", "and": r"\land", "or": r"\lor"}
 _ESCAPES = {c: f"\\{c}" for c in "#$%&_{}"} | {"\\": r"\textbackslash{}"}
@@ -20,7 +20,7 @@ _ESCAPES |= {letter: f"${name_latex(name)}$" for name, letter in LETTERS.items()
 
 
 def text_latex(text: str) -> str:
-    """Anyone's text, as text outside mathematics."""
+    """Escape any text for use in LaTeX, outside mathematics."""
     return " ".join(text.split()).translate(str.maketrans(_ESCAPES))
 
 
@@ -30,8 +30,10 @@ def symbol_latex(name: str) -> str:
 
 
 def number_latex(value: float, digits: int = 6) -> str:
-    if not math.isfinite(value):
-        return r"\text{undefined}" if math.isnan(value) else "-" * (value < 0) + r"\infty"
+    if math.isnan(value):
+        return r"\text{undefined}"
+    if math.isinf(value):
+        return r"-\infty" if value < 0 else r"\infty"
     figures, _, exponent = f"{value:.{digits}g}".partition("e")
     if not exponent:
         return figures
@@ -43,10 +45,12 @@ def to_latex(expression: Expr) -> str:
 
 
 def _latex(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
+    """A node's LaTeX and precedence, from those of its arguments."""
+
     def operand(index: int, weakest: int) -> str:
-        text, strength = args[index]
+        text, precedence = args[index]
         is_signed = index > 0 and text.startswith("-") and weakest > SUM
-        return rf"\left({text}\right)" if strength < weakest or is_signed else text
+        return rf"\left({text}\right)" if precedence < weakest or is_signed else text
 
     texts = [text for text, _ in args]
     match node.op:
@@ -54,7 +58,9 @@ def _latex(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
             return symbol_latex(node.name), ATOM
         case "number":
             text = number_latex(node.value, 15)
-            return text, PRODUCT if "^" in text else SIGN if node.value < 0 else ATOM
+            if "^" in text:
+                return text, PRODUCT
+            return text, SIGN if node.value < 0 else ATOM
         case "neg":
             return f"-{operand(0, PRODUCT)}", SIGN
         case "not":
@@ -77,9 +83,9 @@ def _latex(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
             cases = rf"{texts[1]} & \text{{if }} {texts[0]} \\ {texts[2]} & \text{{otherwise}}"
             return rf"\begin{{cases}} {cases} \end{{cases}}", 0
     if node.op in _MARKS:
-        strength = _STRENGTHS[node.op]
-        left = operand(0, strength + (strength == COMPARISON))
-        return f"{left} {_MARKS[node.op]} {operand(1, strength + 1)}", strength
+        precedence = _PRECEDENCES[node.op]
+        left = operand(0, precedence + 1 if precedence == COMPARISON else precedence)
+        return f"{left} {_MARKS[node.op]} {operand(1, precedence + 1)}", precedence
     name = node.op.replace("_", r"\_")
     return rf"\operatorname{{{name}}}\left({', '.join(texts)}\right)", ATOM
 
