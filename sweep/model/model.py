@@ -30,7 +30,12 @@ from sweep.language.typeset import ModelLine, lines_latex, model_lines
 class Model:
     """A system of differential equations. Make one with `load_model`.
 
-    The public attributes are `name`, `states`, `infected`, `parameters` and `time_unit`.
+    Attributes:
+        name: The name in the model's file, or else that of the file.
+        states: The names of the states, in the order of their equations.
+        infected: The states that carry the infection.
+        parameters: The value of each parameter.
+        time_unit: The unit of time, or "" if the model gives none.
     """
 
     name: str
@@ -39,7 +44,7 @@ class Model:
     infected: tuple[str, ...]
     nonnegative: bool
     equations: Mapping[str, Expr]
-    # Each initial value, as I_initial, is among the values if it is a number, else a definition.
+    # An initial condition, as I_initial, is among the values if it is a number, else a definition.
     definitions: Mapping[str, Expr]  # each after those that it uses
     values: Mapping[str, float]
     units: Mapping[str, str]
@@ -63,10 +68,12 @@ class Model:
 
     @property
     def states(self) -> tuple[str, ...]:
+        """The names of the states, in the order of their equations."""
         return tuple(self.equations)
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The value of each parameter. Initial conditions are not among them."""
         return {k: v for k, v in self.values.items() if state_of(k) not in self.equations}
 
     @cached_property
@@ -84,7 +91,7 @@ class Model:
         return substitute(expressions, self._expanded)
 
     def at_start(self, expressions: Sequence[Expr]) -> list[Expr]:
-        """Expanded, with the rates that hold at t = 0."""
+        """Expand the expressions, with time, tables and parameters as they are at t = 0."""
         now = {TIME: ZERO} | {table.name: number(table.value_at(0)) for table in self.tables}
         for event in self.system.events:
             at_once = call("eq", as_of_now([event.time], now)[0], 0)
@@ -108,6 +115,7 @@ class Model:
 
     @cached_property
     def system(self) -> System:
+        """The model as the solvers take it, with every definition expanded."""
         initial = self.expand([symbol(initial_name(state)) for state in self.states])
         rhs = self.expand(list(self.equations.values()))
         events = tuple(event.mapped(lambda e: self.expand([e])[0]) for event in self.events)
@@ -117,20 +125,24 @@ class Model:
 
     @property
     def depends_on_time(self) -> bool:
+        """Whether the model has events, or a right-hand side that uses time or a table."""
         timed = [TIME, *(table.name for table in self.tables)]
         return bool(self.events) or not symbols_in(self.system.rhs).isdisjoint(timed)
 
     def unit_of(self, name: str) -> str:
+        """The unit of a state, a parameter or time, or "" if the model gives none."""
         if name == TIME:
             return self.time_unit
         return self.units.get(initial_name(name) if name in self.equations else name, "")
 
     def description_of(self, name: str) -> str:
+        """The description of a state or a parameter, or "" if the model gives none."""
         if state_of(name) in self.equations and name in self.descriptions:
             return f"{self.descriptions[name]}, at the start"
         return self.descriptions.get(initial_name(name) if name in self.equations else name, "")
 
     def value_of(self, name: str) -> float:
+        """The value of a parameter, an initial condition or a constant definition."""
         return float(evaluate(self.expand([symbol(name)]), self.values)[0])
 
     def check_constant(self, name: str, place: Place) -> None:
@@ -151,14 +163,14 @@ class Model:
         return replace(self, values={**self.values, **values}, definitions=definitions)
 
     def with_inputs(self, names: Iterable[str]) -> Model:
-        """The same model, with these constants among its values so that they can be varied."""
+        """A copy with these constants among its values, so that they can be varied."""
         return self.with_values({name: self.value_of(name) for name in names})
 
     def to_mapping(self) -> dict[str, Any]:
         """The model shaped like its file."""
-        starts = {initial_name(state): state for state in self.states}
-        lines = [f"{k} = {to_text(e)}" for k, e in self.definitions.items() if k not in starts]
-        lines += [f"d{state}/dt = {to_text(rate)}" for state, rate in self.equations.items()]
+        initial = {initial_name(state): state for state in self.states}
+        lines = [f"{k} = {to_text(e)}" for k, e in self.definitions.items() if k not in initial]
+        lines += [f"d{state}/dt = {to_text(rhs)}" for state, rhs in self.equations.items()]
 
         def entry(name: str) -> Any:
             value = self.values[name] if name in self.values else to_text(self.definitions[name])
@@ -174,7 +186,7 @@ class Model:
             "show": list(self.show) if self.show != self.states else [],
             "equations": "\n".join(lines) + "\n",
             "parameters": {name: entry(name) for name in self.parameters},
-            "initial": {state: entry(name) for name, state in starts.items()},
+            "initial": {state: entry(name) for name, state in initial.items()},
             "tables": {table.name: _table_mapping(table) for table in self.tables},
             "events": [_event_mapping(event) for event in self.events],
             "disease_free": {k: to_text(e) for k, e in self.disease_free.items()},

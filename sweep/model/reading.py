@@ -39,6 +39,7 @@ _KEYS = (
     "disease_free",
     "new_infections",
 )
+_ROUND_OFF = 1e-12  # an initial condition such as 1 - 0.9 - 0.1 may fall this far below zero
 _DECLARE = "Add it under [parameters]."
 
 
@@ -87,6 +88,7 @@ def find_model(field: Field, folder: Path) -> Model:
 
 
 def apply_set(model: Model, field: Field) -> Model:
+    """The model with the values of a [set] table."""
     entries = field.named()
     for name, entry in entries.items():
         model.check_constant(name, entry.key_place)
@@ -94,7 +96,7 @@ def apply_set(model: Model, field: Field) -> Model:
         return model
     model = model.with_values({name: entry.number() for name, entry in entries.items()})
     places = {name: entry.place for name, entry in entries.items()}
-    return _checked_start(replace(model, places={**model.places, **places}))
+    return _with_initial_checked(replace(model, places={**model.places, **places}))
 
 
 def with_infected(model: Model, field: Field) -> Model:
@@ -122,27 +124,27 @@ def read_model(field: Field, default_name: str) -> Model:
             f"Give from 1 to {limits.STATES} equations such as dS/dt = -beta*S*I.",
         )
     parameters = field["parameters"].named()
-    _declare(equations, [], {})  # a name with two equations would make the starts look wrong
-    starts = _starts(field["initial"], [e for e in equations if e.is_derivative])
+    _declare(equations, [], {})  # first, or a name with two equations would be blamed on [initial]
+    initial = _initial_fields(field["initial"], [e for e in equations if e.is_derivative])
     tables = field["tables"].named()
-    places = _declare(equations, [*parameters.items(), *tables.items()], starts)
+    places = _declare(equations, [*parameters.items(), *tables.items()], initial)
     of_time = [*(equation.name for equation in equations), *tables]
     scope = Scope({TIME, *places}, _DECLARE, of_time)
-    parsed = {e.name: parse_tokens(e.right, text, scope) for e in equations}
+    parsed = {e.name: parse_tokens(e.rhs, text, scope) for e in equations}
     if len(walk(parsed.values())) > limits.OPERATIONS:
         raise field["equations"].key_place.error(
             f"the equations have over {limits.OPERATIONS:,} operations", "Use a smaller model."
         )
 
-    entries = {name: read_entry(entry) for name, entry in (parameters | starts).items()}
+    entries = {name: read_entry(entry) for name, entry in (parameters | initial).items()}
     values = {name: _parameter(entries[name]["value"], scope) for name in parameters}
     definitions = {name: e for name, e in parsed.items() if name not in states}
-    for name in starts:
-        start = entries[name]["value"].expression(scope)
-        if start.op == "number":
-            values[name] = start.value
+    for name in initial:
+        value = entries[name]["value"].expression(scope)
+        if value.op == "number":
+            values[name] = value.value
         else:
-            definitions[name] = start
+            definitions[name] = value
 
     def notes(key: str) -> dict[str, str]:
         return {name: entry[key].text() for name, entry in entries.items() if key in entry}
@@ -164,15 +166,15 @@ def read_model(field: Field, default_name: str) -> Model:
         tables=tuple(read_table(name, table) for name, table in tables.items()),
         places=places | {"[infected]": field["equations"].key_place},
     )
-    for name in starts:
+    for name in initial:  # only now is it known which names are constant
         entries[name]["value"].expression(constant_scope(model))
     model = with_events(model, field["events"], scope, constant_scope(model))
     model = with_infected(model, field["infected"])
-    return _checked_start(_with_r0_tables(model, field, scope))
+    return _with_initial_checked(_with_r0_tables(model, field, scope))
 
 
 def constant_scope(model: Model) -> Scope:
-    """For what is fixed before a run starts."""
+    """The scope of expressions that are fixed before a run starts."""
     barred = dict.fromkeys(model.moving, "It changes with time. Use parameters and numbers.")
     barred |= {s: f"It changes with time. Its start is {initial_name(s)}." for s in model.states}
     return Scope(model.constants, _DECLARE, barred=barred)
@@ -183,7 +185,8 @@ def _refuse_misplaced_keys(field: Field) -> None:
     for table in ("parameters", "initial", "disease_free", "new_infections"):
         for key in ("equations", "infected", "time_unit", "nonnegative"):
             entry = field[table][key]
-            if isinstance(entry.value, list | bool) or (key[0] in "et" and entry.given):
+            could_be_a_name = key in ("infected", "nonnegative")
+            if isinstance(entry.value, list | bool) or (entry.given and not could_be_a_name):
                 raise entry.key_place.error(
                     f'"{key}" is inside [{table}]', "Move it above the first [table] of the model."
                 )
@@ -205,7 +208,7 @@ def _state(name: str, place: Place, states: tuple[str, ...]) -> str:
     return name
 
 
-def _starts(field: Field, derivatives: list[Equation]) -> dict[str, Field]:
+def _initial_fields(field: Field, derivatives: list[Equation]) -> dict[str, Field]:
     given = field.named()
     states = tuple(equation.name for equation in derivatives)
     for name, entry in given.items():
@@ -220,13 +223,14 @@ def _starts(field: Field, derivatives: list[Equation]) -> dict[str, Field]:
 
 
 def _declare(
-    equations: list[Equation], entries: list[tuple[str, Field]], starts: dict[str, Field]
+    equations: list[Equation], entries: list[tuple[str, Field]], initial: dict[str, Field]
 ) -> dict[str, Place]:
-    places = {name: entry.key_place for name, entry in starts.items()}
+    """The place at which each name is declared. Refuses reserved and repeated names."""
+    places = {name: entry.key_place for name, entry in initial.items()}
     declared = [(equation.name, equation.place) for equation in equations]
     for name, place in declared + [(name, entry.key_place) for name, entry in entries]:
         check_new_name(name, place)
-        if name in starts:
+        if name in initial:
             raise place.error(f'"{name}" names an initial value', "Give it under [initial] alone.")
         if name in places:
             raise place.error(
@@ -238,7 +242,7 @@ def _declare(
 
 
 def read_entry(field: Field) -> dict[str, Field]:
-    """A bare value, or one with a unit and a description."""
+    """The fields of an entry: a bare value, or one with a unit and a description."""
     if not isinstance(field.value, Mapping):
         return {"value": field}
     field.table("value", "unit", "description")
@@ -251,6 +255,7 @@ def _parameter(field: Field, scope: Scope) -> float:
 
 
 def _in_order(definitions: dict[str, Expr], places: dict[str, Place]) -> dict[str, Expr]:
+    """The definitions, each after those that it uses."""
     uses = {name: sorted(e.symbols & definitions.keys()) for name, e in definitions.items()}
     try:
         return {name: definitions[name] for name in graphlib.TopologicalSorter(uses).static_order()}
@@ -263,9 +268,9 @@ def _in_order(definitions: dict[str, Expr], places: dict[str, Place]) -> dict[st
 
 
 def _with_r0_tables(model: Model, field: Field, scope: Scope) -> Model:
-    free, new = field["disease_free"].named(), field["new_infections"].named()
+    given, new = field["disease_free"].named(), field["new_infections"].named()
     disease_free = {}
-    for name, entry in free.items():
+    for name, entry in given.items():
         _state(name, entry.key_place, model.states)
         disease_free[name] = entry.expression(constant_scope(model))
         if name in model.infected and (disease_free[name].symbols or disease_free[name].value):
@@ -282,16 +287,16 @@ def _with_r0_tables(model: Model, field: Field, scope: Scope) -> Model:
     )
 
 
-def _checked_start(model: Model) -> Model:
-    for state, start in zip(
+def _with_initial_checked(model: Model) -> Model:
+    for state, value in zip(
         model.states, evaluate(model.system.initial, model.values), strict=True
     ):
         place = model.places.get(initial_name(state), Place())
-        if not np.isfinite(start):
-            raise place.error(f"{state} starts at {start}", "Check the parameters that it uses.")
-        if start < -1e-12 and model.nonnegative:
+        if not np.isfinite(value):
+            raise place.error(f"{state} starts at {value}", "Check the parameters that it uses.")
+        if value < -_ROUND_OFF and model.nonnegative:
             raise place.error(
-                f"{state} starts at {start:g}, below zero",
+                f"{state} starts at {value:g}, below zero",
                 "Correct it, or write nonnegative = false if the states are not populations.",
             )
     return model

@@ -13,7 +13,11 @@ from sweep.model.sbml.triggers import firing_times
 
 @dataclass
 class Schedule:
-    """`expand` replaces the definitions that move. `changed` are the parameters that events set."""
+    """Turns SBML's events into ours.
+
+    `expand` replaces the definitions that change with time. `changed` holds the parameters that
+    events set.
+    """
 
     document: SbmlDocument
     expand: Callable[[Expr], Expr]
@@ -24,7 +28,7 @@ class Schedule:
     keepers: list[str] = field(default_factory=list)
 
     def events(self, changes: Mapping[int, list[tuple[str, Expr]]]) -> list[Event]:
-        """`changes` holds the assignments of each event, by its place in the file."""
+        """Our events, from each SBML event's assignments under its position in the file."""
         elements = list(self.document.model.events)
         captures, assignments = [], []
         for at in sorted(changes, key=lambda at: -self._priority(elements[at])):
@@ -43,8 +47,10 @@ class Schedule:
                         assigned.append((name, value))
                 later = time + delay
                 assigned = [self.as_stored(name, value) for name, value in assigned]
-                captures += [Event(time, tuple(kept))] if kept else []
-                assignments += [Event(later, tuple(assigned))] if assigned else []
+                if kept:
+                    captures.append(Event(time, tuple(kept)))
+                if assigned:
+                    assignments.append(Event(later, tuple(assigned)))
         return captures + assignments
 
     def _title(self, element: Any) -> str:

@@ -61,8 +61,10 @@ _BY_NAME: dict[str, Callable[..., Expr]] = {
     "NAME_TIME": lambda: symbol(TIME),
     "NAME_AVOGADRO": lambda: number(6.02214179e23),
     "FUNCTION_POWER": partial(call, "pow"),
-    "FUNCTION_ROOT": lambda *args: args[-1] ** (1 / args[0] if args[1:] else 0.5),
-    "FUNCTION_LOG": lambda *args: call("log", args[-1]) / call("log", args[0] if args[1:] else 10),
+    "FUNCTION_ROOT": lambda *args: args[-1] ** (1 / args[0] if len(args) > 1 else 0.5),
+    "FUNCTION_LOG": lambda *args: (
+        call("log", args[-1]) / call("log", args[0] if len(args) > 1 else 10)
+    ),
     "FUNCTION_CEILING": lambda x: -call("floor", -x),
     "FUNCTION_QUOTIENT": _quotient,
     "FUNCTION_REM": lambda a, b: a - b * _quotient(a, b),
@@ -137,7 +139,7 @@ def expression(
 
 
 def _operands(node: Any) -> list[Any]:
-    """Its children. Libsbml nests a long sum or product to the left, which is undone here."""
+    """A node's children. libSBML nests a long sum or product to the left, which is undone here."""
     later: list[Any] = []
     kind = node.getType()
     while True:

@@ -27,15 +27,18 @@ from sweep.model.sbml.events import Schedule
 from sweep.model.sbml.mathml import expression
 
 _TIME_UNITS = {1: "second", 60: "minute", 3600: "hour", 86400: "day", 604800: "week"}
+_SHORTEST_YEAR, _LONGEST_YEAR = 3.15e7, 3.16e7  # seconds: files count 365 or 365.25 days
 
 
 class Translation:
+    """Gathers a document's rules, reactions and events, for `to_mapping`."""
+
     def __init__(self, document: SbmlDocument) -> None:
         self.document, self.sbml = document, document.model
         rules = list(self.sbml.rules)
         self.definitions = self._formulas([rule for rule in rules if rule.isAssignment()])
         self.rhs = self._formulas([rule for rule in rules if rule.isRate()])
-        self.starts = self._formulas(list(self.sbml.initial_assignments))
+        self.initial = self._formulas(list(self.sbml.initial_assignments))
         self.changes = {
             at: list(self._formulas(list(event.getListOfEventAssignments())).items())
             for at, event in enumerate(self.sbml.events)
@@ -43,7 +46,7 @@ class Translation:
         self.amounts: dict[str, tuple[str, Expr]] = {}  # each with its compartment's size
         self.descriptions: dict[str, str] = {}
         named = (document.names[p.getId()] for p in self.sbml.parameters)
-        self.ruled = [name for name in named if name in self.rhs]
+        self.rate_rule_parameters = [name for name in named if name in self.rhs]
         for identifier, element in document.elements.items():
             self._declare(document.names[identifier], element)
         self._add_reactions()
@@ -75,8 +78,8 @@ class Translation:
             self.descriptions[name] = element.getName()
         if isinstance(element, libsbml.Reaction):
             self.definitions[name] = self._kinetics(name, element)
-        elif name not in self.definitions and name not in self.starts:
-            self.starts[name] = self._stated_value(element)
+        elif name not in self.definitions and name not in self.initial:
+            self.initial[name] = self._stated_value(element)
 
     def _stated_value(self, element: Any) -> Expr:
         if isinstance(element, libsbml.Species):
@@ -105,7 +108,7 @@ class Translation:
         local = {}
         for parameter in (law.getParameter(at) for at in range(law.getNumParameters())):
             local[parameter.getId()] = symbol(self.document.new_name(f"{name}_{parameter.getId()}"))
-            self.starts[local[parameter.getId()].name] = self._stated_value(parameter)
+            self.initial[local[parameter.getId()].name] = self._stated_value(parameter)
         return expression(self.document, law, local)
 
     def _add_reactions(self) -> None:
@@ -124,7 +127,10 @@ class Translation:
 
     def _refuse_unclear_resizing(self) -> None:
         for species in self.sbml.species:
-            name, sizes = self.document.names[species.getId()], self._reach([self._volume(species)])
+            name, sizes = (
+                self.document.names[species.getId()],
+                self._names_used([self._volume(species)]),
+            )
             for at, changes in self.changes.items():
                 assigned = {target for target, _ in changes}
                 if sizes & assigned and (
@@ -148,11 +154,11 @@ class Translation:
         volume = self._volume(species)
         if factor := species.getConversionFactor() or self.sbml.getConversionFactor():
             flow = self._symbol(species, factor) * flow
-        if self._reach([volume]) & {TIME, *self.rhs, *self._changed, *self._reacting}:
+        if self._names_used([volume]) & {TIME, *self.rhs, *self._changed, *self._reacting}:
             # When a compartment grows, the amount in it stays and the concentration falls.
             amount = self.document.new_name(f"{name}_amount")
             self.definitions[name] = symbol(amount) / volume
-            self.starts[amount] = self.starts.pop(name) * volume
+            self.initial[amount] = self.initial.pop(name) * volume
             self.amounts[name] = amount, volume
             name, volume = amount, ONE
         if not (species.getBoundaryCondition() or species.getConstant()):
@@ -164,10 +170,12 @@ class Translation:
 
     @property
     def _reacting(self) -> set[str]:
-        free = (s for s in self.sbml.species if not (s.getBoundaryCondition() or s.getConstant()))
-        return {self.document.names[species.getId()] for species in free}
+        reacting = (
+            s for s in self.sbml.species if not (s.getBoundaryCondition() or s.getConstant())
+        )
+        return {self.document.names[species.getId()] for species in reacting}
 
-    def _reach(self, expressions: list[Expr]) -> set[str]:
+    def _names_used(self, expressions: list[Expr]) -> set[str]:
         """The names that the expressions use, through any definitions."""
         found = set(symbols_in(expressions))
         while (
@@ -191,10 +199,10 @@ class Translation:
         return expanded
 
     def to_mapping(self) -> dict[str, Any]:
-        # Only a state has a start that formulas can give, or refer to after an event changed it.
-        computed = {k: e for k, e in self.starts.items() if e.symbols and k not in self.rhs}
+        # Only a state has an initial condition that formulas can give, or use after an event.
+        computed = {k: e for k, e in self.initial.items() if e.symbols and k not in self.rhs}
         held = self._changed - self.rhs.keys() - self.definitions.keys()
-        promoted = sorted(held & (computed.keys() | self._reach(list(computed.values()))))
+        promoted = sorted(held & (computed.keys() | self._names_used(list(computed.values()))))
         self.rhs |= dict.fromkeys(promoted, ZERO)
         expanded = self._expanded()
         schedule = Schedule(
@@ -209,7 +217,7 @@ class Translation:
         at_start = {TIME: ZERO} | {state: symbol(initial_name(state)) for state in self.rhs}
         values = dict.fromkeys(schedule.keepers, 0.0)
         definitions = dict(self.definitions)
-        for name, formula in self.starts.items():
+        for name, formula in self.initial.items():
             (start,) = substitute([schedule.expand(formula)], at_start)
             target = initial_name(name) if name in self.rhs else name
             if start.symbols:
@@ -219,13 +227,17 @@ class Translation:
         if not self.rhs:
             raise self.document.error(self.sbml, "nothing in this model changes", "Is it complete?")
         species = [self.document.names[s.getId()] for s in self.sbml.species]
-        signed = self.ruled or promoted or any(values.get(initial_name(s), 0) < 0 for s in self.rhs)
+        may_be_negative = (
+            self.rate_rule_parameters
+            or promoted
+            or any(values.get(initial_name(s), 0) < 0 for s in self.rhs)
+        )
         return Model(
             name=self.sbml.getName() or self.sbml.getId() or self.document.path.stem,
             description="",
             time_unit=self._time_unit(),
             infected=(),
-            nonnegative=not signed,
+            nonnegative=not may_be_negative,
             equations=self.rhs,
             definitions=definitions,
             values=values,
@@ -237,11 +249,11 @@ class Translation:
             disease_free={},
             new_infections={},
             events=tuple(events),
-            show=(*species, *self.ruled),
+            show=(*species, *self.rate_rule_parameters),
         ).to_mapping()
 
     def _time_unit(self) -> str:
-        """Only where the file says: level 2's default of seconds is seldom meant."""
+        """The unit of time, if the file states one: level 2's default, seconds, is seldom meant."""
         definition = self.sbml.getUnitDefinition(self.sbml.getTimeUnits() or "time")
         if (
             definition is None
@@ -251,4 +263,4 @@ class Translation:
             return ""
         unit = definition.getUnit(0)
         seconds = unit.getMultiplier() * 10 ** unit.getScale()
-        return "year" if 3.15e7 < seconds < 3.16e7 else _TIME_UNITS.get(seconds, "")
+        return "year" if _SHORTEST_YEAR < seconds < _LONGEST_YEAR else _TIME_UNITS.get(seconds, "")

@@ -61,7 +61,7 @@ def firing_times(trigger: Expr, *, true_before_start: bool) -> list[Expr] | None
 
 
 def _logic(op: str, *args: Expr) -> Expr:
-    """Like `call`, and a truth that is already known drops out of and and or."""
+    """Build an operation as `call` does, but simplify "and" and "or" with a known operand."""
     if op in ("and", "or"):
         decisive, neutral = (ZERO, ONE) if op == "and" else (ONE, ZERO)
         if decisive in args:
