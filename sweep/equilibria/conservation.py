@@ -27,32 +27,38 @@ from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, replace, subs
 from episweep_kernels.symbolic.interpreter import tabulate
 from episweep_kernels.symbolic.operations import COMPARISONS
 from sweep.equilibria.probes import POINTS, ROUND_OFF, Probes, magnitudes, vanishes
+from sweep.equilibria.tolerances import TINY
 from sweep.model.model import Model
+
+_DEPENDENT = 100 * ROUND_OFF  # loose, since a row that passes is then checked at every point
+_WEIGHT_RTOL, _WEIGHT_ATOL = 1e-7, 1e-12  # the error that least squares may leave in a weight
 
 
 def conservation_laws(rhs: Mapping[str, Expr], probes: Probes) -> dict[str, dict[str, float]]:
     """The weighted sums of states that never change, each under the last state in it."""
     states, count = list(rhs), 2 * len(rhs) + 4 * POINTS
-    values = probes.anywhere(count)
+    values = probes.with_random_states(count)
     found = tabulate(list(rhs.values()), values, count)
     size = magnitudes(list(rhs.values()), values, count)
     usable = np.isfinite(size).all(axis=0) & np.isfinite(found).all(axis=0)
     if not states or usable.sum() <= len(states):
         return {}
-    scale = np.maximum(size[:, usable].max(axis=0), 1e-300)
+    scale = np.maximum(size[:, usable].max(axis=0), TINY)
     found, size = found[:, usable] / scale, size[:, usable] / scale
-    lengths = np.maximum(np.linalg.norm(size, axis=1), 1e-300)
+    lengths = np.maximum(np.linalg.norm(size, axis=1), TINY)
     unit = found / lengths[:, None]
     independent: list[int] = []
     basis = np.empty((0, unit.shape[1]))
     laws = {}
     for i, row in enumerate(unit):
         rest = row - basis.T @ (basis @ row)
-        rest -= basis.T @ (basis @ rest)
-        if np.linalg.norm(rest) < 100 * ROUND_OFF:
+        rest -= basis.T @ (basis @ rest)  # Gram-Schmidt twice, to stay orthogonal
+        if np.linalg.norm(rest) < _DEPENDENT:
             shares = np.linalg.lstsq(unit[independent].T, row)[0]
             weights = np.zeros(len(states))
-            weights[independent] = [tidy(w) for w in -shares * lengths[i] / lengths[independent]]
+            weights[independent] = [
+                snap_to_fraction(w) for w in -shares * lengths[i] / lengths[independent]
+            ]
             weights[independent] *= np.abs(shares) > ROUND_OFF
             weights[i] = 1
             if np.all(np.abs(weights @ found) <= ROUND_OFF * (np.abs(weights) @ size)):
@@ -64,35 +70,37 @@ def conservation_laws(rhs: Mapping[str, Expr], probes: Probes) -> dict[str, dict
     return laws
 
 
-def tidy(weight: float) -> float:
+def snap_to_fraction(weight: float) -> float:
     """A computed weight as the simple fraction that it is close to, if there is one."""
     simple = float(Fraction(weight).limit_denominator(100))
-    return simple if abs(weight - simple) <= 1e-7 * abs(simple) + 1e-12 else weight
+    return simple if abs(weight - simple) <= _WEIGHT_RTOL * abs(simple) + _WEIGHT_ATOL else weight
 
 
-def is_conserved(total: Expr, model: Model) -> bool:
-    """Whether neither the rates nor the events change it, at any values and on any branch."""
+def is_conserved(quantity: Expr, model: Model) -> bool:
+    """Whether neither equations nor events change a quantity, at any values and on any branch."""
     system, values, count = model.system, Probes(model).generic(), 4 * POINTS
-    changes = along([total], dict(zip(system.states, system.rhs, strict=True)))
-    changes += [substitute([total], dict(event.changes))[0] - total for event in system.events]
+    changes = along([quantity], dict(zip(system.states, system.rhs, strict=True)))
+    changes += [
+        substitute([quantity], dict(event.changes))[0] - quantity for event in system.events
+    ]
     tests = [node for node in walk(changes) if node.op in COMPARISONS]
     changes = replace(changes, {test: symbol(f"test {at}") for at, test in enumerate(tests)})
-    timed, random = [TIME, *(tabulate.name for tabulate in model.tables)], np.random.default_rng(2)
+    timed, random = [TIME, *(table.name for table in model.tables)], np.random.default_rng(2)
     values |= {name: random.uniform(0.1, 1, count) for name in timed}
     values |= {f"test {at}": random.uniform(0, 1, count).round() for at in range(len(tests))}
-    return total.symbols.isdisjoint(timed) and all(vanishes(changes, values, count))
+    return quantity.symbols.isdisjoint(timed) and all(vanishes(changes, values, count))
 
 
 def structural_laws(
-    rhs: Mapping[str, Expr], probes: Probes, healthy_laws: int
+    rhs: Mapping[str, Expr], probes: Probes, needed: int
 ) -> dict[str, dict[str, float]]:
-    """The conserved totals, of which `healthy_laws` would be needed to fix the disease-free state.
+    """The conservation laws, of which `needed` would fix the disease-free state.
 
     Where they fall short anyway, one whose weights depend on the parameters is left out, such as
     S + I + (1 + d/gamma) R. Otherwise R0 would change with whether d is among the varied inputs.
     """
     laws = conservation_laws(rhs, probes)
-    if not 0 < len(laws) < healthy_laws:
+    if not 0 < len(laws) < needed:
         return laws
     random = np.random.default_rng(0)
     moved = {
@@ -106,7 +114,8 @@ def same_law(first: Mapping[str, float], second: Mapping[str, float]) -> bool:
     return first.keys() == second.keys() and all(np.isclose(first[s], second[s]) for s in first)
 
 
-def weighted(weights: Mapping[Expr, float]) -> Expr:
+def weighted_sum(weights: Mapping[Expr, float]) -> Expr:
+    """The weighted sum of the terms, with those that are subtracted last."""
     result = ZERO
     for term, weight in sorted(weights.items(), key=lambda item: item[1] < 0):
         result = result + weight * term if weight >= 0 else result - (-weight) * term

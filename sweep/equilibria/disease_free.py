@@ -25,7 +25,8 @@ from episweep_kernels.symbolic.operations import COMPARISONS, PIECEWISE
 from sweep.common.errors import Unavailable, listed
 from sweep.equilibria.probes import POINTS, Probes, vanishes
 from sweep.equilibria.pseudo_transient import SteadyStateSolver
-from sweep.equilibria.undetermined import close
+from sweep.equilibria.tolerances import NEGATIVE_SLACK, STATE_ROUND_OFF, TRACE
+from sweep.equilibria.undetermined import determine_open_states
 
 _KINKS = COMPARISONS | PIECEWISE
 _GIVE_IT = "Give the state at which R0 is wanted under [disease_free]."
@@ -41,7 +42,7 @@ class Condition(NamedTuple):
 
 @dataclass(frozen=True)
 class DiseaseFree:
-    """Each state as a formula of the values, and of the states that `steady_state` finds."""
+    """The disease-free state, as formulas of the values and of what `steady_state` finds."""
 
     state: dict[str, Expr]
     conditions: list[Condition] = field(default_factory=list)
@@ -49,7 +50,7 @@ class DiseaseFree:
     steady_state: SteadyStateSolver | None = None
 
     def complete(self, values: Values, count: int) -> Values:
-        """The values, with all that the formulas need."""
+        """The values, and with them the states that have to be found numerically."""
         return {**values, **self.steady_state(values, count)} if self.steady_state else values
 
     def at(self, probes: Probes) -> dict[str, Floats]:
@@ -60,32 +61,39 @@ class DiseaseFree:
 def without_infection(expressions: Sequence[Expr], infected: Iterable[str]) -> list[Expr]:
     """The limit as infection falls to zero, in which a test such as I > 0 is still true."""
     tests = [node for node in walk(expressions) if node.op in COMPARISONS]
-    faint = dict.fromkeys(infected, number(1e-100))
-    limits = dict(zip(tests, substitute(tests, faint), strict=True))
-    return replace(expressions, limits | {symbol(state): ZERO for state in faint})
+    traces = dict.fromkeys(infected, number(TRACE))
+    limits = dict(zip(tests, substitute(tests, traces), strict=True))
+    return replace(expressions, limits | {symbol(state): ZERO for state in traces})
 
 
 def find_disease_free(
     rhs: Mapping[str, Expr], pinned: Mapping[str, Expr], wanted: Iterable[str], probes: Probes
 ) -> DiseaseFree:
-    """The wanted uninfected states, and those they depend on. `pinned` is the user's choice."""
+    """Find the `wanted` uninfected states, and those that they depend on.
+
+    `pinned` holds the values that the user gave under [disease_free].
+    """
     infected = probes.model.infected
-    cured = substitute(list(rhs.values()), dict.fromkeys(infected, ZERO))
-    healthy = {s: rate for s, rate in zip(rhs, cured, strict=True) if s not in infected}
+    at_zero = substitute(list(rhs.values()), dict.fromkeys(infected, ZERO))
+    uninfected_rhs = {
+        s: equation for s, equation in zip(rhs, at_zero, strict=True) if s not in infected
+    }
     needed = set(wanted)
-    while (more := symbols_in(healthy[s] for s in needed) & healthy.keys()) - needed:
+    while more := (symbols_in(uninfected_rhs[s] for s in needed) & uninfected_rhs.keys()) - needed:
         needed |= more
-    healthy = {state: rate for state, rate in healthy.items() if state in needed}
+    uninfected_rhs = {
+        state: equation for state, equation in uninfected_rhs.items() if state in needed
+    }
     pinned = {state: value for state, value in pinned.items() if state in needed}
-    found = _search(rhs, healthy, pinned, probes)
+    found = _search(rhs, uninfected_rhs, pinned, probes)
     if not pinned:
         _refuse_extinction(found, probes)
         return found
     values = {**probes.values, **found.at(probes)}
-    steady = vanishes([healthy[state] for state in pinned], values, POINTS)
+    steady = vanishes([uninfected_rhs[state] for state in pinned], values, POINTS)
     drifting = [state for state, is_steady in zip(pinned, steady, strict=True) if not is_steady]
     if drifting:
-        _refuse_contradiction(rhs, healthy, drifting[0], probes)
+        _refuse_contradiction(rhs, uninfected_rhs, drifting[0], probes)
         found.notes.append(
             f"There is no disease-free equilibrium, and {listed(drifting)} would change from the "
             "value under [disease_free]. R0 holds for that moment only."
@@ -95,30 +103,35 @@ def find_disease_free(
 
 def _refuse_extinction(found: DiseaseFree, probes: Probes) -> None:
     state = np.array(list(found.at(probes).values()))
-    starts = dict(zip(probes.model.states, probes.at(probes.model.system.initial), strict=True))
-    size = sum(np.abs(starts[name]) for name in found.state)
-    losing = [name for name in found.state if np.any(starts[name])]
-    if losing and np.all(np.abs(state) <= 1e-12 * size):
+    initial = dict(zip(probes.model.states, probes.at(probes.model.system.initial), strict=True))
+    size = sum(np.abs(initial[name]) for name in found.state)
+    populated = [name for name in found.state if np.any(initial[name])]
+    if populated and np.all(np.abs(state) <= STATE_ROUND_OFF * size):
         stable = probes.at(
             [c.holds for c in found.conditions], found.complete(probes.values, POINTS)
         )
         if stable.all():
-            raise Unavailable(f"with no infection, {listed(losing)} would fall to zero", _GIVE_IT)
+            raise Unavailable(
+                f"with no infection, {listed(populated)} would fall to zero", _GIVE_IT
+            )
 
 
 def _refuse_contradiction(
-    rhs: Mapping[str, Expr], healthy: Mapping[str, Expr], state: str, probes: Probes
+    rhs: Mapping[str, Expr], uninfected_rhs: Mapping[str, Expr], state: str, probes: Probes
 ) -> None:
+    """Refuse a state under [disease_free] if the equations have another, stable equilibrium."""
     try:
-        free = _search(rhs, healthy, {}, probes)
-        _refuse_extinction(free, probes)
+        unpinned = _search(rhs, uninfected_rhs, {}, probes)
+        _refuse_extinction(unpinned, probes)
     except Unavailable:
         return
-    holds = probes.at([c.holds for c in free.conditions], free.complete(probes.values, POINTS))
+    holds = probes.at(
+        [c.holds for c in unpinned.conditions], unpinned.complete(probes.values, POINTS)
+    )
     if holds.all(axis=0).any():
         raise Unavailable(
             f"the {state} under [disease_free] is not an equilibrium: the equations give "
-            f"{free.at(probes)[state][holds.all(axis=0)][0]:.6g}",
+            f"{unpinned.at(probes)[state][holds.all(axis=0)][0]:.6g}",
             "Remove it, or write it as a formula of the parameters.",
             "[disease_free]",
         )
@@ -126,31 +139,46 @@ def _refuse_contradiction(
 
 def _search(
     rhs: Mapping[str, Expr],
-    healthy: Mapping[str, Expr],
+    uninfected_rhs: Mapping[str, Expr],
     pinned: Mapping[str, Expr],
     probes: Probes,
 ) -> DiseaseFree:
-    sought = {s: substitute([rate], pinned)[0] for s, rate in healthy.items() if s not in pinned}
-    closure = close(rhs, sought, pinned, probes)
-    free = [state for state in sought if state not in closure.dependent]
-    reduced = dict(zip(free, substitute([sought[s] for s in free], closure.dependent), strict=True))
+    sought = {
+        s: substitute([equation], pinned)[0]
+        for s, equation in uninfected_rhs.items()
+        if s not in pinned
+    }
+    determination = determine_open_states(rhs, sought, pinned, probes)
+    independent = [state for state in sought if state not in determination.dependent]
+    reduced = dict(
+        zip(
+            independent,
+            substitute([sought[s] for s in independent], determination.dependent),
+            strict=True,
+        )
+    )
     solved = _formulas(reduced, probes)
     steady_state = None
     if solved is None:
-        starts = dict(zip(probes.model.states, probes.model.system.initial, strict=True))
-        steady_state = SteadyStateSolver(reduced, [starts[state] for state in free])
-        solved = {s: symbol(s) for s in free}, [call("eq", symbol(free[0]), symbol(free[0]))]
+        initial = dict(zip(probes.model.states, probes.model.system.initial, strict=True))
+        steady_state = SteadyStateSolver(reduced, [initial[state] for state in independent])
+        is_found = call("eq", symbol(independent[0]), symbol(independent[0]))  # false for NaN
+        solved = {s: symbol(s) for s in independent}, [is_found]
     state, stable = solved
-    state |= {s: substitute([e], state)[0] for s, e in closure.dependent.items()} | dict(pinned)
+    state |= {s: substitute([e], state)[0] for s, e in determination.dependent.items()} | dict(
+        pinned
+    )
     unstable = "with no infection, the population settles to no stable state"
     conditions = [Condition(holds, unstable, _GIVE_IT) for holds in stable]
     if probes.model.nonnegative:
-        slack = -1e-9 * total(call("abs", value) for value in state.values())
+        slack = -NEGATIVE_SLACK * total(call("abs", value) for value in state.values())
         conditions += [
             Condition(call("ge", value, slack), f"the disease-free {name} is negative", _GIVE_IT)
             for name, value in state.items()
         ]
-    return DiseaseFree({s: state[s] for s in healthy}, conditions, closure.notes, steady_state)
+    return DiseaseFree(
+        {s: state[s] for s in uninfected_rhs}, conditions, determination.notes, steady_state
+    )
 
 
 def _formulas(rhs: Mapping[str, Expr], probes: Probes) -> tuple[dict[str, Expr], list[Expr]] | None:
@@ -174,6 +202,7 @@ def _formulas(rhs: Mapping[str, Expr], probes: Probes) -> tuple[dict[str, Expr],
 def _linear_root(
     equations: list[Expr], names: list[str], probes: Probes
 ) -> tuple[list[Expr], list[Expr]] | None:
+    """The root of linear equations, and the expressions that are positive if it is stable."""
     decay = [[-entry for entry in row] for row in jacobian(equations, names)]
     if not symbols_in(entry for row in decay for entry in row).isdisjoint(names):
         return None
@@ -201,6 +230,5 @@ def _quadratic_root(
         grows = call("gt", b, 0)
         return [call("where", grows, -2 * b / twice_a, 0)], [call("where", grows, -twice_a, -b)]
     spread = call("sqrt", b * b - 2 * twice_a * c)
-    return [call("where", call("gt", b, 0), -(b + spread) / twice_a, 2 * c / (spread - b))], [
-        spread
-    ]
+    root = call("where", call("gt", b, 0), -(b + spread) / twice_a, 2 * c / (spread - b))
+    return [root], [spread]

@@ -1,4 +1,4 @@
-"""A reduced system's rates and Jacobian at a few points, with no kernel to compile."""
+"""A reduced system's right-hand side and Jacobian at a few points, with no kernel to compile."""
 
 from functools import cached_property
 
@@ -11,68 +11,79 @@ from episweep_kernels.symbolic.expression import ZERO
 from episweep_kernels.symbolic.interpreter import Interpreter, evaluate
 from episweep_kernels.symbolic.matrices import blocks, pattern
 from sweep.equilibria.reduced import ReducedSystem
+from sweep.equilibria.tolerances import EIGENVALUE_ROUND_OFF, TRACE, TRACE_ENTRY
 
-FAINT = 1e-100  # stands for zero in a Jacobian, so that a test such as I > 0 is still true
+_RESIDUAL = 1e-8  # of an equation's terms: looser than the error that Newton's method leaves
+_CANCELLED = 1e-13  # of the largest state: a smaller dependent one is what a subtraction left
+_LEAST_FREQUENCY = 1e-9  # of the fastest rate: round-off can give equal real roots imaginary parts
+_LEAST_CURVATURE = 1e-9  # of its terms: below this, the sign may come from the error in R0 = 1
 
 
 class Linearisation:
-    """`y` has the shape (states,) for one point, and (points, states) for several."""
+    """Evaluates a reduced system and its derivatives in the interpreter.
+
+    `y` has the shape (states,) for one point, and (points, states) for several.
+    """
 
     def __init__(self, system: ReducedSystem) -> None:
         self.system = system
         self.infected = np.isin(system.states, system.infected)
         self._pattern = pattern(system.jacobian)
         entries = [entry for row in system.jacobian for entry in row if entry is not ZERO]
-        self._both = Interpreter([*system.rhs, *entries])
+        self._rhs_and_jacobian = Interpreter([*system.rhs, *entries])
         self._rhs = Interpreter([*system.rhs, *uncancelled(system.rhs)])
         self._diagonal = Interpreter(uncancelled([row[i] for i, row in enumerate(system.jacobian)]))
         self._dependent = Interpreter(list(system.dependent.values()))
 
     def named(self, y: Floats, values: Values) -> Values:
+        """The values, and with them the states of `y` under their names."""
         return {**values, **dict(zip(self.system.states, y.T, strict=True))}
 
     def __call__(self, y: Floats, values: Values) -> tuple[Floats, Floats]:
-        """The rates and the Jacobian."""
+        """The right-hand side and the Jacobian."""
         n, count = y.shape[-1], y.size // y.shape[-1]
-        found = self._both(self.named(np.where(y, y, FAINT), values), count).T
+        found = self._rhs_and_jacobian(self.named(np.where(y, y, TRACE), values), count).T
         matrix = np.zeros((count, n, n))
         matrix[:, self._pattern] = found[:, n:]
         return found[:, :n].reshape(y.shape), matrix.reshape(*y.shape, n)
 
     def at_rest(self, y: Floats, values: Values) -> NDArray[np.bool_]:
-        """For each point and state, whether its rate is zero but for round-off."""
+        """For each point and state, whether its derivative is zero but for round-off."""
         rhs, sizes = np.split(self._rhs(self.named(y, values), y.size // y.shape[-1]), 2)
-        return (np.isfinite(rhs) & (np.abs(rhs) <= 1e-8 * sizes)).T.reshape(y.shape)
+        return (np.isfinite(rhs) & (np.abs(rhs) <= _RESIDUAL * sizes)).T.reshape(y.shape)
 
     def dependent(self, y: Floats, values: Values) -> Floats:
-        """The states that the conserved totals determine."""
+        """The states that the conservation laws determine."""
         found = self._dependent(self.named(y, values), y.size // y.shape[-1])
         return found.T.reshape(*y.shape[:-1], len(found))
 
     def state(self, y: Floats, values: Values) -> dict[str, float]:
-        """Every state but the counters."""
+        """The value of every state but the counters, by name."""
         others = self.dependent(y, values)
-        others[np.abs(others) <= 1e-13 * np.abs(y).max()] = 0
+        others[np.abs(others) <= _CANCELLED * np.abs(y).max()] = 0
         names = [*self.system.states, *self.system.dependent]
         found = dict(zip(names, [*y.tolist(), *others.tolist()], strict=True))
         return {state: found[state] for state in self.system.kept}
 
     def eigenvalues(self, y: Floats, values: Values) -> Floats:
-        """Largest real part first. A part that is only round-off is exactly 0."""
+        """The Jacobian's eigenvalues, largest real part first. A part that is round-off is 0."""
         matrix = self(y, values)[1]
         if not np.isfinite(matrix).all():
             return np.full(len(y), complex(np.nan))
-        sizes = self._diagonal(self.named(np.where(y, y, FAINT), values), 1)[:, 0]
+        sizes = self._diagonal(self.named(np.where(y, y, TRACE), values), 1)[:, 0]
         found = []
-        for block in blocks(np.abs(matrix) > 1e20 * FAINT):
+        for block in blocks(np.abs(matrix) > TRACE_ENTRY):
             roots = np.linalg.eigvals(matrix[np.ix_(block, block)])
             noise = max(sizes[block].max(), np.abs(roots).max())
-            real = np.where(np.abs(roots.real) > 1e-13 * noise + 1e20 * FAINT, roots.real, 0)
-            found += list(real + 1j * np.where(np.abs(roots.imag) > 1e-9 * noise, roots.imag, 0))
+            real = np.where(
+                np.abs(roots.real) > EIGENVALUE_ROUND_OFF * noise + TRACE_ENTRY, roots.real, 0
+            )
+            imaginary = np.where(np.abs(roots.imag) > _LEAST_FREQUENCY * noise, roots.imag, 0)
+            found += list(real + 1j * imaginary)
         return np.sort(found)[::-1]
 
     def disease_free(self, values: Values) -> Floats | None:
-        """The equilibrium at which R0 is taken, if it is one."""
+        """The state at which R0 is taken, or None if that is no equilibrium."""
         found = self.system.disease_free
         if found is None:
             return None
@@ -88,16 +99,19 @@ class Linearisation:
         )
 
     def size(self, values: Values) -> float:
-        """Of the whole population."""
-        starts = evaluate([self.system.initial[state] for state in self.system.kept], values)
-        free = self.disease_free(values)
-        return float(max(np.abs(starts).sum(), 0 if free is None else np.abs(free).sum()) or 1)
+        """The size of the whole population: initial or disease-free, whichever is larger."""
+        initial = evaluate([self.system.initial[state] for state in self.system.kept], values)
+        disease_free = self.disease_free(values)
+        return float(
+            max(np.abs(initial).sum(), 0 if disease_free is None else np.abs(disease_free).sum())
+            or 1
+        )
 
     def curvature(self, y: Floats, values: Values, direction: Floats) -> tuple[Floats, Floats]:
-        """The rates' second derivative along a direction, and the scale of its round-off."""
+        """The right-hand side's second derivative along a direction, and its round-off scale."""
         names = [velocity_of(state).name for state in self.system.states]
         given = {
-            **self.named(np.where(y, y, FAINT), values),
+            **self.named(np.where(y, y, TRACE), values),
             **dict(zip(names, direction, strict=True)),
         }
         found, size = np.split(self._curvature(given, 1)[:, 0], 2)
@@ -112,10 +126,10 @@ class Linearisation:
 
 @np.errstate(invalid="ignore")  # SciPy casts its scales to integers that we do not use
 def null_vectors(matrix: Floats, count: int = 1) -> tuple[Floats, Floats]:
-    """The left and the right ones, each as rows."""
+    """A singular matrix's left and right null vectors, `count` of each, as rows."""
     from scipy.linalg import matrix_balance
 
-    cleaned = np.where(np.abs(matrix) > 1e20 * FAINT, matrix, 0)
+    cleaned = np.where(np.abs(matrix) > TRACE_ENTRY, matrix, 0)
     balanced, (scale, _) = matrix_balance(cleaned, permute=False, separate=True)
     left, _, right = np.linalg.svd(balanced)
     return left.T[-count:] / scale, right[-count:] * scale
@@ -133,13 +147,17 @@ def crossing_direction(linearisation: Linearisation, values: Values) -> str | No
     matrix = linearisation(y, values)[1]
     if not np.isfinite(matrix).all():
         return None
-    sick, well = linearisation.infected, ~linearisation.infected
-    (left,), (right,) = null_vectors(matrix[np.ix_(sick, sick)])
+    infected, uninfected = linearisation.infected, ~linearisation.infected
+    (left,), (right,) = null_vectors(matrix[np.ix_(infected, infected)])
     left, direction = np.abs(left), np.zeros(len(y))
-    direction[sick] = np.abs(right)
-    response = matrix[np.ix_(well, sick)] @ direction[sick]
-    direction[well] = -np.linalg.lstsq(matrix[np.ix_(well, well)], response, rcond=0)[0]
-    bend, size = (left @ part[sick] for part in linearisation.curvature(y, values, direction))
-    if not abs(bend) > 1e-9 * size:
+    direction[infected] = np.abs(right)
+    response = matrix[np.ix_(uninfected, infected)] @ direction[infected]
+    direction[uninfected] = -np.linalg.lstsq(
+        matrix[np.ix_(uninfected, uninfected)], response, rcond=0
+    )[0]
+    curvature, size = (
+        left @ part[infected] for part in linearisation.curvature(y, values, direction)
+    )
+    if not abs(curvature) > _LEAST_CURVATURE * size:
         return None
-    return "backward" if bend > 0 else "forward"
+    return "backward" if curvature > 0 else "forward"

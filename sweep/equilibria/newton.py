@@ -26,19 +26,21 @@ class NewtonStep(NamedTuple):
 
 # From y, its guesses and the number of the iteration, to the residuals and the Jacobians.
 Linearise: TypeAlias = Callable[[Floats, Guesses, int], tuple[Floats, Floats]]
-# To the next y, and where it has converged. A guess whose y is NaN is given up.
+# From a step to the next y, and where it has converged. A guess whose y is NaN is given up.
 Move: TypeAlias = Callable[[NewtonStep], tuple[Floats, NDArray[np.bool_]]]
 
 
 @np.errstate(all="ignore")
-def newton(first: Floats, linearise: Linearise, move: Move, most: int) -> tuple[Floats, Floats]:
-    """Iterate from `first`, of shape (guesses, unknowns), up to `most` times.
+def newton(
+    first: Floats, linearise: Linearise, move: Move, max_iterations: int
+) -> tuple[Floats, Floats]:
+    """Iterate from `first`, of shape (guesses, unknowns).
 
     Returns each guess's last y, and the iterations that it took: infinity if it did not converge.
     """
     last, taken = first.copy(), np.full(len(first), np.inf)
     y, guesses = first, np.arange(len(first))
-    for iteration in range(most):
+    for iteration in range(max_iterations):
         if not guesses.size:
             break
         residuals, jacobians = linearise(y, guesses, iteration)

@@ -11,7 +11,7 @@ from episweep_kernels.symbolic.interpreter import tabulate
 from sweep.model.model import Model
 
 POINTS = 8
-ROUND_OFF = 1e-10
+ROUND_OFF = 1e-10  # of the terms of a sum: far above their round-off, and far below a real effect
 
 
 class Probes:
@@ -23,11 +23,11 @@ class Probes:
         self.values = {name: np.full(POINTS, value, float) for name, value in values.items()}
 
     def at(self, expressions: Sequence[Expr], more: Values | None = None) -> Floats:
-        """Shape (expressions, POINTS)."""
+        """Evaluate expressions at the points, giving the shape (expressions, POINTS)."""
         return tabulate(expressions, {**self.values, **(more or {})}, POINTS)
 
-    def anywhere(self, count: int = 4 * POINTS) -> dict[str, Floats]:
-        """The values again and again, with positive states of many sizes."""
+    def with_random_states(self, count: int = 4 * POINTS) -> dict[str, Floats]:
+        """`count` points with the model's values, and random positive states of many sizes."""
         random = np.random.default_rng(0)
         values = {name: np.resize(value, count) for name, value in self.values.items()}
         size = np.nan_to_num(np.abs(self.at(self.model.system.initial))).max() or 1.0
@@ -35,13 +35,12 @@ class Probes:
         return values | {s: sizes * 10 ** random.uniform(-2, 0, count) for s in self.model.states}
 
     def generic(self) -> dict[str, Floats]:
-        """Like `anywhere`, with no value zero or equal to another: for what holds at any values."""
-        values = self.anywhere()
+        """Random states and values, none zero or equal to another: to test what always holds."""
+        values = self.with_random_states()
         random = np.random.default_rng(1)
         for name in self.model.values:
-            values[name] = np.where(values[name], values[name], 0.1) * random.uniform(
-                0.5, 1, 4 * POINTS
-            )
+            nonzero = np.where(values[name], values[name], 0.1)
+            values[name] = nonzero * random.uniform(0.5, 1, 4 * POINTS)
         return values
 
 

@@ -27,13 +27,15 @@ class SteadyStateSolver:
     Newton's method alone would as soon find an unstable state, such as logistic growth's zero.
     """
 
-    def __init__(self, rhs: Mapping[str, Expr], starts: Sequence[Expr]) -> None:
+    def __init__(self, rhs: Mapping[str, Expr], initial: Sequence[Expr]) -> None:
         self.states, self.rhs = list(rhs), list(rhs.values())
         matrix = jacobian(list(rhs.values()), self.states)
         self._pattern = pattern(matrix)
-        self._starts = Formulas(starts)
-        self._slopes = Formulas([*rhs.values(), *(e for r in matrix for e in r if e is not ZERO)])
-        self.inputs = frozenset(self._starts.names + self._slopes.names) - set(rhs)
+        self._initial = Formulas(initial)
+        self._rhs_and_jacobian = Formulas(
+            [*rhs.values(), *(e for r in matrix for e in r if e is not ZERO)]
+        )
+        self.inputs = frozenset(self._initial.names + self._rhs_and_jacobian.names) - set(rhs)
 
     def __call__(self, values: Values, count: int) -> dict[str, float | Floats]:
         """The stable steady state, or NaN where none was found."""
@@ -45,13 +47,13 @@ class SteadyStateSolver:
         self, values: Values, y: Floats, runs: NDArray[np.intp]
     ) -> tuple[Floats, Floats]:
         chosen = select({name: values[name] for name in self.inputs}, runs)
-        found = self._slopes(chosen | dict(zip(self.states, y.T, strict=True)), len(y)).T
+        found = self._rhs_and_jacobian(chosen | dict(zip(self.states, y.T, strict=True)), len(y)).T
         matrix = np.zeros((len(y), *self._pattern.shape))
         matrix[:, self._pattern] = found[:, len(self.states) :]
         return found[:, : len(self.states)], matrix
 
     def _settle(self, values: Values, count: int) -> Floats:
-        initial = np.ascontiguousarray(self._starts(values, count).T)
+        initial = np.ascontiguousarray(self._initial(values, count).T)
         size = np.abs(initial).max(axis=1, keepdims=True)
         size[size == 0] = 1
         damping = np.ones(count)  # 1/step size, in units of the fastest rate

@@ -1,4 +1,4 @@
-"""Equations without their counters and conserved totals, whose zero eigenvalues say nothing."""
+"""Equations without counters and conservation laws, whose zero eigenvalues say nothing."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
@@ -19,18 +19,24 @@ from episweep_kernels.symbolic.expression import (
 )
 from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.common.errors import Unavailable
-from sweep.equilibria.conservation import conservation_laws, same_law, structural_laws, weighted
+from sweep.equilibria.conservation import conservation_laws, same_law, structural_laws, weighted_sum
 from sweep.equilibria.disease_free import DiseaseFree, find_disease_free
 from sweep.equilibria.probes import Probes
 from sweep.model.model import Model
 
-ConservationLaws = dict[
-    str, dict[str, float]
-]  # weighted sums, each under the state that it determines
+# The weights of each law, under the state that it determines.
+ConservationLaws = dict[str, dict[str, float]]
+
+_RESIDUAL = 1e-9  # of an equation's terms: looser than the error of a numerical steady state
 
 
 class ReducedSystem:
-    """Holds for the model's values, and for any values of the inputs that are `varied`."""
+    """A model's independent `states` and their right-hand sides, `rhs`.
+
+    `kept` holds the equations of all states but the `counters`. Of those, the conservation `laws`
+    give the `dependent` ones. This holds for the model's values, and for any values of the inputs
+    that are `varied`.
+    """
 
     def __init__(self, model: Model, varied: Mapping[str, Floats] | None = None) -> None:
         if model.depends_on_time:
@@ -55,7 +61,10 @@ class ReducedSystem:
         self.rhs = substitute([self.kept[state] for state in self.states], self.dependent)
 
     def laws_of(self, rhs: Mapping[str, Expr], probes: Probes | None = None) -> ConservationLaws:
-        """Each determines its largest uninfected state, which loses fewest digits that way."""
+        """The conservation laws of these equations.
+
+        Each determines its largest uninfected state, which loses fewest digits that way.
+        """
         sizes = dict(
             zip(self.initial, self.probes.at(list(self.initial.values()))[:, 0], strict=True)
         )
@@ -63,28 +72,35 @@ class ReducedSystem:
             rhs, key=lambda s: (s not in self.model.infected, s in self.counters, sizes[s])
         )
         probes = probes or self.probes
-        healthy_laws = len(conservation_laws(self._cured(rhs), probes))
-        return structural_laws({state: rhs[state] for state in order}, probes, healthy_laws)
+        needed = len(conservation_laws(self._uninfected_rhs(rhs), probes))
+        return structural_laws({state: rhs[state] for state in order}, probes, needed)
 
-    def _cured(self, rhs: Mapping[str, Expr]) -> dict[str, Expr]:
-        """The rates of the uninfected, with no one infected."""
-        healthy = {s: rate for s, rate in rhs.items() if s not in self.model.infected}
-        cured = substitute(list(healthy.values()), dict.fromkeys(self.model.infected, ZERO))
-        return dict(zip(healthy, cured, strict=True))
+    def _uninfected_rhs(self, rhs: Mapping[str, Expr]) -> dict[str, Expr]:
+        """The right-hand sides of the uninfected states, with no one infected."""
+        uninfected = {s: equation for s, equation in rhs.items() if s not in self.model.infected}
+        at_zero = substitute(list(uninfected.values()), dict.fromkeys(self.model.infected, ZERO))
+        return dict(zip(uninfected, at_zero, strict=True))
 
     def solved_for(self, state: str, law: Mapping[str, float]) -> Expr:
-        at_start = total(weight * self.initial[name] for name, weight in law.items())
-        return at_start - weighted({symbol(s): weight for s, weight in law.items() if s != state})
+        """A state in terms of a law's other states and its initial value."""
+        initial_sum = total(weight * self.initial[name] for name, weight in law.items())
+        return initial_sum - weighted_sum(
+            {symbol(s): weight for s, weight in law.items() if s != state}
+        )
 
     @cached_property
     def nonnegative(self) -> bool:
-        """An epidemic that starts non-negative, and stays so, has no use for other equilibria."""
+        """Whether only non-negative equilibria count, as in an epidemic that cannot go below 0."""
         model = self.model
         if model.nonnegative or not model.infected:
             return model.nonnegative
-        healthy = {s: rate for s, rate in self.kept.items() if s not in model.infected}
-        at_zero = [substitute([rate], {state: ZERO})[0] for state, rate in healthy.items()]
-        falls = any(np.any(rate < 0) for rate in evaluate(at_zero, self.probes.anywhere()))
+        uninfected = {s: equation for s, equation in self.kept.items() if s not in model.infected}
+        at_zero = [
+            substitute([equation], {state: ZERO})[0] for state, equation in uninfected.items()
+        ]
+        falls = any(
+            np.any(equation < 0) for equation in evaluate(at_zero, self.probes.with_random_states())
+        )
         return not falls and not np.any(self.probes.at(list(self.initial.values())) < 0)
 
     @cached_property
@@ -93,25 +109,25 @@ class ReducedSystem:
 
     @cached_property
     def disease_free(self) -> DiseaseFree | None:
-        """Where `at_rest` holds, this is the equilibrium at which R0 is taken."""
+        """The state at which R0 is taken. It is an equilibrium where `at_rest` holds."""
         model = self.model
         if not model.infected:
             return None
         given = substitute(model.at_start(list(model.disease_free.values())), self._zeros)
         pinned = dict(zip(model.disease_free, given, strict=True))
-        healthy = [state for state in self.kept if state not in model.infected]
+        uninfected = [state for state in self.kept if state not in model.infected]
         try:
-            found = find_disease_free(self.all_rhs, pinned, healthy, self.probes)
+            found = find_disease_free(self.all_rhs, pinned, uninfected, self.probes)
         except Unavailable:
             return None
         state = {name: found.state.get(name, ZERO) for name in self.kept}
         return DiseaseFree(state, found.conditions, found.notes, found.steady_state)
 
     def at_rest(self, found: DiseaseFree) -> Expr:
-        """Whether a disease-free state is an equilibrium with the totals of the start."""
+        """Whether a disease-free state is an equilibrium that obeys the conservation laws."""
         gaps = [*self.kept.values(), *(symbol(s) - e for s, e in self.dependent.items())]
         pairs = zip(gaps, uncancelled(gaps), strict=True)
-        tests = [call("le", call("abs", gap), 1e-9 * size) for gap, size in pairs]
+        tests = [call("le", call("abs", gap), _RESIDUAL * size) for gap, size in pairs]
         tests = substitute(tests, found.state) + [c.holds for c in found.conditions]
         return reduce(lambda a, b: call("and", a, b), [t for t in tests if t is not ONE] or [ONE])
 
@@ -120,7 +136,7 @@ class ReducedSystem:
         """What is conserved only without infection. Each gives a line of disease-free states."""
         if not self.disease_free:
             return {}
-        return self.laws_of(self._cured(dict(zip(self.states, self.rhs, strict=True))))
+        return self.laws_of(self._uninfected_rhs(dict(zip(self.states, self.rhs, strict=True))))
 
     def jacobian_across_laws(self) -> list[list[Expr]]:
         """The Jacobian at a disease-free state, less the directions along its line."""
@@ -128,27 +144,31 @@ class ReducedSystem:
         states = [state for state in self.states if state not in self.disease_free_laws]
 
         def entry(row: str, column: str) -> Expr:
-            slopes = self.jacobian[at[row]]
+            derivatives = self.jacobian[at[row]]
             if (row in self.infected) != (column in self.infected):
                 return ZERO  # the matrix is block triangular there
             laws = self.disease_free_laws.items()
-            return slopes[at[column]] - total(w.get(column, 0) * slopes[at[s]] for s, w in laws)
+            return derivatives[at[column]] - total(
+                w.get(column, 0) * derivatives[at[s]] for s, w in laws
+            )
 
         return [[entry(row, column) for column in states] for row in states]
 
-    def balancing(self, names: Sequence[str]) -> list[str]:
-        """Those whose present value is what conserves a total, as where births equal deaths."""
+    def balanced_parameters(self, names: Sequence[str]) -> list[str]:
+        """The parameters at whose present values alone a law holds, as if births equal deaths."""
         if not (names and (self.laws or self.disease_free_laws) and self._breaks_laws(names)):
             return []
         half = len(names) // 2
-        return self.balancing(names[:half]) + self.balancing(names[half:]) if half else [*names]
+        if not half:
+            return list(names)
+        return self.balanced_parameters(names[:half]) + self.balanced_parameters(names[half:])
 
     def _breaks_laws(self, names: Sequence[str]) -> bool:
         random, model = np.random.default_rng(0), self.model
         moved = {k: np.asarray((model.values[k] or 0.1) * random.uniform(0.8, 0.95)) for k in names}
         probes = Probes(model, moved)
         kept = {s: r for s, r in zip(model.states, model.system.rhs, strict=True) if s in self.kept}
-        for part in (kept, self._cured(kept)):
+        for part in (kept, self._uninfected_rhs(kept)):
             now, then = self.laws_of(part), self.laws_of(part, probes)
             if not all(same_law(law, then.get(state, {})) for state, law in now.items()):
                 return True
@@ -156,8 +176,8 @@ class ReducedSystem:
 
 
 def _without_counters(rhs: Mapping[str, Expr]) -> dict[str, Expr]:
-    """A counter is a state that no rate uses, or only the rates of other counters."""
+    """Drop each counter: a state that no equation uses, or only those of other counters."""
     kept = dict(rhs)
     while idle := kept.keys() - symbols_in(kept.values()):
-        kept = {state: rate for state, rate in kept.items() if state not in idle}
+        kept = {state: equation for state, equation in kept.items() if state not in idle}
     return kept
