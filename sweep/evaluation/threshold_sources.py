@@ -12,7 +12,7 @@ from sweep.common.errors import Place, Unavailable
 from sweep.evaluation.source import Computed
 from sweep.experiment.outputs import R0, function_of, named_argument
 from sweep.model.model import Model
-from sweep.reproduction.critical import Runs, critical_values, r0_for_any
+from sweep.reproduction.critical import RunPositions, critical_values, r0_for_any
 from sweep.reproduction.next_generation import NextGeneration
 
 
@@ -44,7 +44,7 @@ class CriticalSource:
             raise place.error(problem, reason.remedy) from None
 
     def __call__(self, values: Values, count: int, times: Floats) -> Computed:
-        def r0_at(trial: Floats, runs: Runs) -> Floats:
+        def r0_at(trial: Floats, runs: RunPositions) -> Floats:
             return self._r0(select(values, runs) | {self._name: trial}, runs.size)
 
         roots, stuck = critical_values(r0_at, tabulate(self._present_value, values, count)[0])

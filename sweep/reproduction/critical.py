@@ -11,13 +11,19 @@ from sweep.equilibria.probes import POINTS
 from sweep.model.model import Model
 from sweep.reproduction.next_generation import NextGeneration
 
-Runs: TypeAlias = NDArray[np.intp]
-R0At: TypeAlias = Callable[[Floats, Runs], Floats]  # these runs' R0, with the parameter at these
+RunPositions: TypeAlias = NDArray[np.intp]
+# From a trial value of the parameter for each of some runs, to their R0.
+R0At: TypeAlias = Callable[[Floats, RunPositions], Floats]
 
 _FACTORS = 2.0 ** np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 11, 15, 20, 26, 33, 40])
-_FROM_ZERO = 1e-6
+_FROM_ZERO = 1e-6  # where the search begins for a parameter of 0, which no factor would move
+_DOWN, _UP = range(2)
 _STEPS = 120
-_CLOSE = 1e-8  # a jump across 1 is not a root
+_CONVERGED = 1e-14  # |log R0| at which only round-off is left
+_IS_ROOT = 1e-8  # with a larger |log R0| at the end, R0 jumps across 1
+_NARROWEST = 1e-15  # a bracket's relative width: a few units in the last place
+_NARROWEST_AT_EDGE = 1e-10  # with no root in sight, the edge of R0's domain needs fewer digits
+_FARTHEST = 1e300  # stands for the infinite distance, in ratio, of a root at 0
 
 
 def r0_for_any(name: str, model: Model, varied: Mapping[str, Floats]) -> NextGeneration:
@@ -34,35 +40,39 @@ def critical_values(r0_at: R0At, now: Floats) -> tuple[Floats, NDArray[np.bool_]
     """
     start = np.where(now, now, _FROM_ZERO)
     runs = np.arange(now.size)
-    level = np.log(r0_at(start, runs))
-    best = np.where(level == 0, now, np.nan)
-    distance = np.where((level == 0) | np.isnan(level), 0, np.inf)
+    log_r0 = np.log(r0_at(start, runs))
+    best = np.where(log_r0 == 0, now, np.nan)
+    distance = np.where((log_r0 == 0) | np.isnan(log_r0), 0, np.inf)
     stuck = np.zeros(now.size, bool)
-    # Rows 0 and 1 go down and up. Each holds its last value, and log R0 there.
-    last, levels = np.stack([start, start]), np.stack([level, level])
-    open_ = np.stack([distance > 0, distance > 0])
+    # The rows _DOWN and _UP each hold their last value, and log R0 there.
+    last, last_log_r0 = np.stack([start, start]), np.stack([log_r0, log_r0])
+    searching = np.stack([distance > 0, distance > 0])
     brackets = []
     for factor in [*_FACTORS, np.inf]:
         crossed = []
-        for side in range(2 if factor < np.inf else 1):
-            runs = np.flatnonzero(open_[side])
+        for side in (_DOWN, _UP) if factor < np.inf else (_DOWN,):
+            runs = np.flatnonzero(searching[side])
             if runs.size:
-                trial = start[runs] * (factor if side else 1 / factor)
+                trial = start[runs] * (factor if side == _UP else 1 / factor)
                 found = np.log(r0_at(trial, runs))
-                ends = ~(found * np.sign(level[runs]) > 0)
+                ends = ~(found * np.sign(log_r0[runs]) > 0)
                 ended = runs[ends]
                 brackets.append(
-                    (ended, last[side, ended], levels[side, ended], trial[ends], found[ends])
+                    (ended, last[side, ended], last_log_r0[side, ended], trial[ends], found[ends])
                 )
-                last[side, runs], levels[side, runs], open_[side, ended] = trial, found, False
+                last[side, runs], last_log_r0[side, runs], searching[side, ended] = (
+                    trial,
+                    found,
+                    False,
+                )
                 crossed.append(ended[~np.isnan(found[ends])])
         for ended in crossed:
-            open_[:, ended] = False
+            searching[:, ended] = False
     if brackets:
-        runs, *ends_and_levels = (np.concatenate(part) for part in zip(*brackets, strict=True))
-        roots, unfinished = _refine(r0_at, runs, *ends_and_levels)
+        runs, *bracket_ends = (np.concatenate(part) for part in zip(*brackets, strict=True))
+        roots, unfinished = _refine(r0_at, runs, *bracket_ends)
         stuck[runs[unfinished]] = True
-        gaps = np.minimum(np.abs(np.log(roots / start[runs])), 1e300)
+        gaps = np.minimum(np.abs(np.log(roots / start[runs])), _FARTHEST)
         np.fmin.at(distance, runs, gaps)
         nearest = gaps == distance[runs]
         best[runs[nearest]] = roots[nearest]
@@ -70,7 +80,7 @@ def critical_values(r0_at: R0At, now: Floats) -> tuple[Floats, NDArray[np.bool_]
 
 
 def _refine(
-    r0_at: R0At, runs: Runs, a: Floats, at_a: Floats, b: Floats, at_b: Floats
+    r0_at: R0At, runs: RunPositions, a: Floats, at_a: Floats, b: Floats, at_b: Floats
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """The Illinois method on logarithms, where a power law is a line.
 
@@ -88,11 +98,12 @@ def _refine(
         trial = np.where(b == 0, a * (1 - share), a * (b / a) ** share)
         found = np.log(r0_at(trial, runs[todo]))
         same = found * np.sign(at_a) > 0
-        # With no root in sight, the edge of R0's domain need not be found to the last digit.
-        narrow = np.abs(b - a) <= np.where(np.isnan(at_b), 1e-10, 1e-15) * np.abs(a)
+        narrow = np.abs(b - a) <= np.where(np.isnan(at_b), _NARROWEST_AT_EDGE, _NARROWEST) * np.abs(
+            a
+        )
         vanishing = (b == 0) & ~np.isfinite(at_b)
-        done = (np.abs(found) <= 1e-14) | narrow | vanishing
-        roots[todo[done]] = np.where(np.abs(found[done]) <= _CLOSE, trial[done], np.nan)
+        done = (np.abs(found) <= _CONVERGED) | narrow | vanishing
+        roots[todo[done]] = np.where(np.abs(found[done]) <= _IS_ROOT, trial[done], np.nan)
         at_a = np.where(same, found, np.where(moved < 0, at_a / 2, at_a))
         at_b = np.where(same, np.where(moved > 0, at_b / 2, at_b), found)
         a, b, moved = np.where(same, trial, a), np.where(same, b, trial), np.where(same, 1.0, -1.0)

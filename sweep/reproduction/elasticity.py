@@ -10,6 +10,11 @@ from episweep_kernels.symbolic.interpreter import directional_derivatives, evalu
 from sweep.equilibria.linearisation import null_vectors
 from sweep.reproduction.next_generation import NextGeneration
 
+_TIED = 1e-9  # of R0: eigenvalues this near to it are one multiple eigenvalue
+_DEFECTIVE = 1e12  # a condition number beyond which that eigenvalue lacks eigenvectors
+_CORNER = 1e-7  # tied eigenvalues whose elasticities differ by more than this part ways
+_ROUND_OFF = 1e-12  # a smaller elasticity is what cancelling terms left
+
 
 def relative_steps(names: Sequence[str], values: Values) -> dict[str, Floats]:
     """Velocities of the parameters: in each direction, one grows at a relative rate of 1."""
@@ -17,7 +22,10 @@ def relative_steps(names: Sequence[str], values: Values) -> dict[str, Floats]:
 
 
 def r0_elasticities(r0: NextGeneration, names: Sequence[str], values: Values) -> Floats:
-    """NaN where R0 has a corner, as where two strains tie, and where R0 is 0."""
+    """The elasticity of R0 to each named parameter.
+
+    It is NaN where R0 has a corner, as where two strains tie, and where R0 is 0.
+    """
     velocities = relative_steps(names, values)
     values = r0.disease_free.complete(values, 1)
     if steady_state := r0.disease_free.steady_state:
@@ -42,14 +50,14 @@ def r0_elasticities(r0: NextGeneration, names: Sequence[str], values: Values) ->
     if radius == 0:
         return found
     left, right = null_vectors(
-        k - radius * np.eye(n), int(np.sum(np.abs(roots - radius) < 1e-9 * radius))
+        k - radius * np.eye(n), int(np.sum(np.abs(roots - radius) < _TIED * radius))
     )
     overlap = left @ right.T
-    if np.linalg.cond(overlap) > 1e12:
+    if np.linalg.cond(overlap) > _DEFECTIVE:
         return found
     # A multiple eigenvalue splits at the rates that are this matrix's eigenvalues.
     changes = np.linalg.solve(overlap, left @ (df - k @ dv) @ inverse @ right.T) / radius
     finite = np.isfinite(changes).all(axis=(1, 2))
     rates = np.linalg.eigvals(changes[finite]).real
-    found[finite] = np.where(np.ptp(rates, axis=1) < 1e-7, rates.mean(axis=1), np.nan)
-    return np.where(np.abs(found) < 1e-12, 0, found)
+    found[finite] = np.where(np.ptp(rates, axis=1) < _CORNER, rates.mean(axis=1), np.nan)
+    return np.where(np.abs(found) < _ROUND_OFF, 0, found)

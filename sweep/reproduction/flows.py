@@ -1,4 +1,13 @@
-"""Split a rate into the flows that a modeller would read in it."""
+"""Split a right-hand side into the flows that a modeller would read in it.
+
+Products are multiplied out, and each `Term` is one flow. With the states I and V,
+
+    beta*(1 - I - V)*(I + eta*V) - (gamma + mu)*I
+
+has three: beta*(1 - I - V)*I, beta*(1 - I - V)*eta*V and -(gamma + mu)*I. The sum (I + eta*V) is
+opened, since each part is a route of infection. (1 - I - V) stays whole because it stands for the
+susceptibles, and (gamma + mu) because it holds no state.
+"""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -15,32 +24,37 @@ from episweep_kernels.symbolic.expression import (
 )
 from sweep.common.errors import Unavailable
 
-_MOST_TERMS = 20_000
+_MOST_TERMS, _MOST_FACTORS = 20_000, 100  # multiplying out can grow exponentially
 
 
 @dataclass(frozen=True)
 class Term:
-    """weight * above / below."""
+    """One flow: the weight times the numerator's factors, over the denominator's."""
 
     weight: float = 1.0
-    above: tuple[Expr, ...] = ()
-    below: tuple[Expr, ...] = ()
+    numerator: tuple[Expr, ...] = ()
+    denominator: tuple[Expr, ...] = ()
 
     def __mul__(self, other: "Term") -> "Term":
-        return Term(self.weight * other.weight, self.above + other.above, self.below + other.below)
+        return Term(
+            self.weight * other.weight,
+            self.numerator + other.numerator,
+            self.denominator + other.denominator,
+        )
 
     @cached_property
     def expression(self) -> Expr:
-        size = product([number(abs(self.weight)), *self.above]) / product(self.below)
+        size = product([number(abs(self.weight)), *self.numerator]) / product(self.denominator)
         return size if self.weight > 0 else -size
 
     @cached_property
     def factors(self) -> Counter[tuple[Expr, bool]]:
-        return Counter([(f, True) for f in self.above] + [(f, False) for f in self.below])
+        """How often each factor occurs, keyed by it and by whether it is in the numerator."""
+        return Counter([(f, True) for f in self.numerator] + [(f, False) for f in self.denominator])
 
     @property
     def symbols(self) -> frozenset[str]:
-        return symbols_in(self.above + self.below)
+        return symbols_in(self.numerator + self.denominator)
 
 
 def collected(terms: list[Term]) -> list[Term]:
@@ -49,14 +63,14 @@ def collected(terms: list[Term]) -> list[Term]:
     for term in terms:
         groups.setdefault(frozenset(term.factors.items()), []).append(term)
     sums = [(sum(t.weight for t in group), group[0]) for group in groups.values()]
-    return [Term(weight, term.above, term.below) for weight, term in sums if weight]
+    return [Term(weight, term.numerator, term.denominator) for weight, term in sums if weight]
 
 
 def negated(terms: list[Term]) -> list[Term]:
     return [Term(-1.0) * term for term in terms]
 
 
-class Splitter:
+class FlowSplitter:
     """Multiplies out sums of states, except complements such as (1 - I - V) or (N - I).
 
     A complement stands for the susceptibles of a model that has no equation for them.
@@ -67,21 +81,23 @@ class Splitter:
         self.complements: set[Expr] = set()
         self._terms: dict[Expr, list[Term]] = {}
 
-    def __call__(self, rate: Expr) -> list[Term]:
-        for node in walk([rate], stop=self._terms.__contains__):
+    def __call__(self, rhs: Expr) -> list[Term]:
+        for node in walk([rhs], stop=self._terms.__contains__):
             if node not in self._terms:
                 self._terms[node] = self._split(node)
-        return collected([part for term in self._terms[rate] for part in self._opened(term)])
+        return collected([part for term in self._terms[rhs] for part in self._opened(term)])
 
     def is_constant(self, node: Expr | Term) -> bool:
         return self.states.isdisjoint(node.symbols)
 
     def _opened(self, term: Term) -> list[Term]:
-        """In -(gamma - beta*S)*I the bracket is a net rate, and not a complement."""
-        for at, factor in enumerate(term.above):
+        """Multiply out a bracket that only looks like a complement, as in -(gamma - beta*S)*I."""
+        for at, factor in enumerate(term.numerator):
             uninfected = factor.symbols & (self.states - self.infected)
             if term.weight < 0 and factor in self.complements and uninfected:
-                rest = Term(term.weight, term.above[:at] + term.above[at + 1 :], term.below)
+                rest = Term(
+                    term.weight, term.numerator[:at] + term.numerator[at + 1 :], term.denominator
+                )
                 return [rest * part for part in self._terms[factor]]
         return [term]
 
@@ -107,6 +123,7 @@ class Splitter:
         return [Term(1.0, (node,))]
 
     def _as_factor(self, node: Expr) -> list[Term]:
+        """A factor's terms; or the factor whole, if it is constant or a complement."""
         terms = collected(self._terms[node])
         constants = [term for term in terms if self.is_constant(term)]
         losses = [term for term in terms if term.weight < 0 and not self.is_constant(term)]
@@ -120,22 +137,24 @@ class Splitter:
     def _inverse(self, node: Expr) -> Term:
         terms = self._terms[node]
         if len(terms) == 1:
-            return Term(1 / terms[0].weight, terms[0].below, terms[0].above)
+            return Term(1 / terms[0].weight, terms[0].denominator, terms[0].numerator)
         return Term(1.0, (), (node,))
 
     def _products(self, left: list[Term], right: list[Term]) -> list[Term]:
-        longest = max((len(term.above + term.below) for term in left + right), default=0)
-        if len(left) * len(right) > _MOST_TERMS or longest > 100:
+        longest = max((len(term.numerator + term.denominator) for term in left + right), default=0)
+        if len(left) * len(right) > _MOST_TERMS or longest > _MOST_FACTORS:
             raise Unavailable("the equations are too intricate to split into flows")
         return [a * b for a in left for b in right]
 
     def net_rates_opened(self, term: Term) -> list[Term]:
-        """(beta*N - gamma)*I is two flows, where (1 - p)*gamma*I is one."""
-        for at, factor in enumerate(term.above):
+        """Multiply out a net rate: (beta*N - gamma)*I is two flows, but (1 - p)*gamma*I is one."""
+        for at, factor in enumerate(term.numerator):
             parts = collected(self._terms.get(factor, []))
             is_share = any(not part.symbols for part in parts)
             if self.is_constant(factor) and len({p.weight > 0 for p in parts}) > 1 and not is_share:
-                rest = Term(term.weight, term.above[:at] + term.above[at + 1 :], term.below)
+                rest = Term(
+                    term.weight, term.numerator[:at] + term.numerator[at + 1 :], term.denominator
+                )
                 return [rest * part for part in parts]
         return [term]
 

@@ -1,8 +1,29 @@
-"""Tell new infections from the other flows of the infected compartments.
+"""Tell new infections (F) from the other flows of the infected compartments (V).
 
-A gain is a new infection if the uninfected take part in it or pay for it, or if a compartment
-gains from itself. It is a transition if another infected compartment loses it. The rules are in
-docs/r0.md.
+A gain is a new infection if the uninfected take part in it or lose it, or if a compartment gains
+from itself. It is a transition if another infected compartment loses it. docs/r0.md has all the
+rules. Take a model with latency, bacteria in the water, and infected = ["E", "I", "B"]:
+
+    S' = mu - beta*S*I - a*S*B - mu*S
+    E' = (1 - q)*beta*S*I + a*S*B - (sigma + mu)*E
+    I' = q*beta*S*I + sigma*E + p*I - gamma*I
+    B' = xi*I + n*B - m*B
+
+`flows.py` splits each right-hand side into terms. A gain's *sources* are the infected states that
+drive it. A compartment *loses* it if it has a loss that depends on the states in the same way, and
+shares a parameter. A term of *contact* has susceptibles as a factor.
+
+    in   flow               goes to   because
+    E    (1 - q)*beta*S*I   F         it is a contact, and no infected compartment loses it
+    E    a*S*B              F         S, which is uninfected, loses it
+    I    q*beta*S*I         F         it is a contact, and no infected compartment loses it
+    I    sigma*E            V         its source E loses it, within (sigma + mu)*E: progression
+    I    p*I                F         I gains from itself, as by infected births; with a note
+    B    xi*I               V         its source I does not lose it: shedding; with a note
+    B    n*B                V         B is a reservoir, which empties without shedding if n < m
+
+The losses (sigma + mu)*E, gamma*I and m*B go to V. Had E's first term been written as
+beta*S*I - q*beta*S*I, that loss would go to F, since it only cuts a new infection.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,28 +39,32 @@ from sweep.common.errors import Unavailable, listed
 from sweep.equilibria.disease_free import without_infection
 from sweep.equilibria.probes import Probes
 from sweep.language.printing import to_text
-from sweep.reproduction.flows import Splitter, Term, collected, negated, sum_of
+from sweep.reproduction.flows import FlowSplitter, Term, collected, negated, sum_of
+
+_EARLY_OUTBREAK = 1e-6  # scales the infected down, so that signs are those of an early outbreak
 
 
 @dataclass(frozen=True)
-class Split:
-    """For each infected compartment, rate = new + other."""
+class ClassifiedFlows:
+    """The right-hand side of each infected compartment, as new infections + transitions."""
 
     new: list[Expr]
-    other: list[Expr]
+    transitions: list[Expr]
     notes: list[str]
 
 
-def split_flows(rhs: Mapping[str, Expr], given: Mapping[str, Expr], probes: Probes) -> Split:
-    """`given` is the user's own choice of new infections, if any."""
+def split_flows(
+    rhs: Mapping[str, Expr], given: Mapping[str, Expr], probes: Probes
+) -> ClassifiedFlows:
+    """Split the infected compartments' flows. `given` is the user's [new_infections], if any."""
     infected = probes.model.infected
-    splitter = Splitter(frozenset(rhs), frozenset(infected))
+    splitter = FlowSplitter(frozenset(rhs), frozenset(infected))
     if given:
         new = [splitter(given[state]) if state in given else [] for state in infected]
-        other = [
+        transitions = [
             collected(splitter(rhs[s]) + negated(f)) for s, f in zip(infected, new, strict=True)
         ]
-        return Split(list(map(sum_of, new)), list(map(sum_of, other)), [])
+        return ClassifiedFlows(list(map(sum_of, new)), list(map(sum_of, transitions)), [])
     early = replace(list(rhs.values()), _early_tests(rhs, infected))
     return _Classifier(dict(zip(rhs, early, strict=True)), splitter, probes).split()
 
@@ -53,28 +78,36 @@ def _early_tests(rhs: Mapping[str, Expr], infected: Sequence[str]) -> dict[Expr,
 
 
 class _Classifier:
-    def __init__(self, rhs: Mapping[str, Expr], splitter: Splitter, probes: Probes) -> None:
+    """Sorts every term into gains and losses, and then applies the rules to them."""
+
+    def __init__(self, rhs: Mapping[str, Expr], splitter: FlowSplitter, probes: Probes) -> None:
         self.splitter = splitter
         self.infected = probes.model.infected
         self.uninfected = splitter.states - splitter.infected
-        self.terms = {state: self._opened(splitter(rate), state) for state, rate in rhs.items()}
-        self.values = probes.anywhere()
-        self.values |= {state: self.values[state] * 1e-6 for state in self.infected}
+        self.terms = {
+            state: self._opened(splitter(equation), state) for state, equation in rhs.items()
+        }
+        self.values = probes.with_random_states()
+        self.values |= {state: self.values[state] * _EARLY_OUTBREAK for state in self.infected}
         self._refuse_hidden_flows()
         signs = self._signs()
         self.gains: dict[str, list[Term]] = {state: [] for state in rhs}
         self.losses: dict[str, list[Term]] = {state: [] for state in rhs}
-        self.losers: dict[object, list[tuple[str, Term]]] = {}
+        self.losses_by_shape: dict[object, list[tuple[str, Term]]] = {}
         for state, terms in self.terms.items():
             for term in terms:
-                if np.prod([signs[factor] for factor in term.above + term.below]) * term.weight > 0:
+                if (
+                    np.prod([signs[factor] for factor in term.numerator + term.denominator])
+                    * term.weight
+                    > 0
+                ):
                     self.gains[state].append(term)
                 else:
                     self.losses[state].append(term)
-                    self.losers.setdefault(self._shape(term), []).append((state, term))
+                    self.losses_by_shape.setdefault(self._shape(term), []).append((state, term))
 
     def _opened(self, terms: list[Term], state: str) -> list[Term]:
-        """Beside a term of contact, -(gamma - b)*I stays the one loss that it was written as."""
+        """Multiply out net rates. Beside a term of contact, -(gamma - b)*I stays one loss."""
         has_contact = any(term.weight > 0 and self._is_contact(term) for term in terms)
         opened = []
         for term in terms:
@@ -84,11 +117,12 @@ class _Classifier:
         return opened
 
     def _refuse_hidden_flows(self) -> None:
-        """max(beta*S*I - gamma*I, 0) would pass for one flow, and R0 would be wrong."""
+        """Refuse the likes of max(beta*S*I - gamma*I, 0), which would pass for one flow."""
         for state in self.infected:
-            factors = (factor for term in self.terms[state] for factor in term.above)
+            factors = (factor for term in self.terms[state] for factor in term.numerator)
             for factor in (f for f in factors if f.op in ("min", "max", "abs", "where")):
-                for branch in factor.args[factor.op == "where" :]:
+                branches = factor.args[1:] if factor.op == "where" else factor.args
+                for branch in branches:
                     parts = self.splitter(branch)
                     is_net = len({part.weight > 0 for part in parts}) > 1
                     if (
@@ -103,7 +137,9 @@ class _Classifier:
 
     def _signs(self) -> dict[Expr, int]:
         """Each factor's usual sign. A parameter that is 0 counts as positive."""
-        factors = list({f: 0 for ts in self.terms.values() for t in ts for f in t.above + t.below})
+        factors = list(
+            {f: 0 for ts in self.terms.values() for t in ts for f in t.numerator + t.denominator}
+        )
         return {
             factor: -1
             if np.mean(found < 0) > 0.5 and factor not in self.splitter.complements
@@ -112,63 +148,66 @@ class _Classifier:
         }
 
     def _shape(self, term: Term) -> object:
-        """How a term depends on the states."""
+        """The factors of a term that depend on the states."""
         factors = term.factors.items()
         return frozenset(item for item in factors if not self.splitter.is_constant(item[0][0]))
 
     def _parameters(self, term: Term) -> frozenset[str]:
-        return symbols_in(filter(self.splitter.is_constant, term.above + term.below))
+        return symbols_in(filter(self.splitter.is_constant, term.numerator + term.denominator))
 
     def _sources(self, term: Term) -> frozenset[str]:
-        drivers = [factor for factor in term.above if factor not in self.splitter.complements]
-        return symbols_in(drivers) & self.splitter.infected or term.symbols & self.splitter.infected
+        """The infected states that drive a term. Those in a complement count only if alone."""
+        drivers = [factor for factor in term.numerator if factor not in self.splitter.complements]
+        infected = self.splitter.infected
+        return (symbols_in(drivers) & infected) or (term.symbols & infected)
 
-    def _payers(self, gain: Term) -> list[tuple[str, Term]]:
-        """The losses that look like the other end of a gain."""
+    def _matching_losses(self, gain: Term) -> list[tuple[str, Term]]:
+        """The losses that look like the other end of a gain, each with its compartment."""
         mine = self._parameters(gain)
         return [
             (state, loss)
-            for state, loss in self.losers.get(self._shape(gain), [])
+            for state, loss in self.losses_by_shape.get(self._shape(gain), [])
             if mine & self._parameters(loss) or not (mine and self._parameters(loss))
         ]
 
     def _is_part_of(self, part: Term, whole: Term) -> bool:
-        """As q*beta*S*I is a part of beta*S*I."""
+        """Whether one term is a share of another, as q*beta*S*I is of beta*S*I."""
         alike = self._parameters(whole) or self._shape(part) == self._shape(whole)
         return bool(alike) and whole.factors <= part.factors
 
     def _is_contact(self, term: Term) -> bool:
-        uses_uninfected = symbols_in(term.above) & self.uninfected
-        return bool(uses_uninfected) or not self.splitter.complements.isdisjoint(term.above)
+        """Whether a term has an uninfected state, or a complement, as a factor."""
+        uses_uninfected = symbols_in(term.numerator) & self.uninfected
+        return bool(uses_uninfected) or not self.splitter.complements.isdisjoint(term.numerator)
 
-    def _is_paid_by_uninfected(self, gain: Term) -> bool:
+    def _is_lost_by_uninfected(self, gain: Term) -> bool:
         return any(
-            payer in self.uninfected and self._parameters(loss) >= self._parameters(gain)
-            for payer, loss in self._payers(gain)
+            donor in self.uninfected and self._parameters(loss) >= self._parameters(gain)
+            for donor, loss in self._matching_losses(gain)
         )
 
     def _is_new(self, gain: Term, state: str) -> bool:
-        sources, payers = self._sources(gain), self._payers(gain)
+        sources, matching = self._sources(gain), self._matching_losses(gain)
         if not sources:
             return False
-        if self._is_paid_by_uninfected(gain):
+        if self._is_lost_by_uninfected(gain):
             return True
         if gain.symbols & self.splitter.states == {state} and self._is_reservoir(state):
             return False
         if self._is_contact(gain):
             return not any(
-                payer != state and payer in sources and not self._corrects_contact(loss, payer)
-                for payer, loss in payers
+                donor != state and donor in sources and not self._corrects_contact(loss, donor)
+                for donor, loss in matching
             )
         if sources != {state}:
-            return self._is_unpaid(gain, state) and self._saturates(gain, state)
+            return self._is_shed(gain, state) and self._saturates(gain, state)
         return not any(
             self._is_part_of(gain, loss) and gain.factors != loss.factors
             for loss in self.losses[state]
         )
 
     def _saturates(self, gain: Term, state: str) -> bool:
-        """As a*y does in x' = a*y - a*y*x, which is a*y*(1 - x) multiplied out."""
+        """Whether a loss limits the gain, as in x' = a*y - a*y*x, which is a*y*(1 - x)."""
         return any(
             state in loss.symbols
             and self._sources(gain) < self._sources(loss)
@@ -178,52 +217,55 @@ class _Classifier:
         )
 
     def _is_reservoir(self, state: str) -> bool:
-        """Filled by shedding alone, and it would empty without: its own growth only slows that."""
+        """Whether a compartment is fed by shedding alone, and would empty without it."""
         fed = [gain for gain in self.gains[state] if self._sources(gain) - {state}]
-        if not fed or any(self._is_new(g, state) or not self._is_unpaid(g, state) for g in fed):
+        if not fed or any(self._is_new(g, state) or not self._is_shed(g, state) for g in fed):
             return False
         (growth,) = evaluate(derivative([sum_of(self.terms[state])], state), self.values)
         return bool(np.any(growth < 0))
 
     def _corrects_contact(self, loss: Term, state: str) -> bool:
+        """Whether a loss is only a cut in one of the compartment's gains by contact."""
         return any(self._is_contact(g) and self._is_part_of(loss, g) for g in self.gains[state])
 
-    def split(self) -> Split:
-        new, other, unpaid, own = [], [], [], []
+    def split(self) -> ClassifiedFlows:
+        new, transitions, shedding, own_growth = [], [], [], []
         for state in self.infected:
             gains = [gain for gain in self.gains[state] if self._is_new(gain, state)]
             chosen = set(gains)
             for loss in self.losses[state]:
                 # What does not leave this compartment can only be a cut in what enters it.
                 foreign = self._sources(loss) and state not in self._sources(loss)
-                if (foreign and self._is_contact(loss)) or any(
-                    self._is_part_of(loss, g) for g in gains
-                ):
+                cuts_a_gain = any(self._is_part_of(loss, gain) for gain in gains)
+                if cuts_a_gain or (foreign and self._is_contact(loss)):
                     chosen.add(loss)
             new.append(sum_of([term for term in self.terms[state] if term in chosen]))
-            other.append(sum_of([term for term in self.terms[state] if term not in chosen]))
-            unpaid += [
+            transitions.append(sum_of([term for term in self.terms[state] if term not in chosen]))
+            shedding += [
                 f"{to_text(gain.expression)} in d{state}/dt"
                 for gain in self.gains[state]
-                if gain not in chosen and self._is_unpaid(gain, state)
+                if gain not in chosen and self._is_shed(gain, state)
             ]
-            own += [
+            own_growth += [
                 f"{to_text(gain.expression)} in d{state}/dt"
                 for gain in gains
                 if any(map(self._is_contact, gains))
-                and not (self._is_contact(gain) or self._is_paid_by_uninfected(gain))
+                and not (self._is_contact(gain) or self._is_lost_by_uninfected(gain))
             ]
         notes = [
             f"No compartment loses {listed(terms[:5])}, so this counts as {meaning}. "
             "[new_infections] overrides that."
             for terms, meaning in (
-                (unpaid, "shedding, not as new infection"),
-                (own, "new infection, as by birth"),
+                (shedding, "shedding, not as new infection"),
+                (own_growth, "new infection, as by birth"),
             )
             if terms
         ]
-        return Split(new, other, notes)
+        return ClassifiedFlows(new, transitions, notes)
 
-    def _is_unpaid(self, gain: Term, state: str) -> bool:
+    def _is_shed(self, gain: Term, state: str) -> bool:
+        """Whether a gain is driven by another infected compartment, which does not lose it."""
         sources = self._sources(gain)
-        return bool(sources - {state}) and not any(p in sources for p, _ in self._payers(gain))
+        return bool(sources - {state}) and not any(
+            p in sources for p, _ in self._matching_losses(gain)
+        )

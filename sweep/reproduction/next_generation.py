@@ -32,6 +32,7 @@ _CHOOSE_F = "Check the equations, or give the new infections under [new_infectio
 _IMPORTED = "R0 needs a model with no imported cases. If {} is not infected, do not list it."
 _NO_EXIT = "infections would last for ever or multiply unaided: V is not an M-matrix"
 _BATCH = 4_096  # keeps the matrices of a batch in the cache
+_ROUND_OFF = 1e-12  # of an entry of F: what taking it from the right-hand side may leave in V
 
 
 class NextGeneration:
@@ -47,11 +48,11 @@ class NextGeneration:
         self.infected = model.infected
         probes = Probes(model, varied)
         rhs = _at_start(model, model.equations)
-        conditions = _invariance(rhs, probes)
+        conditions = _invariance_conditions(rhs, probes)
         split = split_flows(rhs, _at_start(model, model.new_infections), probes)
         # In terms of the values and the uninfected states, over all infected compartments.
         self.f = self._linearised(split.new)
-        self.v = self._linearised([-flow for flow in split.other])
+        self.v = self._linearised([-flow for flow in split.transitions])
         spreading = _spreading(self.f, self.v)
         f, v = ([[m[i][j] for j in spreading] for i in spreading] for m in (self.f, self.v))
         if not pattern(f).any():
@@ -62,25 +63,27 @@ class NextGeneration:
         self.disease_free = find_disease_free(rhs, pinned, wanted, probes)
         f, v = ([substitute(row, self.disease_free.state) for row in m] for m in (f, v))
         conditions += self.disease_free.conditions
-        conditions += _signs(f, v, [self.infected[i] for i in spreading])
+        conditions += _sign_conditions(f, v, [self.infected[i] for i in spreading])
         self.notes = self.disease_free.notes + split.notes
         if model.depends_on_time:
             jumps = any(name in rhs for event in model.events for name, _ in event.changes)
-            before = ", before any event changes a state" * jumps
+            before = ", before any event changes a state" if jumps else ""
             self.notes.append(f"The rates change with time, so R0 is taken at t = 0{before}.")
 
-        closed = radius_formula(f, v)
-        self.formula = closed[0] if closed else None
-        pivots = closed[1] if closed else []
+        closed_form = radius_formula(f, v)
+        self.formula = closed_form[0] if closed_form else None
+        pivots = closed_form[1] if closed_form else []
         conditions += [Condition(call("gt", pivot, 0), _NO_EXIT, _CHOOSE_F) for pivot in pivots]
         valid = reduce(
             lambda a, b: call("and", a, b), dict.fromkeys(c.holds for c in conditions), ONE
         )
-        entries = [closed[0]] if closed else [e for row in f + v for e in row if e is not ZERO]
+        entries = (
+            [closed_form[0]] if closed_form else [e for row in f + v for e in row if e is not ZERO]
+        )
         self._formulas = Formulas([call("where", valid, entries[0], NAN), *entries[1:]])
         self._valid = valid
         self.matrices = f, v  # at the disease-free state, over the compartments that matter
-        self._spectral = None if closed else SpectralRadius(pattern(f), pattern(v))
+        self._spectral = None if closed_form else SpectralRadius(pattern(f), pattern(v))
         self._check(conditions, probes)
 
     def _linearised(self, flows: Sequence[Expr]) -> list[list[Expr]]:
@@ -111,13 +114,13 @@ class NextGeneration:
         return (used | steady_state.inputs) - set(steady_state.states) if steady_state else used
 
     @cached_property
-    def _tape(self) -> Interpreter:
+    def _interpreter(self) -> Interpreter:
         entries = [entry for matrix in self.matrices for row in matrix for entry in row]
         return Interpreter([self._valid, *([self.formula] if self.formula else entries)])
 
     def interpret(self, values: Values, count: int) -> Floats:
-        """The same as a call, with no kernel to compile: for a few points."""
-        valid, *entries = self._tape(self.disease_free.complete(values, count), count)
+        """R0 for `count` runs, with no kernel to compile: for a few points."""
+        valid, *entries = self._interpreter(self.disease_free.complete(values, count), count)
         if self.formula:
             found = entries[0]
         else:
@@ -137,11 +140,11 @@ def _at_start(model: Model, expressions: Mapping[str, Expr]) -> dict[str, Expr]:
     return dict(zip(expressions, model.at_start(list(expressions.values())), strict=True))
 
 
-def _invariance(rhs: Mapping[str, Expr], probes: Probes) -> list[Condition]:
-    """With no infected, none may appear: the method rests on that."""
+def _invariance_conditions(rhs: Mapping[str, Expr], probes: Probes) -> list[Condition]:
+    """The conditions that no infected appear while there are none, which the method rests on."""
     infected = probes.model.infected
     inflows = substitute([rhs[state] for state in infected], dict.fromkeys(infected, ZERO))
-    values = probes.anywhere()
+    values = probes.with_random_states()
     conditions = []
     for state, inflow, zero in zip(
         infected, inflows, vanishes(inflows, values, 4 * POINTS), strict=True
@@ -165,7 +168,8 @@ def _spreading(f: Matrix, v: Matrix) -> list[int]:
     return np.flatnonzero(pattern(f).any(axis=0) @ transitive_closure(pattern(v))).tolist()
 
 
-def _signs(f: Matrix, v: Matrix, names: Sequence[str]) -> list[Condition]:
+def _sign_conditions(f: Matrix, v: Matrix, names: Sequence[str]) -> list[Condition]:
+    """The conditions that F is non-negative, and that V is not positive off its diagonal."""
     conditions = []
     for i, target in enumerate(names):
         for j, source in enumerate(names):
@@ -175,6 +179,6 @@ def _signs(f: Matrix, v: Matrix, names: Sequence[str]) -> list[Condition]:
             if i != j and v[i][j] is not ZERO:
                 problem = f"{source} drains {target}, so V is not an M-matrix"
                 conditions.append(
-                    Condition(call("le", v[i][j], 1e-12 * f[i][j]), problem, _CHOOSE_F)
+                    Condition(call("le", v[i][j], _ROUND_OFF * f[i][j]), problem, _CHOOSE_F)
                 )
     return conditions

@@ -12,10 +12,11 @@ from episweep_kernels.symbolic.operations import PIECEWISE
 from sweep.equilibria.probes import POINTS
 
 _LARGEST_FORMULA = 1_500  # operations; a loop compiles faster than more would
+_ROUND_OFF = 1e-11  # the relative error of a product of two entries, with room to spare
 
 
 def radius_formula(f: Matrix, v: Matrix) -> tuple[Expr, list[Expr]] | None:
-    """The formula, and the pivots of V, which must be positive."""
+    """The spectral radius of F V^-1 and V's pivots, which must be positive; None if too hard."""
     entries = [i for i, row in enumerate(f) if any(entry is not ZERO for entry in row)]
     solved = solve(v, [[ONE if i == j else ZERO for i in range(len(v))] for j in entries])
     if solved is None:
@@ -27,14 +28,15 @@ def radius_formula(f: Matrix, v: Matrix) -> tuple[Expr, list[Expr]] | None:
         radius = _irreducible_radius([[k[i][j] for j in block] for i in block])
         if radius is None:
             return None
-        radii += [radius] * (radius is not ZERO)
+        if radius is not ZERO:
+            radii.append(radius)
     formula = reduce(lambda a, b: call("max", a, b), radii or [ZERO])
     return (formula, pivots) if len(walk([formula])) <= _LARGEST_FORMULA else None
 
 
 @np.errstate(all="ignore")
 def radius_by_lapack(f: Floats, v: Floats) -> Floats:
-    """For stacks of matrices, of shape (runs, n, n). NaN where V is no M-matrix."""
+    """The spectral radius of F V^-1 for stacks of shape (runs, n, n). NaN if V is no M-matrix."""
     found = np.full(len(f), np.nan)
     runs = np.flatnonzero(np.isfinite(f + v).all(axis=(1, 2)))
     runs = runs[np.linalg.slogdet(v[runs])[0] > 0]
@@ -70,4 +72,4 @@ def _has_rank_one(k: Matrix) -> bool:
     values = {name: random.uniform(0.1, 0.9, POINTS) for name in sorted(symbols_in(entries))}
     found = tabulate(entries, values, POINTS).reshape(len(k), len(k), POINTS)
     outer = found[:, :1] * found[:1]
-    return bool(np.all(outer) and np.allclose(found * found[0, 0], outer, rtol=1e-11, atol=0))
+    return bool(np.all(outer) and np.allclose(found * found[0, 0], outer, rtol=_ROUND_OFF, atol=0))
