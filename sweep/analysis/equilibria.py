@@ -20,19 +20,21 @@ from episweep_kernels.symbolic.interpreter import directional_derivatives, evalu
 from sweep.analysis.r0_sensitivity import numbers
 from sweep.analysis.result import Equilibrium, Numbers
 from sweep.common.errors import listed
-from sweep.equilibria.conservation import weighted
-from sweep.equilibria.linearisation import FAINT, Linearisation
+from sweep.equilibria.conservation import weighted_sum
+from sweep.equilibria.linearisation import Linearisation
 from sweep.equilibria.reduced import ReducedSystem
 from sweep.equilibria.search import dimension, distinct
+from sweep.equilibria.tolerances import STATE_ROUND_OFF, TRACE
 from sweep.language.printing import to_text
 from sweep.reproduction.elasticity import relative_steps
 
 _MOST_STATES_TO_PROVE = 12
+_ROUND_OFF = 1e-11  # a smaller elasticity is what cancelling terms left
 _RATIONAL = frozenset({"add", "sub", "mul", "div", "neg", "symbol"})
 
 
 def proof_tasks(system: ReducedSystem) -> dict[str, tuple[Any, ...]]:
-    """For `sweep.algebra`, if the rates are rational functions of a few states."""
+    """The algebra tasks that find all equilibria, for rational equations in a few states."""
     moving = (node for node in walk(system.rhs) if node.symbols.intersection(system.states))
     is_rational = all(
         node.op in _RATIONAL
@@ -42,17 +44,21 @@ def proof_tasks(system: ReducedSystem) -> dict[str, tuple[Any, ...]]:
     if not is_rational or len(system.states) > _MOST_STATES_TO_PROVE:
         return {}
     values = dict(system.model.values)
-    awkward = [
+    irrational = [
         node
         for node in walk(system.rhs)
         if node.args and node.op not in _RATIONAL and node.symbols <= values.keys()
     ]
-    rounded = dict(zip(awkward, map(number, map(float, evaluate(awkward, values))), strict=True))
+    rounded = dict(
+        zip(irrational, map(number, map(float, evaluate(irrational, values))), strict=True)
+    )
     rhs = dict(zip(system.states, replace(system.rhs, rounded), strict=True))
     # Only among non-negative states does a sum of zero mean that no one is infected.
     infected = system.infected if system.nonnegative else []
-    tasks = {"healthy roots": ("all_roots", rhs, values, infected, False)}
-    return tasks | ({"sick roots": ("all_roots", rhs, values, infected, True)} if infected else {})
+    tasks = {"disease-free roots": ("all_roots", rhs, values, infected, False)}
+    if infected:
+        tasks["endemic roots"] = ("all_roots", rhs, values, infected, True)
+    return tasks
 
 
 def list_equilibria(
@@ -66,10 +72,12 @@ def list_equilibria(
     exact = [np.array(root) for roots in proofs for root in roots or []]
     if system.nonnegative:
         exact = [
-            y for y in exact if min([*y, *linearisation.dependent(y, values) + 1e-12 * size]) >= 0
+            y
+            for y in exact
+            if min([*y, *linearisation.dependent(y, values) + STATE_ROUND_OFF * size]) >= 0
         ]
-    free = linearisation.disease_free(values)
-    known = distinct([*([] if free is None else [free]), *exact], size)
+    disease_free = linearisation.disease_free(values)
+    known = distinct(exact if disease_free is None else [disease_free, *exact], size)
     points = distinct([*known, *searched], size)
     found: list[Equilibrium] = []
     families: list[Floats] = []
@@ -79,20 +87,23 @@ def list_equilibria(
         zeros = int(np.sum(roots == 0))
         if zeros and any(_in_family(linearisation, y, other) for other in families):
             continue
-        spread = dimension(linearisation, values, y, zeros)
+        family_dimension = dimension(linearisation, values, y, zeros)
         endemic = bool(y[linearisation.infected].any()) if system.model.infected else None
-        families += [y] * bool(spread)
+        if family_dimension:
+            families.append(y)
         unproven |= index >= len(known)
         found.append(
-            Equilibrium(whole_state(linearisation, y, values), endemic, roots.tolist(), spread)
+            Equilibrium(
+                whole_state(linearisation, y, values), endemic, roots.tolist(), family_dimension
+            )
         )
     # With a line of disease-free states, the proof is that no other kind exists.
     settled = [roots is not None for roots in proofs]
     if (
-        settled[1:]
+        len(settled) > 1
         and system.disease_free_laws
-        and free is not None
-        and _is_linear_if_healthy(system)
+        and disease_free is not None
+        and _is_linear_without_infection(system)
     ):
         settled[0] = True
     complete = bool(proofs) and all(settled) and not unproven
@@ -100,33 +111,30 @@ def list_equilibria(
 
 
 def _in_family(linearisation: Linearisation, y: Floats, member: Floats) -> bool:
-    """Disease-free lines differ if one lacks a species, such as the vectors."""
+    """Whether `y` is in `member`'s family. Disease-free lines differ if one lacks a species."""
     if y[linearisation.infected].any() or member[linearisation.infected].any():
         return bool(y[linearisation.infected].any() and member[linearisation.infected].any())
-    free = {state for law in linearisation.system.disease_free_laws.values() for state in law}
+    in_laws = {state for law in linearisation.system.disease_free_laws.values() for state in law}
     pairs = zip(linearisation.system.states, y, member, strict=True)
-    return all((a == 0) == (b == 0) for state, a, b in pairs if state not in free)
+    return all((a == 0) == (b == 0) for state, a, b in pairs if state not in in_laws)
 
 
-def _is_linear_if_healthy(system: ReducedSystem) -> bool:
-    """Then the disease-free states are one line or plane, and no more."""
-    healthy = [state for state in system.states if state not in system.infected]
-    cured = substitute(system.rhs, dict.fromkeys(system.infected, ZERO))
-    return symbols_in(e for row in jacobian(cured, healthy) for e in row).isdisjoint(healthy)
+def _is_linear_without_infection(system: ReducedSystem) -> bool:
+    """Whether the equations are linear with no infection, so that their roots form one family."""
+    uninfected = [state for state in system.states if state not in system.infected]
+    rhs = substitute(system.rhs, dict.fromkeys(system.infected, ZERO))
+    return symbols_in(e for row in jacobian(rhs, uninfected) for e in row).isdisjoint(uninfected)
 
 
 def whole_state(linearisation: Linearisation, y: Floats, values: Values) -> Numbers:
-    """A counter has a value only at the disease-free state, and only if it stands still there."""
+    """Every state by name. A counter is None, unless it stands still at the disease-free state."""
     system = linearisation.system
     state: Numbers = dict.fromkeys(system.model.states) | linearisation.state(y, values)
-    free = linearisation.disease_free(values) if system.counters else None
-    if free is None or not np.array_equal(y, free):
+    disease_free = linearisation.disease_free(values) if system.counters else None
+    if disease_free is None or not np.array_equal(y, disease_free):
         return state
-    initial = dict(
-        zip(
-            system.initial, map(float, evaluate(list(system.initial.values()), values)), strict=True
-        )
-    )
+    levels = evaluate(list(system.initial.values()), values)
+    initial = dict(zip(system.initial, map(float, levels), strict=True))
     known = {**values, **initial, **linearisation.state(y, values)}
     laws = system.laws_of(system.all_rhs)
     for name in system.counters:
@@ -140,13 +148,13 @@ def whole_state(linearisation: Linearisation, y: Floats, values: Values) -> Numb
 
 
 def state_elasticities(
-    linearisation: Linearisation, equilibrium: Equilibrium, fragile: Sequence[str]
+    linearisation: Linearisation, equilibrium: Equilibrium, balanced: Sequence[str]
 ) -> dict[str, Numbers]:
     """(p/x) dx/dp for each state x that is not zero, by the implicit function theorem."""
     system, model = linearisation.system, linearisation.system.model
     names = list(model.parameters)
     y = np.array([equilibrium.state[state] for state in system.states], float)
-    point = linearisation.named(np.where(y, y, FAINT), model.values)
+    point = linearisation.named(np.where(y, y, TRACE), model.values)
     velocities = relative_steps(names, model.values)
     if not names:
         return {}
@@ -156,12 +164,14 @@ def state_elasticities(
     by_state = dict(zip(system.states, moves, strict=True))
     others = directional_derivatives(list(system.dependent.values()), point, velocities | by_state)
     by_state |= dict(zip(system.dependent, others, strict=True))
-    undefined = {name: None for name in fragile if model.values[name]}
+    undefined = {name: None for name in balanced if model.values[name]}
     found = {}
     for state, level in equilibrium.state.items():
         if level:
             ratios = by_state[state] / level
-            found[state] = numbers(names, np.where(np.abs(ratios) < 1e-11, 0, ratios)) | undefined
+            found[state] = (
+                numbers(names, np.where(np.abs(ratios) < _ROUND_OFF, 0, ratios)) | undefined
+            )
     return found
 
 
@@ -200,4 +210,4 @@ def _sums(laws: Mapping[str, Mapping[str, float]], system: ReducedSystem) -> str
     ordered = [
         {symbol(s): law[s] for s in system.model.states if s in law} for law in laws.values()
     ]
-    return listed(to_text(weighted(law)) for law in ordered)
+    return listed(to_text(weighted_sum(law)) for law in ordered)

@@ -1,4 +1,4 @@
-"""Which formulas to tidy, and a check of each before it is shown."""
+"""Which formulas to factorise, and a check of each before it is shown."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,14 +8,15 @@ import numpy as np
 from episweep_kernels.symbolic.arrays import Values
 from episweep_kernels.symbolic.expression import Expr, call, fold, substitute, symbols_in, walk
 from episweep_kernels.symbolic.interpreter import evaluate
-from sweep.analysis.result import Algebra
+from sweep.analysis.result import ShownFormulas
 from sweep.reproduction.next_generation import NextGeneration
 
 _LONGEST = 400  # operations as printed, where a shared part counts each time
-_LONGEST_UNTIDY = 60
-_MOST_TO_TIDY = 400  # distinct operations
+_LONGEST_UNFACTORISED = 60
+_MOST_TO_FACTORISE = 400  # distinct operations
 _SHORT = 15  # a longer disease-free value stays in F and V as its state's name
 _LARGEST_MATRIX = 12
+_AGREEMENT = 1e-9  # relative: factoring changes round-off, and a wrong formula differs far more
 
 
 class RawFormulas:
@@ -43,20 +44,22 @@ class RawFormulas:
         self.has_branches = self._groups != known
 
     def tasks(self) -> dict[str, tuple[Any, ...]]:
-        small = {k: g for k, g in self._groups.items() if g and len(walk(g)) <= _MOST_TO_TIDY}
-        return {key: ("tidy", group, self._values) for key, group in small.items()}
+        small = {k: g for k, g in self._groups.items() if g and len(walk(g)) <= _MOST_TO_FACTORISE}
+        return {key: ("factorise", group, self._values) for key, group in small.items()}
 
-    def tidied(self, answers: Mapping[str, Any]) -> Algebra:
+    def factorised(self, answers: Mapping[str, Any]) -> ShownFormulas:
+        """The formulas to show: SymPy's `answers` where they check out, and none that is long."""
         shown = {}
         for key, group in self._groups.items():
             pairs = zip(group, answers.get(key, group), strict=True)
             chosen = [new if _agree(old, new, self._values) else old for old, new in pairs]
-            longest = _LONGEST if key in answers else _LONGEST_UNTIDY
+            longest = _LONGEST if key in answers else _LONGEST_UNFACTORISED
             shown[key] = chosen if max(_lengths(chosen), default=0) <= longest else []
         entries, n = shown.get("matrices", []), self._size
         rows = [entries[at : at + n] for at in range(0, len(entries), n)]
         state = dict(zip(self._states, shown.get("state", []), strict=False))
-        return Algebra(next(iter(shown.get("R0", [])), None), state, rows[:n], rows[n:])
+        r0 = shown["R0"][0] if shown.get("R0") else None
+        return ShownFormulas(r0, state, rows[:n], rows[n:])
 
 
 def _present_branch(expressions: Sequence[Expr], values: Values) -> list[Expr]:
@@ -69,12 +72,12 @@ def _present_branch(expressions: Sequence[Expr], values: Values) -> list[Expr]:
 
 
 def _lengths(expressions: Sequence[Expr]) -> list[int]:
-    return fold(expressions, lambda node, args: sum(args) + bool(args))
+    return fold(expressions, lambda node, args: sum(args) + 1 if args else 0)
 
 
 def _agree(old: Expr, new: Expr, values: Mapping[str, float]) -> bool:
-    """At the present values, and at some near them."""
+    """Whether two formulas are equal at the present values, and at some near them."""
     random = np.random.default_rng(0)
     near = {k: values[k] * np.append(random.uniform(0.9, 1, 3), 1) for k in sorted(old.symbols)}
     expected, found = evaluate([old, new], near)
-    return bool(np.all(np.isclose(found, expected, rtol=1e-9, atol=0) | np.isnan(expected)))
+    return bool(np.all(np.isclose(found, expected, rtol=_AGREEMENT, atol=0) | np.isnan(expected)))

@@ -13,7 +13,7 @@ from sweep.common.errors import Unavailable
 from sweep.equilibria.linearisation import Linearisation, crossing_direction
 from sweep.equilibria.reduced import ReducedSystem
 from sweep.model.model import Model
-from sweep.reproduction.critical import Runs, critical_values, r0_for_any
+from sweep.reproduction.critical import RunPositions, critical_values, r0_for_any
 from sweep.reproduction.elasticity import r0_elasticities
 from sweep.reproduction.next_generation import NextGeneration
 
@@ -27,27 +27,32 @@ class R0Sensitivity:
 
 
 def numbers(names: Sequence[str], found: Floats) -> Numbers:
+    """The numbers by name, with None for each that is not finite."""
     return {k: x if np.isfinite(x) else None for k, x in zip(names, found.tolist(), strict=True)}
 
 
 def r0_sensitivity_of(
-    model: Model, r0: NextGeneration, linearisation: Linearisation | None, fragile: Sequence[str]
+    model: Model, r0: NextGeneration, linearisation: Linearisation | None, balanced: Sequence[str]
 ) -> R0Sensitivity:
-    """The formulas at hand hold only for the present values of the `fragile` parameters."""
+    """How each parameter bears on R0.
+
+    A conservation law holds only at the present values of the `balanced` parameters, and so do `r0`
+    and `linearisation`. They are derived again for each of those.
+    """
     names = list(model.parameters)
     elasticity = numbers(names, r0_elasticities(r0, names, model.values))
-    elasticity |= {name: None for name in fragile if model.values[name]}
-    plain = [name for name in names if name in r0.inputs and name not in fragile]
+    elasticity |= {name: None for name in balanced if model.values[name]}
+    plain = [name for name in names if name in r0.inputs and name not in balanced]
     critical = dict.fromkeys(names) | _critical(model, r0, plain)
-    for name in fragile:
+    for name in balanced:
         try:
             critical |= _critical(model, r0_for_any(name, model, {}), [name])
         except Unavailable:
             continue
     found = {name: value for name, value in critical.items() if value is not None}
-    direction = dict.fromkeys(names) | (
-        _directions(linearisation, found, fragile) if linearisation else {}
-    )
+    direction: dict[str, str | None] = dict.fromkeys(names)
+    if linearisation:
+        direction |= _directions(linearisation, found, balanced)
     elsewhere = symbols_in([*r0.disease_free.state.values(), *(e for row in r0.v for e in row)])
     transmission = max(
         found,
@@ -63,31 +68,28 @@ def _critical(model: Model, r0: NextGeneration, names: Sequence[str]) -> Numbers
 
 
 def _r0_at(
-    model: Model, r0: NextGeneration, names: Sequence[str], trial: Floats, runs: Runs
+    model: Model, r0: NextGeneration, names: Sequence[str], trial: Floats, runs: RunPositions
 ) -> Floats:
-    """Each run changes another parameter."""
+    """R0 where run i has the parameter `names[i]` at its trial value."""
     changed = {k: np.where(runs == at, trial, model.values[k]) for at, k in enumerate(names)}
     return r0.interpret({**model.values, **changed}, runs.size)
 
 
 def _directions(
-    linearisation: Linearisation, critical: Mapping[str, float], fragile: Sequence[str]
+    linearisation: Linearisation, critical: Mapping[str, float], balanced: Sequence[str]
 ) -> dict[str, str | None]:
     model = linearisation.system.model
     # A reduced system leaves out the terms of parameters that are zero.
     zeros = {
-        k: np.asarray(x) for k, x in critical.items() if not model.values[k] and k not in fragile
+        k: np.asarray(x) for k, x in critical.items() if not model.values[k] and k not in balanced
     }
     with_zeros = Linearisation(ReducedSystem(model, zeros)) if zeros else linearisation
     found = {}
     for name, value in critical.items():
         there = model.with_values({name: value})
-        own = (
-            Linearisation(ReducedSystem(there))
-            if name in fragile
-            else with_zeros
-            if name in zeros
-            else linearisation
-        )
+        if name in balanced:
+            own = Linearisation(ReducedSystem(there))
+        else:
+            own = with_zeros if name in zeros else linearisation
         found[name] = crossing_direction(own, there.values)
     return found

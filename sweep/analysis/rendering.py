@@ -30,18 +30,18 @@ class MatrixBlock(NamedTuple):
     rows: Sequence[Sequence[Cell]]
 
 
-class Equal(NamedTuple):
+class EquationBlock(NamedTuple):
     rows: Sequence[Sequence[Cell]]  # in each, the cells are all equal
 
 
-Block: TypeAlias = Heading | TableBlock | MatrixBlock | Equal | str
+Block: TypeAlias = Heading | TableBlock | MatrixBlock | EquationBlock | str
 
 
 def _blocks(result: Findings) -> Iterator[Block]:
     formulas = result.formulas
     if result.R0 is not None:
         yield Heading("Basic reproduction number")
-        yield Equal([_chain(_R0, formulas.r0, result.R0)])
+        yield EquationBlock([_chain(_R0, formulas.r0, result.R0)])
     if result.disease_free:
         yield Heading("Disease-free state")
         states = {k: x for k, x in result.disease_free.items() if k not in result.model.infected}
@@ -50,7 +50,7 @@ def _blocks(result: Findings) -> Iterator[Block]:
             for k, x in states.items()
             if x is not None
         ]
-        yield Equal(rows) if rows else "Every state is 0."
+        yield EquationBlock(rows) if rows else "Every state is 0."
     if result.F and result.V:
         yield Heading(
             f"New infections F and transitions V, over {', '.join(result.model.infected)}"
@@ -72,12 +72,12 @@ def _blocks(result: Findings) -> Iterator[Block]:
         yield Heading(
             f"Elasticities of the {'endemic state' if result.model.infected else 'equilibrium'}"
         )
-        for states_ in _in_parts(list(result.endemic_elasticity)):
-            columns = [result.endemic_elasticity[state] for state in states_]
+        for part in _in_parts(list(result.endemic_elasticity)):
+            columns = [result.endemic_elasticity[state] for state in part]
             body = [
                 [symbol(k), *(column[k] for column in columns)] for k in result.model.parameters
             ]
-            yield TableBlock([["parameter", *map(symbol, states_)], *body])
+            yield TableBlock([["parameter", *map(symbol, part)], *body])
     if result.notes or result.warnings:
         yield Heading("Notes")
         yield from (f"Warning: {warning}" for warning in result.warnings)
@@ -119,19 +119,24 @@ def _parameters(result: Findings) -> TableBlock:
     return TableBlock(rows if any(result.direction.values()) else [row[:-1] for row in rows])
 
 
+def _sign(value: float) -> str:
+    return "+" if value > 0 else "-"
+
+
 def _text(cell: Cell) -> str:
     if isinstance(cell, complex):
-        return _text(cell.real) + (
-            f" {'-+'[cell.imag > 0]} {abs(cell.imag):.7g}i" if cell.imag else ""
-        )
+        imaginary = f" {_sign(cell.imag)} {abs(cell.imag):.7g}i"
+        return _text(cell.real) + (imaginary if cell.imag else "")
     if isinstance(cell, Expr):
         return to_text(cell)
-    return "-" if cell is None else cell if isinstance(cell, str) else f"{cell:.7g}"
+    if cell is None:
+        return "-"
+    return cell if isinstance(cell, str) else f"{cell:.7g}"
 
 
 def _math(cell: Cell) -> str:
     if isinstance(cell, complex):
-        imaginary = rf" {'-+'[cell.imag > 0]} {number_latex(abs(cell.imag))} \, i"
+        imaginary = rf" {_sign(cell.imag)} {number_latex(abs(cell.imag))} \, i"
         return number_latex(cell.real) + (imaginary if cell.imag else "")
     if isinstance(cell, Expr):
         return to_latex(cell)
@@ -151,8 +156,10 @@ def as_text(result: Findings) -> str:
     for block in _blocks(result):
         match block:
             case Heading(text):
-                lines += [""] * bool(lines[-1]) + textwrap.wrap(text, _WIDTH)
-            case Equal(rows):
+                if lines[-1]:
+                    lines.append("")
+                lines += textwrap.wrap(text, _WIDTH)
+            case EquationBlock(rows):
                 lines += ["  " + " = ".join(map(_text, row)) for row in rows]
             case MatrixBlock(name, rows):
                 lines += [f"  {name} =", *(f"  {line}" for line in columns_text(rows))]
@@ -163,9 +170,9 @@ def as_text(result: Findings) -> str:
     return "\n".join(lines).rstrip()
 
 
-def _display(block: TableBlock | MatrixBlock | Equal) -> str:
+def _display(block: TableBlock | MatrixBlock | EquationBlock) -> str:
     rows = [[_math(cell) for cell in row] for row in block.rows]
-    if isinstance(block, Equal):
+    if isinstance(block, EquationBlock):
         return rows_latex("aligned", [(row[0], " = ".join(["", *row[1:]]).strip()) for row in rows])
     if isinstance(block, MatrixBlock):  # pmatrix stops at ten columns
         return rf"{block.name} = \left({rows_latex('array', rows, 'c' * len(rows))}\right)"
@@ -192,9 +199,8 @@ def as_latex(result: Findings) -> str:
 def as_markdown(result: Findings) -> str:
     def plain(text: str) -> str:
         escaped = re.sub(r"[^\w\s.,:=/+-]|_", lambda m: f"&#{ord(m[0])};", " ".join(text.split()))
-        return escaped.replace(
-            "&#36;", "<span>&#36;</span>"
-        )  # MathJax pairs dollars in one element
+        # MathJax pairs dollars within one element.
+        return escaped.replace("&#36;", "<span>&#36;</span>")
 
     parts = [f"### {plain(result.model.name)}", f"$$\n{lines_latex(result.model.typeset())}\n$$"]
     for block in _blocks(result):
@@ -206,7 +212,26 @@ def as_markdown(result: Findings) -> str:
 
 
 class Analysis(Findings):
-    """What `sweep.analyze` returns. It prints as text, and is typeset in a notebook."""
+    """What `sweep.analyze` returns. It prints as text, and is typeset in a notebook.
+
+    What could not be computed is None or empty, and `notes` says why.
+
+    Attributes:
+        model: The model, at the values that were analysed.
+        R0: The basic reproduction number.
+        R0_expression: Its formula, as text.
+        disease_free: The state at which R0 is taken.
+        F: The matrix of new infections there, in the order of `model.infected`.
+        V: The matrix of transitions there.
+        equilibria: Each equilibrium, with its stability.
+        complete: Whether that list is proven complete.
+        elasticity: (p/R0) dR0/dp for each parameter p.
+        endemic_elasticity: (p/x) dx/dp at the endemic equilibrium, by state and then parameter.
+        critical: The value of each parameter at which R0 = 1, the others fixed.
+        direction: "forward" or "backward": the bifurcation at each critical value.
+        notes: What was assumed, and what could not be computed.
+        warnings: Why R0 < 1 may not be enough to end the disease.
+    """
 
     def to_latex(self) -> str:
         """The whole analysis, for the body of a document that uses amsmath."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -14,40 +15,58 @@ Numbers = dict[str, float | None]  # None where there is no such number
 
 @dataclass(frozen=True)
 class Equilibrium:
-    state: Numbers  # None for a counter
-    endemic: bool | None  # None if the model names no infected
-    eigenvalues: list[complex]  # largest real part first
-    dimension: int = 0  # 1 for a point on a line of equilibria
+    """A state at which the model is at rest, and its stability.
+
+    Attributes:
+        state: The value of each state. None for a counter, which need not come to rest.
+        endemic: Whether anyone is infected. None if the model names no infected states.
+        eigenvalues: Those of the Jacobian, largest real part first.
+        dimension: 0 for an isolated equilibrium, 1 for a point on a line of them, and so on.
+    """
+
+    state: Numbers
+    endemic: bool | None
+    eigenvalues: list[complex]
+    dimension: int = 0
 
     @property
     def verdict(self) -> str:
-        """Neutral is stable across a line of equilibria. Undecided needs more than eigenvalues."""
+        """The stability in a word: "stable", "unstable", "neutral" or "undecided".
+
+        A neutral point lies on a line of equilibria, and is stable across it. An undecided one has
+        another eigenvalue with a real part of zero, as at R0 = 1.
+        """
         if any(root.real > 0 for root in self.eigenvalues):
             return "unstable"
-        level = sum(not root.real < 0 for root in self.eigenvalues)
-        return "stable" if not level else "neutral" if level == self.dimension else "undecided"
+        undamped = sum(not root.real < 0 for root in self.eigenvalues)
+        if not undamped:
+            return "stable"
+        return "neutral" if undamped == self.dimension else "undecided"
 
     @property
     def stable(self) -> bool | None:
+        """Whether the equilibrium is stable. None if the verdict is neutral or undecided."""
         return {"stable": True, "unstable": False}.get(self.verdict)
 
     @property
     def kind(self) -> str:
+        """One of "endemic" and "disease-free", or "equilibrium" if no infected are named."""
         return {True: "endemic", False: "disease-free", None: "equilibrium"}[self.endemic]
 
     def to_dict(self) -> dict[str, Any]:
+        """The equilibrium as plain values, with each eigenvalue as [real, imaginary]."""
         return {
             "state": dict(self.state),
             "endemic": self.endemic,
             "stable": self.stable,
             "verdict": self.verdict,
             "dimension": self.dimension,
-            "eigenvalues": [[z.real, z.imag] for z in self.eigenvalues if abs(z) >= 0],
+            "eigenvalues": [[z.real, z.imag] for z in self.eigenvalues if not math.isnan(abs(z))],
         }
 
 
 @dataclass(frozen=True)
-class Algebra:
+class ShownFormulas:
     """Formulas of the parameters. Each is missing where it would be too long to read."""
 
     r0: Expr | None = None
@@ -75,10 +94,11 @@ class Findings:
     direction: dict[str, str | None] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    formulas: Algebra = field(default_factory=Algebra)
+    formulas: ShownFormulas = field(default_factory=ShownFormulas)
 
     @property
     def R0_expression(self) -> str | None:
+        """R0's formula as text. None if there is none, or if it is too long to read."""
         return to_text(self.formulas.r0) if self.formulas.r0 else None
 
     def to_dict(self) -> dict[str, Any]:

@@ -47,14 +47,22 @@ def _study(
     result: Findings, r0: NextGeneration | None, linearisation: Linearisation | None
 ) -> Findings:
     model = result.model
-    free = (linearisation and linearisation.system.disease_free) or (r0 and r0.disease_free)
-    healthy = {k: e for k, e in free.state.items() if k not in model.infected} if free else {}
-    raw = r0 and RawFormulas(r0, healthy, model.values)
+    disease_free = linearisation.system.disease_free if linearisation else None
+    if disease_free is None and r0:
+        disease_free = r0.disease_free
+    uninfected = (
+        {k: e for k, e in disease_free.state.items() if k not in model.infected}
+        if disease_free
+        else {}
+    )
+    raw = RawFormulas(r0, uninfected, model.values) if r0 else None
     proofs = proof_tasks(linearisation.system) if linearisation else {}
     tasks = (raw.tasks() if raw else {}) | proofs
-    fragile = linearisation.system.balancing(list(model.parameters)) if linearisation else []
+    balanced = (
+        linearisation.system.balanced_parameters(list(model.parameters)) if linearisation else []
+    )
     with algebra.started(tasks) as wait:
-        threshold = r0 and r0_sensitivity_of(model, r0, linearisation, fragile)
+        sensitivity = r0_sensitivity_of(model, r0, linearisation, balanced) if r0 else None
         searched = search(linearisation, model.values) if linearisation else []
         answers = wait()
     if linearisation:
@@ -62,11 +70,11 @@ def _study(
             linearisation, searched, [answers.get(k) for k in proofs]
         )
         result = _with_equilibria(
-            replace(result, equilibria=equilibria, complete=complete), linearisation, fragile
+            replace(result, equilibria=equilibria, complete=complete), linearisation, balanced
         )
-    if r0 and raw and threshold:
-        result = _with_threshold(_with_r0(result, r0), threshold)
-        result = replace(result, formulas=raw.tidied(answers))
+    if r0 and raw and sensitivity:
+        result = _with_sensitivity(_with_r0(result, r0), sensitivity)
+        result = replace(result, formulas=raw.factorised(answers))
         shown = [
             result.formulas.r0,
             *(e for row in result.formulas.f + result.formulas.v for e in row),
@@ -75,16 +83,16 @@ def _study(
             result.notes.append(f"The formulas take {listed(named)} at the disease-free state.")
         if raw.has_branches:
             result.notes.append("The formulas are for the side of each condition that holds now.")
-    if balanced := [name for name in fragile if model.values[name]]:
+    if nonzero := [name for name in balanced if model.values[name]]:
         result.notes.append(
-            f"A total is conserved only at these values of {listed(balanced)}, so they have no "
+            f"A total is conserved only at these values of {listed(nonzero)}, so they have no "
             "elasticity. If two rates are equal by design, give them one name."
         )
     return result
 
 
 def _with_equilibria(
-    result: Findings, linearisation: Linearisation, fragile: Sequence[str]
+    result: Findings, linearisation: Linearisation, balanced: Sequence[str]
 ) -> Findings:
     notes = result.notes + structure_notes(linearisation.system, result.equilibria)
     if linearisation.disease_free(result.model.values) is not None:
@@ -103,7 +111,7 @@ def _with_equilibria(
         number = result.equilibria.index(chosen) + 1
         notes.append(f"The endemic elasticities are those of equilibrium {number}.")
     return replace(
-        result, notes=notes, endemic_elasticity=state_elasticities(linearisation, chosen, fragile)
+        result, notes=notes, endemic_elasticity=state_elasticities(linearisation, chosen, balanced)
     )
 
 
@@ -126,12 +134,14 @@ def _with_r0(result: Findings, r0: NextGeneration) -> Findings:
     )
 
 
-def _with_threshold(result: Findings, threshold: R0Sensitivity) -> Findings:
-    backward = [name for name, direction in threshold.direction.items() if direction == "backward"]
+def _with_sensitivity(result: Findings, sensitivity: R0Sensitivity) -> Findings:
+    backward = [
+        name for name, direction in sensitivity.direction.items() if direction == "backward"
+    ]
     persists = any(e.endemic and e.stable for e in result.equilibria) and (result.R0 or 0) < 1
     notes, warnings = list(result.notes), []
-    if threshold.transmission in backward:
-        where = f"{threshold.transmission} = {threshold.critical[threshold.transmission]:.6g}"
+    if sensitivity.transmission in backward:
+        where = f"{sensitivity.transmission} = {sensitivity.critical[sensitivity.transmission]:.6g}"
         now = ", and one is stable at these values" if persists else ""
         warnings.append(
             f"the bifurcation at {where} is backward: endemic states exist below the threshold"
@@ -143,9 +153,9 @@ def _with_threshold(result: Findings, threshold: R0Sensitivity) -> Findings:
         notes.append(f"The crossing in {listed(backward)} is backward: there, {_NOT_ENOUGH}.")
     return replace(
         result,
-        elasticity=threshold.elasticity,
-        critical=threshold.critical,
-        direction=threshold.direction,
+        elasticity=sensitivity.elasticity,
+        critical=sensitivity.critical,
+        direction=sensitivity.direction,
         notes=notes,
         warnings=warnings,
     )

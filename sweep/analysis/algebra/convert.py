@@ -28,7 +28,7 @@ def exact(value: float) -> Any:
 
 
 def to_sympy(expressions: Sequence[Expr], symbols: Mapping[str, Any]) -> list[Any]:
-    """Raises KeyError at a comparison."""
+    """Our expressions as SymPy's. Raises KeyError at a comparison."""
 
     def visit(node: Expr, args: list[Any]) -> Any:
         if node.args:
@@ -39,7 +39,7 @@ def to_sympy(expressions: Sequence[Expr], symbols: Mapping[str, Any]) -> list[An
 
 
 def from_sympy(value: Any, point: Mapping[Any, Any]) -> Expr:
-    """Each factor is written with the sign that makes it positive at `point`: 1 - p, not p - 1."""
+    """SymPy's expression as ours, each factor positive at `point`: 1 - p, not p - 1."""
     if value.is_Symbol:
         return symbol(value.name)
     if value.is_Number:
@@ -61,11 +61,11 @@ def is_negative(value: Any, point: Mapping[Any, Any]) -> bool:
 
 
 def _quotient(value: Any, point: Mapping[Any, Any]) -> Expr:
-    """Above and below one line, with all square roots under one sign."""
+    """A product of powers as one fraction, with all square roots under one sign."""
     weight, rest = value.as_coeff_Mul()
     is_short = weight.q <= 100 and abs(weight.p) < 1000
-    above = [number(abs(weight.p) if is_short else abs(float(weight)))]
-    below, under_root = [number(weight.q if is_short else 1)], []
+    numerator = [number(abs(weight.p) if is_short else abs(float(weight)))]
+    denominator, under_root = [number(weight.q if is_short else 1)], []
     for factor in sorted(rest.as_ordered_factors(), key=lambda f: not f.as_base_exp()[0].is_Atom):
         base, power = factor.args if factor.is_Pow else (factor, sympy.S.One)
         if base.is_Add and power.is_Integer and is_negative(base, point):
@@ -73,9 +73,9 @@ def _quotient(value: Any, point: Mapping[Any, Any]) -> Expr:
         if power.is_Rational and power.q == 2:
             under_root.append(base ** (2 * power))
         elif power.could_extract_minus_sign():
-            below.append(from_sympy(base, point) ** from_sympy(-power, point))
+            denominator.append(from_sympy(base, point) ** from_sympy(-power, point))
         else:
-            above.append(from_sympy(base, point) ** from_sympy(power, point))
+            numerator.append(from_sympy(base, point) ** from_sympy(power, point))
     root = [call("sqrt", from_sympy(sympy.Mul(*under_root), point))] if under_root else []
-    size = product(above + root) / product(below)
+    size = product(numerator + root) / product(denominator)
     return size if weight > 0 else -size

@@ -11,8 +11,8 @@ from sweep.analysis.algebra.convert import exact, from_sympy, is_negative, to_sy
 _LONGEST_FACTORED = 60  # multiplying out more takes seconds, and gives nothing shorter
 
 
-def tidy(expressions: Sequence[Expr], values: Mapping[str, float]) -> list[Expr]:
-    """Equal formulas, wherever the values and the factors have the signs that they have here."""
+def factorise(expressions: Sequence[Expr], values: Mapping[str, float]) -> list[Expr]:
+    """Factorise formulas. The results hold while values and factors keep their present signs."""
     # As fractions, long decimals would multiply into integers of forty digits.
     long = [node for node in walk(expressions) if len(repr(node.value)) > 8]
     hidden = {f"#{at}": node for at, node in enumerate(long)}
@@ -23,12 +23,12 @@ def tidy(expressions: Sequence[Expr], values: Mapping[str, float]) -> list[Expr]
         for name in symbols_in(expressions)
     }
     point = {own: exact(values[name]) for name, own in symbols.items()}
-    tidied = [from_sympy(_shortest(e, point), point) for e in to_sympy(expressions, symbols)]
-    return substitute(tidied, hidden)
+    factorised = [from_sympy(_shortest(e, point), point) for e in to_sympy(expressions, symbols)]
+    return substitute(factorised, hidden)
 
 
 def _shortest(value: Any, point: Mapping[Any, Any]) -> Any:
-    """From the inside out, each part factored where that does not make it much longer."""
+    """Factorise each part, from the inside out, where that does not make it longer."""
     if value.is_Atom:
         return value
     value = value.func(*(_shortest(part, point) for part in value.args))
@@ -42,7 +42,7 @@ def _shortest(value: Any, point: Mapping[Any, Any]) -> Any:
 
 
 def _length(value: Any) -> int:
-    """Counts each name and number, and a fraction within a fraction as three more."""
+    """A formula's length: each name and number counts 1, and each nested fraction 3 more."""
     nested = sum(
         sympy.denom(term) != 1
         for part in sympy.preorder_traversal(value)

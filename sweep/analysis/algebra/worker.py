@@ -7,11 +7,11 @@ import signal
 import sys
 from typing import Any
 
-from sweep.analysis.algebra.factoring import tidy
+from sweep.analysis.algebra.factoring import factorise
 from sweep.analysis.algebra.roots import all_roots
 
-_SHARE = 0.4
-TASKS = {"tidy": tidy, "all_roots": all_roots}
+_SHARE = 0.4  # of the whole time, for one task
+TASKS = {"factorise": factorise, "all_roots": all_roots}
 
 
 def _give_up(*details: Any) -> None:
@@ -19,7 +19,7 @@ def _give_up(*details: Any) -> None:
 
 
 def _allow(seconds: float) -> None:
-    """So that one hard task leaves time for the others. 0 lifts the limit. Windows has none."""
+    """Limit the time of one task, to leave some for the others. 0 lifts it. Windows has none."""
     if hasattr(signal, "setitimer"):
         signal.signal(signal.SIGALRM, _give_up)
         signal.setitimer(signal.ITIMER_REAL, seconds)

@@ -13,15 +13,31 @@ _MOST_SHOWN = 7
 
 @dataclass(frozen=True)
 class Point:
-    kind: str  # transcritical, fold, hopf, branch or corner
+    """A special point of a branch, at which stability changes.
+
+    Attributes:
+        kind: "transcritical", "fold", "hopf", "branch" or "corner".
+        value: The parameter's value.
+        state: The equilibrium there.
+        period: At a Hopf point, the period of the oscillation that starts there.
+    """
+
+    kind: str
     value: float
     state: dict[str, float]
-    period: float | None = None  # of the oscillation that starts at a Hopf point
+    period: float | None = None
 
 
 @dataclass(frozen=True)
 class Branch:
-    """Lists with one item for each point along the branch."""
+    """A curve of equilibria. Each list has one item for each point along it.
+
+    Attributes:
+        endemic: Whether anyone is infected on it. None if the model names no infected states.
+        value: The parameter's values.
+        stable: Whether each point is stable.
+        state: The values of each state.
+    """
 
     endemic: bool | None
     value: list[float]
@@ -31,7 +47,18 @@ class Branch:
 
 @dataclass(frozen=True, repr=False)
 class Bifurcation:
-    """Each key of `to_dict` is an attribute too. `sweep.plot` draws the diagram."""
+    """What `sweep.bifurcation` returns. It prints as text, and `sweep.plot` draws the diagram.
+
+    Attributes:
+        model: The model that was analysed.
+        parameter: The name of the parameter that was varied.
+        low: The lower end of its range.
+        high: The upper end of its range.
+        direction: "forward" or "backward": the bifurcation at R0 = 1. None if it is unknown.
+        points: The special points, such as folds and Hopf points.
+        branches: The curves of equilibria.
+        notes: What was assumed, and what could not be computed.
+    """
 
     attrs: ClassVar[dict[str, str]] = {"content": "bifurcation"}
 
@@ -63,18 +90,17 @@ class Bifurcation:
         if self.direction:
             lines.append(f"The crossing at R0 = 1 is {self.direction}.")
         lines += ["", "Special points", *self._points(), "", "Branches", *self._stretches()]
-        return "\n".join(
-            lines + (["", "Notes"] if self.notes else []) + [f"  {note}" for note in self.notes]
-        )
+        if self.notes:
+            lines += ["", "Notes", *(f"  {note}" for note in self.notes)]
+        return "\n".join(lines)
 
     def _points(self) -> list[str]:
         if not self.points:
             return ["  None in this range."]
         states = list(self.points[0].state)
         if len(states) > _MOST_SHOWN:
-            states = sorted(states, key=lambda state: state not in self.model.infected)[
-                :_MOST_SHOWN
-            ]
+            states.sort(key=lambda state: state not in self.model.infected)
+            states = states[:_MOST_SHOWN]
         rows: list[list[Cell]] = [["kind", symbol(self.parameter), *map(symbol, states), "period"]]
         rows += [[p.kind, p.value, *(p.state[s] for s in states), p.period] for p in self.points]
         return columns_text(rows if any(p.period for p in self.points) else [r[:-1] for r in rows])

@@ -5,17 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.analysis.continuation.curve import Axis, Space
+from sweep.analysis.continuation.curve import Axis, ScaledSystem
 from sweep.analysis.continuation.diagram import Diagram
 from sweep.analysis.continuation.result import Bifurcation, Branch, Point
-from sweep.analysis.continuation.special_points import Mark
+from sweep.analysis.continuation.special_points import ClassifiedPoint
 from sweep.common.errors import Place, Unavailable
 from sweep.equilibria.linearisation import Linearisation, crossing_direction
 from sweep.equilibria.probes import POINTS
 from sweep.equilibria.reduced import ReducedSystem
 from sweep.model.model import Model
-from sweep.reproduction.critical import critical_values
+from sweep.reproduction.critical import RunPositions, critical_values
 from sweep.reproduction.next_generation import NextGeneration
+
+_SAME_POINT = 1e-5  # a scaled distance: more than the error in locating one point twice
+_BELOW_THRESHOLD = 1e-6  # a forward branch ends at R0 = 1, which is known only to some digits
 
 
 def follow_equilibria(model: Model, axis: Axis) -> Bifurcation:
@@ -29,9 +32,11 @@ def follow_equilibria(model: Model, axis: Axis) -> Bifurcation:
             f"there are no equilibria: {reason.problem}", reason.remedy
         ) from None
     diagram = Diagram(linearisation, axis)
-    space, notes = diagram.space, list(dict.fromkeys(diagram.notes))
-    points = _points(space, [mark for branch in diagram.branches for mark in branch if mark.kind])
-    branches = [_branch(space, branch) for branch in diagram.branches]
+    scaled, notes = diagram.scaled, list(dict.fromkeys(diagram.notes))
+    points = _points(
+        scaled, [point for branch in diagram.branches for point in branch if point.kind]
+    )
+    branches = [_branch(scaled, branch) for branch in diagram.branches]
     direction = None
     try:
         r0 = NextGeneration(model, varied)
@@ -51,32 +56,32 @@ def follow_equilibria(model: Model, axis: Axis) -> Bifurcation:
     return Bifurcation(model, axis.name, axis.low, axis.high, direction, points, branches, notes)
 
 
-def _points(space: Space, marks: Sequence[Mark]) -> list[Point]:
-    """Where two branches cross, both have a mark."""
-    kept: list[Mark] = []
-    for mark in sorted(marks, key=lambda mark: mark.kind == "branch"):
-        same = (m for m in kept if mark.kind in (m.kind, "branch"))
-        if not any(np.abs(mark.u - other.u).max() < 1e-5 for other in same):
-            kept.append(mark)
+def _points(scaled: ScaledSystem, found: Sequence[ClassifiedPoint]) -> list[Point]:
+    """The special points in order. One where two branches cross is listed once."""
+    kept: list[ClassifiedPoint] = []
+    for point in sorted(found, key=lambda point: point.kind == "branch"):
+        same = (m for m in kept if point.kind in (m.kind, "branch"))
+        if not any(np.abs(point.u - other.u).max() < _SAME_POINT for other in same):
+            kept.append(point)
     return [
         Point(
-            mark.kind,
-            space.axis.value(mark.u[-1]),
-            space.linearisation.state(*space.point(mark.u)),
-            2 * np.pi / mark.frequency if mark.frequency else None,
+            point.kind,
+            scaled.axis.value(point.u[-1]),
+            scaled.linearisation.state(*scaled.point(point.u)),
+            2 * np.pi / point.frequency if point.frequency else None,
         )
-        for mark in sorted(kept, key=lambda mark: mark.u[-1])
+        for point in sorted(kept, key=lambda point: point.u[-1])
     ]
 
 
-def _branch(space: Space, marks: Sequence[Mark]) -> Branch:
-    marks = marks if marks[0].u[-1] <= marks[-1].u[-1] else marks[::-1]
-    states = [space.linearisation.state(*space.point(mark.u)) for mark in marks]
-    infected = space.linearisation.system.model.infected
+def _branch(scaled: ScaledSystem, found: Sequence[ClassifiedPoint]) -> Branch:
+    found = found if found[0].u[-1] <= found[-1].u[-1] else found[::-1]
+    states = [scaled.linearisation.state(*scaled.point(point.u)) for point in found]
+    infected = scaled.linearisation.system.model.infected
     return Branch(
         any(state.get(name) for state in states for name in infected) if infected else None,
-        [space.axis.value(mark.u[-1]) for mark in marks],
-        [mark.stable for mark in marks],
+        [scaled.axis.value(point.u[-1]) for point in found],
+        [point.stable for point in found],
         {name: [state[name] for state in states] for name in states[0]},
     )
 
@@ -86,12 +91,12 @@ def _critical(
 ) -> float | None:
     """Where R0 = 1: inside the range if it can be, and otherwise near it."""
 
-    def r0_at(trial: Floats, runs: Floats) -> Floats:
+    def r0_at(trial: Floats, runs: RunPositions) -> Floats:
         return r0.interpret({**model.values, axis.name: trial}, runs.size)
 
     crossings = [point.value for point in points if point.kind == "transcritical"]
-    initial = np.array([*crossings, *map(axis.value, (0.5, 0, 1))])
-    roots = [x for x in critical_values(r0_at, initial)[0].tolist() if np.isfinite(x)]  # type: ignore[arg-type]
+    guesses = np.array([*crossings, *map(axis.value, (0.5, 0, 1))])
+    roots = [x for x in critical_values(r0_at, guesses)[0].tolist() if np.isfinite(x)]
     return min(roots, key=lambda root: not axis.low <= root <= axis.high, default=None)
 
 
@@ -103,7 +108,7 @@ def _add_line(
     branches: list[Branch],
     points: list[Point],
 ) -> None:
-    """A line of disease-free states is no curve to follow, so take the point that R0 refers to."""
+    """Add a branch for a line of disease-free states: the point of it at which R0 is taken."""
     inside = [critical] if critical is not None and axis.low <= critical <= axis.high else []
     levels, stable, states = [], [], []
     for level in sorted([*map(axis.value, np.linspace(0, 1, 51).tolist()), *inside]):
@@ -112,7 +117,8 @@ def _add_line(
             levels.append(level)
             stable.append(bool(level in inside or r0.interpret(values, 1)[0] <= 1))
             states.append(linearisation.state(y, values))
-            points += [Point("transcritical", level, states[-1])] * (level in inside)
+            if level in inside:
+                points.append(Point("transcritical", level, states[-1]))
     if states:
         branches.insert(
             0, Branch(False, levels, stable, {k: [s[k] for s in states] for k in states[0]})
@@ -120,10 +126,13 @@ def _add_line(
 
 
 def _persists(r0: NextGeneration, model: Model, axis: Axis, branches: Sequence[Branch]) -> bool:
+    """Whether an endemic branch reaches into R0 < 1."""
     levels = np.array([value for branch in branches if branch.endemic for value in branch.value])
     return bool(
         levels.size
-        and (r0.interpret({**model.values, axis.name: levels}, levels.size) < 1 - 1e-6).any()
+        and (
+            r0.interpret({**model.values, axis.name: levels}, levels.size) < 1 - _BELOW_THRESHOLD
+        ).any()
     )
 
 
