@@ -6,7 +6,8 @@ import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-_SHOWN_WIDTH = 100
+_SHOWN_WIDTH = 100  # characters of a faulty line
+_LEAST_SIMILARITY = 0.66  # just admits one wrong letter in a name of three
 
 
 class SweepError(Exception):
@@ -43,9 +44,11 @@ class Place:
     length: int = 0
 
     def error(self, problem: str, remedy: str = "") -> InputError:
+        """An error that shows this place, for the caller to raise."""
         lines = [f"{self.label}: {problem}" if self.label else problem]
         if self.line.strip():
-            first = max(0, self.column - _SHOWN_WIDTH // 2) if self.line[_SHOWN_WIDTH:] else 0
+            is_long = len(self.line) > _SHOWN_WIDTH
+            first = max(0, self.column - _SHOWN_WIDTH // 2) if is_long else 0
             shown = self.line[first : first + _SHOWN_WIDTH]
             lines.append("  " + "".join(c if c.isprintable() else " " for c in shown).rstrip())
             if self.length:
@@ -59,7 +62,7 @@ class Place:
 def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
     """A "did you mean" if a known name is near, followed by the other remedy."""
     by_lowercase = {candidate.lower(): candidate for candidate in known}
-    near = difflib.get_close_matches(name.lower(), by_lowercase, n=1, cutoff=0.66)
+    near = difflib.get_close_matches(name.lower(), by_lowercase, n=1, cutoff=_LEAST_SIMILARITY)
     if not near:
         return otherwise
     advice = f'Did you mean "{by_lowercase[near[0]]}"?'
@@ -69,6 +72,7 @@ def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
 
 
 def listed(names: Iterable[object], last: str = "and") -> str:
+    """Join names as in "a, b and c". No names give "none"."""
     *rest, final = [str(name) for name in names] or ["none"]
     return f"{', '.join(rest)} {last} {final}" if rest else final
 
@@ -79,7 +83,7 @@ def install_advice(extra: str) -> str:
 
 @contextlib.contextmanager
 def sparing_the_runs(step: str, notes: list[str]) -> Iterator[None]:
-    """Hours of runs must reach the caller, whatever goes wrong in what is made of them."""
+    """Turn a failure of `step` into a note, so that hours of runs still reach the caller."""
     try:
         yield
     except Exception as error:  # noqa: BLE001

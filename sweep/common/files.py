@@ -20,7 +20,7 @@ HDF5_LOCK = threading.RLock()  # the library is not thread-safe, even across fil
 
 
 def check_writable(paths: Iterable[Path], *, overwrite: bool) -> None:
-    """Before any work: nothing will be lost, and the files can be made."""
+    """Check, before any work, that these files can be made and that nothing will be lost."""
     for path in paths:
         if os.path.isdir(path):
             raise Place(str(path)).error("this is a folder", "Choose another name.")
@@ -75,7 +75,7 @@ def write_dataset(dataset: "xr.Dataset", path: Path) -> None:
 
 
 def open_dataset(path: Path) -> "xr.Dataset":
-    """Values are read when they are used. Close it, as with `with`."""
+    """Open a netCDF file, whose values are read when they are used. The caller closes it."""
     import xarray as xr
 
     if not os.path.isfile(path):
@@ -86,5 +86,5 @@ def open_dataset(path: Path) -> "xr.Dataset":
     except (OSError, ValueError) as error:
         raise Place(str(path)).error(
             f"cannot read this as a netCDF file: {getattr(error, 'strerror', None) or error}",
-            "Give a file that sweep run wrote, such as results/NAME/sweep.nc.",
+            f"Give a file that sweep run wrote, such as results/NAME/{SWEEP_FILE}.",
         ) from None

@@ -6,7 +6,7 @@ from tqdm import tqdm
 
 
 def say(message: str) -> None:
-    """On standard error, above any progress bar."""
+    """Print a message on standard error, above any progress bar."""
     tqdm.write(message, file=sys.stderr)
 
 
@@ -25,7 +25,7 @@ def _in_units(value: float, units: dict[str, float]) -> str:
 
 
 def percent(share: float) -> str:
-    """Never 0% or 100% unless it is exactly so."""
+    """A share as a percentage, which is never 0% or 100% unless it is exactly so."""
     if 0 < share < 0.001 or 0.999 < share < 1:
         return "under 0.1%" if share < 0.5 else "over 99.9%"
     return f"{100 * share:.1f}%"
