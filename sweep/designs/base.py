@@ -24,6 +24,8 @@ DEFAULT_RUNS = 1024
 
 @dataclass(frozen=True)
 class Design(ABC):
+    """The runs of a sweep. What `n` counts depends on the design: runs, blocks or levels."""
+
     extends: ClassVar[bool] = False  # whether it begins with the runs of every lower n
     is_ordered: ClassVar[bool] = False  # whether runs that follow each other may be alike
     inputs: VariedInputs
@@ -33,6 +35,7 @@ class Design(ABC):
 
     @classmethod
     def read(cls, field: Field, inputs: VariedInputs) -> Self:
+        """Make the design from its [design] table."""
         field.table("kind", "n", "seed")
         return cls(inputs, field["n"].integer(1, limits.RUNS, DEFAULT_RUNS), read_seed(field))
 
@@ -55,6 +58,7 @@ class Design(ABC):
         """Each input's value in each of these runs."""
 
     def from_unit_cube(self, points: Iterable[Floats]) -> dict[str, Floats]:
+        """Map one array of coordinates for each input through that input's quantile function."""
         pairs = zip(self.inputs.items(), points, strict=True)
         return {name: distribution.quantile(u) for (name, distribution), u in pairs}
 

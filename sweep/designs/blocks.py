@@ -11,7 +11,7 @@ from sweep.designs.base import Design, RunIndices
 
 
 class BlockDesign(Design):
-    """`n` blocks, one after the other."""
+    """A design of `n` blocks, one after the other."""
 
     @property
     def dimensions(self) -> dict[str, int]:

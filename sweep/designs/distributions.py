@@ -11,10 +11,11 @@ from episweep_kernels.symbolic.arrays import Floats
 from sweep.language.fields import Field
 
 _EDGE = 2.0**-40  # 0 and 1 would be infinite values of an unbounded distribution
-_SHOWN_TAIL = 0.001
+_SHOWN_TAIL = 0.001  # the probability that an axis leaves out, at an end with no bound
 
 
 def _special() -> Any:
+    """`scipy.special`, imported late since most sweeps need none of it."""
     from scipy import special
 
     return special
@@ -117,6 +118,7 @@ class Distribution:
 
 
 def read_distribution(field: Field, model_value: float) -> Distribution:
+    """Read one entry of [vary]. A `spread` is taken around `model_value`."""
     if field.is_list:
         bounds = field.items()
         if len(bounds) != 2:

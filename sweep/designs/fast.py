@@ -1,7 +1,8 @@
 """The search curves of the extended Fourier amplitude sensitivity test (eFAST).
 
 A block has SALib's rows: a curve of `n` runs for each input, on which that input
-swings fastest. Blocks repeat the curves with other random phases, which gives the intervals.
+swings fastest. Blocks repeat the curves with other random phases, which gives the
+confidence intervals.
 """
 
 import math
@@ -17,14 +18,14 @@ from sweep.common.dimensions import SAMPLE_DIM
 from sweep.designs.base import Design, RunIndices, VariedInputs, read_seed
 from sweep.language.fields import Field
 
-HARMONICS = 4
+HARMONICS = 4  # the interference factor M, at SALib's default
 DEFAULT_REPEATS = 5
 _DEFAULT_POINTS = 1025
 _MOST_REPEATS = 1000
 
 
 @dataclass(frozen=True)
-class Fast(Design):
+class ExtendedFast(Design):
     repeats: int = DEFAULT_REPEATS
 
     @classmethod
@@ -49,30 +50,30 @@ class Fast(Design):
         return {SAMPLE_DIM: self.repeats * self.block}
 
     @property
-    def fastest(self) -> int:
+    def highest_frequency(self) -> int:
         return (self.n - 1) // (2 * HARMONICS)
 
     @cached_property
     def _frequencies(self) -> RunIndices:
-        """Of shape (curves in a block, inputs)."""
+        """Each input's frequency on each curve, of shape (curves in a block, inputs)."""
         count = len(self.inputs)
         # SALib spreads the slow ones up to the highest allowed. Their overtones then count as the
         # fast input's, a bias that no n removes. Halfway there, on a log scale, it fades with n.
-        highest = math.isqrt(self.fastest // (2 * HARMONICS) * (count - 1))
+        highest = math.isqrt(self.highest_frequency // (2 * HARMONICS) * (count - 1))
         slow = np.linspace(1, highest, count - 1).round().astype(np.int64)
-        return np.array([np.insert(slow, curve, self.fastest) for curve in range(count)])
+        return np.array([np.insert(slow, curve, self.highest_frequency) for curve in range(count)])
 
     @cached_property
     def _phases(self) -> Floats:
-        """In turns, of shape (all curves, inputs)."""
+        """The random phase shifts in turns, of shape (all curves, inputs)."""
         count = len(self.inputs)
         return np.random.default_rng(self.seed).random((self.repeats * count, count))
 
     def draw(self, indices: RunIndices) -> dict[str, Floats]:
         curves, steps = np.divmod(indices, self.n)
-        leaders = curves % len(self.inputs)
+        fast_inputs = curves % len(self.inputs)
         turns = (
-            frequencies[leaders] * steps % self.n / self.n + phases[curves]
+            frequencies[fast_inputs] * steps % self.n / self.n + phases[curves]
             for frequencies, phases in zip(self._frequencies.T, self._phases.T, strict=True)
         )
         return self.from_unit_cube(np.abs(2 * (turn % 1) - 1) for turn in turns)

@@ -43,7 +43,7 @@ class Grid(Design):
         return {name: self._levels(distribution) for name, distribution in self.inputs.items()}
 
     def _levels(self, distribution: Distribution) -> Floats:
-        """A range from end to end; any other distribution at equally likely values."""
+        """An axis's levels: a range from end to end, or another distribution's even quantiles."""
         if distribution.kind == "values":
             return np.array(distribution.arguments["values"])
         if distribution.kind in ("uniform", "loguniform") and self.n > 1:

@@ -18,7 +18,7 @@ _MOST_LEVELS = 1025  # that stand for a column's distribution
 
 @dataclass(frozen=True)
 class ListedRuns(Design):
-    """Its mapping holds the rows themselves, so a stored experiment needs no other file."""
+    """A table of runs. Its mapping holds the rows, so a stored experiment needs no other file."""
 
     is_ordered = True
     columns: dict[str, Floats] = field(default_factory=dict, compare=False)
@@ -33,8 +33,8 @@ class ListedRuns(Design):
                 "the columns are empty or differ in length" if columns else "there are no runs"
             )
             raise field["columns"].error(problem, 'Give path = "runs.csv", with one run a row.')
-        spreads = {name: _spread_of(column) for name, column in columns.items()}
-        return cls(spreads, lengths.pop(), 0, columns)
+        distributions = {name: _empirical_distribution(column) for name, column in columns.items()}
+        return cls(distributions, lengths.pop(), 0, columns)
 
     def draw(self, indices: RunIndices) -> dict[str, Floats]:
         return {name: column[indices] for name, column in self.columns.items()}
@@ -64,6 +64,6 @@ def _numbers(entry: Field) -> Floats:
     return np.array([item.number() for item in entry.items()])
 
 
-def _spread_of(column: Floats) -> Distribution:
+def _empirical_distribution(column: Floats) -> Distribution:
     places = np.linspace(0, column.size - 1, min(column.size, _MOST_LEVELS)).round().astype(int)
     return Distribution("values", {"values": tuple(np.sort(column)[places].tolist())})

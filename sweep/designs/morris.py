@@ -57,7 +57,7 @@ class Morris(BlockDesign):
             yield (start[:, None] + has_moved * (self.levels // 2)) % self.levels
 
     def quantiles(self, distribution: Distribution) -> Floats:
-        """The levels run from end to end. With no ends, they are the middles of equal shares."""
+        """The levels' probabilities: from 0 to 1, or if unbounded, the middles of equal strata."""
         if distribution.is_bounded:
             return np.linspace(0, 1, self.levels)
         return (np.arange(self.levels) + 0.5) / self.levels

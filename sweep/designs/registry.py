@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 from sweep.common import limits
 from sweep.designs.base import Design, VariedInputs
-from sweep.designs.fast import Fast
+from sweep.designs.fast import ExtendedFast
 from sweep.designs.grid import Grid
-from sweep.designs.latin import Latin
+from sweep.designs.latin_hypercube import LatinHypercube
 from sweep.designs.listed import ListedRuns
 from sweep.designs.morris import Morris
 from sweep.designs.saltelli import Saltelli
-from sweep.designs.sobol import Sobol
+from sweep.designs.sobol import SobolSequence
 from sweep.language.fields import Field
 
 LISTED_RUNS = "table"
@@ -24,12 +24,12 @@ class DesignKind:
 
 
 DESIGNS: dict[str, DesignKind] = {
-    "lhs": DesignKind(Latin, "in a Latin hypercube", sampling="independent"),
-    "sobol": DesignKind(Sobol, "in a Sobol sequence", sampling="independent"),
+    "lhs": DesignKind(LatinHypercube, "in a Latin hypercube", sampling="independent"),
+    "sobol": DesignKind(SobolSequence, "in a Sobol sequence", sampling="independent"),
     "grid": DesignKind(Grid, "on a grid"),
     "saltelli": DesignKind(Saltelli, "in Saltelli's design", sampling="saltelli"),
     "morris": DesignKind(Morris, "on Morris's paths", sampling="morris"),
-    "fast": DesignKind(Fast, "on eFAST's curves", sampling="fast"),
+    "fast": DesignKind(ExtendedFast, "on eFAST's curves", sampling="fast"),
     LISTED_RUNS: DesignKind(ListedRuns, "from a table", sampling="independent"),
 }
 

@@ -22,7 +22,7 @@ _KINDS = {
     "truncnorm": ("normal", ("low", "high", "mean", "sd")),
     "lognorm": ("lognormal", ("log_median", "sigma")),
 }
-_LARGEST_LOG = 700
+_LARGEST_LOG = 700  # exp overflows a little above this
 
 
 def to_problem(inputs: VariedInputs) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def is_problem(value: Any) -> bool:
 
 
 def read_problem(problem: Field) -> dict[str, dict[str, Any]]:
-    """A table shaped like [vary]."""
+    """Turn a SALib problem into a table shaped like [vary]."""
     names = [name.text() for name in problem["names"].items()]
     if len(set(names)) < len(names):
         raise problem["names"].error("a name is given twice", "Keep one.")
@@ -104,7 +104,7 @@ def _read_entry(kind: str, bounds: Field) -> dict[str, Any]:
 
 
 def read_parameter_file(path: Path) -> dict[str, Field]:
-    """SALib's file, whose lines hold a name, two bounds, and perhaps a group and a distribution."""
+    """Read SALib's file: on each line a name, two bounds, and perhaps a group and distribution."""
     entries: dict[str, Field] = {}
     for number, line in enumerate(read_text(path).split("\n"), start=1):
         text = line.partition("#")[0].replace("−", "-").replace('"', " ").strip()
@@ -118,7 +118,7 @@ def read_parameter_file(path: Path) -> dict[str, Field]:
             raise place.error(
                 "this is not a parameter", "Write: name low high. Start a comment with #."
             )
-        name, group = canonical(cells[0]), cells[3] if cells[3:] else "NA"
+        name, group = canonical(cells[0]), cells[3] if len(cells) > 3 else "NA"
         if group not in ("NA", cells[0]):
             raise place.error("groups of inputs are not supported", "Write NA for the group.")
         if name in entries:
@@ -127,6 +127,6 @@ def read_parameter_file(path: Path) -> dict[str, Field]:
             raise place.error("this comma may mark decimals or thousands", "Use a decimal point.")
         bounds = Field([cell.replace(",", ".") for cell in cells[1:3]], label=place.label)
         entries[name] = Field(
-            _read_entry(cells[4] if cells[4:] else "unif", bounds), label=place.label
+            _read_entry(cells[4] if len(cells) > 4 else "unif", bounds), label=place.label
         )
     return entries

@@ -18,7 +18,7 @@ from sweep.designs.blocks import BlockDesign
 from sweep.designs.sobol import SobolPoints
 from sweep.language.fields import Field
 
-SCRAMBLES = 8
+SCRAMBLES = 8  # independent replicates, whose spread gives the confidence intervals
 DEFAULT_MAX_RUNS = 10_000_000
 
 
@@ -50,7 +50,8 @@ class Saltelli(BlockDesign):
 
     @property
     def block(self) -> int:
-        return len(self.inputs) * (1 + self.second_order) + 2
+        mixed_matrices = 2 if self.second_order else 1
+        return len(self.inputs) * mixed_matrices + 2
 
     @cached_property
     def _scrambles(self) -> list[SobolPoints]:
@@ -62,8 +63,8 @@ class Saltelli(BlockDesign):
         points = np.empty((2 * count, blocks.size))
         positions, scrambles = np.divmod(blocks, SCRAMBLES)
         for number, scramble in enumerate(self._scrambles):
-            (its,) = np.nonzero(scrambles == number)
-            points[:, its] = scramble.at(positions[its])
+            (members,) = np.nonzero(scrambles == number)
+            points[:, members] = scramble.at(positions[members])
         for column, distribution in enumerate(self.inputs.values()):
             # Neighbouring dimensions, so that the first inputs get the sequence's best ones.
             a, b = (distribution.quantile(points[2 * column + side]) for side in (0, 1))
@@ -82,7 +83,7 @@ class Saltelli(BlockDesign):
 def _read_n(field: Field) -> int:
     n = field.integer(1, limits.RUNS, DEFAULT_RUNS)
     if n < SCRAMBLES or n.bit_count() > 1:
-        below = 1 << n.bit_length() - 1
+        below = 1 << (n.bit_length() - 1)
         nearest = max(SCRAMBLES, below if n - below < 2 * below - n else 2 * below)
         raise field.error(
             f"a saltelli design needs n to be a power of two from {SCRAMBLES} up, not {n}",

@@ -7,7 +7,7 @@ import numpy as np
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.designs.base import Design, RunIndices
 
-_BITS = 30
+_BITS = 30  # SciPy's default, which allows as many points as a sweep may have runs
 
 
 class SobolPoints:
@@ -34,6 +34,7 @@ class SobolPoints:
         self._high = _combinations(np.zeros_like(first), directions[self._split :])
 
     def at(self, indices: RunIndices) -> list[Floats]:
+        """The points with these indices, as one array for each dimension."""
         gray = indices ^ (indices >> 1)
         low, high = gray & ((1 << self._split) - 1), gray >> self._split
         tables = zip(self._low, self._high, strict=True)
@@ -41,13 +42,14 @@ class SobolPoints:
 
 
 def _combinations(first: np.ndarray, directions: list[np.ndarray]) -> np.ndarray:
+    """`first` XORed with each subset of the direction numbers, in the order of binary counting."""
     table = first[:, None]
     for direction in directions:
         table = np.hstack([table, table ^ direction[:, None]])
     return table
 
 
-class Sobol(Design):
+class SobolSequence(Design):
     extends = True
 
     @cached_property

@@ -7,7 +7,7 @@ from episweep_kernels.symbolic.arrays import Floats
 from sweep.designs.base import Design, RunIndices
 
 
-class Latin(Design):
+class LatinHypercube(Design):
     @cached_property
     def _keys(self) -> list[Any]:
         from episweep_kernels.numerics.latin_hypercube import column_keys
