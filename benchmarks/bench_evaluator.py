@@ -24,7 +24,9 @@ def overhead(name: str, outputs: dict[str, str], times: np.ndarray | None = None
         }
     )
     runs = sweep.run(experiment)
-    evaluate = Evaluator(experiment.model, experiment.asked, experiment.solver, experiment.typical)
+    evaluate = Evaluator(
+        experiment.model, experiment.requested_outputs, experiment.solver, experiment.probe_inputs
+    )
     call = partial(evaluate, {k: runs[k].values for k in experiment.inputs}, times)
     for output, values in call().outputs.items():
         assert_allclose(values, runs[output], rtol=1e-5)

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -34,9 +34,7 @@ from sweep.language.fields import Field
 from sweep.language.names import canonical
 from sweep.model.model import Model
 from sweep.model.reading import apply_set, find_model
-
-if TYPE_CHECKING:
-    from sweep.reproduction.next_generation import NextGeneration
+from sweep.reproduction.next_generation import NextGeneration
 
 ExperimentSource: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Experiment"
 
@@ -56,12 +54,11 @@ class Experiment:
     model: Model  # with [set] applied, and every varied input among its values
     design: Design
     solver: SolverOptions | None
-    asked: Mapping[str, Output]
+    requested_outputs: Mapping[str, Output]
     threshold: Mapping[str, Any]
     places: Mapping[str, Place] = field(default_factory=dict, compare=False)
-    cluster: ClusterOptions | None = field(
-        default=None, compare=False
-    )  # where to run, and not what
+    # It says where to run and not what, so it is left out of comparisons.
+    cluster: ClusterOptions | None = field(default=None, compare=False)
 
     @staticmethod
     def load(source: ExperimentSource) -> Experiment:
@@ -89,7 +86,12 @@ class Experiment:
         return f"<Experiment {self.name}: {self.design.runs:,} runs of {self.model.name}>"
 
     def to_mapping(self) -> dict[str, Any]:
-        """The experiment, with its model and defaults but no [cluster], shaped like its file."""
+        """Give the experiment in the shape of its file.
+
+        Returns:
+            A mapping that `Experiment.load` takes. It holds the whole model and the defaults, but
+            no [cluster].
+        """
         listed_inputs = {} if isinstance(self.design, ListedRuns) else self.inputs
         mapping = {
             "name": self.name,
@@ -97,28 +99,40 @@ class Experiment:
             "model": self.model.to_mapping(),
             "vary": {name: varied.to_mapping() for name, varied in listed_inputs.items()},
             "design": self.design.to_mapping(),
-            "solver": self.solver and self.solver.to_mapping(),
-            "outputs": {name: output.to_mapping() for name, output in self.asked.items()},
+            "solver": self.solver.to_mapping() if self.solver else None,
+            "outputs": {
+                name: output.to_mapping() for name, output in self.requested_outputs.items()
+            },
             "threshold": dict(self.threshold),
         }
         return {key: value for key, value in mapping.items() if value}
 
     def to_salib(self) -> dict[str, Any]:
-        """The varied inputs as a SALib problem. In turn, such a problem can stand as `vary`."""
+        """Give the varied inputs as a SALib problem.
+
+        Returns:
+            A dictionary of `num_vars`, `names`, `bounds` and `dists`, which can also stand as
+            `vary`. A distribution that SALib lacks raises `InputError`.
+        """
         return to_problem(self.inputs)
 
     def with_design(self, design: Design) -> Experiment:
-        """Another design over the same inputs. What is known of R0 is kept."""
+        """Copy the experiment, keeping what is known of R0.
+
+        Args:
+            design: The copy's design, over the same inputs.
+        """
         other = copy.copy(self)
         object.__setattr__(other, "design", design)
         return other
 
     @property
     def inputs(self) -> VariedInputs:
+        """The distribution of each varied input."""
         return self.design.inputs
 
     @cached_property
-    def typical(self) -> dict[str, Floats]:
+    def probe_inputs(self) -> dict[str, Floats]:
         """A few points across the inputs' ranges: the same for any design, size and seed."""
         random = np.random.default_rng(0)
         strata = (np.arange(POINTS) + 0.5) / POINTS
@@ -126,23 +140,28 @@ class Experiment:
 
     @cached_property
     def _r0_or_reason(self) -> NextGeneration | Unavailable:
-        from sweep.reproduction.next_generation import NextGeneration
-
         try:
-            return NextGeneration(self.model, self.typical)
+            return NextGeneration(self.model, self.probe_inputs)
         except Unavailable as reason:
             return reason
 
     @property
     def r0(self) -> NextGeneration | None:
+        """R0 as a function of the inputs, or None if the model has none."""
         found = self._r0_or_reason
         return None if isinstance(found, Unavailable) else found
 
     @property
     def why_no_r0(self) -> str:
+        """The reason why the model has no R0. It is empty if there is one."""
         return "" if self.r0 else str(self._r0_or_reason)
 
     def require_r0(self, place: Place | None = None) -> NextGeneration:
+        """Give R0 as a function of the inputs, or raise `InputError` with the reason for none.
+
+        Args:
+            place: What the error points at: by default, the part of the model at fault.
+        """
         found = self._r0_or_reason
         if isinstance(found, Unavailable):
             place = place or self.model.places.get(found.key, Place())
@@ -151,15 +170,17 @@ class Experiment:
 
     @cached_property
     def outputs(self) -> dict[str, Output]:
-        """Those asked for, and R0 if the model has one."""
-        return dict(self.asked) | ({R0.name: DEFAULT_R0} if self.r0 else {})
+        """The requested outputs, and R0 if the model has one."""
+        return dict(self.requested_outputs) | ({R0.name: DEFAULT_R0} if self.r0 else {})
 
     @property
     def bytes_per_run(self) -> int:
         """The size of one run in a result."""
         sizes = {TIME_DIM: self.solver.points if self.solver else 1}
-        numbers = sum(math.prod(sizes[k] for k in o.dimensions) for o in self.asked.values())
-        return 8 * (numbers + len(self.inputs) + 1) + 6  # with R0, the status and the records
+        numbers = sum(
+            math.prod(sizes[k] for k in o.dimensions) for o in self.requested_outputs.values()
+        )
+        return 8 * (numbers + len(self.inputs) + 1) + 6  # with R0, the status and diagnostics
 
 
 def _result_at(path: Path) -> Path | None:
@@ -199,7 +220,7 @@ def _read(file: Field, folder: Path, default_name: str) -> Experiment:
         model=model,
         design=design,
         solver=read_solver_options(file["solver"]) if file["solver"].given else None,
-        asked=outputs,
+        requested_outputs=outputs,
         threshold=read_threshold(file["threshold"], inputs),
         places={"n": file["design"]["n"].place},
         cluster=read_cluster_options(file["cluster"]) if file["cluster"].given else None,
@@ -260,12 +281,12 @@ def read_threshold(table: Field, inputs: VariedInputs) -> dict[str, Any]:
 
 
 def _check_r0(experiment: Experiment, file: Field) -> None:
-    for output in experiment.asked.values():
+    for output in experiment.requested_outputs.values():
         if R0.name in output.expression.symbols:
             experiment.require_r0(output.place)
     if experiment.threshold:
         experiment.require_r0(file["threshold"].key_place)
-    if not experiment.asked and not experiment.r0:
+    if not experiment.requested_outputs and not experiment.r0:
         raise file["outputs"].error(
             f"there are no outputs, and no R0: {experiment.why_no_r0}",
             'Add [outputs] with a line such as peak = "peak(I)".',

@@ -38,7 +38,7 @@ def _time(model: Model, argument: Expr) -> str:
 
 
 def _per_time(model: Model, argument: Expr) -> str:
-    return model.time_unit and f"1/{model.time_unit}"
+    return f"1/{model.time_unit}" if model.time_unit else ""
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,7 @@ class OutputFunction:
     unit: Callable[[Model, Expr], str] = unit_of_sum  # from the model and the first argument
     arguments: int = 1  # any after the first is an expression of parameters
     dimensions: tuple[str, ...] = ()  # of its value in one run
+    takes_a_level: bool = False  # whether the second argument is a level that the first crosses
 
     @property
     def takes_a_name(self) -> bool:
@@ -71,17 +72,31 @@ OUTPUT_FUNCTIONS: dict[str, OutputFunction] = {
         Origin.TRAJECTORY, lambda x: Readout(Reading.FINAL, call(INTEGRAL, x)), lambda model, x: ""
     ),
     "first_above": OutputFunction(
-        Origin.TRAJECTORY, lambda x, level: Readout(Reading.FIRST_POSITIVE, x - level), _time, 2
+        Origin.TRAJECTORY,
+        lambda x, level: Readout(Reading.FIRST_POSITIVE, x - level),
+        _time,
+        arguments=2,
+        takes_a_level=True,
     ),
     "first_below": OutputFunction(
-        Origin.TRAJECTORY, lambda x, level: Readout(Reading.FIRST_POSITIVE, level - x), _time, 2
+        Origin.TRAJECTORY,
+        lambda x, level: Readout(Reading.FIRST_POSITIVE, level - x),
+        _time,
+        arguments=2,
+        takes_a_level=True,
     ),
     "series": OutputFunction(
         Origin.TRAJECTORY, lambda x: Readout(Reading.SERIES, x), dimensions=(TIME_DIM,)
     ),
     "endemic": OutputFunction(Origin.ENDEMIC_STATE, lambda x: x),
     "critical": OutputFunction(Origin.THRESHOLD, lambda values: values),
-    "stable": OutputFunction(Origin.STABILITY, lambda its: its.stable, lambda model, x: "1"),
-    "leading_eigenvalue": OutputFunction(Origin.STABILITY, lambda its: its.growth_rate, _per_time),
-    "leading_frequency": OutputFunction(Origin.STABILITY, lambda its: its.frequency, _per_time),
+    "stable": OutputFunction(
+        Origin.STABILITY, lambda stability: stability.stable, lambda model, x: "1"
+    ),
+    "leading_eigenvalue": OutputFunction(
+        Origin.STABILITY, lambda stability: stability.growth_rate, _per_time
+    ),
+    "leading_frequency": OutputFunction(
+        Origin.STABILITY, lambda stability: stability.frequency, _per_time
+    ),
 }

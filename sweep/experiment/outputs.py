@@ -32,6 +32,8 @@ R0 = symbol("R0")
 
 @dataclass(frozen=True)
 class Output:
+    """One entry of [outputs]: arithmetic on quantities, parameters and numbers."""
+
     typed: Expr
     expression: Expr  # with definitions and earlier outputs expanded
     unit: str = ""
@@ -41,11 +43,11 @@ class Output:
     @property
     def quantities(self) -> list[Expr]:
         """The calls of output functions that this output is arithmetic on."""
-        return [node for node in _outside(self.expression) if function_of(node)]
+        return [node for node in _nodes_outside_calls(self.expression) if function_of(node)]
 
     @property
     def readouts(self) -> list[Readout]:
-        """What it needs of a trajectory."""
+        """What the output needs of a trajectory."""
         return [readout_of(node) for node in self.quantities if is_of_trajectory(node)]
 
     @property
@@ -54,7 +56,7 @@ class Output:
 
     @cached_property
     def dimensions(self) -> tuple[str, ...]:
-        """The names of the dimensions of its value in one run: none for a single number."""
+        """The dimensions of the output's value in one run: none for a single number."""
         return tuple(dict.fromkeys(k for node in self.quantities for k in dimensions_of(node)))
 
     def to_mapping(self) -> Any:
@@ -62,15 +64,15 @@ class Output:
         return {"value": to_text(self.typed)} | notes if notes else to_text(self.typed)
 
 
-def _outside(expression: Expr) -> list[Expr]:
+def _nodes_outside_calls(expression: Expr) -> list[Expr]:
     """The nodes that are inside no output function."""
     return walk([expression], stop=lambda node: node.op in OUTPUT_FUNCTIONS)
 
 
 def function_of(node: Expr) -> OutputFunction | None:
     """The output function that a node is a call of, if it is one."""
-    sealed, bracket, _ = node.name.partition("(")
-    return OUTPUT_FUNCTIONS.get(sealed if bracket else node.op)
+    called, bracket, _ = node.name.partition("(")
+    return OUTPUT_FUNCTIONS.get(called if bracket else node.op)
 
 
 def named_argument(node: Expr) -> str:
@@ -94,7 +96,7 @@ def readout_of(node: Expr) -> Readout:
     return readout
 
 
-def _names_sealed(typed: Sequence[Expr]) -> list[Expr]:
+def _with_named_calls_as_symbols(typed: Sequence[Expr]) -> list[Expr]:
     """A call that takes a name becomes a symbol that no one can type, so the name gets no value."""
     calls = [
         n for n in walk(typed) if n.op in OUTPUT_FUNCTIONS and OUTPUT_FUNCTIONS[n.op].takes_a_name
@@ -116,16 +118,18 @@ def read_outputs(table: Field, model: Model, varied: Collection[str]) -> dict[st
             if OUTPUT_FUNCTIONS[op].takes_a_name:
                 _check_name(op, args[0], model, place)
             else:
-                expanded = substitute(model.expand(_names_sealed(args)), earlier)
+                expanded = substitute(model.expand(_with_named_calls_as_symbols(args)), earlier)
                 _check_arguments(op, expanded, model, place)
             return call(op, *args)
 
         remedy = "Use the model's states, definitions and parameters."
-        functions = FUNCTIONS | {op: its.arguments for op, its in OUTPUT_FUNCTIONS.items()}
+        functions = FUNCTIONS | {
+            op: function.arguments for op, function in OUTPUT_FUNCTIONS.items()
+        }
         scope = Scope({*known, *earlier, *EQUILIBRIA}, remedy, model.moving, {}, functions, build)
         typed = parts["value"].expression(scope)
-        (sealed,) = _names_sealed([typed])
-        for word in sorted(sealed.symbols - known - earlier.keys()):
+        (opaque,) = _with_named_calls_as_symbols([typed])
+        for word in sorted(opaque.symbols - known - earlier.keys()):
             if word in EQUILIBRIA:
                 remedy = f"Write stable({word}), leading_eigenvalue({word}) or endemic(I), say."
                 raise parts["value"].error(f"{word} is an equilibrium, not a number", remedy)
@@ -135,7 +139,7 @@ def read_outputs(table: Field, model: Model, varied: Collection[str]) -> dict[st
             raise entry.key_place.error(f'"{name}" is a varied input too', "Rename the output.")
         place = parts["value"].place
         (expression,) = substitute(
-            model.expand([_with_totals_fixed(sealed, model, place)]), earlier
+            model.expand([_with_totals_fixed(opaque, model, place)]), earlier
         )
         unit, description = (parts[k].text() if k in parts else "" for k in ("unit", "description"))
         outputs[name] = Output(typed, expression, unit or _unit(typed, model), description, place)
@@ -166,16 +170,19 @@ def _check_arguments(op: str, args: list[Expr], model: Model, place: Place) -> N
     for argument in args[1:]:
         if argument.symbols & model.moving or any(map(function_of, walk([argument]))):
             remedy = "Use numbers and parameters."
-            if op != "at":
+            if OUTPUT_FUNCTIONS[op].takes_a_level:
                 remedy += f" For a moving level, write {op}(x - level, 0)."
             raise place.error(f"the second argument of {op} changes with time", remedy)
 
 
 def _with_totals_fixed(typed: Expr, model: Model, place: Place) -> Expr:
-    """Outside an output function, only a conserved total of the moving names has one value."""
+    """Replace conserved totals outside output functions by their initial values.
+
+    Any other name that changes with time has no one value there, and is refused.
+    """
     system = model.system
     fixed: dict[Expr, Expr] = {}
-    for node in _outside(typed):
+    for node in _nodes_outside_calls(typed):
         if node.name in model.moving:
             total = model.expand([node])
             if not is_conserved(total[0], model):
@@ -192,14 +199,14 @@ def _with_totals_fixed(typed: Expr, model: Model, place: Place) -> Expr:
 
 
 def _unit(typed: Expr, model: Model) -> str:
-    """The unit, in the cases where it is plain."""
+    """An output's unit, in the cases where it is plain. Otherwise it is empty."""
     if typed.op in OUTPUT_FUNCTIONS:
         return OUTPUT_FUNCTIONS[typed.op].unit(model, typed.args[0])
     return "1" if typed is R0 else unit_of_sum(model, typed)
 
 
 def check_times(outputs: Mapping[str, Output], values: Mapping[str, Any], t_end: float) -> None:
-    """`values` holds the ends of each varied input's range."""
+    """Refuse a time outside the run. `values` holds the ends of each varied input's range."""
     for output in outputs.values():
         for readout in output.readouts:
             if readout.time:

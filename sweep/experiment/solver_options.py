@@ -14,7 +14,8 @@ from sweep.language.fields import Field
 AUTO = "auto"
 DEFAULT_POINTS = 101
 DEFAULT_RTOL = 1e-8
-TIGHTEST_RTOL, LOOSEST_RTOL = 1e-14, 0.1
+TIGHTEST_RTOL = 1e-14  # below this, round-off swamps a step's error estimate
+LOOSEST_RTOL = 0.1  # above this, not even the first digit is controlled
 DEFAULT_MAX_STEPS = 200_000
 _SCIPY_NAMES = {
     "RK45": "dopri5",
@@ -28,7 +29,7 @@ _ADAPTIVE_KEYS = ("rtol", "atol", "max_dt", "max_steps")
 
 @dataclass(frozen=True)
 class SolverOptions:
-    """A fixed-step method has `dt`, and an adaptive one the rest."""
+    """How to solve a run. A fixed-step method has `dt`, and an adaptive one what follows it."""
 
     method: str
     t_end: float
@@ -63,7 +64,7 @@ def read_solver_options(field: Field) -> SolverOptions:
                     f"{method} takes fixed steps of dt, so it has no {key}",
                     f'Remove {key}, or remove dt and use method = "auto".',
                 )
-        return SolverOptions(method, t_end, points, dt=_step(field["dt"], t_end))
+        return SolverOptions(method, t_end, points, dt=_read_step_size(field["dt"], t_end))
     if field["dt"].given:
         raise field["dt"].key_place.error(
             f"{method} chooses its own steps, so it has no dt",
@@ -76,13 +77,15 @@ def read_solver_options(field: Field) -> SolverOptions:
     atol = field["atol"].number(0)
     if atol < 0:
         raise field["atol"].error("atol cannot be negative", "Remove it, or make it 0 or more.")
-    max_dt = _step(field["max_dt"], t_end) if field["max_dt"].given else None
-    forced = min(int(2 * t_end / max_dt), limits.STEPS) if max_dt else 0
-    max_steps = field["max_steps"].integer(1, limits.STEPS, max(DEFAULT_MAX_STEPS, forced))
+    max_dt = _read_step_size(field["max_dt"], t_end) if field["max_dt"].given else None
+    steps_for_max_dt = min(int(2 * t_end / max_dt), limits.STEPS) if max_dt else 0
+    max_steps = field["max_steps"].integer(
+        1, limits.STEPS, max(DEFAULT_MAX_STEPS, steps_for_max_dt)
+    )
     return SolverOptions(method, t_end, points, None, rtol, atol or None, max_dt, max_steps)
 
 
-def _step(field: Field, t_end: float) -> float:
+def _read_step_size(field: Field, t_end: float) -> float:
     step = field.positive()
     key = field.path[-1]
     if t_end / step > limits.STEPS:

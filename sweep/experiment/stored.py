@@ -4,11 +4,15 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from sweep.common.errors import Place
+from sweep.common.files import SWEEP_FILE
 
 if TYPE_CHECKING:  # reading an experiment file does not need it
     import xarray as xr
 
 FORMAT_VERSION = 1
+GIVE_THE_RUNS = (
+    f"Give the {SWEEP_FILE} that sweep run wrote, or the dataset that sweep.run returned."
+)
 
 
 def stored_experiment(dataset: "xr.Dataset") -> dict[str, Any]:
@@ -21,7 +25,7 @@ def stored_experiment(dataset: "xr.Dataset") -> dict[str, Any]:
     if not isinstance(experiment, dict):
         raise place.error(
             "these are not the runs of a sweep, or the attributes that hold their design are lost",
-            "Give the sweep.nc that sweep run wrote, or the dataset that sweep.run returned.",
+            GIVE_THE_RUNS,
         )
     if dataset.attrs.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
         raise place.error("a newer version of episweep wrote this", "Upgrade episweep.")

@@ -30,7 +30,9 @@ def evaluator(solver="auto", source=SIS, outputs=OUTPUTS):
             "outputs": outputs,
         }
     )
-    return Evaluator(experiment.model, experiment.asked, experiment.solver, experiment.typical)
+    return Evaluator(
+        experiment.model, experiment.requested_outputs, experiment.solver, experiment.probe_inputs
+    )
 
 
 def logistic(beta, t):

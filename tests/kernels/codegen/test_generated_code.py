@@ -53,7 +53,7 @@ def test_generated_source_passes_the_linter(tmp_path):
                 "outputs": {"x": text},
             }
         )
-        readouts = tuple(experiment.asked["x"].readouts)
+        readouts = tuple(experiment.requested_outputs["x"].readouts)
         for method in SOLVER_METHODS:
             kernel = TrajectoryKernel(loaded.system, readouts, method)
             (tmp_path / f"{case}_{method}.py").write_text(kernel.source)
