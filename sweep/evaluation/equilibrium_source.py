@@ -15,10 +15,12 @@ from sweep.reproduction.next_generation import NextGeneration
 
 
 class EquilibriumSource:
+    """Finds each run's equilibria, and reads levels and stability off them."""
+
     fails_as_nan = True
 
     def __init__(
-        self, places: Mapping[Expr, Place], model: Model, typical: Mapping[str, Floats]
+        self, places: Mapping[Expr, Place], model: Model, probe_inputs: Mapping[str, Floats]
     ) -> None:
         """`places` holds each quantity, with the place of the first output that uses it."""
         self._levels = [quantity for quantity in places if not named_argument(quantity)]
@@ -26,7 +28,7 @@ class EquilibriumSource:
         self.quantities: Sequence[Expr] = [*self._levels, *self._stabilities]
         named = set(map(named_argument, self._stabilities))
         self._finder = EquilibriumFinder(
-            _checked_system(places, model, typical),
+            _checked_system(places, model, probe_inputs),
             [OUTPUT_FUNCTIONS[level.op].read(*level.args) for level in self._levels],
             endemic=bool(self._levels) or ENDEMIC in named,
             disease_free=DISEASE_FREE in named,
@@ -44,10 +46,11 @@ class EquilibriumSource:
 
 
 def _checked_system(
-    places: Mapping[Expr, Place], model: Model, typical: Mapping[str, Floats]
+    places: Mapping[Expr, Place], model: Model, probe_inputs: Mapping[str, Floats]
 ) -> ReducedSystem:
+    """The reduced system, once it is seen to have each equilibrium value that is asked for."""
     try:
-        system = ReducedSystem(model, typical)
+        system = ReducedSystem(model, probe_inputs)
     except Unavailable as reason:
         place = next(iter(places.values()))
         raise place.error(f"there is no equilibrium: {reason.problem}", reason.remedy) from None
@@ -58,7 +61,7 @@ def _checked_system(
                 f"Write final({counters[0]}), or endemic of its rate.",
             )
         if named_argument(quantity) == DISEASE_FREE and not system.disease_free:
-            raise place.error("there is no disease-free state", _why_none(model, typical))
+            raise place.error("there is no disease-free state", _why_none(model, probe_inputs))
     undetermined = {state for law in system.disease_free_laws.values() for state in law}
     if drifting := sorted(symbols_in(places) & undetermined):
         warn(
@@ -68,10 +71,10 @@ def _checked_system(
     return system
 
 
-def _why_none(model: Model, typical: Mapping[str, Floats]) -> str:
+def _why_none(model: Model, probe_inputs: Mapping[str, Floats]) -> str:
     """Why there is no disease-free state. R0 needs one too, and its refusal says most."""
     try:
-        NextGeneration(model, typical)
+        NextGeneration(model, probe_inputs)
     except Unavailable as reason:
         return str(reason)[0].upper() + str(reason)[1:]
     return "The uninfected settle to no stable state."

@@ -13,9 +13,14 @@ from sweep.common.errors import listed
 from sweep.evaluation.evaluator import Evaluator
 from sweep.experiment.solver_options import TIGHTEST_RTOL, SolverOptions
 
-TOLERATED = 0.01
+_TOLERATED_ERROR = 0.01  # a larger relative error could show in a figure, so it is warned of
 # A value this far below an output's largest is judged against that level, not against itself.
 _NEGLIGIBLE = 1e-6
+_TINY = 1e-300  # keeps an output that is zero in every run from giving 0/0
+# The second solution is so much finer that the difference is nearly all the first one's error.
+_RTOL_DIVISOR, _ATOL_DIVISOR = 30, 1000
+_STEP_BUDGET_FACTOR = 4  # room for the shorter steps
+_FINER_STEPS_IF_FORCED = 499  # a prime, so that these steps do not end where the first ones did
 
 
 def estimate_errors(evaluator: Evaluator, inputs: Mapping[str, Floats]) -> dict[str, float]:
@@ -29,40 +34,50 @@ def estimate_errors(evaluator: Evaluator, inputs: Mapping[str, Floats]) -> dict[
     broken = np.isin(fine.status, (Status.OVERFLOW, Status.NEGATIVE))
     if np.any((coarse.status == 0) & broken):
         return dict.fromkeys(solved, np.inf)
-    return {k: richardson * _relative_gap(coarse.outputs[k], fine.outputs[k]) for k in solved}
+    return {
+        k: richardson * _relative_difference(coarse.outputs[k], fine.outputs[k]) for k in solved
+    }
 
 
-def _refined(solver: SolverOptions, forced: bool) -> tuple[SolverOptions, float]:
-    """Finer settings, and the factor from the change that they make to the error."""
+def _refined(solver: SolverOptions, is_forced: bool) -> tuple[SolverOptions, float]:
+    """Finer solver options, and Richardson's factor from the change they make to the error."""
     if solver.dt:
         halved = replace(solver, dt=min(solver.dt, solver.t_end) / 2)
         return halved, 1 / (1 - 0.5 ** FIXED_STEP[solver.method].order)
     # With rates that depend on time, other steps may meet a pulse that the first ones missed.
-    max_dt = solver.max_dt / 2 if solver.max_dt else solver.t_end / 499 if forced else None
+    max_dt = None
+    if solver.max_dt:
+        max_dt = solver.max_dt / 2
+    elif is_forced:
+        max_dt = solver.t_end / _FINER_STEPS_IF_FORCED
     finer = replace(
         solver,
-        rtol=max((solver.rtol or 0) / 30, TIGHTEST_RTOL),
-        atol=solver.atol and solver.atol / 1000,
+        rtol=max((solver.rtol or 0) / _RTOL_DIVISOR, TIGHTEST_RTOL),
+        atol=solver.atol / _ATOL_DIVISOR if solver.atol else solver.atol,
         max_dt=max_dt,
-        max_steps=4 * (solver.max_steps or 0),
+        max_steps=_STEP_BUDGET_FACTOR * (solver.max_steps or 0),
     )
     return finer, 1
 
 
-def _relative_gap(coarse: Floats, fine: Floats) -> float:
+def _relative_difference(coarse: Floats, fine: Floats) -> float:
     both = np.isfinite(coarse) & np.isfinite(fine)
     if not both.any():
         return np.nan
-    gap = np.abs(np.where(both, coarse, 0) - np.where(both, fine, 0)).reshape(len(fine), -1)
-    size = np.abs(np.where(both, fine, 0)).reshape(gap.shape).max(axis=1)  # a series: its largest
-    return float(np.max(gap.max(axis=1) / np.maximum(size, max(_NEGLIGIBLE * size.max(), 1e-300))))
+    difference = np.abs(np.where(both, coarse, 0) - np.where(both, fine, 0)).reshape(len(fine), -1)
+    size = (
+        np.abs(np.where(both, fine, 0)).reshape(difference.shape).max(axis=1)
+    )  # a series: its largest
+    floor = max(_NEGLIGIBLE * size.max(), _TINY)
+    return float(np.max(difference.max(axis=1) / np.maximum(size, floor)))
 
 
 def describe_errors(errors: Mapping[Any, float], experiment: Mapping[str, Any]) -> list[str]:
+    """A warning about the outputs whose estimated errors are too large, if there are any."""
     poor = [
         f"{100 * error:.3g}% in {name}" if np.isfinite(error) else f"unbounded in {name}"
         for name, error in errors.items()
-        if error > TOLERATED
+        if error > _TOLERATED_ERROR
     ]
     advice = "the steps are too long. Lower rtol, and atol or max_dt if you gave them."
     if "dt" in experiment.get("solver", {}):

@@ -44,7 +44,7 @@ class Evaluator:
         model: The model, with every input that will be varied among its values.
         outputs: What to compute.
         solver: Needed if an output uses a trajectory.
-        typical: A few values of each input that will be varied, as `Experiment.typical` has them.
+        probe_inputs: A few values of each input that will be varied, as an `Experiment` has them.
             They decide what R0 and the equilibria may assume, such as that a rate is zero.
         r0: R0 for those values, where the caller has it already.
     """
@@ -54,12 +54,12 @@ class Evaluator:
         model: Model,
         outputs: Mapping[str, Output],
         solver: SolverOptions | None = None,
-        typical: Mapping[str, Floats] | None = None,
+        probe_inputs: Mapping[str, Floats] | None = None,
         r0: NextGeneration | None = None,
     ) -> None:
         self.model, self.outputs, self.solver = model, outputs, solver
-        self._typical = typical or {}
-        if unknown := self._typical.keys() - model.values.keys():
+        self._probe_inputs = probe_inputs or {}
+        if unknown := self._probe_inputs.keys() - model.values.keys():
             raise ValueError(f"the model has no value named {min(unknown)}")
         self._sources = self._sources_for(r0)
         self._times = SeriesTimes(solver.times, solver.t_end) if solver else SeriesTimes([0], 0)
@@ -87,9 +87,11 @@ class Evaluator:
             places |= {q: output.place for q in output.quantities if q not in places}
 
         def having(*origins: Origin) -> list[Expr]:
-            return [q for q in places if (its := function_of(q)) and its.origin in origins]
+            return [
+                q for q in places if (function := function_of(q)) and function.origin in origins
+            ]
 
-        model, typical = self.model, self._typical
+        model, probe_inputs = self.model, self._probe_inputs
         sources: list[Source] = []
         if solved := having(Origin.TRAJECTORY):
             if self.solver is None:
@@ -98,14 +100,18 @@ class Evaluator:
             trajectories.warn_of_hidden_switches()
             sources.append(trajectories)
         if any(R0.name in output.expression.symbols for output in self.outputs.values()):
-            sources.append(R0Source(r0 or NextGeneration(model, typical)))
-        if resting := having(Origin.ENDEMIC_STATE, Origin.STABILITY):
-            sources.append(EquilibriumSource({q: places[q] for q in resting}, model, typical))
-        sources += [CriticalSource(q, places[q], model, typical) for q in having(Origin.THRESHOLD)]
+            sources.append(R0Source(r0 or NextGeneration(model, probe_inputs)))
+        if at_equilibrium := having(Origin.ENDEMIC_STATE, Origin.STABILITY):
+            sources.append(
+                EquilibriumSource({q: places[q] for q in at_equilibrium}, model, probe_inputs)
+            )
+        sources += [
+            CriticalSource(q, places[q], model, probe_inputs) for q in having(Origin.THRESHOLD)
+        ]
         return sources
 
     def with_solver(self, solver: SolverOptions) -> "Evaluator":
-        """The same evaluator, with other solver options."""
+        """A copy of this evaluator, with other solver options."""
         other = copy.copy(self)
         other.solver, other._times = solver, SeriesTimes(solver.times, solver.t_end)
         other._sources = [
@@ -118,7 +124,7 @@ class Evaluator:
         """Evaluate a run for each element of the arrays in `inputs`, or one run if there are none.
 
         Args:
-            inputs: Arrays of one length, for any of the inputs that were given in `typical`.
+            inputs: Arrays of one length, for any of the inputs that were given in `probe_inputs`.
             times: The times of every series: of shape (points,), or (runs, points) for each run's
                 own. They may be in any order and repeat, and a NaN gives NaN. By default, they are
                 the solver's evenly spaced points.
@@ -151,8 +157,10 @@ class Evaluator:
         return Evaluation(outputs, self._dimensions, status, diagnostics)
 
     def _count(self, inputs: Mapping[str, Floats]) -> int:
-        if not inputs.keys() <= self._typical.keys():
-            raise ValueError(f"{min(inputs.keys() - self._typical.keys())} was not to be varied")
+        if not inputs.keys() <= self._probe_inputs.keys():
+            raise ValueError(
+                f"{min(inputs.keys() - self._probe_inputs.keys())} was not to be varied"
+            )
         shapes = {column.shape for column in inputs.values()} or {(1,)}
         if len(shapes) > 1 or len(shape := shapes.pop()) != 1:
             raise ValueError("the inputs must be flat arrays of one length")
@@ -163,8 +171,10 @@ class Evaluator:
         computed = dict(zip(self._on_numbers, self._formulas(values, count), strict=True))
         if self._on_series:
             used = ((k, values[k]) for k in self._used_on_series)
-            upright = {k: np.reshape(v, (-1, 1)) if np.ndim(v) == 1 else v for k, v in used}
-            computed.update(zip(self._on_series, self._interpreter.broadcast(upright), strict=True))
+            as_columns = {k: np.reshape(v, (-1, 1)) if np.ndim(v) == 1 else v for k, v in used}
+            computed.update(
+                zip(self._on_series, self._interpreter.broadcast(as_columns), strict=True)
+            )
         return {
             name: computed[name] if name in computed else np.asarray(values[expression.name])
             for name, expression in self._expressions.items()

@@ -14,13 +14,14 @@ from sweep.experiment.experiment import Experiment
 
 Columns: TypeAlias = dict[str, NDArray[Any]]  # each with the runs along its first axis
 
-_SHARE = 256  # one run in this many is checked. Each costs three, so this adds 1.2%
-_FEWEST, _MOST = 16, 1024  # runs that are checked
+_CHECK_ONE_IN = 256  # one run in this many is checked. Each costs three, so this adds 1.2%
+_FEWEST_CHECKED, _MOST_CHECKED = 16, 1024  # runs
 _MOST_BYTES = 32_000_000  # of those runs
+_POOL_FACTOR = 16  # extreme inputs are sought among this many times the runs that are checked
 
 
 class Runner:
-    """A pure function of the indices, so no result depends on chunks, workers or restarts."""
+    """Computes runs from their indices alone, so chunks, workers and restarts change no result."""
 
     def __init__(self, experiment: Experiment) -> None:
         self.design, self.bytes_per_run = experiment.design, experiment.bytes_per_run
@@ -28,12 +29,12 @@ class Runner:
             experiment.model,
             experiment.outputs,
             experiment.solver,
-            experiment.typical,
+            experiment.probe_inputs,
             experiment.r0,
         )
 
     def with_design(self, design: Design) -> "Runner":
-        """The same evaluator under another design, over the same inputs."""
+        """A runner with the same evaluator and another design, over the same inputs."""
         other = copy.copy(self)
         other.design = design
         return other
@@ -43,7 +44,7 @@ class Runner:
         found = self._evaluator(inputs)
         return {**inputs, **found.outputs, STATUS: found.status, **found.diagnostics}
 
-    def estimate_errors(self, most: int = _MOST) -> dict[str, float]:
+    def estimate_errors(self, most: int = _MOST_CHECKED) -> dict[str, float]:
         """Each trajectory output's largest relative error, in a sample of at most `most` runs."""
         if not any(output.needs_trajectory for output in self._evaluator.outputs.values()):
             return {}
@@ -53,9 +54,12 @@ class Runner:
 
 def _sample(design: Design, most: int) -> RunIndices:
     """Runs from all over the design, with some where an input is extreme: errors peak there."""
-    wanted = min(max(design.runs // _SHARE // _FEWEST * _FEWEST, _FEWEST), max(most, 1))
+    wanted = min(
+        max(design.runs // _CHECK_ONE_IN // _FEWEST_CHECKED * _FEWEST_CHECKED, _FEWEST_CHECKED),
+        max(most, 1),
+    )
     random = np.random.default_rng(0)
-    pool = random.choice(design.runs, min(design.runs, 16 * wanted), replace=False)
+    pool = random.choice(design.runs, min(design.runs, _POOL_FACTOR * wanted), replace=False)
     columns = design.draw(pool).values()
     extremes = [int(at) for column in columns for at in (column.argmax(), column.argmin())]
     chosen = dict.fromkeys([*extremes[: wanted // 2], *range(pool.size)])

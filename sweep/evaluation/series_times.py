@@ -23,7 +23,7 @@ class SeriesTimes:
             self.in_order.sort(axis=1)
 
     def others(self, times: ArrayLike, runs: int) -> "SeriesTimes":
-        """Other times within the same span, for this many runs."""
+        """Make other times within the same span, for this many runs."""
         if np.shape(times)[:-1] not in ((), (1,), (runs,)):
             raise ValueError("the times must be one row, or a row for each run")
         return SeriesTimes(times, self._t_end)
@@ -36,5 +36,6 @@ class SeriesTimes:
         return series
 
     def blank_gaps(self, series: Floats) -> None:
+        """Set a series to NaN, in place, wherever its time is a gap."""
         if self._gaps is not None:
             np.copyto(series, np.nan, where=self._gaps)

@@ -11,6 +11,8 @@ from episweep_kernels.symbolic.expression import Expr
 
 
 class Computed(NamedTuple):
+    """A source's answer for some runs."""
+
     values: Sequence[Floats]  # of each quantity, with the runs along the first axis
     status: NDArray[np.int8]
     diagnostics: Mapping[str, NDArray[Any]] = {}  # how each run was solved
@@ -25,4 +27,4 @@ class Source(Protocol):
     fails_as_nan: bool
 
     def __call__(self, values: Values, count: int, times: Floats) -> Computed:
-        """For `count` runs. `times` are those of series, as `TrajectoryKernel` takes them."""
+        """Compute the quantities of `count` runs, with series at `times`, in rising order."""

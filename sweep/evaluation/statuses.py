@@ -49,7 +49,7 @@ def explain(status: int, method: str | None) -> tuple[str, str]:
     if method in FIXED_STEP and status in (Status.OVERFLOW, Status.NEGATIVE):
         remedy = f"{_SHORTER_STEP} If that fails too: {remedy[0].lower()}{remedy[1:]}"
     chosen = SOLVER_METHODS.get(method or "")
-    is_explicit = chosen and isinstance(chosen.tableau, EmbeddedTableau)
+    is_explicit = chosen is not None and isinstance(chosen.tableau, EmbeddedTableau)
     if status == Status.STEP_BUDGET and is_explicit:
         remedy = 'They are probably stiff: use method = "auto". Else raise max_steps.'
     return happened, remedy

@@ -29,16 +29,18 @@ class R0Source:
 
 
 class CriticalSource:
+    """Finds each run's critical value of one parameter: that at which R0 is 1."""
+
     fails_as_nan = True
 
     def __init__(
-        self, quantity: Expr, place: Place, model: Model, typical: Mapping[str, Floats]
+        self, quantity: Expr, place: Place, model: Model, probe_inputs: Mapping[str, Floats]
     ) -> None:
         self.quantities: Sequence[Expr] = (quantity,)
         self._name = named_argument(quantity)
         self._present_value = model.expand([symbol(self._name)])
         try:
-            self._r0 = r0_for_any(self._name, model.with_inputs([self._name]), typical)
+            self._r0 = r0_for_any(self._name, model.with_inputs([self._name]), probe_inputs)
         except Unavailable as reason:
             problem = f"{quantity.name} needs R0, and there is none: {reason.problem}"
             raise place.error(problem, reason.remedy) from None

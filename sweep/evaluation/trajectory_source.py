@@ -34,6 +34,8 @@ _FEWEST_STEPS_IF_FORCED = 200  # a forcing that is flat for long lets steps grow
 
 
 class TrajectorySource:
+    """Solves each run. With "auto", a run that fails is solved again by the stiff method."""
+
     fails_as_nan = False
 
     def __init__(self, system: System, quantities: Sequence[Expr], solver: SolverOptions) -> None:
@@ -69,8 +71,10 @@ class TrajectorySource:
         if self._is_auto and np.count_nonzero(found.status):
             retried = np.flatnonzero((found.status != 0) & (found.status != Status.BAD_START))
             if retried.size:
-                its_times = times[retried] if len(times) > 1 else times
-                second = self._solve(_FALLBACK, select(values, retried), retried.size, its_times)
+                retried_times = times[retried] if len(times) > 1 else times
+                second = self._solve(
+                    _FALLBACK, select(values, retried), retried.size, retried_times
+                )
                 found.status[retried] = second.status
                 for column, again in zip(found.values, second.values, strict=True):
                     column[retried] = again

@@ -13,9 +13,12 @@ _FIRST_BATCH, _GROWTH = 64, 4  # batches grow until the overhead of a call is lo
 _MAY_HAVE_COMPILED = 0.1  # seconds: a batch that took longer may have needed the stiff kernel
 _BEFORE_A_SWEEP = 256  # the pilot of a sweep has one run in this many, and at most as many
 _FEWEST = 16  # runs; fewer say too little to be worth their time
+_LAST_BATCHES = 3  # the largest, in which the overhead of a call counts least
 
 
 class Pilot(NamedTuple):
+    """What the timing of a few runs found."""
+
     seconds_per_run: float  # on one core
     runs: int
     failed: int
@@ -41,7 +44,7 @@ def pilot(runner: Runner, most_runs: int, most_seconds: float) -> Pilot:
         costs.append(seconds / size)
         if seconds < _MAY_HAVE_COMPILED / (2 * _GROWTH):
             size *= _GROWTH
-    return Pilot(float(np.median(costs[-3:])), tried, failed)
+    return Pilot(float(np.median(costs[-_LAST_BATCHES:])), tried, failed)
 
 
 def _timed(runner: Runner, indices: np.ndarray) -> tuple[float, int]:
@@ -52,7 +55,7 @@ def _timed(runner: Runner, indices: np.ndarray) -> tuple[float, int]:
 
 
 def typical_cost(runner: Runner) -> float:
-    """Seconds a run, for a design whose first runs say nothing of the later ones. Otherwise 0."""
+    """The seconds that a run takes, if the first runs say nothing of later ones. Otherwise 0."""
     runs = min(runner.design.runs // _BEFORE_A_SWEEP, _BEFORE_A_SWEEP)
     if not runner.design.is_ordered or runs < _FEWEST:
         return 0

@@ -12,10 +12,12 @@ from sweep.evaluation.runner import Columns
 from sweep.evaluation.statuses import STATUS
 
 Sink: TypeAlias = Callable[[int, Columns], None]  # takes a chunk's first index and its columns
+_DELAY = 0.3  # seconds, so that no bar flashes up for a short run
 
 
 @contextlib.contextmanager
 def with_progress(sink: Sink, runs: int, gaps: Sequence[range]) -> Iterator[Sink]:
+    """Wrap a sink so that each chunk moves a progress bar. Runs outside `gaps` count as done."""
     counting = threading.Lock()
     # disable=None turns the bar off unless standard error is a terminal.
     with tqdm(
@@ -26,7 +28,7 @@ def with_progress(sink: Sink, runs: int, gaps: Sequence[range]) -> Iterator[Sink
         disable=None,
         leave=False,
         file=sys.stderr,
-        delay=0.3,
+        delay=_DELAY,
     ) as bar:
 
         def counted(start: int, chunk: Columns) -> None:

@@ -17,6 +17,7 @@ from sweep.language.fields import Field
 
 _LONGEST_TASK = 0.25  # seconds: Ctrl-C is not seen inside a kernel
 _SHORTEST_TASK = 0.005  # seconds: Python spends about 0.1 ms on a chunk
+_TOO_SHORT_TO_SHARE = _SHORTEST_TASK / 4  # such a chunk is mostly Python, which holds the GIL
 
 
 def count_workers(workers: int | None) -> int:
@@ -57,7 +58,7 @@ class _ChunkLoop:
         """Compile, and do the chunks that are too short to share, in the caller's thread."""
         if self._next_chunk() is not None:
             self._sizer.typical = typical_cost(self._runner)
-        while (seconds := self._next_chunk()) is not None and seconds < _SHORTEST_TASK / 4:
+        while (seconds := self._next_chunk()) is not None and seconds < _TOO_SHORT_TO_SHARE:
             pass
 
     def work(self) -> None:
