@@ -21,16 +21,18 @@ from sweep.model.model import Model
 
 def attributes(long_name: str, unit: str) -> dict[str, Any]:
     # Readers turn "days" into durations and "days since" into dates, or fail on them.
+    """A variable's attributes, with its unit in a form that netCDF readers leave alone."""
     unit = re.sub(r"^(day|hour|minute|(?:milli|micro|nano)?second)s$", r"\1", unit.strip())
     return {"long_name": long_name} | ({"units": unit.replace("since", "after")} if unit else {})
 
 
 def named_attributes(model: Model, name: str) -> dict[str, Any]:
+    """The attributes of a variable that holds one of the model's names."""
     return attributes(model.description_of(name) or name, model.unit_of(name))
 
 
 def file_attributes(content: str, title: str, **stored: Mapping[str, Any]) -> dict[str, Any]:
-    """Mappings are stored as JSON text, since netCDF attributes cannot nest."""
+    """A dataset's attributes. Mappings become JSON text, since netCDF attributes cannot nest."""
     header = {
         "title": title,
         "content": content,
@@ -50,6 +52,7 @@ def r0_attributes(experiment: Experiment) -> dict[str, Any]:
 def sweep_dataset(
     experiment: Experiment, columns: Columns, errors: Mapping[str, float]
 ) -> xr.Dataset:
+    """Lay the columns of all runs out as a dataset, with the outputs' estimated `errors`."""
     design, model = experiment.design, experiment.model
     shape, dimensions = tuple(design.dimensions.values()), tuple(design.dimensions)
 
@@ -67,8 +70,10 @@ def sweep_dataset(
     for name, output in experiment.outputs.items():
         formula = to_text(output.typed)
         attrs = attributes(output.description or formula, output.unit) | {"expression": formula}
-        attrs |= r0_attributes(experiment) if name == "R0" else {}
-        attrs |= {"estimated_error": errors[name]} if name in errors else {}
+        if name == "R0":
+            attrs |= r0_attributes(experiment)
+        if name in errors:
+            attrs["estimated_error"] = errors[name]
         variables[name] = variable(name, attrs, output.dimensions)
         if TIME_DIM in output.dimensions and experiment.solver:
             times = experiment.solver.times
@@ -84,7 +89,7 @@ def sweep_dataset(
 
 
 def output_names(runs: xr.Dataset) -> list[str]:
-    """All numeric variables but the records of how runs went. A user may have added some."""
+    """All numeric variables but the status and diagnostics. A user may have added some."""
     return [
         str(name)
         for name, variable in runs.data_vars.items()

@@ -17,7 +17,7 @@ SLICE_NUMBERS = 2**20  # read at once from a result, which may be larger than me
 
 
 def open_chunked(path: Path) -> xr.Dataset:
-    """A sweep.nc as dask arrays, cut between runs so that even a series has small chunks."""
+    """Open stored runs as dask arrays, cut between runs so that even a series has small chunks."""
     runs = open_dataset(path)
     room, chunks = max(4 * SLICE_NUMBERS // runs.sizes.get(TIME_DIM, 1), 1), {}
     for dimension in reversed(runs[STATUS].dims):
@@ -30,7 +30,7 @@ def open_chunked(path: Path) -> xr.Dataset:
 
 
 def row_slices(variable: xr.Variable, multiple: int = 1) -> Iterator[tuple[int, Floats]]:
-    """Bounded pieces, each as its first run and an array of shape (runs, times or 1).
+    """Read a variable in pieces, each as its first run and an array of shape (runs, times or 1).
 
     Each piece but the last has a number of runs that `multiple` divides.
     """

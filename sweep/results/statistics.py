@@ -15,7 +15,7 @@ MOST_SORTED = 2**20  # beyond this many runs, quantiles come from a random sampl
 
 @dataclass
 class Statistics:
-    """Of one output over all runs. A series has only the first count."""
+    """A summary of one output over all runs. A series has only the first count."""
 
     missing_in_good_runs: int = 0
     defined: int = 0
@@ -31,7 +31,7 @@ class Statistics:
 
 
 def scan(runs: xr.Dataset, name: str, *, quantiles: bool = False) -> Statistics:
-    """Read one output, once."""
+    """Find the statistics of one output, reading it once."""
     variable, found = runs.variables[name], Statistics()
     random, sample = np.random.default_rng(0), [np.empty(0)]
     for first, piece in row_slices(variable):

@@ -8,21 +8,19 @@ from sweep.common.errors import InputError, Place
 from sweep.designs.base import Design
 from sweep.designs.distributions import read_distribution
 from sweep.designs.registry import DESIGNS, read_design
-from sweep.experiment.stored import stored_experiment
+from sweep.experiment.stored import GIVE_THE_RUNS, stored_experiment
 from sweep.language.fields import Field
 from sweep.results.datasets import output_names
 from sweep.results.slices import SLICE_NUMBERS
 
 _ROUND_OFF = 1e-10  # another CPU may give other last digits of a quantile
+_ROUND_OFF_NEAR_ZERO = 1e-4 * _ROUND_OFF  # of the input's range, where a relative test would fail
 
 
 def stored_design(runs: xr.Dataset) -> Design:
     file = Field(stored_experiment(runs))
     if runs.attrs.get("content") != "sweep":
-        raise _place(runs).error(
-            "these are not the runs of a sweep",
-            "Give the sweep.nc that sweep run wrote, or the dataset that sweep.run returned.",
-        )
+        raise _place(runs).error("these are not the runs of a sweep", GIVE_THE_RUNS)
     inputs = {name: read_distribution(entry, 0) for name, entry in file["vary"].named().items()}
     return read_design(file["design"], inputs)
 
@@ -48,7 +46,7 @@ def checked_design(runs: xr.Dataset) -> Design:
             found = runs.variables[name][start:stop].values
             if not np.array_equal(found, drawn):
                 low, high = design.inputs[name].span()
-                if not np.allclose(found, drawn, _ROUND_OFF, 1e-4 * _ROUND_OFF * (high - low)):
+                if not np.allclose(found, drawn, _ROUND_OFF, _ROUND_OFF_NEAR_ZERO * (high - low)):
                     raise _mismatch(runs, design, f"the values of {name} are reordered or changed")
     return design
 

@@ -21,6 +21,7 @@ class FailedRuns(SweepWarning):
 
 
 def failures(runs: xr.Dataset) -> list[str]:
+    """A line for each way in which runs failed, with its remedy."""
     return _failure_lines(runs, _count_statuses(runs))
 
 
@@ -45,6 +46,7 @@ def _failure_lines(runs: xr.Dataset, counts: Counter[int]) -> list[str]:
 
 
 def summary(runs: xr.Dataset) -> list[str]:
+    """The lines that `sweep run` prints: counts, failures, R0 and the estimated error."""
     counts, status = _count_statuses(runs), runs.variables[STATUS]
     lines = [f"{status.size:,} runs, {status.size - counts[0]:,} failed"]
     lines += [f"  {line}" for line in _failure_lines(runs, counts)]
@@ -57,13 +59,17 @@ def summary(runs: xr.Dataset) -> list[str]:
     if (r0 := scanned.get("R0")) and r0.defined:
         share = percent(r0.above_one / r0.defined)
         lines.append(f"R0 > 1 in {share} of runs (R0 from {r0.lowest:.4g} to {r0.highest:.4g})")
-        lines += [f"  {runs.R0.attrs['comment']}"] if "comment" in runs.R0.attrs else []
+        if "comment" in runs.R0.attrs:
+            lines.append(f"  {runs.R0.attrs['comment']}")
     errors = [v.attrs.get("estimated_error", np.nan) for v in runs.values()]
     if not np.isnan(errors).all():
         lines.append(f"Estimated relative error of the outputs: at most {np.nanmax(errors):.1e}")
-    return lines + ([runs.attrs["precision"]] if "precision" in runs.attrs else [])
+    if "precision" in runs.attrs:
+        lines.append(runs.attrs["precision"])
+    return lines
 
 
 def inaccuracies(runs: xr.Dataset) -> list[str]:
+    """A warning about the solver's estimated error, if that is too large."""
     errors = {name: variable.attrs.get("estimated_error", 0) for name, variable in runs.items()}
     return describe_errors(errors, json.loads(runs.attrs["experiment"]))

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.designs.sobol import Sobol
+from sweep.designs.sobol import SobolSequence
 from sweep.equilibria.probes import POINTS
 from sweep.experiment.experiment import Experiment
 from sweep.results.datasets import attributes, file_attributes, named_attributes, r0_attributes
@@ -13,27 +13,31 @@ CHANCE = "p_above_one"
 _DEFAULT_POINTS = 101
 # Sobol points over the other inputs, at each point of the map.
 _DRAWS_WITH_FORMULA, _DRAWS_WITHOUT = 1024, 64
-_BATCH = 32_768
+_BATCH = 32_768  # values of R0 that are computed at once
+_TAIL = 1e-4  # not the very ends: a switch at t = start changes R0 only where start is exactly 0
+_ROUND_OFF = 1e-11  # relative: an input that cancels out of R0 still moves its last digits
 
 
-def levers(experiment: Experiment) -> list[str]:
+def _inputs_of_r0(experiment: Experiment) -> list[str]:
     """The varied inputs that R0 depends on by more than round-off."""
-    r0, typical = experiment.require_r0(), experiment.typical
-    values: dict[str, float | Floats] = {**experiment.model.values, **typical}
+    r0, probe_inputs = experiment.require_r0(), experiment.probe_inputs
+    values: dict[str, float | Floats] = {**experiment.model.values, **probe_inputs}
     usual = r0(values, POINTS)
 
     def matters(name: str) -> bool:
-        # Not the very ends: a switch at t = start changes R0 only where start is exactly 0.
-        extremes = experiment.inputs[name].quantile(np.array([1e-4, 1 - 1e-4])).tolist()
+        extremes = experiment.inputs[name].quantile(np.array([_TAIL, 1 - _TAIL])).tolist()
         ends = (r0(values | {name: end}, POINTS) for end in extremes)
-        return any(not np.allclose(end, usual, rtol=1e-11, atol=0, equal_nan=True) for end in ends)
+        return any(
+            not np.allclose(end, usual, rtol=_ROUND_OFF, atol=0, equal_nan=True) for end in ends
+        )
 
-    return [name for name in typical if matters(name)]
+    return [name for name in probe_inputs if matters(name)]
 
 
 def threshold_dataset(experiment: Experiment) -> xr.Dataset | None:
+    """Map R0 over one or two inputs. None if no axis is chosen and no input moves R0."""
     r0, model = experiment.require_r0(), experiment.model
-    relevant = levers(experiment)
+    relevant = _inputs_of_r0(experiment)
     chosen = [experiment.threshold.get(axis) for axis in ("x", "y")]
     spare = [name for name in relevant if name not in chosen]
     names = [name or (spare.pop(0) if spare else None) for name in chosen]
@@ -66,11 +70,12 @@ def threshold_dataset(experiment: Experiment) -> xr.Dataset | None:
 
 
 def _chance(experiment: Experiment, nodes: dict[str, Floats], others: list[str]) -> Floats:
+    """The probability that R0 > 1 at each node, over the distributions of the `others`."""
     r0 = experiment.require_r0()
     quick = r0.formula is not None and r0.disease_free.steady_state is None
     count = _DRAWS_WITH_FORMULA if quick else _DRAWS_WITHOUT
     inputs = {name: experiment.inputs[name] for name in others}
-    draws = Sobol(inputs, count, seed=0).draw(np.arange(count))
+    draws = SobolSequence(inputs, count, seed=0).draw(np.arange(count))
     batch = _BATCH // count
     shares = []
     for start in range(0, len(next(iter(nodes.values()))), batch):
@@ -83,7 +88,7 @@ def _chance(experiment: Experiment, nodes: dict[str, Floats], others: list[str])
 
 
 def _share_above_one(r0: Floats) -> Floats:
-    """Along each row, among the values that exist."""
+    """The share of each row's values that are above 1, among those that exist."""
     with np.errstate(invalid="ignore"):
         share: Floats = (r0 > 1).sum(axis=1) / (~np.isnan(r0)).sum(axis=1)
     return share

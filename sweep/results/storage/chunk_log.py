@@ -30,6 +30,8 @@ _HEAD = struct.Struct("<3Q")  # the first run, and the bytes of the layout and o
 
 
 class ChunkLog:
+    """The saved chunks of the experiment with this fingerprint, in a folder."""
+
     def __init__(self, folder: Path, fingerprint: str) -> None:
         self.folder, self._fingerprint = folder, fingerprint
         self._seed = zlib.crc32(fingerprint.encode())
@@ -42,10 +44,11 @@ class ChunkLog:
         return sorted(self.folder.glob(f"{self._fingerprint}-*.chunks"))
 
     def foreign_files(self) -> list[Path]:
+        """The files of chunks that have another fingerprint."""
         return sorted(set(self.folder.glob("*.chunks")) - set(self.files()))
 
     def put(self, start: int, chunk: Columns) -> None:
-        """From any thread."""
+        """Append a chunk whose first run is `start`. Any thread may call this."""
         layout = json.dumps([(k, v.dtype.str, v.shape) for k, v in chunk.items()]).encode()
         columns = [np.ascontiguousarray(column).data for column in chunk.values()]
         head = _HEAD.pack(start, len(layout), sum(column.nbytes for column in columns)) + layout
@@ -81,6 +84,7 @@ class ChunkLog:
             self._close()
 
     def scan(self) -> None:
+        """Read every chunk, only to bring `saved` and `damaged` up to date."""
         for _ in self.read():
             pass
 
@@ -122,7 +126,9 @@ class ChunkLog:
         if _FRONT.unpack_from(data) != (_MARK, zlib.crc32(data[_FRONT.size : end], self._seed)):
             return None
         chunk: Columns = {}
-        for name, kind, shape in json.loads(bytes(data[at : (at := at + layout_bytes)])):
+        layout = json.loads(bytes(data[at : at + layout_bytes]))
+        at += layout_bytes
+        for name, kind, shape in layout:
             chunk[name] = np.frombuffer(data, kind, math.prod(shape), at).reshape(shape)
             at += chunk[name].nbytes
         return start, chunk, end

@@ -16,10 +16,12 @@ class Coverage:
     def add(self, start: int, stop: int) -> None:
         if start < stop:
             left, right = bisect_left(self._edges, start), bisect_right(self._edges, stop)
-            self._edges[left:right] = [start] * (left % 2 == 0) + [stop] * (right % 2 == 0)
+            # An end at an odd place lies within a stretch, and merges with it.
+            ends = ((start, left), (stop, right))
+            self._edges[left:right] = [edge for edge, place in ends if place % 2 == 0]
 
     def gaps(self, runs: int) -> list[range]:
-        """What is missing of the first `runs`."""
+        """The ranges that are missing among the first `runs` runs."""
         edges = [0, *self._edges, runs]
         pairs = zip(edges[::2], edges[1::2], strict=True)
         return [gap for start, stop in pairs if (gap := range(start, min(stop, runs)))]

@@ -46,7 +46,7 @@ def owning(folder: Path, files: Sequence[str]) -> Iterator[None]:
 
 
 def discard_if_within(log: ChunkLog, runs: int) -> None:
-    """Chunks that a finished result holds too, as after a kill just before they were removed."""
+    """Remove chunks that a finished result of `runs` runs holds too, as a kill may leave them."""
     if log.folder.exists() and not log.foreign_files():
         log.scan()
         if log.saved.end <= runs:
@@ -54,7 +54,7 @@ def discard_if_within(log: ChunkLog, runs: int) -> None:
 
 
 class DiskStore:
-    """Runs go to the log, from there to a sweep.nc in `stage`, and that to its place."""
+    """A store whose runs go to the log, from there to a file in `stage`, and that to its place."""
 
     limit = "disk"
 
@@ -77,6 +77,7 @@ class DiskStore:
             say(f"Resuming: reusing {reused:,} of {runs:,} runs.")
 
     def _inherit(self, experiment: Experiment) -> None:
+        """Copy the runs of the folder's earlier result into the log."""
         step = max(1, 4 * SLICE_NUMBERS // experiment.bytes_per_run)
         with open_dataset(self._folder / SWEEP_FILE) as old:
             names = [*experiment.inputs, *map(str, old.data_vars)]
@@ -106,6 +107,7 @@ class DiskStore:
         return self._opened
 
     def seal(self, attributes: Mapping[str, Any]) -> None:
+        """Close the staged file of runs, and add these attributes to it."""
         self.close()
         if attributes:
             add_attributes(self.stage / SWEEP_FILE, attributes)
@@ -134,7 +136,7 @@ class DiskStore:
 
 
 def _sync(folder: Path) -> None:
-    """The new names must outlast a power cut before the chunks go. Not all systems can do this."""
+    """Make new names outlast a power cut before the chunks go, on systems that can."""
     with contextlib.suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:

@@ -15,7 +15,7 @@ Stored = Mapping[str, Any]  # as from `Experiment.to_mapping`
 
 
 def _text(mapping: Stored, without: tuple[str, ...], design_without: tuple[str, ...]) -> str:
-    """Text, since equal mappings may list the inputs in another order, which gives other runs."""
+    """An experiment as JSON less some keys. Unlike mappings, texts differ if inputs swap places."""
     kept = {key: value for key, value in mapping.items() if key not in without}
     design = mapping["design"]
     if DESIGNS[design["kind"]].design.extends:
@@ -24,7 +24,7 @@ def _text(mapping: Stored, without: tuple[str, ...], design_without: tuple[str, 
 
 
 def same_but_for_size(one: Stored, other: Stored) -> bool:
-    """Only a design that begins with every smaller one may differ in n."""
+    """Whether two experiments differ only in name, or in the n of a design that extends."""
     return _text(one, ("name",), ("n",)) == _text(other, ("name",), ("n",))
 
 
@@ -34,7 +34,7 @@ def recipe(mapping: Stored) -> str:
 
 
 def fingerprint(experiment: Experiment) -> str:
-    """Runs may be mixed if this is equal.
+    """A hash that is equal for experiments whose runs may be mixed.
 
     It covers the first run's inputs, in case another SciPy draws other points from the same seed.
     Another CPU may change their last digits, so those are left out.

@@ -33,7 +33,7 @@ class MemoryStore:
         return bool(needed <= psutil.virtual_memory().available)
 
     def missing(self, runs: int) -> list[range]:
-        """Makes room for this many runs, and keeps those that are here."""
+        """Make room for this many runs, keeping those that are here, and return the rest."""
         gap, finished = range(self._runs, runs), self._columns
         self._runs, self._columns = runs, {}
         self.put(0, finished)

@@ -1,4 +1,4 @@
-"""Write sweep.nc a chunk at a time."""
+"""Write the file of runs, a chunk at a time."""
 
 import itertools
 import math
@@ -24,7 +24,7 @@ def write_runs(
     errors: Mapping[str, float],
     path: Path,
 ) -> None:
-    """Chunks may come in any order, overlap, and reach past the design. Gaps are not filled."""
+    """Write chunks, which may come in any order, overlap and pass the end. Gaps stay unfilled."""
     chunks, runs = iter(chunks), experiment.design.runs
     shape = tuple(experiment.design.dimensions.values())
     first = next(chunks, None)
@@ -38,7 +38,8 @@ def write_runs(
             done = 0
             for box in boxes(shape, start, min(start + len(chunk[STATUS]), runs)):
                 sizes = tuple(side.stop - side.start for side in box)
-                rows = slice(done, done := done + math.prod(sizes))
+                rows = slice(done, done + math.prod(sizes))
+                done = rows.stop
                 for name, column in chunk.items():
                     file.variables[name][box] = column[rows].reshape(sizes + column.shape[1:])
 
@@ -51,7 +52,7 @@ def add_attributes(path: Path, attributes: Mapping[str, Any]) -> None:
 
 
 def _declare(file: netCDF4.Dataset, layout: xr.Dataset) -> None:
-    """What xarray would write, with the values of the axes alone."""
+    """Write what xarray would, but with the values of the axes alone."""
     file.set_fill_off()  # or every byte would be written twice
     file.setncatts(layout.attrs)
     for dimension, size in layout.sizes.items():

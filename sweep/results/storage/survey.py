@@ -29,14 +29,14 @@ _OTHER_FILES = 5_000_000  # bytes, for the indices and the figures
 @dataclass(frozen=True)
 class FolderState:
     log: ChunkLog
-    finished: bool = False  # sweep.nc is this experiment's result, and is to be kept
-    inherited: int = 0  # how many runs of sweep.nc are this experiment's first runs
+    finished: bool = False  # the stored result is this experiment's, and is to be kept
+    inherited: int = 0  # how many of the stored runs are this experiment's first runs
 
 
 def survey(
     experiment: Experiment, folder: Path, files: Sequence[str], *, overwrite: bool
 ) -> FolderState:
-    """What can be reused. Refuses a run that would not fit, or would replace one of `files`."""
+    """Find what can be reused. Refuse a run that would not fit, or would replace one of `files`."""
     log = ChunkLog(folder / UNFINISHED, fingerprint(experiment))
     same, smaller, inherited = _compare(experiment, folder / SWEEP_FILE)
     if same and not overwrite:
@@ -85,9 +85,9 @@ def _compare(experiment: Experiment, path: Path) -> tuple[bool, bool, int]:
 
 
 def _is_whole(runs: xr.Dataset, experiment: Experiment, n: int) -> bool:
-    """A part that someone cut out of a result keeps the attributes of the whole."""
+    """Whether all runs and variables are here: a part cut from a result keeps its attributes."""
     design = experiment.design
-    has_all = {*design.inputs, *experiment.asked} <= set(runs.variables)
+    has_all = {*design.inputs, *experiment.requested_outputs} <= set(runs.variables)
     return has_all and runs[STATUS].size == design.runs * n // design.n
 
 
@@ -105,11 +105,11 @@ def result_bytes(experiment: Experiment) -> int:
 
 
 def disk_needed(experiment: Experiment) -> int:
-    """The chunks are kept until the file that is made of them is whole."""
+    """The bytes that a run needs at most: chunks are kept until the file made of them is whole."""
     return 2 * result_bytes(experiment) + _OTHER_FILES
 
 
 def disk_free(log: ChunkLog) -> int:
-    """With the space of the unfinished runs, which are either reused or discarded."""
+    """The free bytes, counting those of unfinished runs, which are either reused or discarded."""
     held = sum(path.stat().st_size for path in log.folder.rglob("*") if path.is_file())
     return shutil.disk_usage(nearest_existing(log.folder)).free + held
