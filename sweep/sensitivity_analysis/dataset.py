@@ -35,7 +35,7 @@ class _Estimated:
 def compute_indices(
     runs: xr.Dataset, design: Design, method: str | None = None, *, drop_failed: bool = False
 ) -> xr.Dataset:
-    """`runs` must be those of `design`. What needs care is in the notes: nothing is warned of."""
+    """The indices of `runs`, which must be those of `design`. Cautions go in `notes`, unwarned."""
     name = _choose(design, method)
     chosen = SENSITIVITY_METHODS[name]
     estimator = chosen.estimator(runs, design, list(chosen.indices))
@@ -156,9 +156,13 @@ def _notes(name: str, result: _Estimated, design: Design) -> list[str]:
         )
     elif all(result.reasons):
         notes.append(f"{name} has no indices: {result.reasons[-1]}.")
-    if "monotone" in result.estimates and (bent := result.estimates["monotone"] == 0).any():
-        inputs = [k for k, flags in zip(design.inputs, bent.T, strict=True) if flags.any()]
-        when = f" at {bent.any(axis=1).sum()} of {len(bent)} times" if len(bent) > 1 else ""
+    if "monotone" in result.estimates and (not_monotone := result.estimates["monotone"] == 0).any():
+        inputs = [k for k, flags in zip(design.inputs, not_monotone.T, strict=True) if flags.any()]
+        when = (
+            f" at {not_monotone.any(axis=1).sum()} of {len(not_monotone)} times"
+            if len(not_monotone) > 1
+            else ""
+        )
         notes.append(
             f"{name} is not monotone in {listed(inputs)}{when}, so its PRCC misleads. "
             "Use the method pawn or delta, or a saltelli design."

@@ -15,12 +15,13 @@ from sweep.common.dimensions import TIME_DIM
 from sweep.designs.base import Design, RunIndices
 
 PIECE = 2**19  # runs
-MOST_IN_MEMORY = 2**21  # runs, with up to 8 inputs and no series
+MOST_IN_MEMORY = 2**21  # runs, with up to the usual inputs and no series
+_USUAL_INPUTS = 8
 _SERIES_WEIGHT = 8  # its columns are read several at a time
 
 
 class DiskColumn:
-    """Read and written in slices. A memory map would count as memory in use, and is not used."""
+    """A column in a file, used in slices. A memory map would count as memory in use."""
 
     def __init__(self, size: int, dtype: DTypeLike, folder: str | None) -> None:
         self.size, self.dtype = size, np.dtype(dtype)
@@ -44,18 +45,22 @@ Column: TypeAlias = NDArray[Any] | DiskColumn
 
 
 @dataclass(frozen=True)
-class Scratch:
+class ScratchFolder:
+    """Where temporary columns go. None stands for the system's temporary folder."""
+
     folder: str | None
 
     @staticmethod
-    def for_runs(runs: xr.Dataset, design: Design) -> "Scratch | None":
-        """Beside a large result's file, since the system's temporary folder may be memory."""
+    def for_runs(runs: xr.Dataset, design: Design) -> "ScratchFolder | None":
+        """The folder of a large result, since the system's may be memory. None for a small one."""
         source = runs.encoding.get("source")
-        weight = max(len(design.inputs) / 8, _SERIES_WEIGHT if TIME_DIM in runs.dims else 1)
+        weight = max(
+            len(design.inputs) / _USUAL_INPUTS, _SERIES_WEIGHT if TIME_DIM in runs.dims else 1
+        )
         if source is None or design.runs * weight <= MOST_IN_MEMORY:
             return None
         folder = os.path.dirname(source)
-        return Scratch(folder if os.access(folder, os.W_OK) else None)
+        return ScratchFolder(folder if os.access(folder, os.W_OK) else None)
 
     def column(self, size: int, dtype: DTypeLike) -> DiskColumn:
         return DiskColumn(size, dtype, self.folder)
@@ -66,6 +71,7 @@ def pieces(size: int) -> Iterator[slice]:
 
 
 def take(column: Column, indices: RunIndices) -> NDArray[Any]:
+    """The values of a column at these indices, in one pass if it is on disk."""
     if isinstance(column, np.ndarray):
         return column[indices]
     order = indices.ravel().argsort()

@@ -20,7 +20,7 @@ CONFIDENCE = 0.95
 class Estimator:
     """An analysis of one sweep, applied to each of its outputs in turn."""
 
-    intervals: ClassVar[str]  # how they are found
+    intervals: ClassVar[str]  # how the confidence intervals are found
     undefined: ClassVar[str] = "too few runs differ from the rest"  # why an estimate may be NaN
 
     def __init__(self, runs: xr.Dataset, design: Design, indices: Sequence[str]) -> None:
@@ -30,6 +30,7 @@ class Estimator:
 
     @property
     def fewest_blocks(self) -> int:
+        """How many blocks of runs the method needs at least."""
         return 2
 
     def blank(self, width: int) -> Estimates:
@@ -38,7 +39,7 @@ class Estimator:
         return {name: np.full((width, self.count), np.nan) for name in names}
 
     def estimate(self, response: Response, usable: Flags) -> Estimates:
-        """Columns that are not `usable` stay NaN."""
+        """Estimate the indices of each column of an output. Those not `usable` stay NaN."""
         found, column_estimator = self.blank(response.width), self.column_estimator(response)
         for column, values in response.columns(usable):
             for name, row in column_estimator(values).items():
@@ -46,19 +47,26 @@ class Estimator:
         return found
 
     def column_estimator(self, response: Response) -> Callable[[Floats], Estimates]:
-        """For a method that takes one column at a time."""
+        """A function from one column's values to its estimates, which `estimate` applies."""
         raise NotImplementedError
 
     def input_column(self, name: str, response: Response) -> Floats:
         return response.select(np.asarray(self.runs.variables[name].values, float))
 
 
-def with_interval(name: str, estimate: Floats, error: Floats, freedom: float) -> Estimates:
-    """Student's interval from a standard error. Nothing is clipped to an index's true range."""
-    half = special.stdtrit(freedom, (1 + CONFIDENCE) / 2) * error
-    return {name: estimate, f"{name}_low": estimate - half, f"{name}_high": estimate + half}
+def with_confidence_interval(
+    name: str, estimate: Floats, error: Floats, degrees_of_freedom: float
+) -> Estimates:
+    """An estimate and Student's interval from its standard `error`, not clipped to any range."""
+    half_width = special.stdtrit(degrees_of_freedom, (1 + CONFIDENCE) / 2) * error
+    return {
+        name: estimate,
+        f"{name}_low": estimate - half_width,
+        f"{name}_high": estimate + half_width,
+    }
 
 
-def error_of_mean(replicates: Floats) -> Floats:
+def standard_error(replicates: Floats) -> Floats:
+    """The standard error of the mean along the first axis."""
     error: Floats = replicates.std(axis=0, ddof=1) / np.sqrt(len(replicates))
     return error

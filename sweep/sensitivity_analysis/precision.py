@@ -18,6 +18,8 @@ _FASTEST_SHRINKING = 2  # of an interval, in one doubling, that is believed
 
 @dataclass(frozen=True)
 class Precision:
+    """How a design's confidence intervals compare with its tolerance."""
+
     tolerance: float
     widest: float  # the largest half-width of an interval; NaN if no output has indices
     is_confirmed: bool
@@ -53,9 +55,10 @@ class Precision:
 
 
 def judge(runs: xr.Dataset, design: Saltelli) -> Precision:
-    """Eight scrambles may agree by luck, so the first half of the runs must bear the result out.
+    """Compare the confidence intervals with the tolerance, and confirm them on half of the runs.
 
-    Its intervals must be near the tolerance already, and its estimates within it of today's.
+    The scrambles may agree by luck. So the first half's intervals must be near the tolerance
+    already, and its estimates within the tolerance of those from all runs.
     """
     tolerance, scalars = design.tolerance or 0, runs.drop_dims(TIME_DIM, errors="ignore")
     whole = compute_indices(scalars, design)
@@ -86,6 +89,5 @@ def _measured(indices: xr.Dataset) -> tuple[Floats, float]:
         return np.hstack(parts)
 
     estimates = flat("")
-    return estimates, float(
-        np.nan_to_num(flat("_high") - estimates, nan=np.inf, posinf=np.inf).max()
-    )
+    half_widths = np.nan_to_num(flat("_high") - estimates, nan=np.inf, posinf=np.inf)
+    return estimates, float(half_widths.max())

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.sensitivity_analysis.disk_columns import DiskColumn, Scratch, pieces
+from sweep.sensitivity_analysis.disk_columns import DiskColumn, ScratchFolder, pieces
 
 Ranks: TypeAlias = NDArray[np.int32]
 
@@ -25,8 +25,8 @@ def centred_ranks(values: NDArray[Any]) -> Ranks:
     return ranks
 
 
-def centred_ranks_on_disk(values: DiskColumn, scratch: Scratch) -> DiskColumn:
-    """The same ranks, by a sample sort that holds about one piece at a time. Reorders `values`.
+def centred_ranks_on_disk(values: DiskColumn, scratch: ScratchFolder) -> DiskColumn:
+    """Centred ranks, by a sample sort that holds about one piece at a time. Reorders `values`.
 
     Each piece is sorted. Each band of values is then gathered from all pieces and ranked. A value
     that parts two bands is a band of its own, which is never read, however many runs share it.
@@ -61,7 +61,7 @@ def _cuts(ordered: NDArray[Any], dividers: NDArray[Any]) -> NDArray[np.int64]:
 def _rank_band(
     values: DiskColumn, ranks: DiskColumn, spans: list[slice], below: int, *, is_tied: bool
 ) -> int:
-    """Returns the number of runs in the band."""
+    """Rank one band of values, which has `below` runs under it. Returns its number of runs."""
     sizes = [span.stop - span.start for span in spans]
     centre = 2 * below + sum(sizes) - values.size
     if is_tied:
@@ -69,6 +69,8 @@ def _rank_band(
             ranks[span] = np.full(size, centre, np.int32)
     elif any(sizes):
         found = centred_ranks(np.concatenate([values[span] for span in spans])) + centre
-        for span, its in zip(spans, np.split(found, np.cumsum(sizes[:-1], dtype=int)), strict=True):
-            ranks[span] = its
+        for span, piece in zip(
+            spans, np.split(found, np.cumsum(sizes[:-1], dtype=int)), strict=True
+        ):
+            ranks[span] = piece
     return sum(sizes)

@@ -20,6 +20,8 @@ from sweep.sensitivity_analysis.methods.sobol import SobolIndices
 
 @dataclass(frozen=True)
 class Index:
+    """The names of one sensitivity index."""
+
     long_name: str  # in the dataset
     words: str  # in a report
     label: str = ""  # in a figure; an index with none is not drawn as bars or over time
@@ -44,6 +46,7 @@ class SensitivityMethod:
 
     @property
     def drawn(self) -> list[str]:
+        """The indices that figures show, in the order of `shown`."""
         return [name for name in self.shown if self.indices[name].label]
 
 

@@ -13,7 +13,7 @@ from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.dimensions import SAMPLE_DIM, TIME_DIM
 from sweep.designs.base import Design, RunIndices
 from sweep.results.slices import SLICE_NUMBERS, row_slices
-from sweep.sensitivity_analysis.disk_columns import DiskColumn, Scratch
+from sweep.sensitivity_analysis.disk_columns import DiskColumn, ScratchFolder
 
 Flags: TypeAlias = NDArray[np.bool_]
 
@@ -23,7 +23,7 @@ _SCRATCH_NUMBERS, _MOST_OPEN_FILES = 128 * SLICE_NUMBERS, 64
 
 @dataclass(frozen=True)
 class Moments:
-    """Of each column. Where `missing` is not zero, the rest mean nothing."""
+    """A summary of each column. Where `missing` is not zero, the rest mean nothing."""
 
     missing: RunIndices
     low: Floats
@@ -34,12 +34,15 @@ class Moments:
 
 @dataclass(frozen=True)
 class Response:
+    """One output over the runs of a design, less any blocks that are dropped."""
+
     variable: xr.Variable
     design: Design
     kept: Flags | None = None  # for each block; None keeps all
 
     @property
     def width(self) -> int:
+        """The number of columns: the times of a series, or 1."""
         return self.variable.sizes.get(TIME_DIM, 1)
 
     @cached_property
@@ -77,15 +80,18 @@ class Response:
                 for number in numbers.tolist():
                     yield start + number, np.ascontiguousarray(self.select(values[:, number]))
 
-    def columns_on_disk(self, wanted: Flags, scratch: Scratch) -> Iterator[tuple[int, DiskColumn]]:
-        """The same, for long columns. One pass over the runs serves many of them."""
+    def columns_on_disk(
+        self, wanted: Flags, scratch: ScratchFolder
+    ) -> Iterator[tuple[int, DiskColumn]]:
+        """Each wanted column's number, and its values in a file. One pass serves many columns."""
         numbers = np.flatnonzero(wanted).tolist()
         step = max(1, min(_SCRATCH_NUMBERS // self.design.runs, _MOST_OPEN_FILES))
         for start in range(0, len(numbers), step):
             columns = {k: scratch.column(self.runs, float) for k in numbers[start : start + step]}
             done = 0
             for values in self.pieces():
-                rows = slice(done, done := done + len(values))
+                rows = slice(done, done + len(values))
+                done = rows.stop
                 for number, column in columns.items():
                     column[rows] = values[:, number]
             while columns:
@@ -93,7 +99,7 @@ class Response:
 
     @cached_property
     def moments(self) -> Moments:
-        """In one pass. Values are scaled before they are squared, since they may be 1e-200."""
+        """Each column's moments, in one pass. Values may be 1e-200, so they are scaled first."""
         with np.errstate(all="ignore"):
             counts, missing, lows, highs, means, sds = map(
                 np.array, zip(*map(_moments, self.pieces()), strict=True)

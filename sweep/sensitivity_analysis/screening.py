@@ -16,10 +16,13 @@ CONSTANT = "it is constant"
 ROUND_OFF = "it varies only by round-off"
 
 _ROUND_OFF = 1e-13  # of an output's size
-_RESIDUE = 1e-6
-_LOW_BITS = np.uint64(2**32 - 1)
+_RESIDUE = 1e-6  # a larger output with few bits, such as a count, is not taken for round-off
+_LOW_BITS = np.uint64(2**32 - 1)  # of the mantissa, which cancellation leaves at zero
+# The solver's error is the worst of a sample: a small one gets a margin, a large one needs none.
 _ERROR_MARGIN, _SMALL_ERROR = 4, 0.05
-_LOCATED_RUNS = 4096
+_LOCATED_RUNS = 4096  # a sample that is enough to say where failures lie
+_BULK = 0.05, 0.95  # quantiles of the failed runs, so that a few strays do not widen their range
+_LEAST_LEAN = 0.05  # a smaller shift of their mean rank is not worth a mention
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 _NARROW = 0.8  # a range that holds less than this share of all runs tells where failures lie
 
@@ -36,6 +39,7 @@ class Screened:
 
 
 def screen(response: Response, fewest_blocks: int, *, drop_failed: bool) -> Screened:
+    """Find the columns that can have indices, after dropping failed blocks if that is allowed."""
     missing, lacking = response.moments.missing, ""
     # A time at which no run has a value, such as 0/0 at the start, is held against no run.
     if (partly := (missing > 0) & (missing < response.runs)).any():
@@ -67,10 +71,10 @@ def _failed_runs(response: Response, columns: Flags) -> Iterator[RunIndices]:
 
 
 def _flat_reasons(response: Response) -> list[str]:
+    """For each column, why it varies too little to be analysed. Empty if it varies enough."""
     moments = response.moments
     size = np.nan_to_num(np.hypot(moments.mean, moments.sd), posinf=0)
     error = float(np.nan_to_num(response.variable.attrs.get("estimated_error", 0), posinf=np.inf))
-    # The error is the worst of a sample: a small one gets a margin, and a large one needs none.
     noise = min(_ERROR_MARGIN * error, max(error, _SMALL_ERROR))
     # A series carries the error of its largest values so far.
     is_noise = moments.sd <= noise * np.maximum.accumulate(size)
@@ -81,9 +85,11 @@ def _flat_reasons(response: Response) -> list[str]:
 
 
 def _is_residue(response: Response, size: Floats) -> Flags:
-    """What is left of (a + b) - a - b varies wildly, but it is tiny and has only a few bits."""
+    """Which columns are like (a + b) - a - b: wildly varying, but tiny and with only a few bits."""
     found = size < _RESIDUE
-    for values in response.pieces() if found.any() else ():
+    if not found.any():
+        return found
+    for values in response.pieces():
         found &= ~(np.ascontiguousarray(values).view(np.uint64) & _LOW_BITS).any(axis=0)
         if not found.any():
             break
@@ -91,6 +97,7 @@ def _is_residue(response: Response, size: Floats) -> Flags:
 
 
 def _whereabouts(design: Design, failed: Iterator[RunIndices], failures: int) -> str:
+    """Say in words where in the inputs' ranges the failed runs lie."""
     random = np.random.default_rng(0)
 
     def some(count: int) -> RunIndices:
@@ -103,7 +110,7 @@ def _whereabouts(design: Design, failed: Iterator[RunIndices], failures: int) ->
     among_failed, among_all = design.draw(np.concatenate(chosen)), design.draw(some(design.runs))
     found = []
     for name, values in among_failed.items():
-        low, high = np.quantile(values, [0.05, 0.95], method="nearest")
+        low, high = np.quantile(values, _BULK, method="nearest")
         share = np.mean((low <= among_all[name]) & (among_all[name] <= high))
         span = f"{low:.3g}" if f"{low:.3g}" == f"{high:.3g}" else f"{low:.3g} to {high:.3g}"
         found.append((share, f"{name} is {span}"))
@@ -118,6 +125,6 @@ def _whereabouts(design: Design, failed: Iterator[RunIndices], failures: int) ->
         for name, values in among_failed.items()
     }
     name = max(leans, key=lambda name: abs(leans[name]))
-    if abs(leans[name]) > max(0.05, 1 / np.sqrt(among_failed[name].size)):
+    if abs(leans[name]) > max(_LEAST_LEAN, 1 / np.sqrt(among_failed[name].size)):
         return f"more often where {name} is {'high' if leans[name] > 0 else 'low'}"
     return "spread over the whole range of each input"

@@ -67,7 +67,7 @@ def test_ranks_on_disk_against_scipy(seed, monkeypatch, tmp_path):
     random = np.random.default_rng(seed)
     values = random.normal(size=int(random.integers(1, 5000)))
     values = [values, values.round(), np.sort(values).clip(0), 0 * values][seed % 4]
-    place = disk_columns.Scratch(str(tmp_path))
+    place = disk_columns.ScratchFolder(str(tmp_path))
     column = place.column(values.size, float)
     column[0:] = values
     found = ranks.centred_ranks_on_disk(column, place)[:]

@@ -13,12 +13,17 @@ import numpy as np
 from scipy import special
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.sensitivity_analysis.estimator import Estimates, Estimator, error_of_mean, with_interval
+from sweep.sensitivity_analysis.estimator import (
+    Estimates,
+    Estimator,
+    standard_error,
+    with_confidence_interval,
+)
 from sweep.sensitivity_analysis.response import Response
 
-_BATCHES = 8
-_FEWEST_IN_BATCH = 20
-_GRID_POINTS, _MOST_SLICES = 100, 48
+_BATCHES = 8  # of the runs; the spread of their estimates gives the standard error
+_FEWEST_IN_BATCH = 20  # two runs for each of PAWN's ten slices
+_GRID_POINTS, _MOST_SLICES = 100, 48  # as in SALib's delta
 
 
 class _DensityEstimator(Estimator):
@@ -35,28 +40,31 @@ class _DensityEstimator(Estimator):
 
     @abstractmethod
     def measure(self, x: Floats, y: Floats) -> Floats:
-        """For each column of `x`. Both hold distinct ranks."""
+        """The index of `y` for each column of `x`. Both hold distinct ranks."""
 
     def column_estimator(self, response: Response) -> Callable[[Floats], Estimates]:
         random, runs = np.random.default_rng(0), response.runs
         columns = [self.input_column(name, response) for name in self.design.inputs]
         columns.append(random.random(runs))  # an input that does nothing
         x = np.column_stack([_distinct_ranks(c, random.random(runs)) for c in columns])
-        lots, batches = random.random(runs), np.array_split(random.permutation(runs), _BATCHES)
+        tie_breakers, batches = (
+            random.random(runs),
+            np.array_split(random.permutation(runs), _BATCHES),
+        )
         (index,) = self.indices
 
         def estimate(values: Floats) -> Estimates:
-            y = _distinct_ranks(values, lots)
+            y = _distinct_ranks(values, tie_breakers)
             whole = self.measure(x, y)
             parts = np.array([self.measure(x[batch, :-1], y[batch]) for batch in batches])
-            found = with_interval(index, whole[:-1], error_of_mean(parts), _BATCHES - 1)
+            found = with_confidence_interval(index, whole[:-1], standard_error(parts), _BATCHES - 1)
             return found | {"noise_floor": whole[-1]}
 
         return estimate
 
 
-def _distinct_ranks(values: Floats, lots: Floats) -> Floats:
-    return np.lexsort([lots, values]).argsort().astype(float)
+def _distinct_ranks(values: Floats, tie_breakers: Floats) -> Floats:
+    return np.lexsort([tie_breakers, values]).argsort().astype(float)
 
 
 class Pawn(_DensityEstimator):
@@ -71,7 +79,7 @@ class Pawn(_DensityEstimator):
 
 class Delta(_DensityEstimator):
     def measure(self, x: Floats, y: Floats) -> Floats:
-        """SALib's `analyze` wraps this estimator in a bootstrap that alters global state."""
+        """Call SALib's bare estimator, since the bootstrap in its `analyze` alters global state."""
         from SALib.analyze import delta
 
         scores = special.ndtri((y.argsort().argsort() + 0.5) / y.size)

@@ -10,18 +10,19 @@ from numpy.typing import NDArray
 
 from episweep_kernels.symbolic.arrays import Floats
 
-_MOST_RUNS = 16_384
-_SLICES, _FEWEST_IN_SLICE = 10, 20
+_MOST_RUNS = 16_384  # enough to show a material change; more would only cost time
+_SLICES, _FEWEST_IN_SLICE = 10, 20  # so that the mean of a slice is roughly normal
 _SIGNIFICANT = 4.5  # standard errors: many pairs of slices are compared
 _MATERIAL = 0.1  # standard deviations of the output's rank
 
 
 def watched_runs(runs: int) -> NDArray[np.int64]:
+    """The indices of the random runs in which monotonicity is tested."""
     return np.random.default_rng(0).choice(runs, min(runs, _MOST_RUNS), replace=False)
 
 
 class Trends:
-    """It is given only the watched runs' ranks, among all `runs`."""
+    """Tests outputs for monotonicity, from the watched runs' ranks among all `runs`."""
 
     def __init__(self, ranks: NDArray[np.int32], runs: int) -> None:
         """`ranks` are the inputs' centred ranks, of shape (inputs, watched runs)."""

@@ -6,7 +6,12 @@ import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.designs.morris import Morris
-from sweep.sensitivity_analysis.estimator import Estimates, Estimator, error_of_mean, with_interval
+from sweep.sensitivity_analysis.estimator import (
+    Estimates,
+    Estimator,
+    standard_error,
+    with_confidence_interval,
+)
 from sweep.sensitivity_analysis.response import Response
 
 
@@ -34,20 +39,23 @@ class MorrisIndices(Estimator):
             x = levels.reshape(-1, self.count)
             found = morris.analyze(problem, x, y, num_resamples=2, num_levels=design.levels, seed=1)
             # SALib has an interval for mu_star alone, by a slow bootstrap.
-            errors = _errors(np.einsum("ps,psi->pi", np.diff(y.reshape(paths, -1)), moves) / steps)
+            errors = _standard_errors(
+                np.einsum("ps,psi->pi", np.diff(y.reshape(paths, -1)), moves) / steps
+            )
             estimates: Estimates = {}
             for name, error in errors.items():
                 value = np.asarray(found[name]) * stretch
-                estimates |= with_interval(name, scale * value, scale * error, paths - 1)
+                estimates |= with_confidence_interval(name, scale * value, scale * error, paths - 1)
             return estimates
 
         return estimate
 
 
-def _errors(effects: Floats) -> dict[str, Floats]:
+def _standard_errors(effects: Floats) -> dict[str, Floats]:
+    """The standard error of each statistic of the effects: sigma's by the delta method."""
     squares, sigma = (effects - effects.mean(axis=0)) ** 2, effects.std(axis=0, ddof=1)
     return {
-        "mu_star": error_of_mean(np.abs(effects)),
-        "mu": error_of_mean(effects),
-        "sigma": error_of_mean(squares) / np.where(sigma > 0, 2 * sigma, 1),
+        "mu_star": standard_error(np.abs(effects)),
+        "mu": standard_error(effects),
+        "sigma": standard_error(squares) / np.where(sigma > 0, 2 * sigma, 1),
     }

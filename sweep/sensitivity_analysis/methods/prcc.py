@@ -8,17 +8,19 @@ import numpy as np
 from scipy import special
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.sensitivity_analysis.disk_columns import Column, Scratch, pieces, take
-from sweep.sensitivity_analysis.estimator import Estimates, Estimator, with_interval
+from sweep.sensitivity_analysis.disk_columns import Column, ScratchFolder, pieces, take
+from sweep.sensitivity_analysis.estimator import Estimates, Estimator, with_confidence_interval
 from sweep.sensitivity_analysis.methods.monotonicity import Trends, watched_runs
 from sweep.sensitivity_analysis.ranks import Ranks, centred_ranks, centred_ranks_on_disk
 from sweep.sensitivity_analysis.response import Flags, Response
 
 _SLICE = 2**15  # runs
 _PERFECT_FIT = 1e-22  # the unexplained share of the ranks' variance that round-off can leave
-_COLLINEAR = 1e-10
-_RESAMPLES, _MOST_IN_RESAMPLE = 64, 2048
-_NEARLY_ONE = 1 - 1e-15
+_COLLINEAR = 1e-10  # an eigenvalue of the inputs' correlations below this is zero but for round-off
+_LEAST_REAL_SHARE = 1e-10  # of what is unexplained; keeps the widened interval from being 0/0
+_RESAMPLES, _MOST_IN_RESAMPLE = 64, 2048  # a small bootstrap, whose variance is scaled to all runs
+_RUNS_PER_INPUT = 20  # a resample grows to this, so that its regression does not overfit
+_NEARLY_ONE = 1 - 1e-15  # Fisher's z is infinite at 1
 
 
 class Prcc(Estimator):
@@ -46,7 +48,7 @@ class Prcc(Estimator):
         return found
 
     def _ranked(self, response: Response, wanted: Flags) -> Iterator[tuple[int, Column]]:
-        if scratch := Scratch.for_runs(self.runs, self.design):
+        if scratch := ScratchFolder.for_runs(self.runs, self.design):
             for number, column in response.columns_on_disk(wanted, scratch):
                 yield number, centred_ranks_on_disk(column, scratch)
         else:
@@ -55,7 +57,7 @@ class Prcc(Estimator):
 
     def _correlator(self, response: Response) -> "_Correlator":
         inputs = (replace(response, variable=self.runs.variables[k]) for k in self.design.inputs)
-        ranks = [its for each in inputs for _, its in self._ranked(each, np.ones(1, bool))]
+        ranks = [column for each in inputs for _, column in self._ranked(each, np.ones(1, bool))]
         return _Correlator(ranks, response.runs)
 
 
@@ -66,7 +68,7 @@ class _Fit(NamedTuple):
 
 
 class _Regression:
-    """On the inputs' ranks, a column for each."""
+    """A least-squares regression on the inputs' ranks, which come as a column for each."""
 
     def __init__(self, ranks: Sequence[Column] | Ranks, runs: int) -> None:
         self._ranks, self._runs = ranks, runs
@@ -97,15 +99,15 @@ class _Regression:
 
 
 class _Correlator:
-    """All that is said of one column after another. An input that never varies gets NaN."""
+    """Gives each column's PRCCs and all that goes with them. A constant input gets NaN."""
 
     def __init__(self, ranks: list[Column], runs: int) -> None:
         self._varies = np.array([any(row[part].any() for part in pieces(runs)) for row in ranks])
         ranks = [row for row, varies in zip(ranks, self._varies, strict=True) if varies]
         self._whole, self._watched = _Regression(ranks, runs), watched_runs(runs)
         self._trends = Trends(np.array([take(row, self._watched) for row in ranks]), runs)
-        size = min(runs, max(_MOST_IN_RESAMPLE, 20 * len(ranks)))
-        self._share, self._freedom = size / runs, runs - len(ranks) - 1
+        size = min(runs, max(_MOST_IN_RESAMPLE, _RUNS_PER_INPUT * len(ranks)))
+        self._share, self._degrees_of_freedom = size / runs, runs - len(ranks) - 1
         self._resampled = np.random.default_rng(0).integers(runs, size=(_RESAMPLES, size))
         self._resamples = [
             _Regression(np.array([centred_ranks(row) for row in rows]), size)
@@ -113,21 +115,21 @@ class _Correlator:
         ]
 
     def __call__(self, y: Column) -> Estimates:
-        """`y` holds an output's centred ranks."""
+        """The estimates for one column of an output, from its centred ranks `y`."""
         if not (self._whole.is_solvable and self._varies.any()):
             return {}
         prcc, slopes, unexplained = self._whole.fit(y)
         with np.errstate(divide="ignore"):
-            statistic = np.abs(prcc) * np.sqrt(self._freedom / (1 - prcc**2))
-        found = self._interval(prcc, unexplained, y) | {
+            statistic = np.abs(prcc) * np.sqrt(self._degrees_of_freedom / (1 - prcc**2))
+        found = self._confidence_interval(prcc, unexplained, y) | {
             "prcc": prcc,
-            "p_value": 2 * special.stdtr(self._freedom, -statistic),
+            "p_value": 2 * special.stdtr(self._degrees_of_freedom, -statistic),
             "monotone": self._trends.may_be_monotone(take(y, self._watched), slopes),
         }
         return {name: self._for_all_inputs(row) for name, row in found.items()}
 
-    def _interval(self, prcc: Floats, unexplained: float, y: Column) -> Estimates:
-        """Fisher's variance alone is far too small where the inputs' ranks fit the output well."""
+    def _confidence_interval(self, prcc: Floats, unexplained: float, y: Column) -> Estimates:
+        """Bootstrap the interval: Fisher's variance is far too small where the ranks fit well."""
         again = [
             regression.fit(centred_ranks(chosen))
             for chosen, regression in zip(take(y, self._resampled), self._resamples, strict=True)
@@ -135,17 +137,19 @@ class _Correlator:
         ]
         if len(again) < _RESAMPLES // 2:
             return {"prcc_low": np.full_like(prcc, -1), "prcc_high": np.full_like(prcc, 1)}
-        centre, resampled = _fisher(prcc), _fisher(np.array([fit.prcc for fit in again]))
-        variance = np.maximum(resampled.var(axis=0, ddof=1) * self._share, 1 / (self._freedom - 1))
-        ends = with_interval("z", centre, np.sqrt(variance), min(self._freedom, len(again) - 1))
-        low, high = (
-            np.minimum(np.tanh(ends["z_low"]), prcc),
-            np.maximum(np.tanh(ends["z_high"]), prcc),
+        centre, resampled = _fisher_z(prcc), _fisher_z(np.array([fit.prcc for fit in again]))
+        variance = np.maximum(
+            resampled.var(axis=0, ddof=1) * self._share, 1 / (self._degrees_of_freedom - 1)
         )
+        ends = with_confidence_interval(
+            "z", centre, np.sqrt(variance), min(self._degrees_of_freedom, len(again) - 1)
+        )
+        low = np.minimum(np.tanh(ends["z_low"]), prcc)
+        high = np.maximum(np.tanh(ends["z_high"]), prcc)
         # Some of what is unexplained is the noise of ranking, which pulls a PRCC towards zero.
         # Resampling adds as much again, so it shows how far to widen the interval.
         noise = (np.mean([fit.unexplained for fit in again]) - unexplained) * self._share
-        real = float(np.clip(1 - noise / unexplained, _COLLINEAR, 1)) if unexplained else 1
+        real = float(np.clip(1 - noise / unexplained, _LEAST_REAL_SHARE, 1)) if unexplained else 1
         wider = [end / np.sqrt(end**2 + (1 - end**2) * real) for end in (low, high)]
         return {"prcc_low": np.minimum(low, wider[0]), "prcc_high": np.maximum(high, wider[1])}
 
@@ -155,5 +159,5 @@ class _Correlator:
         return whole
 
 
-def _fisher(correlations: Floats) -> Floats:
+def _fisher_z(correlations: Floats) -> Floats:
     return np.arctanh(np.clip(correlations, -_NEARLY_ONE, _NEARLY_ONE))

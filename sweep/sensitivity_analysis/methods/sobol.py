@@ -9,10 +9,10 @@ import numpy as np
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.designs.saltelli import SCRAMBLES
 from sweep.results.slices import row_slices
-from sweep.sensitivity_analysis.estimator import Estimates, Estimator, with_interval
+from sweep.sensitivity_analysis.estimator import Estimates, Estimator, with_confidence_interval
 from sweep.sensitivity_analysis.response import Flags, Response
 
-_NO_VARIANCE = 1e-12  # in units of the variance of all runs
+_NO_VARIANCE = 1e-12  # of the variance of all runs: less is the round-off of a subtraction
 
 
 class SobolIndices(Estimator):
@@ -38,19 +38,18 @@ class SobolIndices(Estimator):
             present = sums["count"].ravel() > 0
             groups = int(present.sum())
             pooled = _indices({k: each.sum(axis=0, keepdims=True) for k, each in sums.items()})
-            partial = _indices({k: each.sum(axis=0) - each[present] for k, each in sums.items()})
+            jackknifed = _indices({k: each.sum(axis=0) - each[present] for k, each in sums.items()})
             for index, (estimate,) in pooled.items():
-                error = np.sqrt(partial[index].var(axis=0) * (groups - 1))
+                error = np.sqrt(jackknifed[index].var(axis=0) * (groups - 1))
                 # All the variance may lie in one scramble, and then nothing bounds the error.
                 estimate[np.isnan(error)] = np.nan
-                for name, values in with_interval(
-                    index, estimate, error, max(groups - 1, 1)
-                ).items():
+                interval = with_confidence_interval(index, estimate, error, max(groups - 1, 1))
+                for name, values in interval.items():
                     found[name][usable] = np.moveaxis(values, -1, 0)[usable]
         return found
 
     def _sums(self, response: Response) -> dict[str, Floats]:
-        """Each has scrambles along its first axis and columns along its last."""
+        """The sums that the indices are made of, with scrambles first and columns last."""
         size, totals = self.design.block, dict[str, Floats]()
         for first, values in row_slices(response.variable, SCRAMBLES * size):
             y = (values - response.moments.mean).reshape(-1, SCRAMBLES, size, response.width)
@@ -64,7 +63,7 @@ class SobolIndices(Estimator):
         return totals
 
     def _terms(self, y: Floats) -> dict[str, Floats]:
-        """`y` has the axes point, scramble, row of the block and column."""
+        """The sums over one piece `y`, whose axes are point, scramble, row of block and column."""
         a, b, ab = y[:, :, 0], y[:, :, -1], y[:, :, 1 : 1 + self.count]
         change = ab - a[:, :, None]
         sums = {
