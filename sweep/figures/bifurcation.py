@@ -6,16 +6,19 @@ from matplotlib.figure import Figure
 from sweep.analysis.continuation.curve import Axis
 from sweep.analysis.continuation.result import Bifurcation, stretches
 from sweep.figures.choices import axis_label, chosen
-from sweep.figures.style import PALETTE, math, new_figure, plain
+from sweep.figures.style import PALETTE, math_text, new_figure, plain
 
 _MARKERS = {"transcritical": "s", "fold": "o", "hopf": "^", "branch": "D", "corner": "v"}
 
 
 def draw(result: Bifurcation, y: str | None = None) -> Figure:
-    """`y` is a state: by default the sum of the infected."""
+    """Draw the branches of the state `y`: by default, of the sum of the infected."""
     model = result.model
     known = list(result.branches[0].state) if result.branches else list(model.states)
-    shown = [chosen("y", y, known)] if y else [s for s in known if s in model.infected] or known[:1]
+    if y:
+        shown = [chosen("y", y, known)]
+    else:
+        shown = [state for state in known if state in model.infected] or known[:1]
     figure, (axes,) = new_figure(size=(6.4, 4.4))
     for branch in result.branches:
         level = np.sum([branch.state[state] for state in shown], axis=0)
@@ -25,7 +28,7 @@ def draw(result: Bifurcation, y: str | None = None) -> Figure:
                 level[part],
                 label="stable" if stable else "unstable",
                 linewidth=2,
-                color=PALETTE[not stable],
+                color=PALETTE[0] if stable else PALETTE[1],
                 linestyle="-" if stable else "--",
             )
     for point in result.points:
@@ -36,7 +39,7 @@ def draw(result: Bifurcation, y: str | None = None) -> Figure:
             _MARKERS[point.kind],
             color="black",
             markerfacecolor="white",
-            label=f"{name}, {math(result.parameter)} = {point.value:.5g}",
+            label=f"{name}, {math_text(result.parameter)} = {point.value:.5g}",
         )
     if Axis(result.parameter, result.low, result.high).is_log:
         axes.set_xscale("log")
@@ -44,7 +47,7 @@ def draw(result: Bifurcation, y: str | None = None) -> Figure:
         axes.locator_params(axis="x", nbins=6)
     axes.set_xlim(result.low, result.high)
     axes.set_xlabel(axis_label(model, result.parameter))
-    total = " + ".join(map(math, shown)) if len(shown) <= 5 else "all infected"
+    total = " + ".join(map(math_text, shown)) if len(shown) <= 5 else "all infected"
     axes.set_ylabel(axis_label(model, shown[0]) if len(shown) == 1 else total)
     crossing = f": {result.direction} bifurcation" if result.direction else ""
     axes.set_title(plain(model.name) + crossing)

@@ -13,6 +13,7 @@ from sweep.results.datasets import named_attributes
 
 
 def chosen(option: str, typed: str, known: Collection[str]) -> str:
+    """The name that was typed for a figure's `option`, checked against those that can be drawn."""
     name = canonical(Field(typed, (option,)).text())
     if name not in known:
         otherwise = f"Choose from {listed(list(known)[:30])}."

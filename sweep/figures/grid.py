@@ -12,7 +12,7 @@ _MOST_CELLS = 300  # along an axis
 
 
 def mapped_outputs(runs: xr.Dataset) -> list[str]:
-    """R0 has a map of its own."""
+    """The scalar outputs of a grid with two axes, but for R0, which has a map of its own."""
     flat = runs.status.ndim == 2 and min(runs.status.shape) > 1
     return [k for k in output_names(runs) if flat and k != "R0" and TIME_DIM not in runs[k].dims]
 
@@ -41,5 +41,9 @@ def grid_maps(runs: xr.Dataset) -> Figure:
 
 
 def _scale(axis: xr.DataArray) -> str:
-    steps = np.diff(np.log(axis.values)) if axis.min() > 0 and axis.size > 2 else [0, 1]
-    return "log" if np.allclose(steps, steps[0]) else "linear"
+    """The scale of an axis: "log" if its levels have a constant ratio."""
+    if axis.min() > 0 and axis.size > 2:
+        steps = np.diff(np.log(axis.values))
+        if np.allclose(steps, steps[0]):
+            return "log"
+    return "linear"

@@ -16,7 +16,7 @@ from sweep.common.errors import Unavailable
 from sweep.equilibria.linearisation import Linearisation
 from sweep.equilibria.reduced import ReducedSystem
 from sweep.equilibria.search import search
-from sweep.figures.style import PALETTE, label, math, new_figure, plain
+from sweep.figures.style import PALETTE, TINY, label, math_text, new_figure, plain
 from sweep.model.model import Model
 from sweep.model.reading import load_model
 
@@ -35,9 +35,8 @@ def portrait(trajectory: xr.Dataset, x: str, y: str) -> Figure:
     except Unavailable:
         linearisation = None
     if linearisation:
-        for equilibrium in list_equilibria(linearisation, search(linearisation, model.values), [])[
-            0
-        ]:
+        equilibria = list_equilibria(linearisation, search(linearisation, model.values), [])[0]
+        for equilibrium in equilibria:
             _mark(axes, equilibrium, (x, y), path, model)
         _flow(axes, linearisation.system, x, y)
     axes.set_xlabel(label(trajectory[x]))
@@ -50,7 +49,7 @@ def portrait(trajectory: xr.Dataset, x: str, y: str) -> Figure:
 
 
 def _arrow(axes: Axes, path: Floats) -> None:
-    spans = np.maximum(np.ptp(path, axis=1, keepdims=True), 1e-300)
+    spans = np.maximum(np.ptp(path, axis=1, keepdims=True), TINY)
     travelled = np.cumsum(np.linalg.norm(np.diff(path) / spans, axis=0))
     if travelled.size and travelled[-1] > 0:
         at = int(np.searchsorted(travelled, 0.15 * travelled[-1]))
@@ -65,17 +64,15 @@ def _mark(
     if np.isnan(place).any():
         return
     text = f"{equilibrium.kind}, {equilibrium.verdict}"
-    sick = [name in model.infected for name in names]
-    if equilibrium.dimension and equilibrium.endemic is False and sum(sick) == 1:
-        (axes.axvline if sick[0] else axes.axhline)(
-            0, color=PALETTE[2], label="disease-free states"
-        )
-    far = np.abs(place - path.mean(axis=1)) > _REACH * np.maximum(
-        np.ptp(path, axis=1), np.abs(path).max(axis=1)
-    )
+    is_infected = [name in model.infected for name in names]
+    if equilibrium.dimension and equilibrium.endemic is False and sum(is_infected) == 1:
+        draw_line = axes.axvline if is_infected[0] else axes.axhline
+        draw_line(0, color=PALETTE[2], label="disease-free states")
+    spans = np.maximum(np.ptp(path, axis=1), np.abs(path).max(axis=1))
+    far = np.abs(place - path.mean(axis=1)) > _REACH * spans
     if far.any():
         where = ", ".join(
-            f"{math(name)} = {value:.6g}" for name, value in zip(names, place, strict=True)
+            f"{math_text(name)} = {value:.6g}" for name, value in zip(names, place, strict=True)
         )
         text += f" (outside, at {where})"
     face = "black" if equilibrium.stable else "white"
@@ -90,7 +87,7 @@ def _mark(
 
 
 def _flow(axes: Axes, system: ReducedSystem, x: str, y: str) -> None:
-    """Streamlines, if these two states alone decide their rates."""
+    """Draw streamlines, if these two states alone decide their right-hand sides."""
     rhs = dict(zip(system.states, system.rhs, strict=True))
     if x == y or not {x, y} <= rhs.keys() or symbols_in([rhs[x], rhs[y]]) & rhs.keys() - {x, y}:
         return

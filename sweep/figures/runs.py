@@ -17,7 +17,7 @@ from sweep.figures.style import (
     blank_figure,
     first_few,
     label,
-    math,
+    math_text,
     new_panels,
     output_title,
     plain,
@@ -29,10 +29,16 @@ from sweep.results.datasets import output_names
 from sweep.results.slices import row_slices
 from sweep.results.stored_design import stored_design
 
-_SCATTERED_RUNS, _BANDED_RUNS, _BANDED_NUMBERS = 2000, 20_000, 4_000_000
+_SCATTERED_RUNS = 2000  # more points would hide each other
+_BANDED_RUNS, _BANDED_NUMBERS = 20_000, 4_000_000  # they bound the memory of the quantiles
+_FEWEST_BANDED = 20  # runs, however long the series
 _MOST_ROWS, _MOST_COLUMNS = 6, 7
 _LOGARITHMIC = 1e3, 1e12  # an output that spans a factor between these gets a logarithmic axis
-_FLAT = 1e-9
+_SKEWED = 10  # but only if its largest value is this many medians, so that the rest would crowd
+_WIDE_RANGE = (
+    20  # a log-distributed input that spans a smaller factor reads better on a linear axis
+)
+_FLAT = 1e-9  # relative: in a smaller spread, round-off would look like a pattern
 
 
 def kinds(runs: xr.Dataset) -> list[str]:
@@ -42,14 +48,14 @@ def kinds(runs: xr.Dataset) -> list[str]:
 
 
 def draw(runs: xr.Dataset, kind: str | None = None, inputs: Sequence[str] = ()) -> Figure:
-    """`inputs` are those that a scatter plot shows, from the left: by default the first few."""
+    """Draw scatter plots or bands. The former show `inputs`, by default the first few."""
     allowed = kinds(runs)
     chosen = Field(kind, ("kind",)).choice(allowed, allowed[0] if allowed else "scatter")
     return _scatter(runs, inputs) if chosen == "scatter" else _bands(runs)
 
 
 def _some_runs(variable: xr.Variable, most: int) -> Floats:
-    """The same random runs of any variable, of shape (runs, times or 1)."""
+    """A random sample of runs, the same for any variable, of shape (runs, times or 1)."""
     count = variable.size // variable.sizes.get(TIME_DIM, 1)
     chosen = np.sort(np.random.default_rng(0).choice(count, min(count, most), replace=False))
     parts = []
@@ -65,13 +71,14 @@ def _how_many(shown: int, runs: int) -> str:
 
 def _output_label(output: xr.DataArray, separator: str) -> str:
     unit = str(output.attrs.get("units", "1"))
-    return output_title(str(output.name)) + f"{separator}({plain(unit)})" * (unit != "1")
+    title = output_title(str(output.name))
+    return title if unit == "1" else f"{title}{separator}({plain(unit)})"
 
 
 def _scatter(runs: xr.Dataset, wanted: Sequence[str]) -> Figure:
     varied = stored_design(runs).inputs
-    asked = [Field(name, ("input",)).choice(varied) for name in wanted] or list(varied)
-    inputs, more = first_few(asked, "inputs", _MOST_COLUMNS)
+    checked = [Field(name, ("input",)).choice(varied) for name in wanted] or list(varied)
+    inputs, more = first_few(checked, "inputs", _MOST_COLUMNS)
     scalars = [name for name in output_names(runs) if TIME_DIM not in runs[name].dims]
     outputs, omitted = first_few(scalars, "outputs", _MOST_ROWS)
     like = runs[outputs[0]]  # on a grid, an input has only its own axis
@@ -87,7 +94,7 @@ def _scatter(runs: xr.Dataset, wanted: Sequence[str]) -> Figure:
         row[0].set_ylabel(_output_label(runs[output], "\n"))
         _scale_output(row[0], drawn[output])
     for axes, name in zip(panels[-1], inputs, strict=True):
-        axes.set_xlabel(math(name))
+        axes.set_xlabel(math_text(name))
         _scale_input(axes, varied[name])
     shown = _how_many(_SCATTERED_RUNS, runs[outputs[0]].size)
     figure.suptitle(f"Outputs against inputs: {shown}{omitted}{more}", size=11, wrap=True)
@@ -95,7 +102,7 @@ def _scatter(runs: xr.Dataset, wanted: Sequence[str]) -> Figure:
 
 
 def _grid(rows: int, columns: int) -> tuple[Figure, list[list[Axes]]]:
-    """With fixed margins, since a layout engine takes seconds for dozens of panels."""
+    """A grid of panels with fixed margins, since a layout engine takes seconds for dozens."""
     width, height = 1.4 + max(2.1 * columns, 3.6), 1.3 + 1.9 * rows
     figure = blank_figure(width, height, fitted=False)
     margins = {"left": 1.15 / width, "right": 1 - 0.25 / width}
@@ -111,7 +118,7 @@ def _grid(rows: int, columns: int) -> tuple[Figure, list[list[Axes]]]:
 
 def _scale_input(axes: Axes, distribution: Distribution) -> None:
     low, high = distribution.span()
-    if distribution.is_logarithmic and high > 20 * low:
+    if distribution.is_logarithmic and high > _WIDE_RANGE * low:
         axes.set_xscale("log")
         axes.xaxis.set(major_locator=LogLocator(numticks=4), minor_locator=NullLocator())
     else:
@@ -125,20 +132,20 @@ def _scale_output(axes: Axes, values: Floats) -> None:
     elif _is_logarithmic(finite):
         axes.set_yscale("log")
         axes.yaxis.set(major_locator=LogLocator(numticks=5), minor_locator=NullLocator())
-    elif np.ptp(finite) < _FLAT * abs(finite[0]):  # round-off would look like a pattern
+    elif np.ptp(finite) < _FLAT * abs(finite[0]):
         axes.set_ylim(sorted([0.9 * finite[0], 1.1 * finite[0]]))  # type: ignore[arg-type]
 
 
 def _is_logarithmic(values: Floats) -> bool:
     least, most = (factor * values.min() for factor in _LOGARITHMIC)
-    return bool(0 < least < values.max() < most and values.max() > 10 * np.median(values))
+    return bool(0 < least < values.max() < most and values.max() > _SKEWED * np.median(values))
 
 
 def _bands(runs: xr.Dataset) -> Figure:
     series = [name for name in output_names(runs) if TIME_DIM in runs[name].dims]
     names, omitted = first_few(series, "series")
     figure, panels = new_panels(len(names), (5.6, 3.8))
-    most = max(min(_BANDED_RUNS, _BANDED_NUMBERS // runs.sizes[TIME_DIM]), 20)
+    most = max(min(_BANDED_RUNS, _BANDED_NUMBERS // runs.sizes[TIME_DIM]), _FEWEST_BANDED)
     for axes, name in zip(panels, names, strict=True):
         _band_panel(axes, runs[name], _some_runs(runs.variables[name], most))
     shown = _how_many(most, runs[names[0]].size // runs.sizes[TIME_DIM])

@@ -1,6 +1,7 @@
 """Sensitivity indices: ranked bars, indices over time, and the Morris plane."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,7 @@ from sweep.figures.style import (
     PALETTE,
     first_few,
     label,
-    math,
+    math_text,
     new_panels,
     output_title,
     say_instead,
@@ -25,6 +26,7 @@ _MOST_BARS, _MOST_LINES, _MOST_LABELS = 20, 7, 10
 _LONGEST_LABEL = 20  # characters
 _WIDTH = 4.2
 _NOT_MONOTONE = "not monotone: PRCC misleads"
+_BAR_COLORS = (PALETTE[0], PALETTE[4], PALETTE[2], PALETTE[3], PALETTE[5])  # of a method's indices
 
 
 def kinds(indices: xr.Dataset) -> list[str]:
@@ -39,10 +41,13 @@ def kinds(indices: xr.Dataset) -> list[str]:
 
 
 def draw(indices: xr.Dataset, kind: str | None = None) -> Figure:
+    """Draw indices as one of their `kinds`."""
     for name in ("output", "series"):
         if name in indices.coords and name not in indices.dims:  # as after sel(output="peak")
-            its = [k for k in map(str, indices) if ("_series" in k) == (name == "series")]
-            indices = indices.drop_vars([*its, name]).merge(indices[its].expand_dims(name))
+            variables = [k for k in map(str, indices) if ("_series" in k) == (name == "series")]
+            indices = indices.drop_vars([*variables, name]).merge(
+                indices[variables].expand_dims(name)
+            )
     allowed = kinds(indices)
     chosen = Field(kind, ("kind",)).choice(allowed, allowed[0] if allowed else "bars")
     return {"bars": _bars, "series": _over_time, "plane": _planes}[chosen](indices)
@@ -54,12 +59,12 @@ def _each_output(
     outputs, omitted = first_few(scalar_outputs(indices), "outputs")
     figure, panels = new_panels(len(outputs), (_WIDTH, height))
     for axes, output in zip(panels, outputs, strict=True):
-        its = ranked(indices, output)
+        of_output = ranked(indices, output)
         axes.set_title(output_title(output))
-        if reason := its.reason.item():
+        if reason := of_output.reason.item():
             say_instead(axes, f"No indices: {reason}.")
         else:
-            fill(axes, its)
+            fill(axes, of_output)
     return titled(figure, title + omitted)
 
 
@@ -70,28 +75,38 @@ def _bars(indices: xr.Dataset) -> Figure:
     return _each_output(indices, _bar_panel, height, title)
 
 
-def _bar_panel(axes: Axes, its: xr.Dataset) -> None:
-    its = its.isel(parameter=slice(_MOST_BARS))
-    drawn, rows = method_of(its).drawn, np.arange(its.sizes["parameter"])
+def _bar_panel(axes: Axes, indices: xr.Dataset) -> None:
+    indices = indices.isel(parameter=slice(_MOST_BARS))
+    drawn, rows = method_of(indices).drawn, np.arange(indices.sizes["parameter"])
     thickness = 0.76 / len(drawn)
     for number, index in enumerate(drawn):
-        places, values = rows + (number - (len(drawn) - 1) / 2) * thickness, its[index].values
-        legend = method_of(its).indices[index].label if len(drawn) > 1 else None
-        axes.barh(places, values, thickness, color=PALETTE[(0, 4)[number]], label=legend)
-        axes.hlines(places, its[f"{index}_low"], its[f"{index}_high"], "black", linewidth=1.3)
-    if "monotone" in its and (bent := its.monotone.values == 0).any():
-        hatching = {"color": "white", "edgecolor": PALETTE[1], "hatch": "////"}
-        axes.barh(rows[bent], its.prcc[bent], thickness, label=_NOT_MONOTONE, **hatching)  # type: ignore[arg-type]
-    if "noise_floor" in its:
-        axes.axvline(its.noise_floor.item(), ls=":", c="black", label="an input that does nothing")
+        places, values = rows + (number - (len(drawn) - 1) / 2) * thickness, indices[index].values
+        legend = method_of(indices).indices[index].label if len(drawn) > 1 else None
+        axes.barh(places, values, thickness, color=_BAR_COLORS[number], label=legend)
+        axes.hlines(
+            places, indices[f"{index}_low"], indices[f"{index}_high"], "black", linewidth=1.3
+        )
+    if "monotone" in indices and (not_monotone := indices.monotone.values == 0).any():
+        hatching: dict[str, Any] = {"color": "white", "edgecolor": PALETTE[1], "hatch": "////"}
+        axes.barh(
+            rows[not_monotone],
+            indices.prcc[not_monotone],
+            thickness,
+            label=_NOT_MONOTONE,
+            **hatching,
+        )
+    if "noise_floor" in indices:
+        axes.axvline(
+            indices.noise_floor.item(), ls=":", c="black", label="an input that does nothing"
+        )
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.set_yticks(rows, [math(str(name)) for name in its.parameter.values])
+    axes.set_yticks(rows, [math_text(str(name)) for name in indices.parameter.values])
     axes.set_ylim(rows.size - 0.4, -0.6)
     if "ST" in drawn:
         low, high = axes.get_xlim()
         axes.set(xlabel="share of the variance", xlim=(min(low, 0), max(high, 1)))
     else:
-        axes.set_xlabel(method_of(its).indices[drawn[0]].label)
+        axes.set_xlabel(method_of(indices).indices[drawn[0]].label)
     if "prcc" in drawn:
         axes.set(xlim=(-1.03, 1.03), xticks=[-1, -0.5, 0, 0.5, 1])
 
@@ -103,67 +118,73 @@ def _over_time(indices: xr.Dataset) -> Figure:
     strength = (strength / strength.max(["time", "parameter"])).fillna(0).max(["series", "time"])
     order = indices.parameter.values[np.argsort(-strength.values, kind="stable")]
     inputs, more = first_few(list(map(str, order)), "inputs", _MOST_LINES)
-    figure, panels = new_panels(len(names) * len(drawn), (5.2, 3.8), len(drawn) if drawn[1:] else 0)
+    figure, panels = new_panels(
+        len(names) * len(drawn), (5.2, 3.8), len(drawn) if len(drawn) > 1 else 0
+    )
     pairs = ((name, index) for name in names for index in drawn)
     for axes, (name, index) in zip(panels, pairs, strict=True):
-        its = indices.sel(series=name)
+        of_series = indices.sel(series=name)
         axes.set_title(output_title(name))
-        if its.reason_series.astype(bool).all():
-            say_instead(axes, f"No indices: {its.reason_series.values[-1]}.")
+        if of_series.reason_series.astype(bool).all():
+            say_instead(axes, f"No indices: {of_series.reason_series.values[-1]}.")
             continue
         for number, parameter in enumerate(inputs):
             value, low, high = (
-                its[f"{index}_series{end}"].sel(parameter=parameter)
+                of_series[f"{index}_series{end}"].sel(parameter=parameter)
                 for end in ("", "_low", "_high")
             )
-            axes.plot(its.time, value, label=math(parameter), color=PALETTE[number])
-            axes.fill_between(its.time, low, high, color=PALETTE[number], alpha=0.2, linewidth=0)
-        _mark_gaps(axes, its)
+            axes.plot(of_series.time, value, label=math_text(parameter), color=PALETTE[number])
+            axes.fill_between(
+                of_series.time, low, high, color=PALETTE[number], alpha=0.2, linewidth=0
+            )
+        _mark_gaps(axes, of_series)
         axes.axhline(0, color="black", linewidth=0.6)
-        axes.set(xlabel=label(its.time), ylabel=method_of(its).indices[index].label)
-        axes.set_xlim(float(its.time.min()), float(its.time.max()) or 1)
+        axes.set(xlabel=label(of_series.time), ylabel=method_of(of_series).indices[index].label)
+        axes.set_xlim(float(of_series.time.min()), float(of_series.time.max()) or 1)
     title = f"{method_of(indices).title} over time, with 95% intervals{omitted}{more}"
     return titled(figure, title, 3 if len(panels) == 1 else _MOST_LINES + 1)
 
 
-def _mark_gaps(axes: Axes, its: xr.Dataset) -> None:
+def _mark_gaps(axes: Axes, indices: xr.Dataset) -> None:
     """Shade the times with no indices. The start is left alone, since it seldom has any."""
-    gaps = its.reason_series.values != ""
+    gaps = indices.reason_series.values != ""
     gaps[0] = False
     if gaps.any():
         gaps = gaps | np.roll(gaps, -1) | np.append(False, gaps[:-1])  # up to the lines' ends
         legend = "no indices: too little variation, or missing values"
         whole_height = axes.get_xaxis_transform()
-        axes.fill_between(its.time, 0, 1, gaps, fc="0.92", label=legend, transform=whole_height)
+        axes.fill_between(indices.time, 0, 1, gaps, fc="0.92", label=legend, transform=whole_height)
 
 
 def _planes(indices: xr.Dataset) -> Figure:
     return _each_output(indices, _plane, 4.0, "The Morris plane, with 95% intervals")
 
 
-def _plane(axes: Axes, its: xr.Dataset) -> None:
-    axes.hlines(its.sigma, its.mu_star_low, its.mu_star_high, PALETTE[5])
-    axes.vlines(its.mu_star, its.sigma_low, its.sigma_high, PALETTE[5])
-    axes.plot(its.mu_star, its.sigma, "o", color=PALETTE[0], clip_on=False)
-    end = 1.1 * float(max(its.mu_star_high.max(), its.sigma_high.max())) or 1
+def _plane(axes: Axes, indices: xr.Dataset) -> None:
+    axes.hlines(indices.sigma, indices.mu_star_low, indices.mu_star_high, PALETTE[5])
+    axes.vlines(indices.mu_star, indices.sigma_low, indices.sigma_high, PALETTE[5])
+    axes.plot(indices.mu_star, indices.sigma, "o", color=PALETTE[0], clip_on=False)
+    end = 1.1 * float(max(indices.mu_star_high.max(), indices.sigma_high.max())) or 1
     above = r"$\sigma = \mu^*$: above it, curves or interactions rule"
     axes.plot([0, end], [0, end], ":", color="gray", label=above)
-    _name_points(axes, its, end)
+    _name_points(axes, indices, end)
     axes.locator_params(nbins=5)
-    axes.set(xlim=(0, end), ylim=(0, end), xlabel=method_of(its).indices["mu_star"].label)
+    axes.set(xlim=(0, end), ylim=(0, end), xlabel=method_of(indices).indices["mu_star"].label)
     axes.set_ylabel(r"spread of the effects, $\sigma$")
 
 
-def _name_points(axes: Axes, its: xr.Dataset, end: float) -> None:
-    """Points that crowd share a label."""
-    reach = end * (0.2 if max(map(len, its.parameter.values)) > len("epsilon") else 0.04)
+def _name_points(axes: Axes, indices: xr.Dataset, end: float) -> None:
+    """Label the points of the Morris plane. Those that crowd share a label."""
+    reach = end * (0.2 if max(map(len, indices.parameter.values)) > len("epsilon") else 0.04)
     crowds: dict[tuple[float, float], list[str]] = {}
-    for name, x, y in zip(its.parameter.values, its.mu_star.values, its.sigma.values, strict=True):
+    for name, x, y in zip(
+        indices.parameter.values, indices.mu_star.values, indices.sigma.values, strict=True
+    ):
         near = (at for at in crowds if abs(at[0] - x) < reach and abs(at[1] - y) < 0.05 * end)
         crowds.setdefault(next(near, (x, y)), []).append(str(name))
     for at, names in list(crowds.items())[:_MOST_LABELS]:
-        text = ", ".join(map(math, names))
-        if names[1:] and len("".join(names)) > _LONGEST_LABEL:
-            text = f"{math(names[0])} and {len(names) - 1} more"
+        text = ", ".join(map(math_text, names))
+        if len(names) > 1 and len("".join(names)) > _LONGEST_LABEL:
+            text = f"{math_text(names[0])} and {len(names) - 1} more"
         side, shift = ("right", -6) if at[0] > 0.6 * end else ("left", 6)
         axes.annotate(text, at, (shift, 4), textcoords="offset points", ha=side, in_layout=False)

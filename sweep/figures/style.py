@@ -18,6 +18,7 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 DASHES = ("-", "--", ":", "-.")
 DPI = 200
 MOST_PANELS = 12
+TINY = 1e-300  # stands in for zero under a division or a logarithm
 
 
 class _NotebookFigure(Figure):
@@ -36,7 +37,7 @@ def blank_figure(width: float, height: float, *, fitted: bool = True) -> Figure:
 def new_figure(
     columns: int = 1, rows: int = 1, size: tuple[float, float] = (5.6, 4.2)
 ) -> tuple[Figure, list[Axes]]:
-    """`size` is that of one panel, in inches."""
+    """A figure and its panels, each of which has this `size` in inches."""
     figure = blank_figure(size[0] * columns, size[1] * rows)
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
@@ -44,7 +45,7 @@ def new_figure(
 def new_panels(
     count: int, size: tuple[float, float], columns: int = 0
 ) -> tuple[Figure, list[Axes]]:
-    """`count` panels with no top or right edge, by default in rows of up to three."""
+    """A figure of `count` panels with no top or right edge, by default in rows of up to three."""
     columns = columns or (2 if count == 4 else min(count, 3))
     figure, panels = new_figure(columns, -(-count // columns), size)
     for axes in panels:
@@ -55,7 +56,7 @@ def new_panels(
 
 
 def titled(figure: Figure, title: str, columns: int = 2) -> Figure:
-    """With a title above, and one legend for all panels below."""
+    """Give a figure a title above, and one legend for all panels below."""
     figure.suptitle(title, size=11, wrap=True)
     entries = {
         text: handle
@@ -70,8 +71,9 @@ def titled(figure: Figure, title: str, columns: int = 2) -> Figure:
 
 
 def first_few(names: Sequence[str], what: str, most: int = MOST_PANELS) -> tuple[list[str], str]:
-    """As many as a figure can hold, and words for its title if that is not all."""
-    return list(names[:most]), f" ({most} of {len(names)} {what})" * (len(names) > most)
+    """As many names as a figure can hold, and words for its title if that is not all."""
+    remark = f" ({most} of {len(names)} {what})" if len(names) > most else ""
+    return list(names[:most]), remark
 
 
 def say_instead(axes: Axes, text: str) -> None:
@@ -82,8 +84,8 @@ def say_instead(axes: Axes, text: str) -> None:
 
 
 def output_title(name: str) -> str:
-    """An output's name is a word, not a symbol with a subscript."""
-    return math(name) if name == "R0" else plain(name)
+    """An output's name as a title: a word, and not a symbol with a subscript."""
+    return math_text(name) if name == "R0" else plain(name)
 
 
 def plain(text: str) -> str:
@@ -91,7 +93,7 @@ def plain(text: str) -> str:
     return " ".join(text.split()).replace("$", r"\$")
 
 
-def math(name: str) -> str:
+def math_text(name: str) -> str:
     """A name as a paper would print it."""
     if name == "R0":
         return "$R_0$"
@@ -102,14 +104,15 @@ def math(name: str) -> str:
 
 
 def label(variable: xr.DataArray) -> str:
-    """Such as "transmission rate, β (1/day)"."""
+    """The label of an axis, such as "transmission rate, β (1/day)"."""
     name = str(variable.name)
     described, unit = variable.attrs.get("long_name", name), variable.attrs.get("units", "1")
-    text = name if name == "time" else math(name)
+    text = name if name == "time" else math_text(name)
     if described not in (name, variable.attrs.get("expression")):
         text = f"{plain(described[:60])}, {text}"
-    brackets = "[]" if "(" in unit else "()"
-    return text if unit == "1" else f"{text} {plain(unit).join(brackets)}"
+    if unit == "1":
+        return text
+    return f"{text} [{plain(unit)}]" if "(" in unit else f"{text} ({plain(unit)})"
 
 
 def line_style(index: int) -> dict[str, str]:

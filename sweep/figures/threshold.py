@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.errors import listed
-from sweep.figures.style import PALETTE, label, math, new_figure
+from sweep.figures.style import PALETTE, TINY, label, math_text, new_figure
 
 _LINE: dict[str, Any] = {"color": "black", "linewidth": 1.6}
 _POINT: dict[str, Any] = {
@@ -24,6 +24,13 @@ _POINT: dict[str, Any] = {
     "linestyle": "",
 }
 _NEAR = 0.5  # a model's point this far outside the map, in widths of the map, is still shown
+_EVEN_RANGE = 5  # up to this R0, or this factor, evenly spaced levels still resolve the low end
+_WIDE_RANGE = 30  # an R0 that spans a larger factor gets a logarithmic axis, or sparser levels
+_MANY_DECADES = 7  # from here on, a colour bar has room for only one level in each
+_LOWEST_LEVEL = 1e-3  # smaller values of R0 all mean the same, and share a colour
+# Margins that keep the extreme values within the filled levels, even on a constant map.
+_ABOVE_ZERO, _RELATIVE_MARGIN = 1e-9, 1e-6
+_LEVEL_DIGITS = 12  # rounding makes the level at 1 exact
 
 
 def draw(threshold: xr.Dataset) -> Figure:
@@ -32,13 +39,13 @@ def draw(threshold: xr.Dataset) -> Figure:
     r0, chance = threshold.R0, threshold.p_above_one
     others = chance.attrs.get("over", "").split()
     figure, panels = new_figure(columns=2 if others else 1, size=(5.6, 4.5))
-    handles = (_map if r0.ndim == 2 else _curve)(figure, panels, r0, chance)
+    fill = _map if r0.ndim == 2 else _curve
+    handles = fill(figure, panels, r0, chance)
     at_start = " at $t = 0$" if "t = 0" in r0.attrs["long_name"] else ""
-    panels[0].set_title(
-        f"$R_0${at_start}" + ", other inputs at the model's values" * bool(others), size=11
-    )
+    held = ", other inputs at the model's values" if others else ""
+    panels[0].set_title(f"$R_0${at_start}{held}", size=11)
     if others:
-        over = listed(map(math, others)) if len(others) <= 6 else f"{len(others)} other inputs"
+        over = listed(map(math_text, others)) if len(others) <= 6 else f"{len(others)} other inputs"
         panels[1].set_title(f"Chance that $R_0 > 1$, over {over}", size=11)
     figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
     return figure
@@ -63,7 +70,8 @@ def _map(
     if len(panels) > 1:
         shares = np.linspace(0, 1, 11)
         figure.colorbar(
-            panels[1].contourf(x, y, chance.clip(1e-9), shares, cmap="Purples"), label="chance"
+            panels[1].contourf(x, y, chance.clip(_ABOVE_ZERO), shares, cmap="Purples"),
+            label="chance",
         )
     crosses = bool(r0.min() < 1 < r0.max())
     for axes in panels:
@@ -86,7 +94,10 @@ def _curve(
     x = r0[r0.dims[0]]
     panels[0].plot(x, r0, color=PALETTE[0])
     panels[0].axhline(1, **_LINE)
-    panels[0].set(ylabel="$R_0$", yscale="log" if r0.max() > 30 * r0.min() > 0 else "linear")
+    panels[0].set(
+        ylabel="$R_0$",
+        yscale="log" if r0.min() > 0 and r0.max() > _WIDE_RANGE * r0.min() else "linear",
+    )
     if shown := bool(x.min() <= x.attrs["model_value"] <= x.max()):
         own = x.attrs["model_value"]
         panels[0].plot(own, np.interp(own, x, r0), clip_on=False, **_POINT)
@@ -99,14 +110,14 @@ def _curve(
 
 
 def _legend(line: str, *, point_shown: bool) -> list[Line2D]:
-    point = "the model's values" + " (off the map)" * (not point_shown)
+    point = "the model's values" if point_shown else "the model's values (off the map)"
     return [Line2D([], [], label=line, **_LINE), Line2D([], [], label=point, **_POINT)]
 
 
 def _position(axis: xr.DataArray) -> float:
     """Where the model's value lies: from 0 to 1 on the map."""
     ends = np.array([axis.values[0], axis.values[-1], axis.attrs["model_value"]])
-    low, high, own = np.log(np.maximum(ends, 1e-300)) if axis.attrs["scale"] == "log" else ends
+    low, high, own = np.log(np.maximum(ends, TINY)) if axis.attrs["scale"] == "log" else ends
     return float((own - low) / (high - low))
 
 
@@ -123,23 +134,28 @@ def _levels(r0: Floats) -> Floats:
     """Round levels that cover the values. 1 is among them if it lies between."""
     values = r0[np.isfinite(r0)] if np.isfinite(r0).any() else np.ones(1)
     low, high = float(values.min()), float(values.max())
-    if high <= max(5, 5 * low):
+    if high <= max(_EVEN_RANGE, _EVEN_RANGE * low):
         offset = 0 if low > 2 else 1
         locator = MaxNLocator(10, steps=[1, 2, 2.5, 5, 10])
-        steps = locator.tick_values(low - offset, high * (1 + 1e-6) + 1e-9 - offset)
-        return np.unique(np.maximum(np.round(offset + np.asarray(steps), 12), 0))
-    floor = max(low, float(values[values > 0].min()), 1e-3)
+        steps = locator.tick_values(
+            low - offset, high * (1 + _RELATIVE_MARGIN) + _ABOVE_ZERO - offset
+        )
+        return np.unique(np.maximum(np.round(offset + np.asarray(steps), _LEVEL_DIGITS), 0))
+    floor = max(low, float(values[values > 0].min()), _LOWEST_LEVEL)
     decades = np.arange(np.floor(np.log10(floor)), np.ceil(np.log10(high)) + 1)
-    multiples = (
-        [1, 1.5, 2, 3, 5, 7] if high < 30 * floor else [1, 2, 5] if len(decades) < 7 else [1]
-    )
+    if high < _WIDE_RANGE * floor:
+        multiples = [1, 1.5, 2, 3, 5, 7]
+    elif len(decades) < _MANY_DECADES:
+        multiples = [1, 2, 5]
+    else:
+        multiples = [1]
     ladder = np.outer(10**decades, multiples).ravel()
     levels = ladder[np.searchsorted(ladder, floor, "right") - 1 : np.searchsorted(ladder, high) + 1]
     return np.concatenate([[0], levels]) if low < levels[0] else levels
 
 
 def _diverging(levels: Floats) -> ListedColormap:
-    """Blue below 1 and red above, palest next to 1."""
+    """A colour map that is blue below 1 and red above, and palest next to 1."""
     below, above = np.sum(levels[:-1] < 1), np.sum(levels[1:] > 1)
     step = 0.38 / max(int(below), int(above), 4)
     places = [*(0.42 - step * np.arange(below))[::-1], *(0.58 + step * np.arange(above))]

@@ -22,6 +22,14 @@ from sweep.sensitivity_analysis.text import ranked, scalar_outputs
 R0 = name_html("R0")
 _MOST_SENTENCES = 8  # about outputs, and about critical values; the tables have the rest
 _FEW_RUNS = 40  # too few for a 95% range
+_MOST_NAMED, _MOST_LEADERS = 12, 6  # inputs that a sentence can list: bare, and with their indices
+_ROUND_OFF = 1e-9  # relative: an R0 that varies less is called constant
+_LEAST_ERROR = 1e-15  # double precision allows no smaller claim
+_ALL_RUNS = 0.999999  # shares that sum to 1, but for round-off
+_NOTABLE_SHARE = 0.01  # fewer runs than this are not worth a caution
+_MINOR_FACTOR = 10  # an index this many times below the first is not worth naming
+_TIE = 0.95  # an index within this factor of another is as good as equal to it
+_PRECISE_FACTOR = 5  # an index this many times its interval's half-width is given without that
 
 
 def joined(items: Iterable[Markup]) -> Markup:
@@ -33,15 +41,16 @@ def output_html(name: str) -> Markup:
 
 
 def method(experiment: Experiment) -> Markup:
+    """The sentence that says what was run."""
     design, solver, model = experiment.design, experiment.solver, experiment.model
     names = [name_html(name) for name in design.inputs]
     text = Markup("{:,} runs of {}, with {} varied {}").format(
         design.runs,
         model.name,
-        joined(names) if len(names) <= 12 else f"{len(names)} inputs",
+        joined(names) if len(names) <= _MOST_NAMED else f"{len(names)} inputs",
         DESIGNS[design.kind].phrase,
     )
-    if solver and any(output.needs_trajectory for output in experiment.asked.values()):
+    if solver and any(output.needs_trajectory for output in experiment.requested_outputs.values()):
         end = number_html(solver.t_end, 6)
         text += Markup(", from t\u00a0=\u00a00 to {}{}").format(end, unit_html(model.time_unit))
     return text + "."
@@ -54,13 +63,15 @@ def findings(
     indices: xr.Dataset | None,
     problems: Sequence[str],
 ) -> list[Markup]:
+    """The sentences on R0, its critical values and each output."""
     sentences = []
     if "R0" in statistics and statistics["R0"].defined:
-        sentences.append(_r0(experiment, statistics["R0"]) + _levers("R0", indices))
+        sentences.append(_r0(experiment, statistics["R0"]) + _leading_inputs("R0", indices))
         sentences += _critical_values(experiment)
-    shown = [name for name, its in statistics.items() if name != "R0" and its.defined]
+    shown = [name for name, summary in statistics.items() if name != "R0" and summary.defined]
     sentences += [
-        _output(runs[k], statistics[k]) + _levers(k, indices) for k in shown[:_MOST_SENTENCES]
+        _output(runs[k], statistics[k]) + _leading_inputs(k, indices)
+        for k in shown[:_MOST_SENTENCES]
     ]
     if "precision" in runs.attrs and runs.attrs["stopped"] == "tolerance":
         sentences.append(_sentence(runs.attrs["precision"]))
@@ -68,7 +79,7 @@ def findings(
     if not problems:
         sentences.append(Markup("No run failed."))
         if not np.isnan(errors).all():
-            error = number_html(max(np.nanmax(errors), 1e-15), 1)
+            error = number_html(max(np.nanmax(errors), _LEAST_ERROR), 1)
             sentences[-1] += Markup(
                 " The solver's relative error is estimated at {} or less."
             ).format(error)
@@ -82,6 +93,7 @@ def cautions(
     indices: xr.Dataset | None,
     problems: Sequence[str],
 ) -> list[Markup]:
+    """The sentences on what needs care, starting with `problems` of the runs themselves."""
     notes = [*problems, *_cut_off_peaks(experiment, statistics)]
     if runs.attrs.get("stopped", "tolerance") != "tolerance":
         notes.append(runs.attrs["precision"])
@@ -91,9 +103,9 @@ def cautions(
         notes.append(runs.R0.attrs["comment"])
     total = experiment.design.runs
     notes += [
-        f"The output {name} has no value in {total - its.defined:,} runs, which are left out."
-        for name, its in statistics.items()
-        if its.defined < total
+        f"The output {name} has no value in {total - summary.defined:,} runs, which are left out."
+        for name, summary in statistics.items()
+        if summary.defined < total
     ]
     if indices is not None:
         notes += filter(None, indices.attrs.get("notes", "").split("\n"))
@@ -105,15 +117,20 @@ def _sentence(text: str) -> Markup:
     return Markup.escape(text if text.endswith(".") else f"{text}.")
 
 
-def _r0(experiment: Experiment, its: Statistics) -> Markup:
-    subject = R0 + " at t = 0" * experiment.model.depends_on_time
-    share = its.above_one / its.defined
-    runs = {0: "no run", 1: "every run"}.get(share, f"{percent(share)} of the runs")  # type: ignore[call-overload]
-    if np.isclose(its.lowest, its.highest, rtol=1e-9):
-        return Markup("{} is {} in every run.").format(subject, number_html(its.median))
+def _r0(experiment: Experiment, summary: Statistics) -> Markup:
+    subject = R0 + " at t = 0" if experiment.model.depends_on_time else R0
+    share = summary.above_one / summary.defined
+    if share == 0:
+        runs = "no run"
+    elif share == 1:
+        runs = "every run"
+    else:
+        runs = f"{percent(share)} of the runs"
+    if np.isclose(summary.lowest, summary.highest, rtol=_ROUND_OFF):
+        return Markup("{} is {} in every run.").format(subject, number_html(summary.median))
     return Markup(
         "{} is above 1 in <b>{}</b>. It ranges from {} to {}, with a median of {}."
-    ).format(subject, runs, *map(number_html, (its.lowest, its.highest, its.median)))
+    ).format(subject, runs, *map(number_html, (summary.lowest, summary.highest, summary.median)))
 
 
 def _critical_values(experiment: Experiment) -> list[Markup]:
@@ -148,25 +165,24 @@ def _crossing(experiment: Experiment, name: str, value: float) -> Markup:
     )
 
 
-def _output(variable: xr.DataArray, its: Statistics) -> Markup:
+def _output(variable: xr.DataArray, summary: Statistics) -> Markup:
     described, unit = variable.attrs["long_name"], unit_html(variable.attrs.get("units", ""))
     form = "<code>{}</code>" if described == variable.attrs.get("expression") else "{}"
     subject = Markup("{} ({})").format(
         output_html(str(variable.name)), Markup(form).format(described)
     )
-    runs = "runs" if its.defined == variable.size else f"{its.defined:,} runs with a value"
+    runs = "runs" if summary.defined == variable.size else f"{summary.defined:,} runs with a value"
     lowest, low, median, high, highest = (
-        number_html(x) for x in (its.lowest, its.low, its.median, its.high, its.highest)
+        number_html(x)
+        for x in (summary.lowest, summary.low, summary.median, summary.high, summary.highest)
     )
     if lowest == highest:
         return Markup("{} is {}{} in all {}.").format(subject, median, unit, runs)
-    if (its.lowest, its.highest) == (
-        0,
-        1,
-    ) and its.share_lowest + its.share_highest > 0.999999:
-        share = percent(its.share_highest)
+    has_two_values = summary.share_lowest + summary.share_highest > _ALL_RUNS
+    if has_two_values and summary.lowest == 0 and summary.highest == 1:
+        share = percent(summary.share_highest)
         return Markup("{} is 1 in {} of the {}, and otherwise 0.").format(subject, share, runs)
-    if its.defined < _FEW_RUNS:
+    if summary.defined < _FEW_RUNS:
         return Markup("{} ranges from {} to {}{} in the {}.").format(
             subject, lowest, highest, unit, runs
         )
@@ -176,49 +192,52 @@ def _output(variable: xr.DataArray, its: Statistics) -> Markup:
 
 
 def _cut_off_peaks(experiment: Experiment, statistics: Mapping[str, Statistics]) -> list[str]:
+    """Cautions on peak times that lie at either end of the run."""
     notes = []
-    for name, output in experiment.asked.items():
+    for name, output in experiment.requested_outputs.items():
         if output.expression.op == "peak_time" and experiment.solver:
-            its = statistics[name]
-            if its.highest >= experiment.solver.t_end:
-                share = percent(its.share_highest)
+            summary = statistics[name]
+            if summary.highest >= experiment.solver.t_end:
+                share = percent(summary.share_highest)
                 notes.append(f"{name} is t_end in {share} of the runs: their peak is still to come")
-            if its.lowest == 0 and its.share_lowest > 0.01:
-                share = percent(its.share_lowest)
+            if summary.lowest == 0 and summary.share_lowest > _NOTABLE_SHARE:
+                share = percent(summary.share_lowest)
                 notes.append(
                     f"{name} is 0 in {share} of the runs: they never rise above their start"
                 )
     return notes
 
 
-def _levers(output: str, indices: xr.Dataset | None) -> Markup:
-    """The inputs whose intervals exclude zero, down to a tenth of the first one's index."""
+def _leading_inputs(output: str, indices: xr.Dataset | None) -> Markup:
+    """A sentence on the inputs that matter most, among those whose intervals exclude zero."""
     if indices is None or output not in scalar_outputs(indices) or indices.sizes["parameter"] < 2:
         return Markup()
-    its, index = ranked(indices, output), method_of(indices).ranks_by
-    if its.reason.item():
+    of_output, index = ranked(indices, output), method_of(indices).ranks_by
+    if of_output.reason.item():
         return Markup()
-    values = its[index].values
-    clear = (its[f"{index}_low"] * its[f"{index}_high"] > 0) & (abs(values) >= abs(values[0]) / 10)
-    places = np.flatnonzero(clear)
+    values = of_output[index].values
+    excludes_zero = of_output[f"{index}_low"] * of_output[f"{index}_high"] > 0
+    places = np.flatnonzero(excludes_zero & (abs(values) >= abs(values[0]) / _MINOR_FACTOR))
     # Inputs that tie with the third are named too.
-    places = places[abs(values[places]) >= 0.95 * abs(values[places[:3]]).min(initial=np.inf)][:6]
+    third = abs(values[places[:3]]).min(initial=np.inf)
+    places = places[abs(values[places]) >= _TIE * third][:_MOST_LEADERS]
     if not places.size:
         return Markup(" No input stands out at this number of runs.")
-    leaders = joined(_leader(its.isel(parameter=at), index) for at in places)
+    leaders = joined(_leading_input(of_output.isel(parameter=at), index) for at in places)
     return Markup(" By {}, it depends most on {}.").format(
         method_of(indices).indices[index].words, leaders
     )
 
 
-def _leader(its: xr.Dataset, index: str) -> Markup:
-    value, margin = float(its[index]), float(its[f"{index}_high"] - its[f"{index}_low"]) / 2
-    detail = _index(value, its)
-    if "monotone" in its and not its.monotone:
+def _leading_input(of_input: xr.Dataset, index: str) -> Markup:
+    value = float(of_input[index])
+    margin = float(of_input[f"{index}_high"] - of_input[f"{index}_low"]) / 2
+    detail = _index(value, of_input)
+    if "monotone" in of_input and not of_input.monotone:
         detail = "it both rises and falls"
-    elif margin > abs(value) / 5:
-        detail += "\u00a0±\u00a0" + _index(margin, its)
-    return Markup("{}\u00a0({})").format(name_html(str(its.parameter.item())), detail)
+    elif margin > abs(value) / _PRECISE_FACTOR:
+        detail += "\u00a0±\u00a0" + _index(margin, of_input)
+    return Markup("{}\u00a0({})").format(name_html(str(of_input.parameter.item())), detail)
 
 
 def _index(value: float, indices: xr.Dataset) -> str:

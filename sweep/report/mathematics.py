@@ -15,6 +15,7 @@ from sweep.model.model import Model
 
 _PLURAL = ("second", "minute", "hour", "day", "week", "month", "year")
 _LARGEST_TYPESET = 200  # operations in one term
+_PLAIN_EXPONENTS = range(-3, 9)  # beyond these, a power of ten is easier to read than the zeros
 
 
 def name_html(name: str) -> Markup:
@@ -22,18 +23,20 @@ def name_html(name: str) -> Markup:
         return name_html(state) + "(0)"
     head, subscript = parts(name)
     html = Markup("<var>{}</var>").format(LETTERS.get(head, head))
-    return html + Markup("<sub>{}</sub>").format(LETTERS.get(subscript, subscript)) * bool(
-        subscript
-    )
+    if subscript:
+        html += Markup("<sub>{}</sub>").format(LETTERS.get(subscript, subscript))
+    return html
 
 
 def number_html(value: float, digits: int = 3) -> Markup:
-    if not math.isfinite(value):
-        return Markup("–" if math.isnan(value) else "−∞" if value < 0 else "∞")
+    if math.isnan(value):
+        return Markup("–")
+    if math.isinf(value):
+        return Markup("−∞" if value < 0 else "∞")
     if abs(value) < EXTINCT:  # what is left of a state that solvers no longer follow
         return Markup("0")
     figures, _, exponent = f"{value:.{digits - 1}e}".partition("e")
-    if -4 < int(exponent) < 9:
+    if int(exponent) in _PLAIN_EXPONENTS:
         text = f"{float(figures) * 10 ** int(exponent):,.{max(digits - 1 - int(exponent), 0)}f}"
         return Markup((text.rstrip("0").rstrip(".") if "." in text else text).replace("-", "−"))
     power = f"{figures.rstrip('0').rstrip('.')}\u00a0×\u00a010<sup>{int(exponent)}</sup>"
@@ -41,8 +44,9 @@ def number_html(value: float, digits: int = 3) -> Markup:
 
 
 def unit_html(unit: str) -> str:
-    """To follow a number: a rate's 1/day reads as /day."""
-    unit += "s" * (unit in _PLURAL)
+    """A unit as it follows a number: a rate's 1/day reads as /day."""
+    if unit in _PLURAL:
+        unit += "s"
     return "" if unit in ("", "1") else "\u00a0" + (unit[1:] if unit.startswith("1/") else unit)
 
 
@@ -62,12 +66,12 @@ def expression_html(expression: Expr) -> Markup:
 
 
 def _math(latex: str) -> Markup:
-    """The LaTeX is our own, around names that hold only letters, digits and _."""
+    """Convert LaTeX to MathML. It is safe: our own, around names of only letters, digits and _."""
     return Markup(convert(latex).replace('display="inline"', 'displaystyle="true"'))
 
 
 def _terms(relation: str, expression: Expr) -> Markup:
-    """Each term is an element of its own, so that a long sum can wrap on a phone."""
+    """A sum as MathML. Each term is an element of its own, so that it can wrap on a phone."""
     terms: list[tuple[str, Expr]] = []
     while expression.op in ("add", "sub"):
         terms.append(("+" if expression.op == "add" else "-", expression.args[1]))

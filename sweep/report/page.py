@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jinja2
 import xarray as xr
 
+from sweep.common.files import SWEEP_FILE
 from sweep.experiment.experiment import Experiment
 from sweep.language.toml_writing import to_toml
 from sweep.report import findings, mathematics, tables
@@ -16,7 +17,8 @@ from sweep.results.statistics import scalar_statistics
 from sweep.results.summary import failures, inaccuracies
 
 _LEAST_PIXELS_PER_INCH = 60  # a narrower screen scrolls a figure, whose text would be too small
-_LONGEST_LISTING = 50_000
+_MOST_PIXELS_PER_INCH = 100  # so that a small figure is not blown up
+_LONGEST_LISTING = 50_000  # characters; a long table of runs would swamp the page
 
 
 class ReportFigure(NamedTuple):
@@ -38,7 +40,7 @@ def report_page(
             "data": base64.b64encode(figure.png).decode(),
             "caption": figure.caption,
             "least_width": round(figure.inches * _LEAST_PIXELS_PER_INCH),
-            "most_width": round(figure.inches * 100),
+            "most_width": round(figure.inches * _MOST_PIXELS_PER_INCH),
         }
         for figure in figures
     ]
@@ -59,5 +61,6 @@ def _content(runs: xr.Dataset, indices: xr.Dataset | None) -> dict[str, Any]:
         "equations": mathematics.equations(experiment.model),
         "tables": tables.tables(experiment, runs, statistics, indices),
         "listing": listing if len(listing) <= _LONGEST_LISTING else "",
+        "sweep_file": SWEEP_FILE,
         "version": runs.attrs["episweep_version"],
     }

@@ -8,6 +8,7 @@ import xarray as xr
 from markupsafe import Markup
 
 from sweep.designs.distributions import Distribution
+from sweep.designs.registry import LISTED_RUNS
 from sweep.experiment.experiment import Experiment
 from sweep.language.names import initial_name
 from sweep.report.findings import joined, output_html
@@ -54,8 +55,8 @@ def _outputs(
     experiment: Experiment, runs: xr.Dataset, statistics: Mapping[str, Statistics]
 ) -> HtmlTable:
     rows: list[list[str]] = []
-    for name, its in statistics.items():
-        values = (its.median, its.low, its.high, its.lowest, its.highest)
+    for name, summary in statistics.items():
+        values = (summary.median, summary.low, summary.high, summary.lowest, summary.highest)
         error = runs[name].attrs.get("estimated_error")
         rows.append(
             [
@@ -67,18 +68,19 @@ def _outputs(
         )
     header = ["output", "median", "2.5%", "97.5%", "lowest", "highest", "unit", "relative error"]
     sampled = experiment.design.runs > MOST_SORTED
-    return HtmlTable(
-        "Outputs", header, rows, "Percentiles are from a million runs, at random." * sampled
-    )
+    note = "Percentiles are from a million runs, at random." if sampled else ""
+    return HtmlTable("Outputs", header, rows, note)
 
 
 def _indices(indices: xr.Dataset) -> HtmlTable:
     shown = method_of(indices).shown
     rows: list[list[str]] = []
     for output in scalar_outputs(indices):
-        its = ranked(indices, output)
-        for at, name in enumerate([] if its.reason.item() else its.parameter.values):
-            cells = [_interval(its, index, at) for index in shown]
+        of_output = ranked(indices, output)
+        if of_output.reason.item():
+            continue
+        for at, name in enumerate(of_output.parameter.values):
+            cells = [_with_confidence_interval(of_output, index, at) for index in shown]
             rows.append([output_html(output), name_html(str(name)), *cells])
     header = ["output", "input", *(method_of(indices).indices[index].words for index in shown)]
     return HtmlTable("Sensitivity", header, rows, "In brackets: the 95% interval.")
@@ -86,17 +88,22 @@ def _indices(indices: xr.Dataset) -> HtmlTable:
 
 def _pairs(indices: xr.Dataset) -> HtmlTable:
     rows: list[list[str]] = []
-    for output in scalar_outputs(indices) if "S2" in indices else []:
-        its = (
+    outputs = scalar_outputs(indices) if "S2" in indices else []
+    for output in outputs:
+        pairs = (
             indices[["S2", "S2_low", "S2_high"]]
             .sel(output=output)
             .stack(pair=("parameter", "partner"))
         )
-        clear = its.isel(pair=((its.S2_low > 0) & (its.parameter < its.partner)).values)
+        clear = pairs.isel(pair=((pairs.S2_low > 0) & (pairs.parameter < pairs.partner)).values)
         clear = clear.isel(pair=np.argsort(-clear.S2.values))
         for at, pair in enumerate(clear.pair.values[:_MOST_PAIRS]):
             rows.append(
-                [output_html(output), joined(map(name_html, pair)), _interval(clear, "S2", at)]
+                [
+                    output_html(output),
+                    joined(map(name_html, pair)),
+                    _with_confidence_interval(clear, "S2", at),
+                ]
             )
     note = "The strongest pairs whose 95% intervals are above zero."
     return HtmlTable("Interactions", ["output", "inputs", "second-order index"], rows, note)
@@ -115,17 +122,18 @@ def _runs(
     return HtmlTable("Every run", header, rows)
 
 
-def _interval(its: xr.Dataset, index: str, at: int) -> Markup:
-    numbers = [float(its[index + end][at]) for end in ("", "_low", "_high")]
-    if method_of(its).has_output_units or not np.isfinite(numbers).all():
+def _with_confidence_interval(indices: xr.Dataset, index: str, at: int) -> Markup:
+    numbers = [float(indices[index + end][at]) for end in ("", "_low", "_high")]
+    if method_of(indices).has_output_units or not np.isfinite(numbers).all():
         texts = list(map(number_html, numbers))
     else:
+        # Adding 0 turns a negative zero into a plain one.
         texts = [Markup(f"{round(value, 3) + 0:.3f}".replace("-", "−")) for value in numbers]
     return Markup("{} <small>[{},\u00a0{}]</small>").format(*texts)
 
 
 def _inputs(experiment: Experiment) -> HtmlTable:
-    model, is_table = experiment.model, experiment.design.kind == "table"
+    model, is_table = experiment.model, experiment.design.kind == LISTED_RUNS
     rows: list[list[str]] = [
         [
             name_html(name),
