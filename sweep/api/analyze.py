@@ -1,4 +1,4 @@
-"""sweep.analyze"""
+"""`sweep.analyze`: the analysis of a model at one set of values."""
 
 from collections.abc import Mapping, Sequence
 

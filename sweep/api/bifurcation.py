@@ -1,4 +1,4 @@
-"""sweep.bifurcation"""
+"""`sweep.bifurcation`: the equilibria along one parameter."""
 
 from collections.abc import Mapping, Sequence
 

@@ -21,10 +21,11 @@ from sweep.results.storage.survey import disk_free, disk_needed, result_bytes, s
 from sweep.sensitivity_analysis.ranks import centred_ranks
 from sweep.sensitivity_analysis.registry import SENSITIVITY_METHODS, methods_for
 
-_PILOT_SECONDS = 0.5
+_PILOT_SECONDS = 0.5  # short, since someone is waiting for the answer
 _MOST_PASSES = 4  # a small design is timed more than once
 _CHECKED_RUNS = 64  # for the estimate of the error
 _COPIES = 4  # of a chunk, while it is computed
+_ANALYSIS_COPIES = 3  # of a small result, while its indices and figures are made
 _MOST_ANALYSED = 200_000_000  # bytes that the indices and figures hold at once
 _FIGURES = 100_000_000  # bytes, with the libraries that draw them
 _RANKINGS = 4  # a column's PRCC takes about as long as ranking it this many times
@@ -49,11 +50,12 @@ def estimate_costs(
     runner = Runner(experiment)
     per_run, tried, failed = pilot(runner, _MOST_PASSES * design.runs, _PILOT_SECONDS)
     seconds = per_run * (design.runs - reused) / threads
+    saved = f", of which {reused:,} are saved already" if reused else ""
     lines = [
-        f"{design.runs:,} runs" + f", of which {reused:,} are saved already" * bool(reused),
+        f"{design.runs:,} runs{saved}",
         f"Trial:  {tried:,} runs, {1e6 * per_run:,.2f} µs each on one core, "
         f"{experiment.bytes_per_run:,} bytes each, {percent(failed / tried)} failed",
-        f"Time:   about {in_time(seconds)} for the runs, on {where}{_ranking(experiment)}",
+        f"Time:   about {in_time(seconds)} for the runs, on {where}{_prcc_time(experiment)}",
         f"Memory: about {in_bytes(_memory(experiment, threads))}",
         f"Disk:   {in_bytes(result_bytes(experiment))} for the result, and "
         f"{in_bytes(disk_needed(experiment))} while it is written; "
@@ -68,10 +70,11 @@ def estimate_costs(
 
 
 def _threads(experiment: Experiment, workers: int | None, scheduler: str | None) -> tuple[int, str]:
+    """How many threads would compute the runs, and words for where they are."""
     opener, cluster = choose(experiment, workers, scheduler), experiment.cluster
     if opener is None:
         threads = min(count_workers(workers), count_workers(None))
-        return threads, f"{threads} core{'s' * (threads > 1)}"
+        return threads, f"{threads} cores" if threads > 1 else "1 core"
     if scheduler is None and cluster:
         threads = cluster.jobs * cluster.cores
         return threads, f"{threads:,} cores like this one, once all {cluster.kind} jobs have begun"
@@ -84,9 +87,10 @@ def _threads(experiment: Experiment, workers: int | None, scheduler: str | None)
     return threads, f"the scheduler's {threads:,} threads, if they are as fast as this one"
 
 
-def _ranking(experiment: Experiment) -> str:
-    """For cheap runs, PRCC takes longer than they do."""
-    if methods_for(experiment.design)[:1] != ["prcc"]:
+def _prcc_time(experiment: Experiment) -> str:
+    """Words on the time that PRCC takes, if over a second. It can take longer than cheap runs."""
+    methods = methods_for(experiment.design)
+    if not methods or methods[0] != "prcc":
         return ""
     values = np.random.default_rng(0).random(2**18)
     started = time.perf_counter()
@@ -97,12 +101,12 @@ def _ranking(experiment: Experiment) -> str:
 
 
 def _memory(experiment: Experiment, threads: int) -> int:
-    """This process holds the libraries and kernels already."""
+    """The peak memory in bytes, counting the libraries and kernels that this process holds."""
     design, result = experiment.design, result_bytes(experiment)
     computing = _COPIES * min(threads * LARGEST_CHUNK, result, _MOST_ANALYSED)
-    analysing = min(3 * result, _MOST_ANALYSED)
-    for method in methods_for(design)[:1]:
-        in_all, for_each_input = SENSITIVITY_METHODS[method].whole_columns
+    analysing = min(_ANALYSIS_COPIES * result, _MOST_ANALYSED)
+    if methods := methods_for(design):
+        in_all, for_each_input = SENSITIVITY_METHODS[methods[0]].whole_columns
         analysing += 8 * design.runs * (in_all + for_each_input * len(design.inputs))
     held = int(psutil.Process(os.getpid()).memory_info().rss)
     return held + max(computing, analysing + _FIGURES)

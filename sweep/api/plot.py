@@ -1,4 +1,4 @@
-"""sweep.plot"""
+"""`sweep.plot`: the figure of any result."""
 
 import inspect
 from collections.abc import Callable

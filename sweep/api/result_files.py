@@ -29,7 +29,7 @@ THRESHOLD_FILE, SENSITIVITY_FILE, REPORT_FILE = "threshold.nc", "sensitivity.nc"
 
 
 class StoredResult:
-    """A folder with a sweep.nc, and what has been made of it so far."""
+    """A folder with stored runs, and what has been made of them so far."""
 
     def __init__(self, folder: Path, runs: xr.Dataset, experiment: Experiment | None) -> None:
         self.folder, self.runs, self._experiment = folder, runs, experiment
@@ -41,6 +41,7 @@ class StoredResult:
         return self._experiment or Experiment.load(self.folder)
 
     def dataset(self, name: str) -> xr.Dataset | None:
+        """The folder's dataset with this file name, or None if there is none."""
         if name not in self._datasets and (self.folder / name).exists():
             with files.open_dataset(self.folder / name) as stored:
                 self._datasets[name] = stored.load()
@@ -84,14 +85,14 @@ def _grid_figure(result: StoredResult) -> "Figure | None":
 
 
 def _runs_figure(kind: str, result: StoredResult) -> "Figure | None":
-    from sweep.figures import runs
     from sweep.figures.grid import mapped_outputs
+    from sweep.figures.runs import draw, kinds
     from sweep.sensitivity_analysis.text import by_importance
 
-    if kind not in runs.kinds(result.runs) or (kind == "scatter" and mapped_outputs(result.runs)):
+    if kind not in kinds(result.runs) or (kind == "scatter" and mapped_outputs(result.runs)):
         return None
     indices = result.dataset(SENSITIVITY_FILE)
-    return runs.draw(result.runs, kind, [] if indices is None else by_importance(indices))
+    return draw(result.runs, kind, [] if indices is None else by_importance(indices))
 
 
 def _report(result: StoredResult) -> str:
@@ -102,7 +103,7 @@ def _report(result: StoredResult) -> str:
 
 @dataclass(frozen=True)
 class ResultFile:
-    # Gives a dataset, a figure or text, as the file's suffix says; or None where it has no place.
+    # Gives a dataset for .nc, a figure for .png and otherwise text; or None where it has no place.
     make: Callable[[StoredResult], Any]
     caption: str = ""  # of a figure, in the report
     step: str = ""  # of a dataset whose failure is only a warning: what that warning calls it
@@ -141,17 +142,18 @@ RESULT_FILES: dict[str, ResultFile] = {
 
 
 def _having(suffix: str) -> dict[str, ResultFile]:
-    return {name: its for name, its in RESULT_FILES.items() if name.endswith(suffix)}
+    return {name: entry for name, entry in RESULT_FILES.items() if name.endswith(suffix)}
 
 
 def file_names() -> list[str]:
     """Every file that a result may have, in order, with each figure in each format."""
-    figures = _having(".png")
-    return [
-        str(Path(name).with_suffix(f".{kind}")) if kind else name
-        for name in RESULT_FILES
-        for kind in (FIGURE_FORMATS if name in figures else [""])
-    ]
+    names = []
+    for name in RESULT_FILES:
+        if name.endswith(".png"):
+            names += [str(Path(name).with_suffix(f".{kind}")) for kind in FIGURE_FORMATS]
+        else:
+            names.append(name)
+    return names
 
 
 def add_missing_files(
@@ -160,10 +162,12 @@ def add_missing_files(
     """Make what follows from the folder's runs. An earlier attempt may have made a part of it."""
     with files.open_dataset(folder / SWEEP_FILE) as runs:
         result = StoredResult(folder, runs, experiment)
-        for name, its in _having(".nc").items():
+        for name, entry in _having(".nc").items():
             if not (folder / name).exists():
-                with sparing_the_runs(its.step, notes) if its.step else contextlib.nullcontext():
-                    if (dataset := its.make(result)) is not None:
+                with (
+                    sparing_the_runs(entry.step, notes) if entry.step else contextlib.nullcontext()
+                ):
+                    if (dataset := entry.make(result)) is not None:
                         files.write_dataset(dataset, folder / name)
                         notes += dataset.attrs.get("notes", "").splitlines()
     if report and not (folder / REPORT_FILE).exists():
@@ -182,11 +186,12 @@ def write_report(folder: Path, formats: Sequence[str] = ()) -> None:
     with files.open_dataset(folder / SWEEP_FILE) as runs:
         stored_design(runs)  # refuses what is not a result
         result = StoredResult(folder, runs, None)
-        for name, its in _having(".png").items():
-            if (figure := its.make(result)) is not None:
+        for name, entry in _having(".png").items():
+            if (figure := entry.make(result)) is not None:
                 for kind in dict.fromkeys(["png", *formats]):
                     save(figure, (folder / name).with_suffix(f".{kind}"))
                 png = (folder / name).read_bytes()
-                result.figures.append(ReportFigure(name, png, its.caption, figure.get_figwidth()))
-        for name, its in _having(".html").items():
-            files.write_text(its.make(result), folder / name)
+                result.figures.append(ReportFigure(name, png, entry.caption, figure.get_figwidth()))
+        for name, entry in RESULT_FILES.items():
+            if not name.endswith((".nc", ".png")) and (text := entry.make(result)) is not None:
+                files.write_text(text, folder / name)

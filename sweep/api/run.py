@@ -100,6 +100,8 @@ def _run_into(
 
 @contextlib.contextmanager
 def _resumable(store: DiskStore) -> Iterator[None]:
+    """Close the store afterwards. If the work stops early, say that it can be resumed."""
+
     def advice() -> str:
         return f"{store.progress():,} runs are saved. The same command resumes from there."
 

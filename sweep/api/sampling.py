@@ -14,10 +14,12 @@ from sweep.execution.executors import Executor
 from sweep.execution.progress import with_progress
 from sweep.experiment.experiment import Experiment
 
-_ATTEMPTS = 3
+_ATTEMPTS = 3  # a disk that damages runs this many times over will go on doing so
 
 
 class Store(Protocol):
+    """Where runs are kept as they arrive: in memory or on disk."""
+
     limit: str  # what it may run out of
 
     def has_room(self, experiment: Experiment) -> bool: ...
@@ -27,7 +29,7 @@ class Store(Protocol):
     def put(self, start: int, chunk: Columns) -> None: ...
 
     def dataset(self, experiment: Experiment, errors: Mapping[str, float]) -> xr.Dataset | None:
-        """None if some runs turn out to be damaged. Those are then missing again."""
+        """All runs as a dataset, or None if some prove damaged. Those are then missing again."""
 
 
 def compute_runs(
@@ -58,7 +60,7 @@ def _fill(experiment: Experiment, runner: Runner, execute: Executor, store: Stor
 def _doubled(
     experiment: Experiment, runs: xr.Dataset, store: Store, notes: list[str]
 ) -> Experiment | None:
-    """With a doubled design, if a tolerance calls for it. Otherwise `runs` is told why not."""
+    """The experiment with twice the n, if a tolerance calls for it. Else `runs` records why not."""
     design = experiment.design
     if not isinstance(design, Saltelli) or not design.tolerance or not design.max_runs:
         return None

@@ -1,4 +1,4 @@
-"""sweep.sensitivity"""
+"""`sweep.sensitivity`: indices from stored runs."""
 
 import contextlib
 import os
@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from sweep.common.errors import Place, warn
-from sweep.common.files import open_dataset, sweep_file_at
+from sweep.common.files import SWEEP_FILE, open_dataset, sweep_file_at
 from sweep.results.stored_design import checked_design
 from sweep.sensitivity_analysis.dataset import compute_indices, notes_of
 
@@ -48,6 +48,7 @@ def _opened(runs: Any) -> Iterator[xr.Dataset]:
             yield dataset
     else:
         raise Place().error(
-            "sensitivity takes the dataset that sweep.run returns, or the path of its sweep.nc",
+            "sensitivity takes the dataset that sweep.run returns, "
+            f"or the path of its {SWEEP_FILE}",
             'For one output, pass runs[["peak"]].',
         )

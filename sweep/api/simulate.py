@@ -1,4 +1,4 @@
-"""sweep.simulate"""
+"""`sweep.simulate`: one trajectory of a model."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""sweep.threshold_map"""
+"""`sweep.threshold_map`: R0 over two inputs."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""sweep analyze and sweep bifurcation"""
+"""The commands `sweep analyze` and `sweep bifurcation`."""
 
 import json
 from pathlib import Path
@@ -43,7 +43,10 @@ def analyze(
         raise click.UsageError("choose --json or --latex, not both")
     targets.check(out, targets.IMAGES, overwrite=overwrite)
     result = sweep.analyze(model, set=values, infected=infected)
-    click.echo(_as_json(result) if as_json else result.to_latex() if latex else repr(result))
+    if as_json:
+        click.echo(_as_json(result))
+    else:
+        click.echo(result.to_latex() if latex else repr(result))
     if out:
         targets.draw(result, out)
 

@@ -1,4 +1,4 @@
-"""sweep models, sweep init and sweep convert"""
+"""The commands `sweep models`, `sweep init` and `sweep convert`."""
 
 import os
 import tomllib
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sweep.cli import options
+from sweep.common import files
 from sweep.common.errors import Place
 from sweep.model.builtin import builtin_models
 
@@ -29,7 +30,6 @@ def models() -> None:
 @options.overwrite
 def init(model: str, file: Path | None, infected: list[str] | None, overwrite: bool) -> None:
     """Write a starter experiment for a model."""
-    from sweep.common import files
     from sweep.experiment.starter import starter_experiment
 
     loaded = _load(model, infected)
@@ -52,7 +52,6 @@ def convert(
     model: str, file: Path | None, out: Path | None, infected: list[str] | None, overwrite: bool
 ) -> None:
     """Write any model, SBML included, as a model file: to FILE, or to standard output."""
-    from sweep.common import files
     from sweep.language.toml_writing import to_toml
 
     text = to_toml(_load(model, infected).to_mapping())
@@ -64,7 +63,7 @@ def convert(
 
 
 def _names_any(infected: list[str] | None) -> bool:
-    """An empty --infected, as from an unset variable, leaves the model's own list."""
+    """Whether --infected names a state. An empty one, as from an unset variable, names none."""
     return infected not in (None, [""])
 
 
@@ -75,10 +74,8 @@ def _load(model: str, infected: list[str] | None) -> "Model":
 
 
 def _check_target(file: Path, model: str, *, overwrite: bool) -> None:
-    from sweep.common.files import check_writable
-
     if file.suffix.lower() in (".xml", ".sbml"):
         raise Place(str(file)).error("SBML is read, but not written", "End the name in .toml.")
     if file.resolve() == Path(model).resolve():
         raise Place(str(file)).error("this is the model's own file", "Choose another name.")
-    check_writable([file], overwrite=overwrite)
+    files.check_writable([file], overwrite=overwrite)

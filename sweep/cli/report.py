@@ -1,4 +1,4 @@
-"""sweep report"""
+"""The command `sweep report`."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""sweep run"""
+"""The command `sweep run`."""
 
 import contextlib
 import re
@@ -13,7 +13,9 @@ from pathlib import Path
 import click
 
 import sweep
-from sweep.cli import options
+from sweep.cli import options, targets
+from sweep.common import files
+from sweep.common.errors import listed
 
 
 @click.command()
@@ -66,7 +68,7 @@ def run(
 
 @contextlib.contextmanager
 def _orderly_termination() -> Iterator[None]:
-    """Like Ctrl-C, SIGTERM saves the chunks that have begun, and cancels batch jobs."""
+    """Make SIGTERM, like Ctrl-C, save the chunks that have begun and cancel batch jobs."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -79,8 +81,6 @@ def _orderly_termination() -> Iterator[None]:
 
 def _describe(folder: Path, started: float) -> list[str]:
     from sweep.api.result_files import SENSITIVITY_FILE, file_names
-    from sweep.common import files
-    from sweep.common.errors import listed
     from sweep.results import summary
 
     with files.open_dataset(folder / files.SWEEP_FILE) as runs:
@@ -92,7 +92,7 @@ def _describe(folder: Path, started: float) -> list[str]:
 
         with files.open_dataset(folder / SENSITIVITY_FILE) as indices:
             lines += leaders(indices)
-    named = [name for name in present if name.endswith((".nc", ".html"))]
+    named = [name for name in present if not name.endswith(targets.IMAGES)]
     if figures := len(present) - len(named):
-        named.append(f"{figures} figure{'s' * (figures > 1)}")
+        named.append(f"{figures} figures" if figures > 1 else "1 figure")
     return [*lines, f"In {folder}: {listed(named)}"]

@@ -1,4 +1,4 @@
-"""sweep sensitivity"""
+"""The command `sweep sensitivity`."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ import click
 
 import sweep
 from sweep.cli import options, targets
+from sweep.common import files
 from sweep.common.errors import Place, listed
 
 _SUFFIXES = (".nc", ".csv", *targets.IMAGES)
@@ -21,8 +22,6 @@ def sensitivity(
     path: Path, method: str | None, drop_failed: bool, out: Path | None, overwrite: bool
 ) -> None:
     """Print sensitivity indices from stored runs."""
-    from sweep.common import files
-
     if out:
         _check_target(out, files.sweep_file_at(path))
         files.check_writable([out], overwrite=overwrite)

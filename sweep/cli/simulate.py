@@ -1,4 +1,4 @@
-"""sweep simulate"""
+"""The command `sweep simulate`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -7,12 +7,14 @@ import click
 
 import sweep
 from sweep.cli import options, targets
+from sweep.common import files
 from sweep.common.errors import listed
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _SUFFIXES = (".csv", ".nc", *targets.IMAGES)
+_FIGURE_POINTS = 1001  # enough for smooth curves
 
 
 @click.command()
@@ -32,12 +34,10 @@ def simulate(
     model: str, values: dict[str, str], out: Path | None, overwrite: bool, **solver: Any
 ) -> None:
     """Solve a model once, and print its states as CSV."""
-    from sweep.common import files
-
     targets.check(out, _SUFFIXES, overwrite=overwrite)
     suffix = out.suffix.lower() if out else ""
     if suffix in targets.IMAGES and solver["points"] is None:
-        solver["points"] = 1001
+        solver["points"] = _FIGURE_POINTS
     trajectory = sweep.simulate(model, set=values, **solver)
     if out is None:
         click.echo(_csv(trajectory), nl=False)
@@ -50,7 +50,7 @@ def simulate(
 
 
 def _csv(trajectory: "xr.Dataset") -> str:
-    """Names are letters, digits and _, so none needs quoting or can be a spreadsheet formula."""
+    """The CSV text. Names hold only letters, digits and _, so none needs escaping."""
     names = ["time", *map(str, trajectory)]
     rows = zip(*(trajectory[name].values.tolist() for name in names), strict=True)
     return "".join(",".join(row) + "\n" for row in [names, *(map(repr, row) for row in rows)])
