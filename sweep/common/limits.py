@@ -3,7 +3,7 @@
 FILE_BYTES = 2_000_000
 NESTING = 100
 NAME_LENGTH = 100
-STATES = 500
+STATES = 5_000
 OPERATIONS = 100_000  # in all of a model's equations
 OUTPUTS = 1_000
 STEPS = 100_000_000  # of one run

@@ -1,5 +1,6 @@
 """Derivatives of expression graphs."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from episweep_kernels.symbolic.expression import ONE, ZERO, Expr, call, symbol, total, walk
@@ -26,8 +27,41 @@ def derivative(roots: Sequence[Expr], name: str) -> list[Expr]:
 
 def jacobian(roots: Sequence[Expr], names: Sequence[str]) -> list[list[Expr]]:
     """One row for each root, one column for each name."""
-    columns = [derivative(roots, name) for name in names]
-    return [[column[row] for column in columns] for row in range(len(roots))]
+    columns = range(len(names))
+    return [[row.get(j, ZERO) for j in columns] for row in sparse_jacobian(roots, names)]
+
+
+def sparse_jacobian(roots: Sequence[Expr], names: Sequence[str]) -> list[dict[int, Expr]]:
+    """For each root its non-zero derivatives, under the positions of their names, in order.
+
+    One pass carries every node's gradient forwards. A sum takes over the gradient of its first
+    term where nothing else needs it, so a sum of n terms costs n steps and not n squared.
+    """
+    columns = {name: column for column, name in enumerate(names)}
+    nodes = walk(roots)
+    uses = Counter([*roots, *(arg for node in nodes for arg in node.args)])
+    gradients: dict[Expr, dict[int, Expr]] = {}
+    for node in nodes:
+        if not node.args:
+            gradients[node] = {columns[node.name]: ONE} if node.name in columns else {}
+            continue
+        parts = [gradients[arg] for arg in node.args]
+        if node.op in ("add", "sub"):
+            gradient = parts[0] if uses[node.args[0]] == 1 else dict(parts[0])
+            changing = parts[1].keys()
+        else:
+            gradient = {}
+            changing = {column: None for part in parts for column in part}.keys()
+        for column in changing:
+            gradient[column] = _chain_rule(node, [part.get(column, ZERO) for part in parts])
+            if gradient[column] is ZERO:
+                del gradient[column]
+        gradients[node] = gradient
+        for arg in node.args:
+            uses[arg] -= 1
+            if not uses[arg]:
+                del gradients[arg]
+    return [dict(sorted(gradients[root].items())) for root in roots]
 
 
 def velocity_of(name: str) -> Expr:
