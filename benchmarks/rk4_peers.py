@@ -7,9 +7,10 @@ from typing import Any
 import numba
 import numpy as np
 
+from episweep_kernels.codegen.compiler import load_kernel
 from episweep_kernels.simd import cpu
-from episweep_kernels.simd.lanes import fma, splat
-from episweep_kernels.simd.rows import load, stack_rows, store
+from episweep_kernels.simd.lanes import Floats1D, Floats2D, compiled, fma, splat
+from episweep_kernels.simd.rows import as_rows, load, local_rows, store, workspace_for
 from sweep import Model
 from sweep.language.printing import to_text
 
@@ -94,12 +95,12 @@ def jax_scan(model: Model, watched: str, block: int) -> Callable[..., Any]:
     return lambda *arguments: np.asarray(jitted(*arguments))
 
 
-@numba.njit
-def _fma_chains(table: Any, repeats: int) -> None:
-    sums = stack_rows(CHAINS, WIDTH)
-    half = splat(table[0, 0], WIDTH)
+@compiled
+def _fma_chains(table: Floats2D, workspace: Floats1D, repeats: int) -> None:
+    sums = local_rows(CHAINS, as_rows(workspace))
+    half = splat(table[0, 0])
     for i in range(CHAINS):
-        sums[i] = load(table, i, 0, WIDTH)
+        sums[i] = load(table, i, 0)
     for _ in range(repeats):
         for i in range(CHAINS):
             sums[i] = fma(sums[i], half, half)
@@ -109,11 +110,12 @@ def _fma_chains(table: Any, repeats: int) -> None:
 
 def seconds_per_fma() -> float:
     """For one number, with full vectors."""
+    kernel = load_kernel(_fma_chains, {"WIDTH": WIDTH})
     repeats, best = 10_000_000, float("inf")
     for _ in range(8):
         table = np.full((CHAINS, WIDTH), 0.5)
         started = time.perf_counter()
-        _fma_chains(table, repeats)
+        kernel(table, workspace_for(CHAINS, WIDTH), repeats)
         best = min(best, time.perf_counter() - started)
         np.testing.assert_allclose(table, 1)
     return best / (repeats * CHAINS * WIDTH)

@@ -20,7 +20,7 @@ def pytest_runtest_protocol(item):
     if item.get_closest_marker("compiles"):
         return (yield)
     refusal = pytest.fail.Exception("This test compiles: mark it with @pytest.mark.compiles.")
-    with mock.patch("episweep_kernels.codegen.cache._load", side_effect=refusal):
+    with mock.patch("episweep_kernels.codegen.compiler.cached", side_effect=refusal):
         return (yield)
 
 

@@ -96,7 +96,8 @@ class Evaluator:
         if solved := having(Origin.TRAJECTORY):
             if self.solver is None:
                 raise ValueError("an output needs a trajectory, and there is no solver")
-            trajectories = TrajectorySource(model.system, solved, self.solver)
+            fixed = {k: value for k, value in model.values.items() if k not in probe_inputs}
+            trajectories = TrajectorySource(model.system, solved, self.solver, fixed)
             trajectories.warn_of_hidden_switches()
             sources.append(trajectories)
         if any(R0.name in output.expression.symbols for output in self.outputs.values()):
@@ -111,7 +112,7 @@ class Evaluator:
         return sources
 
     def with_solver(self, solver: SolverOptions) -> "Evaluator":
-        """A copy of this evaluator, with other solver options."""
+        """A copy of this evaluator, with other options of the same solver method."""
         other = copy.copy(self)
         other.solver, other._times = solver, SeriesTimes(solver.times, solver.t_end)
         other._sources = [

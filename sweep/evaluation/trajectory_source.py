@@ -1,17 +1,25 @@
 """The quantities that need a trajectory: a kernel, with the user's solver options."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from episweep_kernels.ode.methods.registry import SOLVER_METHODS
+from episweep_kernels.ode.rosenbrock import TooLargeError
 from episweep_kernels.ode.status import Status
 from episweep_kernels.ode.system import System
-from episweep_kernels.ode.trajectories import AdaptiveSteps, FixedSteps, trajectory_kernel
+from episweep_kernels.ode.trajectories import (
+    AdaptiveSteps,
+    FixedSteps,
+    Matrices,
+    TrajectoryKernel,
+    trajectory_kernel,
+)
 from episweep_kernels.symbolic.arrays import Floats, Values, select
 from episweep_kernels.symbolic.expression import Expr
-from sweep.common.errors import warn
+from sweep.common.errors import Place, warn
 from sweep.evaluation.source import Computed
 from sweep.experiment.outputs import readout_of
 from sweep.experiment.solver_options import AUTO, SolverOptions
@@ -38,28 +46,46 @@ class TrajectorySource:
 
     fails_as_nan = False
 
-    def __init__(self, system: System, quantities: Sequence[Expr], solver: SolverOptions) -> None:
-        self.quantities, self._system = quantities, system
+    def __init__(
+        self, system: System, quantities: Sequence[Expr], solver: SolverOptions, fixed: Values
+    ) -> None:
+        """`fixed` holds the inputs that will have one value in all runs."""
+        self.quantities, self._system, self._fixed = quantities, system, fixed
         self._readouts = tuple(map(readout_of, quantities))
         self._is_auto = solver.method == AUTO
         self._method = _FIRST if self._is_auto else solver.method
-        self._kernels = {self._method: trajectory_kernel(system, self._readouts, self._method)}
+        self._kernels: dict[str, tuple[TrajectoryKernel, Matrices]] = {}
+        self._why_no_fallback = ""
+        try:
+            self._program = self._kernel(self._method)[0].program
+        except TooLargeError as reason:
+            problem = f'this model is too large for the method "{self._method}": {reason}'
+            raise Place("method").error(problem, 'Use method = "auto".') from None
         self._settings = self._settings_from(solver)
 
+    def _kernel(self, method: str) -> tuple[TrajectoryKernel, Matrices]:
+        if method not in self._kernels:
+            kernel = trajectory_kernel(self._system, self._readouts, method, frozenset(self._fixed))
+            self._kernels[method] = kernel, kernel.matrices(self._fixed)
+        return self._kernels[method]
+
     def warn_of_hidden_switches(self) -> None:
-        for test in self._kernels[self._method].program.breakpoints.unlocated:
+        for test in self._program.breakpoints.unlocated:
             warn(
                 f"the solver cannot tell when {to_text(test)} switches, and may step over a short "
                 "pulse. Write it as a test of t against a time, or keep the steps short."
             )
 
     def with_solver(self, solver: SolverOptions) -> "TrajectorySource":
-        return TrajectorySource(self._system, self.quantities, solver)
+        """The same kernels, with other settings of the same method."""
+        other = copy.copy(self)
+        other._settings = self._settings_from(solver)
+        return other
 
     def _settings_from(self, solver: SolverOptions) -> FixedSteps | AdaptiveSteps:
         if not (solver.rtol and solver.max_steps):
             return FixedSteps(solver.t_end, solver.dt or solver.t_end)
-        is_forced = self._kernels[self._method].program.may_hide_pulses
+        is_forced = self._program.may_hide_pulses
         longest = solver.max_dt or solver.t_end / (_FEWEST_STEPS_IF_FORCED if is_forced else 1)
         atol = solver.atol or _SMALLEST_ATOL
         return AdaptiveSteps(
@@ -67,14 +93,12 @@ class TrajectorySource:
         )
 
     def __call__(self, values: Values, count: int, times: Floats) -> Computed:
-        found = self._solve(self._method, values, count, times)
+        found = self._solve(self._method, self._settings, values, count, times)
         if self._is_auto and np.count_nonzero(found.status):
             retried = np.flatnonzero((found.status != 0) & (found.status != Status.BAD_START))
             if retried.size:
                 retried_times = times[retried] if len(times) > 1 else times
-                second = self._solve(
-                    _FALLBACK, select(values, retried), retried.size, retried_times
-                )
+                second = self._solve_again(select(values, retried), retried.size, retried_times)
                 found.status[retried] = second.status
                 for column, again in zip(found.values, second.values, strict=True):
                     column[retried] = again
@@ -82,9 +106,30 @@ class TrajectorySource:
                     column[retried] = second.diagnostics[name]
         return found
 
-    def _solve(self, method: str, values: Values, count: int, times: Floats) -> Computed:
-        if method not in self._kernels:
-            self._kernels[method] = trajectory_kernel(self._system, self._readouts, method)
-        readouts, status, steps = self._kernels[method](values, count, self._settings, times)
+    def _solve_again(self, values: Values, count: int, times: Floats) -> Computed:
+        """By the stiff method; or if the model is too large for that, by the first to its end."""
+        if not self._why_no_fallback:
+            try:
+                return self._solve(_FALLBACK, self._settings, values, count, times)
+            except TooLargeError as reason:
+                self._why_no_fallback = str(reason)
+                warn(
+                    f"some runs are stiff or failed, and the stiff method is skipped: {reason}. "
+                    f"They stay with {_FIRST}, and may take long or run out of steps."
+                )
+        assert isinstance(self._settings, AdaptiveSteps)
+        persistent = self._settings._replace(gives_up_if_stiff=False)
+        return self._solve(_FIRST, persistent, values, count, times)
+
+    def _solve(
+        self,
+        method: str,
+        settings: FixedSteps | AdaptiveSteps,
+        values: Values,
+        count: int,
+        times: Floats,
+    ) -> Computed:
+        kernel, matrices = self._kernel(method)
+        readouts, status, steps = kernel(values, count, settings, times, matrices)
         codes = np.full(count, SOLVER_METHODS[method].code, np.int8)
         return Computed(readouts, status, {METHOD: codes, STEPS: steps})

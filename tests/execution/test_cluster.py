@@ -191,7 +191,7 @@ def test_a_worker_with_another_cpu_and_no_shared_cache_builds_its_own_kernels(ow
     xr.testing.assert_allclose(
         sweep.run(small(), client=own.client), sweep.run(small()), rtol=1e-12
     )
-    sources = [path.read_text() for path in own.folder.glob("cache/*/*.py")]
+    sources = [path.read_text() for path in own.folder.glob("cache/*/*.ll")]
     assert any("WIDTH = 2\n" in source for source in sources)
 
 

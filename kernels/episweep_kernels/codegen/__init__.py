@@ -1,1 +1,1 @@
-"""From expressions to generated source, and from that to cached machine code."""
+"""From kernels in Python and expressions, through LLVM, to cached machine code."""

@@ -8,8 +8,6 @@ from numpy.typing import NDArray
 
 from episweep_kernels.symbolic.arrays import Floats, Values
 
-SIGNATURE = "float64[::1], float64[:, ::1], int64[::1]"
-
 
 class PackedInputs(NamedTuple):
     values: Floats  # (inputs,): the same for all runs

@@ -9,10 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from episweep_kernels.codegen.cache import load_function
-from episweep_kernels.numerics.spectral_radius import WIDTH
+from episweep_kernels.numerics.loading import LANES, loaded
 from episweep_kernels.simd.lanes import (
-    Scratch,
+    Floats1D,
+    Floats2D,
+    Ints2D,
+    Mask,
+    Rows,
     Vector,
     any_lane,
     compiled,
@@ -23,11 +26,11 @@ from episweep_kernels.simd.lanes import (
     sqrt,
     where,
 )
-from episweep_kernels.simd.rows import heap_rows, load, store, workspace_for
+from episweep_kernels.simd.rows import as_rows, load, store, workspace_for
+from episweep_kernels.simd.sizes import WIDTH
 from episweep_kernels.symbolic.arrays import Floats
 from episweep_kernels.symbolic.matrices import Pattern, blocks
 
-_SIGNATURE = "void(float64[:, ::1], int64[:, ::1], int64, float64[::1], float64[:, ::1])"
 _SWEEPS = 30  # for one eigenvalue; a run that needs more goes to LAPACK
 _EPSILON = 2.0**-52
 _SAFE_TO_INVERT = 1e-280  # the reciprocal of a smaller number could overflow in a product
@@ -60,8 +63,8 @@ def _leading(entries: Floats, rows: Any) -> Floats:
     if n == 1:
         out[0] = entries[rows[0, 0]] if rows[0, 0] >= 0 else 0
         return out
-    workspace = workspace_for(2 * n * n + 4 * n, WIDTH)
-    load_function(leading, _SIGNATURE)(entries, rows, n, workspace, out)
+    workspace = workspace_for(2 * n * n + 4 * n, LANES)
+    loaded(leading)(entries, rows, n, workspace, out)
     if (stuck := np.flatnonzero(np.isnan(out[0]))).size:
         matrices = np.where(rows >= 0, entries[:, stuck].T[:, rows], 0)
         finite = np.isfinite(matrices).all(axis=(1, 2))
@@ -71,11 +74,11 @@ def _leading(entries: Floats, rows: Any) -> Floats:
 
 
 @outlined
-def balance(a: Scratch, n: int) -> None:
+def balance(a: Rows, n: int) -> None:
     """Give each row the size of its column, so that the states' units cost no digits."""
     for _ in range(3):
         for i in range(n):
-            row, column = splat(0.0, WIDTH), splat(0.0, WIDTH)
+            row, column = splat(0.0), splat(0.0)
             for j in range(n):
                 if j != i:
                     row += abs(a[i * n + j])
@@ -89,7 +92,7 @@ def balance(a: Scratch, n: int) -> None:
 
 
 @outlined
-def to_hessenberg(a: Scratch, n: int) -> None:
+def to_hessenberg(a: Rows, n: int) -> None:
     for k in range(1, n - 1):
         for i in range(k + 1, n):
             x, y = a[k * n + k - 1], a[i * n + k - 1]
@@ -106,7 +109,7 @@ def to_hessenberg(a: Scratch, n: int) -> None:
 
 
 @compiled
-def corner_eigenvalue(re: Scratch, im: Scratch, n: int, last: int) -> tuple[Vector, Vector]:
+def corner_eigenvalue(re: Rows, im: Rows, n: int, last: int) -> tuple[Vector, Vector]:
     """Wilkinson's shift: of the last 2 by 2 block's eigenvalues, the one nearer its corner."""
     d = last * n + last
     a, b, c = d - n - 1, d - n, d - 1
@@ -116,7 +119,7 @@ def corner_eigenvalue(re: Scratch, im: Scratch, n: int, last: int) -> tuple[Vect
     large = sqrt(0.5 * (sqrt(x * x + y * y) + abs(x)))
     small = where(large > 0.0, 0.5 * y / large, 0.0)
     root_re, root_im = where(x >= 0.0, large, small), where(x >= 0.0, small, large)
-    sign = copysign(splat(1.0, WIDTH), root_re * gap_re + root_im * gap_im)
+    sign = copysign(splat(1.0), root_re * gap_re + root_im * gap_im)
     x, y = fma(sign, root_re, gap_re), fma(sign, root_im, gap_im)
     square = x * x + y * y
     inverse = where(square > _SAFE_TO_INVERT, 1.0 / square, 0.0)
@@ -124,7 +127,7 @@ def corner_eigenvalue(re: Scratch, im: Scratch, n: int, last: int) -> tuple[Vect
 
 
 @compiled
-def rotate(re: Scratch, im: Scratch, p: int, q: int, c: Vector, x: Vector, y: Vector) -> None:
+def rotate(re: Rows, im: Rows, p: int, q: int, c: Vector, x: Vector, y: Vector) -> None:
     """(p, q) becomes (c p + s q, c q - conj(s) p), where s = x + iy."""
     p_re, p_im, q_re, q_im = re[p], im[p], re[q], im[q]
     re[p], im[p] = fma(c, p_re, fma(x, q_re, -y * q_im)), fma(c, p_im, fma(x, q_im, y * q_re))
@@ -132,7 +135,7 @@ def rotate(re: Scratch, im: Scratch, p: int, q: int, c: Vector, x: Vector, y: Ve
 
 
 @outlined
-def qr_sweep(re: Scratch, n: int, last: int, active: Vector, nudge: float) -> None:
+def qr_sweep(re: Rows, n: int, last: int, active: Mask, nudge: float) -> None:
     """One step on rows 0 to `last`. A lane that is not active stays exactly as it is."""
     im, turns = re + n * n, re + 2 * n * n
     shift_re, shift_im = corner_eigenvalue(re, im, n, last)
@@ -159,16 +162,16 @@ def qr_sweep(re: Scratch, n: int, last: int, active: Vector, nudge: float) -> No
 
 
 @compiled
-def leading(entries: Floats, rows: Any, n: int, workspace: Floats, out: Floats) -> None:
-    re = heap_rows(workspace, WIDTH)
+def leading(entries: Floats2D, rows: Ints2D, n: int, workspace: Floats1D, out: Floats2D) -> None:
+    re = as_rows(workspace)
     im = re + n * n
     for start in range(0, out.shape[1], WIDTH):
         for i in range(n * n):
             re[i], im[i] = 0.0, 0.0
             if rows[i // n, i % n] >= 0:
-                re[i] = load(entries, rows[i // n, i % n], start, WIDTH)
+                re[i] = load(entries, rows[i // n, i % n], start)
         balance(re, n)
-        size = splat(1e-300, WIDTH)
+        size = splat(1e-300)
         for i in range(n * n):
             size += abs(re[i])
         inverse = 1.0 / size
@@ -176,7 +179,7 @@ def leading(entries: Floats, rows: Any, n: int, workspace: Floats, out: Floats) 
             re[i] = re[i] * inverse
         to_hessenberg(re, n)
         failed = ~(size < inf)
-        real, imaginary = splat(-inf, WIDTH), splat(0.0, WIDTH)
+        real, imaginary = splat(-inf), splat(0.0)
         for last in range(n - 1, -1, -1):
             corner = last * n + last
             for sweep in range(_SWEEPS + 1 if last else 0):

@@ -9,16 +9,18 @@ is left alone, and may die out.
 
 from collections.abc import Sequence
 from math import inf, nan
-from typing import Any
 
 import numpy as np
 
-from episweep_kernels.codegen.cache import load_function
 from episweep_kernels.codegen.formulas import Formulas
 from episweep_kernels.codegen.inputs import pack
-from episweep_kernels.numerics.spectral_radius import WIDTH
+from episweep_kernels.numerics.loading import LANES, loaded
 from episweep_kernels.simd.lanes import (
-    Scratch,
+    Flags1D,
+    Floats1D,
+    Floats2D,
+    Ints2D,
+    Rows,
     Vector,
     any_lane,
     compiled,
@@ -28,16 +30,13 @@ from episweep_kernels.simd.lanes import (
     splat,
     where,
 )
-from episweep_kernels.simd.rows import heap_rows, load, store, workspace_for
+from episweep_kernels.simd.rows import as_rows, load, store, workspace_for
+from episweep_kernels.simd.sizes import WIDTH
 from episweep_kernels.symbolic.arrays import Floats, Values
 from episweep_kernels.symbolic.expression import ZERO, Expr, substitute
 from episweep_kernels.symbolic.matrices import Matrix, pattern
 
 NEGLIGIBLE = 1e-13  # a state this far below the population's size is zero
-_SIGNATURE = (
-    "int64(float64[:, ::1], int64[:, ::1], boolean[::1], boolean, float64[:, ::1], "
-    "float64[:, ::1], float64[::1])"
-)
 _SIZE, _DAMPING, _OUTCOME = range(3)  # the rows of `control`
 _GOING, _CONVERGED = 0.0, 1.0  # or NaN, for lost
 _TOLERANCE = 1e-9  # of a relative change; the error after such a step is about its square
@@ -84,14 +83,14 @@ class NewtonKernel:
         control = np.stack([size, np.full(count, damping), np.full(count, _GOING)])
         found = np.empty((len(self._formulas.expressions), count))
         result, runs = np.full_like(start, np.nan), np.arange(count)
-        kernel, workspace = load_function(step, _SIGNATURE), workspace_for(n * (n + 2), WIDTH)
+        kernel, workspace = loaded(step), workspace_for(n * (n + 2), LANES)
         model = self._places, self._guarded, self._nonnegative
         for left in range(steps, 0, -1):
             self._formulas.into(found, packed)
             going = kernel(found, *model, packed.varied, control, workspace)
             # Once two thirds have ended, the rest are packed together, so that no lane idles.
             third = runs.size // 3
-            is_sparse = going < third and third > WIDTH
+            is_sparse = going < third and third > LANES
             if left == 1 or not going or is_sparse:
                 done = np.flatnonzero(control[_OUTCOME] == _CONVERGED)
                 result[:, runs[done]] = packed.varied[:n].take(done, axis=1)
@@ -105,7 +104,7 @@ class NewtonKernel:
 
 
 @outlined
-def solve(a: Scratch, n: int) -> None:
+def solve(a: Rows, n: int) -> None:
     """Gaussian elimination on n rows of n + 1 entries. The last column becomes the solution."""
     m = n + 1
     for k in range(n):
@@ -140,34 +139,34 @@ def kept_positive(old: Vector, new: Vector, size: Vector) -> Vector:
 
 @compiled
 def step(
-    found: Floats,
-    places: Any,
-    guarded: Any,
+    found: Floats2D,
+    places: Ints2D,
+    guarded: Flags1D,
     nonnegative: bool,
-    states: Floats,
-    control: Floats,
-    workspace: Floats,
+    states: Floats2D,
+    control: Floats2D,
+    workspace: Floats1D,
 ) -> int:
     """Move each run that is still going, and count those that then are."""
     n = guarded.size
-    a = heap_rows(workspace, WIDTH)
+    a = as_rows(workspace)
     y = a + n * (n + 1)
     for start in range(0, control.shape[1], WIDTH):
-        outcome = load(control, _OUTCOME, start, WIDTH)
+        outcome = load(control, _OUTCOME, start)
         going = outcome == _GOING
         if not any_lane(going):
             continue
-        size, damping = load(control, _SIZE, start, WIDTH), load(control, _DAMPING, start, WIDTH)
+        size, damping = load(control, _SIZE, start), load(control, _DAMPING, start)
         for i in range(n * (n + 1)):
             a[i] = 0.0
-        for row in range(len(places)):
-            a[places[row, 0] * (n + 1) + places[row, 1]] = -load(found, n + row, start, WIDTH)
-        fastest = splat(1e-280, WIDTH)
+        for row in range(places.shape[0]):
+            a[places[row, 0] * (n + 1) + places[row, 1]] = -load(found, n + row, start)
+        fastest = splat(1e-280)
         for i in range(n):
             fastest = larger(abs(a[i * (n + 2)]), fastest)
         for i in range(n):
-            y[i] = load(states, i, start, WIDTH)
-            rate = a[i * (n + 1) + n] = load(found, i, start, WIDTH)
+            y[i] = load(states, i, start)
+            rate = a[i * (n + 1) + n] = load(found, i, start)
             diagonal = fma(damping + _LEAST_DAMPING, fastest, a[i * (n + 2)])
             if guarded[i]:
                 diagonal += where(rate > 0.0, _GROWTH_BOUND * rate / y[i], 0.0)

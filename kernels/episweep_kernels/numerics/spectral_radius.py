@@ -1,14 +1,18 @@
 """The spectral radius of F V^-1 for many runs, in lanes, where it has no formula."""
 
 from math import nan
-from typing import Any
 
 import numpy as np
 
-from episweep_kernels.codegen.cache import load_function
-from episweep_kernels.simd import cpu
+from episweep_kernels.numerics.loading import LANES, loaded
 from episweep_kernels.simd.lanes import (
-    Scratch,
+    Flags2D,
+    Floats1D,
+    Floats2D,
+    Ints1D,
+    Ints2D,
+    Mask,
+    Rows,
     Vector,
     any_lane,
     compiled,
@@ -18,17 +22,13 @@ from episweep_kernels.simd.lanes import (
     sqrt,
     where,
 )
-from episweep_kernels.simd.rows import heap_rows, load, store, workspace_for
+from episweep_kernels.simd.rows import as_rows, load, store, workspace_for
+from episweep_kernels.simd.sizes import WIDTH
 from episweep_kernels.symbolic.arrays import Floats
 from episweep_kernels.symbolic.matrices import Pattern, transitive_closure
 
-WIDTH = 2 * cpu.register_width()
 SQUARINGS = 60  # a power of 2^60 tells apart any two eigenvalues that doubles can
 _SETTLED = 1e-14  # the relative change of an entry that is only round-off
-_SIGNATURE = (
-    "void(float64[:, ::1], int64[:, ::1], int64[:, ::1], int64[::1], boolean[:, ::1], int64, "
-    "float64[::1], float64[:, ::1])"
-)
 
 
 class SpectralRadius:
@@ -50,12 +50,12 @@ class SpectralRadius:
         rows = self._size * (self._size + 1) + 2 * self._entries.size**2 + SQUARINGS
         out = np.empty((1, entries.shape[1]))
         places = self._f_places, self._v_places, self._entries, self._in_cycle, self._size
-        load_function(radii, _SIGNATURE)(entries, *places, workspace_for(rows, WIDTH), out)
+        loaded(radii)(entries, *places, workspace_for(rows, LANES), out)
         return out[0]  # type: ignore[no-any-return]
 
 
 @compiled
-def factorise(v: Scratch, n: int) -> Vector:
+def factorise(v: Rows, n: int) -> Mask:
     """LU in place, with the reciprocals of the pivots. Returns where all pivots are positive."""
     valid = v[0] > 0.0
     for k in range(n):
@@ -70,9 +70,9 @@ def factorise(v: Scratch, n: int) -> Vector:
 
 
 @compiled
-def inverse_column(x: Scratch, v: Scratch, n: int, column: int) -> None:
+def inverse_column(x: Rows, v: Rows, n: int, column: int) -> None:
     for i in range(n):
-        value = splat(1.0 if i == column else 0.0, WIDTH)
+        value = splat(1.0 if i == column else 0.0)
         for j in range(column, i):
             value = fma(-v[i * n + j], x[j], value)
         x[i] = value
@@ -84,22 +84,22 @@ def inverse_column(x: Scratch, v: Scratch, n: int, column: int) -> None:
 
 
 @compiled
-def perron_root(power: Scratch, before: Scratch, scales: Scratch, n: int) -> Vector:
+def perron_root(power: Rows, before: Rows, scales: Rows, n: int) -> Vector:
     """Gelfand's formula, by squaring and rescaling until the matrix stops changing.
 
     Sums of non-negative numbers lose no digits, and unlike power iteration this neither cycles on
     a periodic matrix nor stalls when two eigenvalues are close.
     """
-    settled = splat(0.0, WIDTH) > 0.0
-    scale = splat(0.0, WIDTH)
+    settled = splat(0.0) > 0.0
+    scale = splat(0.0)
     for k in range(SQUARINGS):
         if any_lane(~settled):
-            largest = splat(0.0, WIDTH)
+            largest = splat(0.0)
             for i in range(n * n):
                 largest = larger(power[i], largest)
             scale = where(settled, scale, largest)
             shrink = where(largest > 0.0, 1.0 / largest, 0.0)
-            same = splat(k, WIDTH) > 0.0
+            same = splat(k) > 0.0
             for i in range(n * n):
                 entry = power[i] * shrink
                 same &= abs(entry - before[i]) <= _SETTLED * entry
@@ -118,31 +118,31 @@ def perron_root(power: Scratch, before: Scratch, scales: Scratch, n: int) -> Vec
 
 @compiled
 def radii(
-    entries: Floats,
-    f_places: Any,
-    v_places: Any,
-    infected: Any,
-    in_cycle: Any,
+    entries: Floats2D,
+    f_places: Ints2D,
+    v_places: Ints2D,
+    infected: Ints1D,
+    in_cycle: Flags2D,
     n: int,
-    workspace: Floats,
-    out: Floats,
+    workspace: Floats1D,
+    out: Floats2D,
 ) -> None:
     m = infected.size
-    v = heap_rows(workspace, WIDTH)
+    v = as_rows(workspace)
     x, k = v + n * n, v + n * (n + 1)
     for start in range(0, out.shape[1], WIDTH):
         for i in range(n * (n + 1) + m * m):
             v[i] = 0.0
-        for row in range(len(v_places)):
-            entry = load(entries, len(f_places) + row, start, WIDTH)
+        for row in range(v_places.shape[0]):
+            entry = load(entries, f_places.shape[0] + row, start)
             v[v_places[row, 0] * n + v_places[row, 1]] = entry
         valid = factorise(v, n)
         for column in range(m):
             inverse_column(x, v, n, infected[column])
-            for row in range(len(f_places)):
+            for row in range(f_places.shape[0]):
                 i, j = f_places[row, 0], f_places[row, 1]
                 if in_cycle[i, column]:
-                    entry = load(entries, row, start, WIDTH)
+                    entry = load(entries, row, start)
                     k[i * m + column] = fma(entry, x[j], k[i * m + column])
         for i in range(m * m):
             valid &= k[i] * 0.0 == 0.0

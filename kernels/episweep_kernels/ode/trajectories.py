@@ -3,29 +3,30 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from episweep_kernels.codegen import emit, inputs
-from episweep_kernels.codegen.cache import load_kernel
+from episweep_kernels.codegen import inputs
+from episweep_kernels.codegen.back_end import Kernel
+from episweep_kernels.codegen.compiler import announced, load_kernel
+from episweep_kernels.ode.first_use import fill_cache
 from episweep_kernels.ode.methods.registry import FIXED_STEP, SOLVER_METHODS
 from episweep_kernels.ode.methods.tableau import EmbeddedTableau, RosenbrockTableau
+from episweep_kernels.ode.model_functions import ModelFunctions
 from episweep_kernels.ode.program import Program
 from episweep_kernels.ode.readouts import Reading, Readout
-from episweep_kernels.ode.rosenbrock import rosenbrock_stepper
-from episweep_kernels.ode.runge_kutta import Stepper, embedded_stepper, fixed_stepper
+from episweep_kernels.ode.rosenbrock import write_rosenbrock_step
+from episweep_kernels.ode.runge_kutta import write_embedded_step, write_fixed_step
 from episweep_kernels.ode.system import LookupTable, System
-from episweep_kernels.ode.template_text import template
+from episweep_kernels.ode.templates import adaptive, fixed_step, layout
 from episweep_kernels.simd import cpu
 from episweep_kernels.simd.rows import workspace_for
+from episweep_kernels.simd.sizes import filled, value_of
 from episweep_kernels.symbolic.arrays import Floats, Values
 
-_SIGNATURE = (
-    f"void({inputs.SIGNATURE}, float64[::1], float64[::1], float64[:, ::1], float64[::1], "
-    "float64[:, ::1], float64[:, :, ::1])"
-)
+Matrices: TypeAlias = Sequence[tuple[int, Floats]]  # each with its place in the workspace
 
 
 class FixedSteps(NamedTuple):
@@ -53,20 +54,41 @@ class Solution(NamedTuple):
 class TrajectoryKernel:
     """One method for one system, compiled at its first use, on whichever machine that is."""
 
-    def __init__(self, system: System, readouts: tuple[Readout, ...], method: str) -> None:
-        self._arguments = system, readouts, method
-        self.program = Program(system, readouts, fixed_step=method in FIXED_STEP)
-        self._width = _width(method, len(self.program.states))
-        self.source = _source(self.program, method, self._width)
+    def __init__(
+        self, system: System, readouts: tuple[Readout, ...], method: str, fixed: frozenset[str]
+    ) -> None:
+        """The inputs that are `fixed` will have one value in all runs."""
+        self._arguments = system, readouts, method, fixed
+        self.program = program = Program(system, readouts, fixed_step=method in FIXED_STEP)
+        self._width = _width(method, len(program.states))
+        self._driver = fixed_step.kernel if method in FIXED_STEP else adaptive.kernel
+        self._model = model = ModelFunctions(program, fixed, self._width)
+        self.sizes = {"WIDTH": self._width, **program.sizes(), **_write_step(method, model)}
+        model.finish()
+        self.sizes |= {"INPUTS": len(model.inputs), "CONSTANTS": len(model.constants)}
+        self.source = filled(model.module.text(), self.sizes)
+        self._memory_rows = value_of(layout.GENERATED, self.sizes) + model.module.spare_rows
         self._tables = _packed(system.tables)
-        self._rows = [(readout, self.program.readouts.row_of(readout)) for readout in readouts]
-        self._kernel: Any = None
+        self._rows = [(readout, program.readouts.row_of(readout)) for readout in readouts]
+        self._kernel: Kernel | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
         return trajectory_kernel, self._arguments
 
+    def matrices(self, values: Values) -> Matrices:
+        """The model's matrices at these values of the fixed inputs, as a call takes them."""
+        return [
+            (value_of(row, self.sizes) * self._width, product.data(values))
+            for row, product in self._model.matrices
+        ]
+
     def __call__(
-        self, values: Values, count: int, settings: FixedSteps | AdaptiveSteps, times: Floats
+        self,
+        values: Values,
+        count: int,
+        settings: FixedSteps | AdaptiveSteps,
+        times: Floats,
+        matrices: Matrices,
     ) -> Solution:
         """Solve `count` runs.
 
@@ -74,12 +96,13 @@ class TrajectoryKernel:
         rising order from 0 to t_end, and may end in infinities, whose points are left unset.
         """
         readouts = self.program.readouts
-        self._kernel = self._kernel or load_kernel(self.source, _SIGNATURE)
-        kernel: Any = self._kernel
-        workspace = workspace_for(kernel.py_func.__globals__["ROWS"], self._width)
+        kernel = self._kernel = self._kernel or self._load()
+        workspace = workspace_for(self._memory_rows, self._width)
+        for start, data in matrices:
+            workspace[start : start + data.size] = data
         out = np.empty((2 + readouts.count, count))
         series = np.empty((len(readouts.series), count, times.shape[1]))
-        given = inputs.pack(self.program.inputs, values, count)
+        given = inputs.pack(self._model.inputs, values, count)
         kernel(*given, np.array(settings, float), self._tables, times, workspace, out, series)
         status, reported = out[0].astype(np.int8), out[2:]
         if np.count_nonzero(status):
@@ -90,26 +113,27 @@ class TrajectoryKernel:
             found.append(0.0 - read if readout.negated else read)  # -read would give -0.0
         return Solution(found, status, out[1].astype(np.int32))
 
+    def _load(self) -> Kernel:
+        fill_cache(self._driver)
+        return load_kernel(self._driver, self.sizes, self.source, list(self._model.module.helpers))
+
 
 @functools.lru_cache(maxsize=32)
 def trajectory_kernel(
-    system: System, readouts: tuple[Readout, ...], method: str
+    system: System, readouts: tuple[Readout, ...], method: str, fixed: frozenset[str]
 ) -> TrajectoryKernel:
     """A kernel for this work. One that was used lately is not generated again."""
-    return TrajectoryKernel(system, readouts, method)
+    with announced():
+        return TrajectoryKernel(system, readouts, method, fixed)
 
 
-def _source(program: Program, method: str, width: int) -> str:
-    functions, stepper = program.functions(), _stepper(method, program)
-    functions += [*stepper.functions, program.prepare()]
-    sizes = {"WIDTH": width, **program.sizes(), **stepper.sizes}
-    header = "".join(f"{name} = {size}\n" for name, size in sizes.items())
-    names = ("layout", "samples", "event_location", "runs", *stepper.templates)
-    layout, *drivers = map(template, names)
-    imports = emit.imports_of("".join([header, *functions]))
-    for part in (layout, *drivers):
-        imports |= part.imports
-    return emit.module(imports, [header, layout.code, *functions, *(d.code for d in drivers)])
+def _write_step(method: str, model: ModelFunctions) -> dict[str, float]:
+    tableau = SOLVER_METHODS[method].tableau
+    if isinstance(tableau, RosenbrockTableau):
+        return write_rosenbrock_step(tableau, model)
+    if isinstance(tableau, EmbeddedTableau):
+        return write_embedded_step(tableau, model)
+    return write_fixed_step(tableau, model)
 
 
 def _width(method: str, states: int) -> int:
@@ -117,15 +141,6 @@ def _width(method: str, states: int) -> int:
     if method in FIXED_STEP:
         return cpu.register_width() * (4 if states <= 2 else 2 if states <= 4 else 1)
     return cpu.register_width() * (2 if states <= 3 else 1)
-
-
-def _stepper(method: str, program: Program) -> Stepper:
-    tableau = SOLVER_METHODS[method].tableau
-    if isinstance(tableau, RosenbrockTableau):
-        return rosenbrock_stepper(tableau, program)
-    if isinstance(tableau, EmbeddedTableau):
-        return embedded_stepper(tableau, program)
-    return fixed_stepper(tableau)
 
 
 def _packed(tables: Sequence[LookupTable]) -> Floats:

@@ -1,1 +1,1 @@
-"""SIMD types for numba, with one run in each lane, and the elementary functions on them."""
+"""The vocabulary of kernels: SIMD lanes with one run in each, rows of them, and functions."""

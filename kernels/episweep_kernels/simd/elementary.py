@@ -1,35 +1,31 @@
-"""exp, log, pow, sin, cos and tanh on lanes, to a few units in the last place.
+"""The mathematical functions on lanes, to a few units in the last place.
 
 LLVM would make one scalar library call for each lane. Each function here reduces its argument to
 a short interval and sums a Taylor series there, cut where the next term is below round-off.
 """
 
 import math
-from typing import Any
-
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from episweep_kernels.simd.lanes import (
-    DOUBLE,
-    Lanes,
     Vector,
     any_lane,
-    as_bits,
-    broadcast,
     compiled,
     copysign,
+    exact_fma,
+    exponent,
     finite,
     floor,
     fma,
     has_sign,
-    lanewise,
     larger,
-    llvm_call,
-    llvm_function,
+    library_cos,
+    library_sin,
+    mantissa,
+    nearest,
+    polynomial,
     seldom,
     smaller,
+    two_to_the,
     where,
 )
 
@@ -47,61 +43,9 @@ SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(1, 11))
 ATANH_SERIES = tuple(2 / (2 * n + 1) for n in range(1, 11))
 ATANH_SERIES_END = tuple(2 / (2 * n + 1) for n in range(2, 14))
 
-exact_fma = llvm_function("exact_fma", "fma", 3)  # one rounding, even where that is slow
-nearest = llvm_function("nearest", "rint")
-library_sin = llvm_function("library_sin", "sin")
-library_cos = llvm_function("library_cos", "cos")
-
-
-def _integers(bits: Any, value: int) -> Any:
-    return ir.Constant(bits.type, [value] * bits.type.count)
-
-
-def _two_to_the(builder: Any, k: Any) -> Any:
-    # Adding 2^52 leaves the biased exponent in the low bits.
-    biased = builder.fadd(k, broadcast(builder, DOUBLE(2.0**52 + 1023), k.type.count))
-    bits = as_bits(builder, biased)
-    return builder.bitcast(builder.shl(bits, _integers(bits, 52)), k.type)
-
-
-def _exponent(builder: Any, x: Any) -> Any:
-    bits = as_bits(builder, x)
-    field = builder.or_(builder.lshr(bits, _integers(bits, 52)), _integers(bits, 0x433 << 52))
-    offset = broadcast(builder, DOUBLE(2.0**52 + 1023), x.type.count)
-    return builder.fsub(builder.bitcast(field, x.type), offset)
-
-
-def _mantissa(builder: Any, x: Any) -> Any:
-    bits = as_bits(builder, x)
-    fraction = builder.and_(bits, _integers(bits, (1 << 52) - 1))
-    return builder.bitcast(builder.or_(fraction, _integers(bits, 1023 << 52)), x.type)
-
-
-two_to_the = lanewise("two_to_the", [Lanes], Lanes, _two_to_the)
-exponent = lanewise("exponent", [Lanes], Lanes, _exponent)
-mantissa = lanewise("mantissa", [Lanes], Lanes, _mantissa)
-
-
-@intrinsic
-def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
-    """Horner's rule, lowest coefficient first."""
-    if not isinstance(coefficients, types.UniTuple):
-        return None
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        terms = [builder.extract_value(args[1], i) for i in range(coefficients.count)]
-        result = broadcast(builder, terms.pop(), x.width)
-        for term in reversed(terms):
-            result = llvm_call(
-                builder, "fmuladd", result, args[0], broadcast(builder, term, x.width)
-            )
-        return result
-
-    return x(x, coefficients), lower
-
 
 @compiled
-def _reduced_exp(x: Vector, tail: Vector) -> Vector:
+def _reduced_exp(x: Vector, tail: Vector) -> tuple[Vector, Vector]:
     """k and e with exp(x + tail) = 2^k (1 + e)."""
     x = smaller(710.0, larger(-746.0, x))
     k = nearest(x * INVERSE_LN2)
@@ -130,7 +74,7 @@ def tanh(x: Vector) -> Vector:
 
 
 @compiled
-def _reduced_log(x: Vector) -> Vector:
+def _reduced_log(x: Vector) -> tuple[Vector, Vector]:
     """k and f with x = 2^k (1 + f), where 1 + f is within a factor of sqrt(2) from 1."""
     denormal = x < SMALLEST_NORMAL
     x = where(denormal, x * DENORMAL_LIFT, x)
@@ -155,7 +99,7 @@ def log(x: Vector) -> Vector:
 
 
 @compiled
-def _long_log(x: Vector) -> Vector:
+def _long_log(x: Vector) -> tuple[Vector, Vector]:
     """log(x) as a sum of two doubles: an exponent of 700 magnifies its error 700 times."""
     k, f = _reduced_log(x)
     divisor = 2.0 + f
@@ -212,3 +156,15 @@ def cos(x: Vector) -> Vector:
     value = _sine_after(x, flips - 0.5, flips)
     huge = abs(x) > LARGEST_REDUCIBLE
     return where(huge, library_cos(x), value) if seldom(any_lane(huge)) else value
+
+
+@compiled
+def minimum(a: Vector, b: Vector) -> Vector:
+    """The smaller of two, or NaN if either is."""
+    return where((a < b) | (a != a), a, b)  # noqa: PLR0124
+
+
+@compiled
+def maximum(a: Vector, b: Vector) -> Vector:
+    """The larger of two, or NaN if either is."""
+    return where((a > b) | (a != a), a, b)  # noqa: PLR0124

@@ -1,257 +1,205 @@
-"""SIMD types for numba, over LLVM's vectors: one value for each of many runs, side by side.
+"""The types and operations that kernels are written in: one value for each of many runs.
 
-`Lanes` behaves like a float and `Mask` like a bool, and `Rows` is a scratch array of `Lanes`.
-Explicit vectors use the CPU's full width with no process-wide setting. No fast-math flag is set
-and every fused multiply-add is spelled out, so a run's bits depend on neither lane nor width.
+A `Vector` behaves like a float and a `Mask` like a bool, in each SIMD lane. Explicit vectors use
+the CPU's full width with no process-wide setting. No fast-math flag is set and every multiply-add
+is spelled out, so a run's bits depend on neither lane nor width.
+
+Nothing here runs as Python, and nothing imports numba: `codegen.numba_types` gives it meaning.
 """
 
-import operator
-from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
-
-import numba
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
-
-# Names for annotations in compiled code, where numba infers the real types.
-Vector: TypeAlias = Any
-Scratch: TypeAlias = Any
-
-DOUBLE, BIT, INT32, INT64 = ir.DoubleType(), ir.IntType(1), ir.IntType(32), ir.IntType(64)
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeAlias
 
 
-class _Wide(types.Type):  # type: ignore[misc]
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(f"episweep_{type(self).__name__}{width}")
+@dataclass(frozen=True)
+class ArrayOf:
+    """The annotation of a NumPy array in C order."""
+
+    dtype: str
+    ndim: int
 
 
-class Lanes(_Wide):
-    pass
+# A kernel's annotations are its signature. A number that is passed as a Vector fills every lane.
+Vector: TypeAlias = Annotated[Any, "vector"]
+Mask: TypeAlias = Annotated[Any, "mask"]
+Rows: TypeAlias = Annotated[Any, "rows"]  # see `rows`
+Floats1D: TypeAlias = Annotated[Any, ArrayOf("float64", 1)]
+Floats2D: TypeAlias = Annotated[Any, ArrayOf("float64", 2)]
+Floats3D: TypeAlias = Annotated[Any, ArrayOf("float64", 3)]
+Ints1D: TypeAlias = Annotated[Any, ArrayOf("int64", 1)]
+Ints2D: TypeAlias = Annotated[Any, ArrayOf("int64", 2)]
+Flags1D: TypeAlias = Annotated[Any, ArrayOf("bool", 1)]
+Flags2D: TypeAlias = Annotated[Any, ArrayOf("bool", 2)]
 
 
-class Mask(_Wide):
-    pass
+@dataclass(frozen=True)
+class KernelFunction:
+    """A function that only kernels can call. Make one with a decorator of this module."""
 
+    python: Callable[..., Any]
+    kind: str  # the decorator's name
 
-class Rows(_Wide):
-    pass
-
-
-def _represent(kind: type[_Wide], llvm_type: Callable[[int], Any]) -> None:
-    @register_model(kind)
-    class Model(models.PrimitiveModel):  # type: ignore[misc]
-        def __init__(self, manager: Any, numba_type: _Wide) -> None:
-            super().__init__(manager, numba_type, llvm_type(numba_type.width))
-
-
-_represent(Lanes, lambda width: ir.VectorType(DOUBLE, width))
-_represent(Mask, lambda width: ir.VectorType(BIT, width))
-_represent(Rows, lambda width: ir.VectorType(DOUBLE, width).as_pointer())
-
-
-def compiled(function: Callable[..., Any], *, inline: bool = True) -> Any:
-    """Mark a function that kernels call. Compiler options are decided here and in `cache`."""
-    return numba.njit(
-        error_model="numpy", forceinline=inline, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )(function)
-
-
-def outlined(function: Callable[..., Any]) -> Any:
-    """Mark a function that kernels call, and that is too large or too rare to be inlined."""
-    return compiled(function, inline=False)
-
-
-def merged(function: Callable[..., Any]) -> Any:
-    """Mark a function with one caller: numba then compiles it, and all it calls, one time less."""
-    return numba.njit(error_model="numpy", inline="always")(function)
-
-
-def broadcast(builder: Any, scalar: Any, width: int) -> Any:
-    empty = ir.Constant(ir.VectorType(scalar.type, width), ir.Undefined)
-    first = builder.insert_element(empty, scalar, INT32(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(INT32, width), None))
-
-
-def widen(context: Any, builder: Any, value: Any, kind: Any, width: int) -> Any:
-    """A plain number stands for itself in every lane."""
-    if isinstance(kind, _Wide):
-        return value
-    return broadcast(builder, context.cast(builder, value, kind, types.float64), width)
-
-
-def llvm_call(builder: Any, name: str, *args: Any) -> Any:
-    vector = args[0].type
-    declared = ir.FunctionType(vector, [arg.type for arg in args])
-    full_name = f"llvm.{name}.v{vector.count}f64"
-    return builder.call(cgutils.get_or_insert_function(builder.module, declared, full_name), args)
-
-
-def as_bits(builder: Any, vector: Any) -> Any:
-    return builder.bitcast(vector, ir.VectorType(INT64, vector.type.count))
-
-
-def _fits(kinds: Sequence[Any], takes: Sequence[type[_Wide]]) -> bool:
-    return (
-        len(kinds) == len(takes)
-        and len({kind.width for kind in kinds if isinstance(kind, _Wide)}) == 1
-        and all(
-            isinstance(kind, (Lanes, types.Float, types.Integer) if wanted is Lanes else wanted)
-            for kind, wanted in zip(kinds, takes, strict=True)
+    @property
+    def name(self) -> str:
+        """Its symbol in LLVM."""
+        module = self.python.__module__.rpartition(".")[2]
+        return (
+            self.python.__name__ if self.kind == "generated" else f"{module}.{self.python.__name__}"
         )
-    )
+
+    def __call__(self, *arguments: Any) -> Any:
+        raise TypeError(f"{self.name} works only inside a compiled kernel")
 
 
-def lanewise(
-    function: Any, takes: Sequence[type[_Wide]], gives: type[_Wide], build: Callable[..., Any]
-) -> Any:
-    """Teach numba a function or operator on lanes. A name in place of `function` makes one."""
-    if isinstance(function, str):
-        function = _placeholder(function)
-
-    class Template(AbstractTemplate):  # type: ignore[misc]
-        def generic(self, kinds: Sequence[Any], keywords: Any) -> Any:
-            if keywords or not _fits(kinds, takes):
-                return None
-            width = next(kind.width for kind in kinds if isinstance(kind, _Wide))
-            return gives(width)(*(kind(width) for kind in takes))
-
-    def lower(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
-        return build(builder, *args)
-
-    Template.key = function
-    infer_global(function, types.Function(Template))
-    lower_builtin(function, *takes)(lower)
-    return function
+def compiled(function: Callable[..., Any]) -> KernelFunction:
+    """Mark a function for numba to compile, and for LLVM to copy into its callers."""
+    return KernelFunction(function, "compiled")
 
 
-def _placeholder(name: str) -> Callable[..., Any]:
-    def function(*args: Any) -> Any:
-        raise TypeError(f"{name} works only inside a compiled kernel")
-
-    function.__name__ = function.__qualname__ = name
-    return function
+def outlined(function: Callable[..., Any]) -> KernelFunction:
+    """Mark a function for numba to compile, which is too large or too rare to be copied."""
+    return KernelFunction(function, "outlined")
 
 
-@numba.extending.lower_cast(types.Number, Lanes)
-@numba.extending.lower_cast(types.IntegerLiteral, Lanes)
-def _number_to_lanes(context: Any, builder: Any, source: Any, target: Lanes, value: Any) -> Any:
-    return widen(context, builder, value, source, target.width)
+def generated(function: Callable[..., Any]) -> KernelFunction:
+    """Declare a function whose body is generated for each model, and linked in."""
+    return KernelFunction(function, "generated")
 
 
-def _instruction(name: str, *fixed: str) -> Callable[..., Any]:
-    return lambda builder, *args: getattr(builder, name)(*fixed, *args)
+def primitive(function: Callable[..., Any]) -> KernelFunction:
+    """Declare an operation whose few instructions are in `codegen.primitives`."""
+    return KernelFunction(function, "primitive")
 
 
-def llvm_function(name: str, llvm_name: str, arguments: int = 1) -> Any:
-    def build(builder: Any, *args: Any) -> Any:
-        return llvm_call(builder, llvm_name, *args)
-
-    return lanewise(name, [Lanes] * arguments, Lanes, build)
+@primitive
+def splat(x: Vector) -> Vector:
+    """A number in every lane."""
 
 
-for _name, _opcode in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
-        lanewise(_operator, [Lanes, Lanes], Lanes, _instruction(_opcode))
-for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    lanewise(getattr(operator, _name), [Lanes, Lanes], Mask, _instruction("fcmp_ordered", _sign))
-for _name, _opcode in {"and_": "and_", "iand": "and_", "or_": "or_", "ior": "or_"}.items():
-    lanewise(getattr(operator, _name), [Mask, Mask], Mask, _instruction(_opcode))
-lanewise(operator.ne, [Lanes, Lanes], Mask, _instruction("fcmp_unordered", "!="))
-lanewise(operator.neg, [Lanes], Lanes, _instruction("fneg"))
-lanewise(operator.invert, [Mask], Mask, _instruction("not_"))
-lanewise(abs, [Lanes], Lanes, lambda builder, x: llvm_call(builder, "fabs", x))
-
-where = lanewise("where", [Mask, Lanes, Lanes], Lanes, _instruction("select"))
-fma = llvm_function("fma", "fmuladd", 3)
-sqrt = llvm_function("sqrt", "sqrt")
-floor = llvm_function("floor", "floor")
-copysign = llvm_function("copysign", "copysign", 2)
+@primitive
+def where(condition: Mask, a: Vector, b: Vector) -> Vector:
+    """a where the condition holds, and b elsewhere."""
 
 
-def _chooser(name: str, sign: str, *, keeps_nan: bool) -> Any:
-    def build(builder: Any, a: Any, b: Any) -> Any:
-        first = builder.fcmp_ordered(sign, a, b)
-        if keeps_nan:
-            first = builder.or_(first, builder.fcmp_unordered("uno", a, a))
-        return builder.select(first, a, b)
-
-    return lanewise(name, [Lanes, Lanes], Lanes, build)
+@primitive
+def fma(a: Vector, b: Vector, c: Vector) -> Vector:
+    """a*b + c, with one rounding where the CPU can do so."""
 
 
-minimum = _chooser("minimum", "<", keeps_nan=True)
-maximum = _chooser("maximum", ">", keeps_nan=True)
-# One instruction each: where either is NaN, they give the second.
-smaller = _chooser("smaller", "<", keeps_nan=False)
-larger = _chooser("larger", ">", keeps_nan=False)
+@primitive
+def exact_fma(a: Vector, b: Vector, c: Vector) -> Vector:
+    """a*b + c with one rounding, even where that is slow."""
 
 
-def _finite(builder: Any, x: Any) -> Any:
-    infinity = broadcast(builder, DOUBLE(float("inf")), x.type.count)
-    return builder.fcmp_ordered("<", llvm_call(builder, "fabs", x), infinity)
+@primitive
+def polynomial(x: Vector, coefficients: tuple[float, ...]) -> Vector:
+    """Horner's rule, lowest coefficient first."""
 
 
-def _merge_signs(builder: Any, a: Any, b: Any) -> Any:
-    return builder.bitcast(builder.or_(as_bits(builder, a), as_bits(builder, b)), a.type)
+@primitive
+def sqrt(x: Vector) -> Vector:
+    """The square root."""
 
 
-def _has_sign(builder: Any, x: Any) -> Any:
-    bits = as_bits(builder, x)
-    return builder.icmp_signed("<", bits, ir.Constant(bits.type, None))
+@primitive
+def floor(x: Vector) -> Vector:
+    """The largest whole number that is not above x."""
 
 
-finite = lanewise("finite", [Lanes], Mask, _finite)
-# The cheapest test of many values for a negative one: OR their bits, and look at the sign.
-merge_signs = lanewise("merge_signs", [Lanes, Lanes], Lanes, _merge_signs)
-has_sign = lanewise("has_sign", [Lanes], Mask, _has_sign)
+@primitive
+def nearest(x: Vector) -> Vector:
+    """The nearest whole number."""
 
 
-@intrinsic(prefer_literal=True)
-def splat(typing: Any, value: Any, width: Any) -> Any:
-    """`splat(x, width)`: x in every lane."""
-    if not isinstance(width, types.IntegerLiteral):
-        return None
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return widen(context, builder, args[0], value, width.literal_value)
-
-    return Lanes(width.literal_value)(value, width), lower
+@primitive
+def copysign(x: Vector, sign: Vector) -> Vector:
+    """The size of x, with the other's sign."""
 
 
-@intrinsic
-def any_lane(typing: Any, mask: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        packed = builder.bitcast(args[0], ir.IntType(mask.width))
-        return builder.icmp_unsigned("!=", packed, packed.type(0))
-
-    return types.boolean(mask), lower
+@primitive
+def smaller(a: Vector, b: Vector) -> Vector:
+    """The minimum in one instruction. Where either is NaN, it is b."""
 
 
-@intrinsic
-def seldom(typing: Any, condition: Any) -> Any:
-    """Tell the compiler that a branch is rare, so that the hot path keeps the registers."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        declared = ir.FunctionType(BIT, [BIT, BIT])
-        expect = cgutils.get_or_insert_function(builder.module, declared, "llvm.expect.i1")
-        return builder.call(expect, [args[0], BIT(0)])
-
-    return types.boolean(types.boolean), lower
+@primitive
+def larger(a: Vector, b: Vector) -> Vector:
+    """The maximum in one instruction. Where either is NaN, it is b."""
 
 
-@intrinsic
-def lane(typing: Any, vector: Any, index: Any) -> Any:
-    """`lane(x, i)`: one lane of `Lanes` as a float, or of a `Mask` as a bool."""
+@primitive
+def finite(x: Vector) -> Mask:
+    """Where x is neither infinite nor NaN."""
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if isinstance(vector, Mask):
-            packed = builder.bitcast(args[0], ir.IntType(vector.width))
-            wide = builder.zext(packed, INT64) if vector.width < 64 else packed
-            return builder.trunc(builder.lshr(wide, args[1]), BIT)
-        return builder.extract_element(*args)
 
-    result = types.boolean if isinstance(vector, Mask) else types.float64
-    return result(vector, types.int64), lower
+@primitive
+def merge_signs(a: Vector, b: Vector) -> Vector:
+    """The OR of their bits. With `has_sign`, the cheapest test of many values for a negative."""
+
+
+@primitive
+def has_sign(x: Vector) -> Mask:
+    """Where the sign bit is set."""
+
+
+@primitive
+def two_to_the(k: Vector) -> Vector:
+    """2^k, for a whole k within the range of normal numbers."""
+
+
+@primitive
+def exponent(x: Vector) -> Vector:
+    """The k in x = m 2^k with m from 1 to 2, for a positive, normal x."""
+
+
+@primitive
+def mantissa(x: Vector) -> Vector:
+    """The m in x = m 2^k, from 1 to 2."""
+
+
+@primitive
+def library_sin(x: Vector) -> Vector:
+    """The C library's sine, one lane at a time."""
+
+
+@primitive
+def library_cos(x: Vector) -> Vector:
+    """The C library's cosine, one lane at a time."""
+
+
+@primitive
+def any_lane(mask: Mask) -> bool:
+    """Whether it holds in some lane."""
+
+
+@primitive
+def in_lane(mask: Mask, lane: int) -> bool:
+    """Whether it holds in this lane."""
+
+
+@primitive
+def lane_of(x: Vector, lane: int) -> float:
+    """The number in one lane."""
+
+
+@primitive
+def truncated(x: float) -> int:
+    """The whole part of a number, which must fit an int."""
+
+
+@primitive
+def seldom(condition: bool) -> bool:
+    """The condition, marked as rare, so that the usual path keeps the registers."""
+
+
+@primitive
+def flush_denormals() -> int:
+    """Make this thread treat sizes under 2.2e-308 as zero. Returns the mode to restore.
+
+    A dying infection decays into denormal numbers, which x86 computes many times slower.
+    """
+
+
+@primitive
+def restore_denormals(mode: int) -> None:
+    """Undo `flush_denormals`."""

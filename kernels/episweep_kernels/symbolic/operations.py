@@ -30,7 +30,7 @@ class Operation:
     """All that is known of one operation. A truth value is the number 1 or 0."""
 
     numpy: Callable[..., Any]
-    kernel: str  # an operator's pattern, such as "({} + {})", or a function of `simd` or Python
+    kernel: str  # a function of `simd.elementary` or of LLVM, or an instruction with blanks
     derivative: Callable[[Chain], Any] | None  # None where it is constant between its jumps
     arguments: int | None = 1  # None for two or more, which are applied in pairs
     is_function: bool = False  # users call it by its name in this table
@@ -62,30 +62,34 @@ def _gap(call: Callable[..., Any], a: Any, b: Any) -> Any:
     return a - b
 
 
-def _comparison(numpy: Callable[..., Any], mark: str) -> Operation:
-    return Operation(numpy, f"({{}} {mark} {{}})", None, arguments=2, kink=_gap)
+def _comparison(numpy: Callable[..., Any], condition: str) -> Operation:
+    return Operation(numpy, f"fcmp {condition} %lanes {{}}, {{}}", None, arguments=2, kink=_gap)
 
 
 OPERATIONS: dict[str, Operation] = {
     # On NumPy's single numbers, Python's operators are ten times as fast as its functions.
-    "add": Operation(operator.add, "({} + {})", lambda d: d.da + d.db, 2, is_smooth=True),
-    "sub": Operation(operator.sub, "({} - {})", lambda d: d.da - d.db, 2, is_smooth=True),
+    "add": Operation(operator.add, "fadd %lanes {}, {}", lambda d: d.da + d.db, 2, is_smooth=True),
+    "sub": Operation(operator.sub, "fsub %lanes {}, {}", lambda d: d.da - d.db, 2, is_smooth=True),
     "mul": Operation(
-        operator.mul, "({} * {})", lambda d: d.da * d.b + d.a * d.db, 2, is_smooth=True
+        operator.mul, "fmul %lanes {}, {}", lambda d: d.da * d.b + d.a * d.db, 2, is_smooth=True
     ),
     "div": Operation(
-        operator.truediv, "({} / {})", lambda d: (d.da - d.value * d.db) / d.b, 2, is_smooth=True
+        operator.truediv,
+        "fdiv %lanes {}, {}",
+        lambda d: (d.da - d.value * d.db) / d.b,
+        2,
+        is_smooth=True,
     ),
-    "neg": Operation(operator.neg, "(-{})", lambda d: -d.da, is_smooth=True),
+    "neg": Operation(operator.neg, "fneg %lanes {}", lambda d: -d.da, is_smooth=True),
     "pow": Operation(np.power, "elementary.power", _power_rule, 2, may_lose_derivative=True),
     "fma": Operation(
         lambda a, b, c: a * b + c,
-        "lanes.fma",
+        "llvm.fmuladd",
         lambda d: d.da * d.value.args[1] + d.a * d.derivatives[1] + d.db,
         arguments=3,
     ),
     # Its argument as it was at t = 0, before any event.
-    "start": Operation(operator.pos, "{}", lambda d: d.call("start", d.da)),
+    "start": Operation(operator.pos, "", lambda d: d.call("start", d.da)),
     "exp": Operation(
         np.exp,
         "elementary.exp",
@@ -107,7 +111,7 @@ OPERATIONS: dict[str, Operation] = {
     ),
     "sqrt": Operation(
         np.sqrt,
-        "lanes.sqrt",
+        "llvm.sqrt",
         lambda d: d.da / (2 * d.value),
         is_function=True,
         sympy="sqrt",
@@ -144,7 +148,7 @@ OPERATIONS: dict[str, Operation] = {
     ),
     "abs": Operation(
         np.abs,
-        "abs",
+        "llvm.fabs",
         lambda d: d.call("where", d.call("lt", d.a, 0), -d.da, d.da),
         is_function=True,
         sympy="Abs",
@@ -153,7 +157,7 @@ OPERATIONS: dict[str, Operation] = {
     ),
     "floor": Operation(
         np.floor,
-        "lanes.floor",
+        "llvm.floor",
         None,
         is_function=True,
         mathml="FLOOR",
@@ -161,7 +165,7 @@ OPERATIONS: dict[str, Operation] = {
     ),
     "min": Operation(
         np.minimum,
-        "lanes.minimum",
+        "elementary.minimum",
         _extremum_rule("min", "lt"),
         arguments=None,
         is_function=True,
@@ -170,7 +174,7 @@ OPERATIONS: dict[str, Operation] = {
     ),
     "max": Operation(
         np.maximum,
-        "lanes.maximum",
+        "elementary.maximum",
         _extremum_rule("max", "gt"),
         arguments=None,
         is_function=True,
@@ -179,20 +183,20 @@ OPERATIONS: dict[str, Operation] = {
     ),
     "where": Operation(
         np.where,
-        "lanes.where",
+        "select %mask {}, %lanes {}, %lanes {}",
         lambda d: d.call("where", d.a, d.derivatives[1], d.db),
         arguments=3,
         is_function=True,
     ),
-    "lt": _comparison(np.less, "<"),
-    "le": _comparison(np.less_equal, "<="),
-    "gt": _comparison(np.greater, ">"),
-    "ge": _comparison(np.greater_equal, ">="),
-    "eq": _comparison(np.equal, "=="),
-    "ne": _comparison(np.not_equal, "!="),
-    "and": Operation(np.logical_and, "({} & {})", None, arguments=2),
-    "or": Operation(np.logical_or, "({} | {})", None, arguments=2),
-    "not": Operation(np.logical_not, "(~{})", None),
+    "lt": _comparison(np.less, "olt"),
+    "le": _comparison(np.less_equal, "ole"),
+    "gt": _comparison(np.greater, "ogt"),
+    "ge": _comparison(np.greater_equal, "oge"),
+    "eq": _comparison(np.equal, "oeq"),
+    "ne": _comparison(np.not_equal, "une"),
+    "and": Operation(np.logical_and, "and %mask {}, {}", None, arguments=2),
+    "or": Operation(np.logical_or, "or %mask {}, {}", None, arguments=2),
+    "not": Operation(np.logical_not, "xor %mask {}, splat (i1 true)", None),
 }
 
 ARITHMETIC = frozenset({"add", "sub", "mul", "div", "neg"})

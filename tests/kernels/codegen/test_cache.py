@@ -40,7 +40,8 @@ def compiled_in(process):
 @pytest.mark.compiles
 def test_processes_share_one_compilation_and_mend_a_damaged_cache(tmp_path):
     assert sum(map(compiled_in, [start(tmp_path) for _ in range(4)])) == 1
-    (code,) = tmp_path.rglob("*.nbc")
+    (source,) = (p for p in tmp_path.rglob("*.ll") if "Linked" in p.read_text())
+    code = source.with_name("compiled")
     damaged = bytearray(code.read_bytes())
     damaged[len(damaged) // 4 : len(damaged) // 2] = bytes(len(damaged) // 2 - len(damaged) // 4)
     code.write_bytes(damaged)
@@ -95,14 +96,19 @@ def test_editing_any_file_under_kernels_changes_the_digest(copy):
 @pytest.mark.compiles
 def test_an_edit_in_another_folder_is_compiled_and_not_loaded_stale(copy, tmp_path):
     def run():
-        program = f"import sys; sys.path.insert(0, {str(copy.parent)!r})\n{PROGRAM}"
-        return start(tmp_path / "cache", program)
+        program = PROGRAM.replace(
+            'Formulas([symbol("x") * 3])', 'Formulas([call("max", symbol("x"), 42)])'
+        )
+        program = program.replace("import symbol", "import call, symbol")
+        return start(
+            tmp_path / "cache", f"import sys; sys.path.insert(0, {str(copy.parent)!r}){program}"
+        )
 
     assert compiled_in(run())
     assert not compiled_in(run())
-    lanes = copy / "simd/lanes.py"
-    lanes.write_text(lanes.read_text().replace('"mul": "fmul"', '"mul": "fadd"'))
-    assert run().communicate(timeout=120)[0] == "17.0\n"
+    functions = copy / "simd/elementary.py"
+    functions.write_text(functions.read_text().replace("where((a > b)", "where((a < b)"))
+    assert run().communicate(timeout=120)[0] == "14.0\n"
 
 
 def test_an_unrelated_package_named_kernels_and_ours_do_not_meet(tmp_path):

@@ -1,12 +1,13 @@
-"""Generated code computes what the interpreter does, and reads as if a person wrote it."""
+"""Generated code computes what the interpreter does, and is clean."""
 
-import subprocess
-import sys
+import re
+from collections import Counter
 
 import numpy as np
 import pytest
-from helpers import ROOT, model
-from numpy.testing import assert_allclose
+from helpers import model
+from llvmlite import binding
+from numpy.testing import assert_allclose, assert_array_equal
 from random_expressions import ALL, ARITHMETIC, samples, table
 
 import sweep
@@ -14,6 +15,7 @@ from episweep_kernels.codegen.arrange import arrange
 from episweep_kernels.codegen.formulas import Formulas
 from episweep_kernels.ode.methods.registry import SOLVER_METHODS
 from episweep_kernels.ode.trajectories import TrajectoryKernel
+from episweep_kernels.simd.sizes import filled
 
 
 @pytest.mark.compiles
@@ -40,28 +42,36 @@ EVERYTHING = model(
 ALL_OUTPUTS = "peak(abs(S - I)) + at(I, 1) + first_above(integral(I), 1) + series(log(I))"
 
 
-def test_generated_source_passes_the_linter(tmp_path):
-    (tmp_path / "formulas.py").write_text(Formulas(samples(0, ALL, 60)[0]).source())
-    cases = {"all": (EVERYTHING, ALL_OUTPUTS), "few": ("closed_sir", "final(I)")}
-    for case, (source, text) in cases.items():
-        loaded = sweep.load_model(source)
-        experiment = sweep.Experiment.load(
-            {
-                "model": loaded,
-                "vary": {"I_initial": [1, 2]},
-                "solver": {"t_end": 9},
-                "outputs": {"x": text},
-            }
-        )
-        readouts = tuple(experiment.requested_outputs["x"].readouts)
-        for method in SOLVER_METHODS:
-            kernel = TrajectoryKernel(loaded.system, readouts, method)
-            (tmp_path / f"{case}_{method}.py").write_text(kernel.source)
-    assert len(list(tmp_path.iterdir())) == 1 + 2 * len(SOLVER_METHODS)
-    # Layout aside, the exceptions are the model's own: its tests may read 1 < x, or x == x.
-    ignored = "E501,I001,SIM300,PLR0124,RUF100"
-    words = ["check", "--no-cache", "--config", ROOT / "pyproject.toml", "--ignore", ignored]
-    linted = subprocess.run(
-        [sys.executable, "-m", "ruff", *words, tmp_path], capture_output=True, check=False
+def lint(source):
+    """LLVM's verifier passes it, no value is unused, and no name of the user's is in it."""
+    binding.parse_assembly(source).verify()
+    for function in source.split("\ndefine ")[1:]:
+        uses = Counter(re.findall(r"%v\d+", function))
+        assert [name for name, count in uses.items() if count < 2] == [], function
+    assert not re.search("beta|contact", source)
+
+
+@pytest.mark.parametrize("method", SOLVER_METHODS)
+@pytest.mark.parametrize(
+    ("source", "text"), [(EVERYTHING, ALL_OUTPUTS), ("closed_sir", "final(I)")]
+)
+def test_generated_source_passes_the_linter(method, source, text):
+    loaded = sweep.load_model(source)
+    mapping = {"model": loaded, "vary": {"I_initial": [1, 2]}, "solver": {"t_end": 9}}
+    outputs = sweep.Experiment.load(mapping | {"outputs": {"x": text}}).requested_outputs
+    lint(TrajectoryKernel(loaded.system, tuple(outputs["x"].readouts), method, frozenset()).source)
+
+
+def test_generated_formulas_pass_the_linter():
+    module = Formulas(samples(0, ALL, 400)[0]).generate()
+    assert len(module.definitions) > 2  # so long that it is cut into parts
+    lint(filled(module.text(), {"WIDTH": 4, "INPUTS": 5, "RESULTS": 400}))
+
+
+@pytest.mark.compiles
+def test_formulas_that_are_cut_into_parts_keep_their_bits():
+    expressions, values = samples(3, ALL, 400)
+    expressions += [a + b for a, b in zip(expressions, reversed(expressions), strict=True)]
+    assert_array_equal(
+        Formulas(expressions)(values, 21)[::20], Formulas(expressions[::20])(values, 21)
     )
-    assert linted.returncode == 0, linted.stdout.decode()

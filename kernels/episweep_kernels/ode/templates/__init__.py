@@ -1,6 +1,4 @@
-"""The parts of a trajectory kernel that are the same for every model.
+"""The hand-written parts of a trajectory kernel, which are the same for every model.
 
-These files are never imported. They are copied next to a model's generated functions, where
-they find the names that `contract` declares. Each kernel thus is one module that reads from top
-to bottom, with sizes that the compiler knows, and shares no function name with another.
+Numba types them once. `contract` declares the sizes and functions that each model supplies.
 """

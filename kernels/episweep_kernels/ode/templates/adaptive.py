@@ -1,7 +1,5 @@
 """Adaptive steps. Each lane has its own time and step size, and takes one run after another."""
 
-from typing import Any
-
 from episweep_kernels.ode.system import EXTINCT
 from episweep_kernels.ode.templates.contract import (
     ATS,
@@ -11,7 +9,6 @@ from episweep_kernels.ode.templates.contract import (
     STABILITY,
     STATES,
     WATCHES,
-    WIDTH,
     attempt,
 )
 from episweep_kernels.ode.templates.event_location import follow_watches
@@ -47,23 +44,26 @@ from episweep_kernels.ode.templates.step_size import (
     proves_stiff,
     squared_error,
 )
-from episweep_kernels.simd.cpu import flush_denormals, restore_denormals
 from episweep_kernels.simd.lanes import (
-    Scratch,
-    Vector,
+    Floats1D,
+    Floats2D,
+    Floats3D,
+    Ints1D,
+    Mask,
+    Rows,
     any_lane,
+    compiled,
+    flush_denormals,
     has_sign,
     larger,
     merge_signs,
-    merged,
+    restore_denormals,
     seldom,
     smaller,
     splat,
     where,
 )
-from episweep_kernels.symbolic.arrays import Floats
 
-IS_EXPLICIT = STABILITY > 0
 SHORTEST_STEP = 1e-15  # of the time, which a shorter step would hardly change
 SHORTEST_FIRST_STEP = 1e-60  # of t_end: near t = 0 the time sets no such bound
 STRETCH = 1.01  # a step is made this much longer to reach a breakpoint, and leaves no sliver
@@ -71,8 +71,8 @@ NEGATIVE_ATOLS = 10.0  # a user who tolerates an absolute error tolerates as muc
 PATIENCE = 100.0  # attempts before a run is tested for stiffness
 
 
-@merged
-def try_step(m: Scratch, busy: Vector, settings: Floats) -> Vector:
+@compiled
+def try_step(m: Rows, busy: Mask, settings: Floats1D) -> Mask:
     """Attempt a step in every lane, and choose the next. Returns where it is accepted."""
     rtol, atol, longest = settings[1], settings[2], settings[3]
     budget, hands_over = settings[4], settings[5]
@@ -93,15 +93,15 @@ def try_step(m: Scratch, busy: Vector, settings: Floats) -> Vector:
     m[NEXT_H] = where(accepted & arrives & (m[H] < wanted), wanted, proposed)
     m[ATTEMPTS] += 1.0
 
-    signs = splat(0.0, WIDTH)
+    signs = splat(0.0)
     if NONNEGATIVE:
         for i in range(STATES):
             signs = merge_signs(signs, m[Y1 + i])
     negative = accepted & has_sign(signs)
-    if seldom(any_lane(negative | stuck | (busy & (m[ATTEMPTS] > min(PATIENCE, budget))))):
+    if seldom(any_lane(negative | stuck | (busy & (m[ATTEMPTS] > smaller(PATIENCE, budget))))):
         status = where(busy & (m[ATTEMPTS] > budget), STEP_BUDGET, m[STATUS])
         tested = accepted & (m[ATTEMPTS] > PATIENCE)
-        if IS_EXPLICIT and hands_over and any_lane(tested):
+        if STABILITY > 0.0 and hands_over != 0.0 and any_lane(tested):
             status = where(proves_stiff(m, tested), STEP_BUDGET, status)
         if any_lane(negative):
             status = where(
@@ -111,16 +111,17 @@ def try_step(m: Scratch, busy: Vector, settings: Floats) -> Vector:
     return accepted
 
 
+@compiled
 def kernel(
-    values: Floats,
-    varied: Floats,
-    slots: Any,
-    settings: Floats,  # as in trajectories.AdaptiveSteps
-    tables: Floats,
-    times: Floats,
-    workspace: Floats,
-    out: Floats,
-    series: Floats,
+    values: Floats1D,
+    varied: Floats2D,
+    slots: Ints1D,
+    settings: Floats1D,  # as in trajectories.AdaptiveSteps
+    tables: Floats1D,
+    times: Floats2D,
+    workspace: Floats1D,
+    out: Floats2D,
+    series: Floats3D,
 ) -> None:
     mode = flush_denormals()
     m = open_memory(workspace, values, settings[0], 1.0)
@@ -142,7 +143,7 @@ def kernel(
             take_samples(m, moved, dense, times, series)
         commit(m, moved, EXTINCT)
         m[STEPS] += where(moved, 1.0, 0.0)
-        if HAS_BREAKPOINTS and any_lane(moved & (m[T] >= m[BREAKPOINT])):
+        if HAS_BREAKPOINTS > 0 and any_lane(moved & (m[T] >= m[BREAKPOINT])):
             pass_breakpoint(m, moved & (m[T] >= m[BREAKPOINT]), tables)
         ended = (m[RUN] >= 0.0) & ((m[T] >= m[BREAKPOINT]) | (m[STATUS] != 0.0))
         if any_lane(ended):

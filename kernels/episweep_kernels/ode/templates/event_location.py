@@ -26,7 +26,6 @@ from episweep_kernels.ode.templates.contract import (
     MAY_LOSE_SLOPE,
     PEAKS,
     WATCHES,
-    WIDTH,
     make_dense_output,
     watch,
 )
@@ -50,13 +49,13 @@ from episweep_kernels.ode.templates.layout import (
 )
 from episweep_kernels.ode.templates.samples import interpolate
 from episweep_kernels.simd.lanes import (
-    Scratch,
+    Mask,
+    Rows,
     Vector,
     any_lane,
     compiled,
     fma,
     larger,
-    merged,
     outlined,
     smaller,
     splat,
@@ -64,7 +63,7 @@ from episweep_kernels.simd.lanes import (
 )
 
 # All in fractions of a step. The last iterate is far closer to the root than the tolerance.
-ROOT_TOLERANCE = 1e-11 if KINKS else 1e-7
+ROOT_TOLERANCE, KINK_TOLERANCE = 1e-7, 1e-11
 KINK_MARGIN = 1e-9  # wider than the tolerance, so that a piece ends on its own side of a kink
 NUDGE = 1e-7  # for a difference quotient: about the square root of round-off
 MOST_KINKS = 8  # in one step; the rest of it is searched as one piece
@@ -72,17 +71,17 @@ MOST_ITERATIONS = 60  # of a search: enough for bisection alone
 
 
 @compiled
-def may_peak(rise: Vector, fall: Vector) -> Vector:
+def may_peak(rise: Vector, fall: Vector) -> Mask:
     """Whether there is a peak between two slopes. If either is NaN, there may be."""
     return ~(rise < 0.0) & ~(fall > 0.0) & (rise != fall)
 
 
 @outlined
-def watch_inside_step(m: Scratch, theta: Vector) -> None:
+def watch_inside_step(m: Rows, theta: Vector) -> None:
     """GZ: the rows of `watch`, a fraction theta into the step."""
     interpolate(m, theta)
     watch(m + GZ, fma(theta, m[T1] - m[T], m[T]), m + Z, m + KZ, m)
-    if MAY_LOSE_SLOPE and any_lane(lacks_a_slope(m + GZ)):
+    if MAY_LOSE_SLOPE > 0 and any_lane(lacks_a_slope(m + GZ)):
         interpolate(m, theta + NUDGE)
         watch(m + NUDGED, fma(theta + NUDGE, m[T1] - m[T], m[T]), m + Z, m + KZ, m)
         for j in range(SLOPE):
@@ -91,35 +90,35 @@ def watch_inside_step(m: Scratch, theta: Vector) -> None:
 
 
 @compiled
-def lacks_a_slope(g: Scratch) -> Vector:
+def lacks_a_slope(g: Rows) -> Mask:
     """The chain rule can give 0 * inf where the value is fine, as in a steep logistic."""
-    total = splat(0.0, WIDTH)
+    total = splat(0.0)
     for j in range(SLOPE):
         total += abs(g[SLOPE + j])
     return ~(total >= 0.0)
 
 
 @outlined
-def move_end(m: Scratch, end: Scratch, lanes: Vector, theta: Vector) -> None:
+def move_end(m: Rows, end: Rows, lanes: Mask, theta: Vector) -> None:
     watch_inside_step(m, theta)
     for j in range(2 * SLOPE):
         end[j] = where(lanes, m[GZ + j], end[j])
 
 
 @outlined
-def find_root(m: Scratch, row: int, wanted: Vector, a: Vector, b: Vector, fb: Vector) -> Vector:
+def find_root(m: Rows, row: int, wanted: Mask, a: Vector, b: Vector, fb: Vector) -> Vector:
     """Where a row of `watch` changes sign, from its value in G at a. GZ holds the rows there.
 
     False position with the weights of Anderson and Bjorck, which keeps the root bracketed.
     """
-    fa = m[G + row]
+    fa, tolerance = m[G + row], KINK_TOLERANCE if KINKS else ROOT_TOLERANCE
     for _ in range(MOST_ITERATIONS):
         guess = (a * fb - b * fa) / (fb - fa)
         secant = ((guess - a) * (b - guess) >= 0.0) & (fa != 0.0) & (fb != 0.0)
         guess = where(wanted, where(secant, guess, 0.5 * (a + b)), b)
         watch_inside_step(m, guess)
         found = m[GZ + row]
-        wanted &= (abs(guess - b) > ROOT_TOLERANCE) & ~(secant & (found == 0.0))
+        wanted &= (abs(guess - b) > tolerance) & ~(secant & (found == 0.0))
         crossed = differ_in_sign(found, fb)
         weight = 1.0 - found / fb
         fa = where(crossed, fb, fa * where(weight > 0.0, weight, 0.5))
@@ -131,23 +130,23 @@ def find_root(m: Scratch, row: int, wanted: Vector, a: Vector, b: Vector, fb: Ve
 
 
 @compiled
-def differ_in_sign(x: Vector, y: Vector) -> Vector:
+def differ_in_sign(x: Vector, y: Vector) -> Mask:
     return ((x > 0.0) & (y <= 0.0)) | ((x <= 0.0) & (y > 0.0))
 
 
 @compiled
-def record(m: Scratch, j: int, lanes: Vector, value: Vector, time: Vector) -> None:
+def record(m: Rows, j: int, lanes: Mask, value: Vector, time: Vector) -> None:
     best = m[BEST + j]
     higher = lanes & (value > best)
     # A NaN spoils a peak for good, and a crossing that has not happened yet.
     spoiled = lanes & (value != value) & (best < inf)  # noqa: PLR0124
-    raised = value if j < PEAKS else splat(inf, WIDTH)
+    raised = value if j < PEAKS else splat(inf)
     m[BEST + j] = where(spoiled, nan, where(higher, raised, best))
     m[WHEN + j] = where(spoiled, nan, where(higher, time, m[WHEN + j]))
 
 
 @compiled
-def record_jump(m: Scratch, lanes: Vector) -> None:
+def record_jump(m: Rows, lanes: Mask) -> None:
     """Record the watched values at T, where they did not arrive smoothly."""
     watch(m + G, m[T], m + Y, m + K, m)
     for j in range(WATCHES):
@@ -155,14 +154,12 @@ def record_jump(m: Scratch, lanes: Vector) -> None:
 
 
 @compiled
-def time_at(m: Scratch, theta: Vector) -> Vector:
+def time_at(m: Rows, theta: Vector) -> Vector:
     return where(theta < 1.0, fma(theta, m[T1] - m[T], m[T]), m[T1])
 
 
-@merged
-def follow_piece(
-    m: Scratch, lanes: Vector, notable: Vector, a: Vector, b: Vector, dense: bool
-) -> bool:
+@compiled
+def follow_piece(m: Rows, lanes: Mask, notable: Mask, a: Vector, b: Vector, dense: bool) -> bool:
     """A smooth part of the step, with G at a and G1 at b. Its end is a peak only if `notable`."""
     for j in range(WATCHES):
         rise, fall = m[G + SLOPE + j], m[G1 + SLOPE + j]
@@ -186,17 +183,17 @@ def follow_piece(
     return dense
 
 
-@merged
-def ensure_dense_output(m: Scratch, dense: bool) -> bool:
+@compiled
+def ensure_dense_output(m: Rows, dense: bool) -> bool:
     if not dense:
         make_dense_output(m)
     return True
 
 
 @outlined
-def next_kink(m: Scratch, lanes: Vector, a: Vector, dense: bool) -> tuple[Vector, Vector, bool]:
+def next_kink(m: Rows, lanes: Mask, a: Vector, dense: bool) -> tuple[Vector, Mask, bool]:
     """Where a test, min, max or abs next switches, and in which lanes. G1 moves to just before."""
-    b, split = splat(1.0, WIDTH), lanes & ~lanes
+    b, split = splat(1.0), lanes & ~lanes
     for j in range(WATCHES, SLOPE):
         first, last, end = m[G + j], m[G1 + j], b
         towards = where(first > 0.0, -1.0, 1.0)
@@ -215,10 +212,10 @@ def next_kink(m: Scratch, lanes: Vector, a: Vector, dense: bool) -> tuple[Vector
     return b, split, dense
 
 
-@merged
-def follow_watches(m: Scratch, moved: Vector, notable: Vector) -> bool:
+@compiled
+def follow_watches(m: Rows, moved: Mask, notable: Mask) -> bool:
     """Returns whether it had to make the dense output."""
-    dense, a, b = False, splat(0.0, WIDTH), splat(1.0, WIDTH)
+    dense, a, b = False, splat(0.0), splat(1.0)
     watch(m + G, m[T], m + Y, m + K, m)
     for piece in range(MOST_KINKS + 1):
         watch(m + G1, m[T1], m + Y1, m + K1, m)
@@ -227,13 +224,13 @@ def follow_watches(m: Scratch, moved: Vector, notable: Vector) -> bool:
             if any_lane(broken):
                 dense = ensure_dense_output(m, dense)
                 move_end(m, m + G, broken, a)
-                move_end(m, m + G1, broken, splat(1.0, WIDTH))
+                move_end(m, m + G1, broken, splat(1.0))
                 notable |= broken
         split = moved & ~moved
         if KINKS:
             b, split, dense = next_kink(m, moved if piece < MOST_KINKS else split, a, dense)
         dense = follow_piece(m, moved, notable, a, b, dense)
-        if not KINKS or not any_lane(split):
+        if KINKS == 0 or not any_lane(split):
             break
         moved, a = split, smaller(b + 2.0 * KINK_MARGIN, 1.0)
         move_end(m, m + G, moved, a)

@@ -30,7 +30,6 @@ from episweep_kernels.ode.templates.contract import (
     HELDS,
     INPUTS,
     KINKS,
-    SCRATCH_ROWS,
     SERIES,
     TABLES,
     WATCHED,
@@ -52,13 +51,14 @@ NEXT_H, GROWTH, ATTEMPTS, STIFFNESS = range(12, 16)  # the step size controller
 # The inputs, those that events change, the tables' current pieces, and the constants.
 P, HELD, TABLE, C, Y = accumulate([16, INPUTS, HELDS, 4 * TABLES, CONSTANTS])
 # The states and slopes at T, at T1 and in between; the error estimates; the dense output.
-K, Y1, K1, Z, KZ, ERROR, COARSE, DENSE = accumulate([Y + N, *[N] * 7])
+K, Y1, K1, Z, KZ, LAST_SLOPE, ERROR, COARSE, DENSE = accumulate([Y + N, *[N] * 8])
 # The lowest value allowed to each state; the watched values at T, at T1 and in between.
 SLOPE = WATCHES + KINKS  # how far after a watched value its slope is
 FLOOR, G, G1, GZ, NUDGED, AT_TIME = accumulate([DENSE + DEGREE * WATCHED, N, *[2 * SLOPE] * 4])
 SPARE = AT_TIME + ATS
 # What a finished run reports, in this order.
-STATUS, STEPS, FINAL, BEST, WHEN, AT, SCRATCH = accumulate(
+STATUS, STEPS, FINAL, BEST, WHEN, AT, LOCAL = accumulate(
     [SPARE + N + HELDS + ATS + SERIES, 1, 1, FINALS, WATCHES, WATCHES, ATS]
 )
-ROWS = SCRATCH + SCRATCH_ROWS
+# LOCAL holds what would not fit on the stack. The generated functions have the rows after it.
+GENERATED = LOCAL + 3 * N + 4 * SLOPE

@@ -1,7 +1,6 @@
 """The life of a run in its lane: its start, the checks on each step, and its end."""
 
 from math import inf, nan
-from typing import Any
 
 from episweep_kernels.ode.status import Status
 from episweep_kernels.ode.templates.contract import (
@@ -14,13 +13,12 @@ from episweep_kernels.ode.templates.contract import (
     STATES,
     TABLES,
     WATCHES,
-    WIDTH,
     N,
     apply_events,
+    call_rhs,
     finals,
     initial,
     prepare,
-    rhs,
 )
 from episweep_kernels.ode.templates.event_location import record_jump
 from episweep_kernels.ode.templates.layout import (
@@ -34,11 +32,11 @@ from episweep_kernels.ode.templates.layout import (
     HELD,
     K1,
     LAST_BREAKPOINT,
+    LOCAL,
     POINT,
     POINT_TIME,
     RUN,
     SCALE,
-    SCRATCH,
     SPARE,
     STATUS,
     STEPS,
@@ -54,21 +52,26 @@ from episweep_kernels.ode.templates.layout import (
 )
 from episweep_kernels.ode.templates.samples import find_due, keep_samples, time_of_point
 from episweep_kernels.simd.lanes import (
-    Scratch,
+    Floats1D,
+    Floats2D,
+    Floats3D,
+    Ints1D,
+    Mask,
+    Rows,
     Vector,
     any_lane,
     compiled,
     finite,
     fma,
-    lane,
+    in_lane,
     larger,
-    merged,
     outlined,
     splat,
+    truncated,
     where,
 )
-from episweep_kernels.simd.rows import heap_rows
-from episweep_kernels.symbolic.arrays import Floats
+from episweep_kernels.simd.rows import as_rows
+from episweep_kernels.simd.sizes import WIDTH
 
 OVERFLOW, NEGATIVE, BAD_START = map(float, (Status.OVERFLOW, Status.NEGATIVE, Status.BAD_START))
 STEP_BUDGET = float(Status.STEP_BUDGET)
@@ -76,14 +79,9 @@ STEP_BUDGET = float(Status.STEP_BUDGET)
 OWN_SLACK, SHARED_SLACK = 1e-9, 1e-13
 
 
-@outlined
-def call_rhs(k: Scratch, t: Vector, y: Scratch, m: Scratch) -> None:
-    rhs(k, t, y, m)
-
-
-@merged
-def open_memory(workspace: Floats, values: Floats, t_end: float, time_unit: float) -> Scratch:
-    m = heap_rows(workspace, WIDTH)
+@compiled
+def open_memory(workspace: Floats1D, values: Floats1D, t_end: float, time_unit: float) -> Rows:
+    m = as_rows(workspace)
     for i in range(values.size):
         m[P + i] = values[i]
     m[RUN], m[END], m[TIME_UNIT], m[DUE] = -1.0, t_end, time_unit, inf
@@ -91,10 +89,10 @@ def open_memory(workspace: Floats, values: Floats, t_end: float, time_unit: floa
 
 
 @outlined
-def status_of(m: Scratch, y: Scratch, slack: float) -> Vector:
+def status_of(m: Rows, y: Rows, slack: float) -> Vector:
     """The status that the states y deserve."""
-    largest, probe = splat(0.0, WIDTH), splat(0.0, WIDTH)
-    margin = splat(inf, WIDTH)
+    largest, probe = splat(0.0), splat(0.0)
+    margin = splat(inf)
     for i in range(STATES):
         largest = larger(abs(y[i]), largest)
         probe = fma(y[i], 0.0, probe)
@@ -105,8 +103,10 @@ def status_of(m: Scratch, y: Scratch, slack: float) -> Vector:
     return where(finite(probe), negative, OVERFLOW)
 
 
-@merged
-def refill(m: Scratch, first: int, count: int, varied: Floats, slots: Any, times: Floats) -> int:
+@compiled
+def refill(
+    m: Rows, first: int, count: int, varied: Floats2D, slots: Ints1D, times: Floats2D
+) -> int:
     """Give the runs from `first` on to the idle lanes. Returns the next run that waits."""
     for i in range(WIDTH):
         if m[RUN, i] < 0.0 and first < count:
@@ -119,12 +119,12 @@ def refill(m: Scratch, first: int, count: int, varied: Floats, slots: Any, times
 
 
 @outlined
-def look_up(m: Scratch, lanes: Vector, tables: Floats) -> None:
+def look_up(m: Rows, lanes: Mask, tables: Floats1D) -> None:
     """Find each table's present piece. `tables` holds offsets, then rows of time, value, slope."""
     for i in range(WIDTH):
-        if lane(lanes, i):
+        if in_lane(lanes, i):
             for j in range(TABLES):
-                first, pieces = int(tables[j]), int(tables[j + 1] - tables[j]) // 3
+                first, pieces = truncated(tables[j]), truncated(tables[j + 1] - tables[j]) // 3
                 low, high = 0, pieces
                 while high - low > 1:
                     middle = (low + high) // 2
@@ -138,7 +138,7 @@ def look_up(m: Scratch, lanes: Vector, tables: Floats) -> None:
 
 
 @outlined
-def pass_breakpoint(m: Scratch, lanes: Vector, tables: Floats) -> None:
+def pass_breakpoint(m: Rows, lanes: Mask, tables: Floats1D) -> None:
     """Apply what happens at T, and set out for the next breakpoint."""
     m[LAST_BREAKPOINT] = where(lanes, m[T], m[LAST_BREAKPOINT])
     if TABLES:
@@ -154,10 +154,10 @@ def pass_breakpoint(m: Scratch, lanes: Vector, tables: Floats) -> None:
         record_jump(m, lanes)
 
 
-@merged
-def begin(m: Scratch, fresh: Vector, tables: Floats) -> None:
+@compiled
+def begin(m: Rows, fresh: Mask, tables: Floats1D) -> None:
     initial(m + SPARE, m)
-    scale = splat(0.0, WIDTH)
+    scale = splat(0.0)
     for i in range(N):
         m[Y + i] = where(fresh, m[SPARE + i], m[Y + i])
         m[FLOOR + i] = -OWN_SLACK * abs(m[SPARE + i])
@@ -165,14 +165,11 @@ def begin(m: Scratch, fresh: Vector, tables: Floats) -> None:
     m[SCALE] = where(scale > 0.0, scale, 1.0)
     m[STATUS] = where(fresh, where(status_of(m, m + Y, 0.0) > 0.0, BAD_START, 0.0), m[STATUS])
     m[T], m[STEPS] = where(fresh, 0.0, m[T]), where(fresh, 0.0, m[STEPS])
-    # Numba drops a branch on a constant before it compiles it, but not an empty loop.
-    if HELDS:
-        for j in range(HELDS):
-            m[HELD + j] = where(fresh, m[SPARE + N + j], m[HELD + j])
-    if WATCHES:
-        for j in range(WATCHES):
-            m[BEST + j] = where(fresh, -inf if j < PEAKS else 0.0, m[BEST + j])
-            m[WHEN + j] = where(fresh, nan, m[WHEN + j])
+    for j in range(HELDS):
+        m[HELD + j] = where(fresh, m[SPARE + N + j], m[HELD + j])
+    for j in range(WATCHES):
+        m[BEST + j] = where(fresh, -inf if j < PEAKS else 0.0, m[BEST + j])
+        m[WHEN + j] = where(fresh, nan, m[WHEN + j])
     if ATS + SERIES:
         for j in range(ATS):
             time = m[SPARE + N + HELDS + j]
@@ -183,7 +180,7 @@ def begin(m: Scratch, fresh: Vector, tables: Floats) -> None:
 
 
 @compiled
-def commit(m: Scratch, moved: Vector, smallest: float) -> None:
+def commit(m: Rows, moved: Mask, smallest: float) -> None:
     """Make the step's end the present. A state under `smallest` becomes zero."""
     m[T] = where(moved, m[T1], m[T])
     for i in range(N):
@@ -191,15 +188,15 @@ def commit(m: Scratch, moved: Vector, smallest: float) -> None:
         m[K + i] = where(moved, m[K1 + i], m[K + i])
 
 
-@merged
-def finish(m: Scratch, ended: Vector, times: Floats, out: Floats, series: Floats) -> None:
+@compiled
+def finish(m: Rows, ended: Mask, times: Floats2D, out: Floats2D, series: Floats3D) -> None:
     """Report the runs that ended, well or badly, and leave their lanes idle."""
     if ATS + SERIES:
         while any_lane(ended & (m[DUE] <= m[T]) & (m[STATUS] == 0.0)):
             keep_samples(m, ended & (m[DUE] <= m[T]), m + Y, times, series)
     finals(m + FINAL, m[T], m + Y, m)
     for i in range(WIDTH):
-        if lane(ended, i):
-            for row in range(SCRATCH - STATUS):
-                out[row, int(m[RUN, i])] = m[STATUS + row, i]
+        if in_lane(ended, i):
+            for row in range(LOCAL - STATUS):
+                out[row, truncated(m[RUN, i])] = m[STATUS + row, i]
     m[RUN] = where(ended, -1.0, m[RUN])

@@ -4,11 +4,10 @@ from episweep_kernels.ode.templates.contract import (
     CHECKS_DENSE,
     ERROR_ORDER,
     HAS_COARSE,
-    LAST_SLOPE,
     STABILITY,
     STATES,
-    WIDTH,
     N,
+    call_rhs,
     cancelling_terms,
 )
 from episweep_kernels.ode.templates.layout import (
@@ -18,9 +17,10 @@ from episweep_kernels.ode.templates.layout import (
     ERROR,
     GROWTH,
     K1,
+    LAST_SLOPE,
+    LOCAL,
     NEXT_H,
     SCALE,
-    SCRATCH,
     SPARE,
     STIFFNESS,
     Y1,
@@ -30,25 +30,26 @@ from episweep_kernels.ode.templates.layout import (
     Y,
     Z,
 )
-from episweep_kernels.ode.templates.runs import call_rhs
-from episweep_kernels.simd.elementary import exponent, mantissa, two_to_the
 from episweep_kernels.simd.lanes import (
-    Scratch,
+    Mask,
+    Rows,
     Vector,
     compiled,
+    exponent,
     floor,
     fma,
     larger,
+    mantissa,
     outlined,
     smaller,
     splat,
+    two_to_the,
     where,
 )
-from episweep_kernels.simd.rows import stack_rows
+from episweep_kernels.simd.rows import local_rows
 
 # The usual controller: aim a little under the tolerance, and bound the change in one step.
 SAFETY, LEAST_GAIN, MOST_GAIN = 0.8, 0.2, 6.0
-GAIN_POWER = -0.5 / ERROR_ORDER  # of the squared error
 ROUND_OFF = 1e-14  # of the terms that cancel in an equation; no step size would reduce it
 # Error is relative to each state, except for one that grows from nothing by more than any
 # exponential could in a step: that one is judged against this share of the largest state.
@@ -63,11 +64,11 @@ STIFF_SCORE, STIFF_SHARE, STIFF_STEPS_LEFT = 30.0, 0.35, 2000.0
 
 
 @compiled
-def squared_error(m: Scratch, rtol: float, atol: float) -> Vector:
+def squared_error(m: Rows, rtol: float, atol: float) -> Vector:
     """The step's squared error norm, in units of the tolerance: the step is good up to 1."""
-    noise = stack_rows(N, WIDTH)
+    noise = local_rows(N, m + LOCAL)
     cancelling_terms(noise, m[T], m + Y, m)
-    high, low = splat(0.0, WIDTH), splat(0.0, WIDTH)
+    high, low = splat(0.0), splat(0.0)
     for i in range(N):
         before, after = abs(m[Y + i]), abs(m[Y1 + i])
         least = where(before < FROM_NOTHING * after, SMALL_SHARE * m[SCALE], before)
@@ -96,28 +97,28 @@ def rough_power(x: Vector, order: float) -> Vector:
 
 
 @compiled
-def next_step_size(m: Scratch, error: Vector, accepted: Vector) -> Vector:
+def next_step_size(m: Rows, error: Vector, accepted: Mask) -> Vector:
     """The size of the next step, from this one's error. It does not grow after a rejection."""
-    gain = where(error < HUGE, SAFETY * rough_power(error, GAIN_POWER), 0.0)
+    gain = where(error < HUGE, SAFETY * rough_power(error, -0.5 / ERROR_ORDER), 0.0)
     step_size = m[H] * smaller(larger(gain, LEAST_GAIN), m[GROWTH])
     m[GROWTH] = where(accepted, MOST_GAIN, 1.0)
     return step_size
 
 
 @outlined
-def choose_first_step_size(m: Scratch, fresh: Vector, rtol: float) -> None:
+def choose_first_step_size(m: Rows, fresh: Mask, rtol: float) -> None:
     """A first step size in which no state changes by much. A poor guess costs only a rejection."""
     rate = 10.0 / m[END]
     for i in range(STATES):
         rate = larger(abs(m[K + i]) / fma(FIRST_STEP_FLOOR, m[SCALE], abs(m[Y + i])), rate)
-    step_size = rough_power(splat(rtol, WIDTH), 1.0 / ERROR_ORDER) / rate
+    step_size = rough_power(splat(rtol), 1.0 / ERROR_ORDER) / rate
     m[NEXT_H] = where(fresh, step_size, m[NEXT_H])
     m[GROWTH] = where(fresh, MOST_GAIN, m[GROWTH])
     m[ATTEMPTS], m[STIFFNESS] = where(fresh, 0.0, m[ATTEMPTS]), where(fresh, 0.0, m[STIFFNESS])
 
 
 @outlined
-def meets_a_jump(m: Scratch) -> Vector:
+def meets_a_jump(m: Rows) -> Mask:
     """Whether the shortest step failed though no state was fast, as it is before a blow-up.
 
     Then an equation jumps while its state is near zero, and no step would be short enough for that.
@@ -131,15 +132,15 @@ def meets_a_jump(m: Scratch) -> Vector:
 
 
 @outlined
-def proves_stiff(m: Scratch, tested: Vector) -> Vector:
+def proves_stiff(m: Rows, tested: Mask) -> Mask:
     """Whether stability has held the steps down for a while, with many still to come.
 
     The last stage and the step's end share a time, so their slopes reveal the fastest decay.
     """
-    change, distance = splat(0.0, WIDTH), splat(0.0, WIDTH)
+    change, distance = splat(0.0), splat(0.0)
     for i in range(STATES):
         weight = 1.0 / (abs(m[Y1 + i]) + abs(m[Z + i]) + 1e-270)
-        change = larger(abs(m[K1 + i] - m[SCRATCH + LAST_SLOPE + i]) * weight, change)
+        change = larger(abs(m[K1 + i] - m[LAST_SLOPE + i]) * weight, change)
         distance = larger(abs(m[Y1 + i] - m[Z + i]) * weight, distance)
     held_down = m[H] * change > STIFF_SHARE * STABILITY * distance
     held_down &= m[END] - m[T] > STIFF_STEPS_LEFT * m[H]

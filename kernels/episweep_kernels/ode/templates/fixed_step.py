@@ -1,9 +1,6 @@
 """Steps of a fixed size. All lanes share the grid k*dt, and outputs in between are interpolated."""
 
-from math import ceil, inf
-from typing import Any
-
-from numpy import int64
+from math import inf
 
 from episweep_kernels.ode.templates.contract import (
     ATS,
@@ -14,12 +11,11 @@ from episweep_kernels.ode.templates.contract import (
     STATES,
     STRIDE,
     WATCH_MAY_JUMP,
-    WATCHED,
     WATCHES,
-    WIDTH,
     N,
     advance,
     advance_once,
+    call_rhs,
     rhs,
     watch,
 )
@@ -28,10 +24,10 @@ from episweep_kernels.ode.templates.layout import (
     ATTEMPTS,
     BEST,
     BREAKPOINT,
-    DENSE,
     DUE,
     END,
     K1,
+    LOCAL,
     RUN,
     SLOPE,
     STATUS,
@@ -47,7 +43,6 @@ from episweep_kernels.ode.templates.layout import (
 from episweep_kernels.ode.templates.runs import (
     STEP_BUDGET,
     begin,
-    call_rhs,
     commit,
     finish,
     open_memory,
@@ -56,52 +51,48 @@ from episweep_kernels.ode.templates.runs import (
     status_of,
 )
 from episweep_kernels.ode.templates.samples import take_samples
-from episweep_kernels.simd.cpu import flush_denormals, restore_denormals
 from episweep_kernels.simd.lanes import (
-    Scratch,
+    Floats1D,
+    Floats2D,
+    Floats3D,
+    Ints1D,
+    Mask,
+    Rows,
     Vector,
     any_lane,
     compiled,
-    fma,
+    floor,
+    flush_denormals,
     has_sign,
-    lane,
+    lane_of,
     larger,
     merge_signs,
-    merged,
     outlined,
+    restore_denormals,
     seldom,
     smaller,
     splat,
+    truncated,
     where,
 )
-from episweep_kernels.simd.rows import stack_rows
-from episweep_kernels.symbolic.arrays import Floats
+from episweep_kernels.simd.rows import local_rows
+from episweep_kernels.simd.sizes import WIDTH
 
 MOST_BREAKPOINTS = 1e6  # of one run, so that a switch with a tiny period ends in a status
 COUNT_ROUND_OFF = 1e-13  # so that 0.3/0.1 is three steps, however it rounds
 WATCH_ROWS = 2 * SLOPE
-LOOKS_INSIDE_STEPS = WATCHES + ATS + SERIES > 0
-
-
-@compiled
-def make_dense_output(m: Scratch) -> None:
-    """The cubic through both ends of the step, with their slopes."""
-    for i in range(WATCHED):
-        change, first, last = m[Y1 + i] - m[Y + i], m[H] * m[K + i], m[H] * m[K1 + i]
-        cubic = fma(-2.0, change, first + last)
-        m[DENSE + i] = first
-        m[DENSE + WATCHED + i] = change - first - cubic
-        m[DENSE + 2 * WATCHED + i] = cubic
 
 
 @outlined
-def take_whole_steps(m: Scratch, busy: Vector, step: int, count: int, dt: float) -> int:
+def take_whole_steps(m: Rows, busy: Mask, step: int, count: int, dt: float) -> int:
     """The hot loop: up to `count` whole steps, ending early at one that needs a closer look.
 
     Returns the steps taken. The last of them is left in memory, from Y to Y1.
     """
-    y, y1, k = stack_rows(N, WIDTH), stack_rows(N, WIDTH), stack_rows(N, WIDTH)
-    g, before = stack_rows(WATCH_ROWS, WIDTH), stack_rows(WATCH_ROWS, WIDTH)
+    spare = m + LOCAL
+    y, y1, k = local_rows(N, spare), local_rows(N, spare + N), local_rows(N, spare + 2 * N)
+    spare = spare + 3 * N
+    g, before = local_rows(WATCH_ROWS, spare), local_rows(WATCH_ROWS, spare + WATCH_ROWS)
     t = m[T]
     for i in range(N):
         y[i], k[i] = m[Y + i], m[K + i]
@@ -109,10 +100,10 @@ def take_whole_steps(m: Scratch, busy: Vector, step: int, count: int, dt: float)
     taken = 0
     while True:
         taken += 1
-        advance(y1, t, splat(STRIDE, WIDTH), y, k, m)
-        t = splat((step + taken) * dt, WIDTH)
+        advance(y1, t, splat(STRIDE), y, k, m)
+        t = splat((step + taken) * dt)
         rhs(k, t, y1, m)
-        signs = splat(0.0, WIDTH)
+        signs = splat(0.0)
         if NONNEGATIVE:
             for i in range(STATES):
                 signs = merge_signs(signs, y1[i])
@@ -133,19 +124,25 @@ def take_whole_steps(m: Scratch, busy: Vector, step: int, count: int, dt: float)
 
 
 @compiled
+def earlier(step: int, other: int) -> int:
+    return step if step < other else other
+
+
+@compiled
 def steps_until(times: Vector, limit: float, dt: float) -> int:
     """The whole steps that end no later than `limit` and the earliest of the times."""
     for i in range(WIDTH):
-        limit = min(limit, lane(times, i))
-    steps = int(limit / dt)
+        if lane_of(times, i) < limit:
+            limit = lane_of(times, i)
+    steps: int = truncated(limit / dt)
     # The quotient may have rounded either way, and the grid's own times decide.
     if steps * dt > limit:
         return steps - 1
     return steps + 1 if (steps + 1) * dt <= limit else steps
 
 
-@merged
-def step_forward(m: Scratch, busy: Vector, step: int, steps: int, dt: float) -> int:
+@compiled
+def step_forward(m: Rows, busy: Mask, step: int, steps: int, dt: float) -> int:
     """Go on from grid point `step`, as far as nothing needs attention. Returns the point reached.
 
     A lane with a breakpoint before the next point goes only that far, and the others wait for it.
@@ -157,11 +154,12 @@ def step_forward(m: Scratch, busy: Vector, step: int, steps: int, dt: float) -> 
         last = step + 1
         if not WATCH_MAY_JUMP:
             due = steps_until(where(busy, m[DUE], inf), t_end, dt) + 1
-            last = min(due, steps_until(where(busy, m[BREAKPOINT], inf), t_end, dt), steps - 1)
-        taken = take_whole_steps(m, busy, step, max(1, last - step), dt)
-        step += int(taken)
+            last = steps_until(where(busy, m[BREAKPOINT], inf), t_end, dt)
+            last = earlier(earlier(due, last), steps - 1)
+        taken: int = take_whole_steps(m, busy, step, last - step if last > step else 1, dt)
+        step += taken
         m[T], m[T1], m[H] = where(busy, (step - 1) * dt, m[T]), step * dt, STRIDE
-        if LOOKS_INSIDE_STEPS and taken > 1:
+        if WATCHES + ATS + SERIES > 0 and taken > 1:
             call_rhs(m + K, m[T], m + Y, m)
         return step
     m[T1] = larger(smaller(goal, m[BREAKPOINT]), m[T])
@@ -173,26 +171,28 @@ def step_forward(m: Scratch, busy: Vector, step: int, steps: int, dt: float) -> 
     return step if any_lane(busy & (m[T1] < goal)) else step + 1
 
 
+@compiled
 def kernel(
-    values: Floats,
-    varied: Floats,
-    slots: Any,
-    settings: Floats,  # t_end, dt
-    tables: Floats,
-    times: Floats,
-    workspace: Floats,
-    out: Floats,
-    series: Floats,
+    values: Floats1D,
+    varied: Floats2D,
+    slots: Ints1D,
+    settings: Floats1D,  # t_end, dt
+    tables: Floats1D,
+    times: Floats2D,
+    workspace: Floats1D,
+    out: Floats2D,
+    series: Floats3D,
 ) -> None:
     mode = flush_denormals()
-    t_end, dt = settings[0], min(settings[1], settings[0])
+    t_end = settings[0]
+    dt = settings[1] if settings[1] < t_end else t_end
     m = open_memory(workspace, values, t_end, dt / STRIDE)
-    steps = ceil(t_end / dt * (1.0 - COUNT_ROUND_OFF))
+    steps = -truncated(lane_of(floor(-t_end / dt * (1.0 - COUNT_ROUND_OFF)), 0))  # rounded up
     waiting = 0
     while waiting < out.shape[1]:
         waiting = refill(m, waiting, out.shape[1], varied, slots, times)
         begin(m, m[RUN] >= 0.0, tables)
-        step, m[ATTEMPTS] = int64(0), 0.0
+        step, m[ATTEMPTS] = 0, 0.0
         while True:
             busy = (m[RUN] >= 0.0) & (m[STATUS] == 0.0) & (m[T] < m[BREAKPOINT])
             if not any_lane(busy):
@@ -207,7 +207,7 @@ def kernel(
             if ATS + SERIES:
                 take_samples(m, moved, dense, times, series)
             commit(m, moved, 0.0)
-            if HAS_BREAKPOINTS and any_lane(arrived):
+            if HAS_BREAKPOINTS > 0 and any_lane(arrived):
                 pass_breakpoint(m, arrived, tables)
                 m[ATTEMPTS] += where(arrived, 1.0, 0.0)
                 m[STATUS] = where(
