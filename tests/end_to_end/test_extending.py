@@ -19,8 +19,8 @@ runs = sweep.run(
     {
         "model": {
             "infected": ["I"],
-            "equations": "I' = softplus(b)*I - I; X' = t - 1",
-            "parameters": {"b": 0.5, "c": 1},
+            "equations": "I' = softplus(b)*I - g*I; X' = t - 1",
+            "parameters": {"b": 0.5, "c": 1, "g": 1},
             "initial": {"I": 1, "X": 1},
         },
         "vary": {"b": [-1, 1], "c": [1, 2]},

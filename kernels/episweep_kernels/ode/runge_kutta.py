@@ -26,9 +26,9 @@ def write_fixed_step(tableau: ButcherTableau, model: ModelFunctions) -> dict[str
     for step, rhs in steps.items():
         with model.module.define(step) as body:
             slopes = [K, *(body.local_rows(states) for _ in tableau.a)]
-            time_unit = body.load(M.plus(layout.TIME_UNIT))
             for slope, weights, fraction in zip(slopes[1:], tableau.a, tableau.c[1:], strict=True):
                 weighted_sum(body, states, y1, Y, "%h", weights, slopes)
+                time_unit = body.load(M.plus(layout.TIME_UNIT))
                 part = body.apply("mul", constant(fraction), "%h")
                 body.call(rhs, slope, body.apply("fma", part, time_unit, "%t"), y1, M)
             weighted_sum(body, states, y1, Y, "%h", tableau.b, slopes)
@@ -50,34 +50,35 @@ def write_embedded_step(tableau: EmbeddedTableau, model: ModelFunctions) -> dict
     def write_stages(
         body: Function,
         rhs: KernelFunction,
+        h: str,
         targets: Sequence[Row],
         rows: Sequence[Sequence[float]],
         arguments: Sequence[Row],
-    ) -> str:
-        """Returns the step size."""
-        t, h = body.load(M.plus(layout.T)), body.load(M.plus(layout.H))
+    ) -> None:
         for slope, weights, argument in zip(targets, rows, arguments, strict=True):
             weighted_sum(body, states, argument, y, h, weights, slopes)
+            t = body.load(M.plus(layout.T))
             body.forget_memory()
             body.call(
                 rhs, slope, body.apply("fma", constant(math.fsum(weights)), h, t), argument, M
             )
-        return h
 
     is_short = len(walk(program.rhs.values())) <= _MOST_INLINED_OPERATIONS
     rhs = contract.rhs if is_short else contract.call_rhs
     with module.define(contract.attempt) as body:
         arguments = [body.local_rows(states)] * (stages - 2) + [z]
-        h = write_stages(body, rhs, slopes[1:stages], tableau.a, arguments)
+        h = body.load(M.plus(layout.H))
+        write_stages(body, rhs, h, slopes[1:stages], tableau.a, arguments)
         weighted_sum(body, states, y1, y, h, tableau.b, slopes)
         body.call(rhs, slopes[stages], body.load(M.plus(layout.T1)), y1, M)
         weighted_sum(body, states, M.plus(layout.ERROR), None, h, tableau.estimate, slopes)
         if tableau.coarse:
             weighted_sum(body, states, M.plus(layout.COARSE), y, h, tableau.coarse, slopes)
     with module.define(contract.make_dense_output, inline=False) as body:
-        extra = slopes[stages + 1 :]
-        h = write_stages(body, contract.call_rhs, extra, tableau.extra, [z] * len(extra))
-        write_dense_output(body, program.watched, h, tableau.dense, slopes)
+        if program.watched:
+            h, extra = body.load(M.plus(layout.H)), slopes[stages + 1 :]
+            write_stages(body, contract.call_rhs, h, extra, tableau.extra, [z] * len(extra))
+            write_dense_output(body, program.watched, h, tableau.dense, slopes)
     write_cancelling_terms(model)
     return {
         "ERROR_ORDER": tableau.error_order,

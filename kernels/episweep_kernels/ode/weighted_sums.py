@@ -20,6 +20,8 @@ def weighted_sum(
 
     The first weight is moved into h, and terms of equal weight are added, then multiplied.
     """
+    if not count:
+        return
     groups: dict[float, list[Row]] = {}
     for weight, term in zip(weights, terms, strict=False):
         if weight:

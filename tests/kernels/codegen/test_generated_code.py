@@ -53,7 +53,7 @@ def lint(source):
 
 @pytest.mark.parametrize("method", SOLVER_METHODS)
 @pytest.mark.parametrize(
-    ("source", "text"), [(EVERYTHING, ALL_OUTPUTS), ("closed_sir", "final(I)")]
+    ("source", "text"), [(EVERYTHING, ALL_OUTPUTS), ("closed_sir", "final(I)")], ids=["all", "few"]
 )
 def test_generated_source_passes_the_linter(method, source, text):
     loaded = sweep.load_model(source)
