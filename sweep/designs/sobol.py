@@ -6,29 +6,18 @@ import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.designs.base import Design, RunIndices
-
-_BITS = 30  # SciPy's default, which allows as many points as a sweep may have runs
+from sweep.designs.direction_numbers import BITS, scrambled_directions
 
 
 class SobolPoints:
     """The first `n` points of `scipy.stats.qmc.Sobol(dimensions, rng=seed)`.
 
-    SciPy only goes forward, at a cost for each point skipped. A point is the first one XORed with
-    a direction number for each bit of its index's Gray code, so one pass learns them all.
+    A point is the first one XORed with a direction number for each bit of its index's Gray code.
     """
 
     def __init__(self, dimensions: int, n: int, seed: int | np.random.Generator) -> None:
-        from scipy.stats import qmc
-
-        engine = qmc.Sobol(dimensions, bits=_BITS, rng=seed)
-        first = (engine.random(1)[0] * 2**_BITS).astype(np.uint32)
-        directions: list[np.ndarray] = []
-        for bit in range((n - 1).bit_length()):
-            if skipped := 2**bit - engine.num_generated:
-                engine.fast_forward(skipped)
-            point = (engine.random(1)[0] * 2**_BITS).astype(np.uint32)
-            # The Gray code of 2^bit has this bit and the one below it.
-            directions.append(point ^ first ^ (directions[-1] if directions else 0))
+        first, directions = scrambled_directions(dimensions, seed)
+        directions = directions[: (n - 1).bit_length()]
         self._split = len(directions) // 2
         self._low = _combinations(first, directions[: self._split])
         self._high = _combinations(np.zeros_like(first), directions[self._split :])
@@ -38,10 +27,10 @@ class SobolPoints:
         gray = indices ^ (indices >> 1)
         low, high = gray & ((1 << self._split) - 1), gray >> self._split
         tables = zip(self._low, self._high, strict=True)
-        return [(a.take(low) ^ b.take(high)) * 2.0**-_BITS for a, b in tables]
+        return [(a.take(low) ^ b.take(high)) * 2.0**-BITS for a, b in tables]
 
 
-def _combinations(first: np.ndarray, directions: list[np.ndarray]) -> np.ndarray:
+def _combinations(first: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """`first` XORed with each subset of the direction numbers, in the order of binary counting."""
     table = first[:, None]
     for direction in directions:

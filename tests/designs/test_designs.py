@@ -5,6 +5,7 @@ from SALib.util import scale_samples
 from scipy import stats
 
 import sweep
+from sweep.designs.direction_numbers import BITS, scrambled_directions
 from sweep.designs.distributions import read_distribution
 from sweep.designs.registry import read_design
 from sweep.language.fields import Field
@@ -175,3 +176,12 @@ def test_a_salib_problem_that_cannot_be_converted_is_refused(change, message):
     problem = {"num_vars": 2, "names": ["a", "r"], "bounds": [[1, 2], [1, 2]]}
     with pytest.raises(sweep.InputError, match=message):
         sweep.Experiment.load({"model": "closed_sir", "vary": problem | change})
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 40, 1200])
+def test_every_direction_number_is_scipys(dimensions):
+    for seed in (lambda: 7, lambda: np.random.default_rng(5).spawn(2)[1]):
+        engine = stats.qmc.Sobol(dimensions, rng=seed())
+        first, directions = scrambled_directions(dimensions, seed())
+        assert_array_equal(directions.T, engine._sv)  # its last ones serve only after 2^29 points
+        assert_array_equal(first * 2.0**-BITS, engine.random(1)[0])
