@@ -25,6 +25,42 @@ def centred_ranks(values: NDArray[Any]) -> Ranks:
     return ranks
 
 
+def reranked(ranks: Ranks) -> Ranks:
+    """The centred ranks within each row, of rows that are samples from a column of ranks.
+
+    Each value carries its position in its low bits, since sorting is far faster than `argsort`.
+    """
+    size = ranks.shape[-1]
+    bits = size.bit_length()
+    is_narrow = int(np.abs(ranks).max(initial=0)).bit_length() + bits < 32
+    keys: NDArray[np.signedinteger[Any]]
+    keys = ranks.reshape(-1, size).astype(np.int32 if is_narrow else np.int64)
+    keys <<= bits
+    keys |= np.arange(size, dtype=keys.dtype)
+    keys.sort()
+    positions = (keys & ((1 << bits) - 1)) + np.arange(0, keys.size, size)[:, None]
+    keys >>= bits
+    found = np.empty(keys.size, np.int32)
+    found[positions.ravel()] = _ranks_of_sorted(keys)
+    return found.reshape(ranks.shape)
+
+
+def _ranks_of_sorted(rows: NDArray[Any]) -> Ranks:
+    """The centred ranks within each sorted row, one row after another."""
+    size, values = rows.shape[1], rows.ravel()
+    ranks = np.tile(np.arange(1 - size, size, 2, dtype=np.int32), len(rows))
+    equals_next = values[:-1] == values[1:]
+    equals_next[size - 1 :: size] = False  # the next is in another row
+    (tied,) = equals_next.nonzero()
+    if tied.size:
+        opens_group = np.append(True, tied[1:] != tied[:-1] + 1)
+        (starts,) = opens_group.nonzero()
+        first, last = tied[starts], np.append(tied[starts[1:] - 1], tied[-1]) + 1
+        means = ranks[first] + (last - first).astype(np.int32)
+        ranks[tied], ranks[last] = means[opens_group.cumsum() - 1], means
+    return ranks
+
+
 def centred_ranks_on_disk(values: DiskColumn, scratch: ScratchFolder) -> DiskColumn:
     """Centred ranks, by a sample sort that holds about one piece at a time. Reorders `values`.
 

@@ -5,6 +5,8 @@ function of it. Three are watched: its rank, and the upper and lower halves of i
 show an input that widens the output, as when its effect changes sign with another input.
 """
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -45,6 +47,11 @@ class Trends:
         return np.array(found, float)
 
 
+@functools.cache
+def _pairs(slices: int) -> tuple[NDArray[np.intp], ...]:
+    return np.triu_indices(slices, 1)
+
+
 def _moves(values: Floats, slices: NDArray[np.intp], least: float) -> tuple[bool, bool]:
     """Whether the mean clearly rises from some slice to a later one, and whether it falls."""
     counts = np.bincount(slices)
@@ -52,7 +59,7 @@ def _moves(values: Floats, slices: NDArray[np.intp], least: float) -> tuple[bool
     variances = np.bincount(slices, (values - means[slices]) ** 2) / counts
     # A small slice may look steady by chance, so none counts as steadier than the average.
     errors = np.maximum(variances, variances.mean()) / counts
-    earlier, later = np.triu_indices(counts.size, 1)
+    earlier, later = _pairs(counts.size)
     needed = np.maximum(_SIGNIFICANT * np.sqrt(errors[earlier] + errors[later]), least)
     change = means[later] - means[earlier]
     return bool((change > needed).any()), bool((change < -needed).any())

@@ -1,8 +1,7 @@
 """Partial rank correlation coefficients, from one regression of ranks on ranks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,12 +10,11 @@ from episweep_kernels.symbolic.arrays import Floats
 from sweep.sensitivity_analysis.disk_columns import Column, ScratchFolder, pieces, take
 from sweep.sensitivity_analysis.estimator import Estimates, Estimator, with_confidence_interval
 from sweep.sensitivity_analysis.methods.monotonicity import Trends, watched_runs
-from sweep.sensitivity_analysis.ranks import Ranks, centred_ranks, centred_ranks_on_disk
+from sweep.sensitivity_analysis.methods.rank_regression import Regression
+from sweep.sensitivity_analysis.ranks import centred_ranks, centred_ranks_on_disk, reranked
 from sweep.sensitivity_analysis.response import Flags, Response
 
-_SLICE = 2**15  # runs
-_PERFECT_FIT = 1e-22  # the unexplained share of the ranks' variance that round-off can leave
-_COLLINEAR = 1e-10  # an eigenvalue of the inputs' correlations below this is zero but for round-off
+_BATCH = 2**17  # ranks of the inputs in the resamples that are fitted at once: they fit the cache
 _LEAST_REAL_SHARE = 1e-10  # of what is unexplained; keeps the widened interval from being 0/0
 _RESAMPLES, _MOST_IN_RESAMPLE = 64, 2048  # a small bootstrap, whose variance is scaled to all runs
 _RUNS_PER_INPUT = 20  # a resample grows to this, so that its regression does not overfit
@@ -61,64 +59,30 @@ class Prcc(Estimator):
         return _Correlator(ranks, response.runs)
 
 
-class _Fit(NamedTuple):
-    prcc: Floats
-    slopes: Floats
-    unexplained: float  # in proportion to the share of the ranks' variance
-
-
-class _Regression:
-    """A least-squares regression on the inputs' ranks, which come as a column for each."""
-
-    def __init__(self, ranks: Sequence[Column] | Ranks, runs: int) -> None:
-        self._ranks, self._runs = ranks, runs
-        products = np.sum([x @ x.T for _, x in self._slices()], axis=0)
-        norms = np.sqrt(np.maximum(np.outer(products.diagonal(), products.diagonal()), 1))
-        self.is_solvable = bool(np.linalg.eigvalsh(products / norms).min(initial=1) > _COLLINEAR)
-        self._inverse = np.linalg.inv(products) if self.is_solvable else products
-
-    def _slices(self) -> Iterator[tuple[slice, Floats]]:
-        for start in range(0, self._runs, _SLICE):
-            part = slice(start, min(start + _SLICE, self._runs))
-            if isinstance(self._ranks, np.ndarray):
-                yield part, self._ranks[:, part].astype(float)
-            else:
-                rows = [column[part] for column in self._ranks]
-                yield part, np.array(rows, float).reshape(len(rows), part.stop - start)
-
-    def fit(self, y: Column) -> _Fit:
-        slopes = self._inverse @ np.sum([x @ y[part] for part, x in self._slices()], axis=0)
-        # From the residuals themselves: 1 - R² has no digits left where the fit is close.
-        unexplained = sum(np.square(y[part] - slopes @ x).sum() for part, x in self._slices())
-        explained = slopes**2 / self._inverse.diagonal()  # by each input, beyond the others
-        negligible = _PERFECT_FIT * float(y.size) ** 3
-        if unexplained < negligible:  # nothing is left to correlate with the other inputs
-            return _Fit(np.where(explained > negligible, np.sign(slopes), 0), slopes, 0)
-        prcc = np.sign(slopes) * np.sqrt(explained / (explained + unexplained))
-        return _Fit(prcc, slopes, unexplained / float(y.size) ** 3)
-
-
 class _Correlator:
     """Gives each column's PRCCs and all that goes with them. A constant input gets NaN."""
 
     def __init__(self, ranks: list[Column], runs: int) -> None:
         self._varies = np.array([any(row[part].any() for part in pieces(runs)) for row in ranks])
         ranks = [row for row, varies in zip(ranks, self._varies, strict=True) if varies]
-        self._whole, self._watched = _Regression(ranks, runs), watched_runs(runs)
+        self._whole, self._watched = Regression(ranks, runs), watched_runs(runs)
         self._trends = Trends(np.array([take(row, self._watched) for row in ranks]), runs)
         size = min(runs, max(_MOST_IN_RESAMPLE, _RUNS_PER_INPUT * len(ranks)))
         self._share, self._degrees_of_freedom = size / runs, runs - len(ranks) - 1
         self._resampled = np.random.default_rng(0).integers(runs, size=(_RESAMPLES, size))
+        step = max(_BATCH // (size * max(len(ranks), 1)), 1)
+        self._batches = [slice(start, start + step) for start in range(0, _RESAMPLES, step)]
+        taken = [take(row, self._resampled) for row in ranks]
         self._resamples = [
-            _Regression(np.array([centred_ranks(row) for row in rows]), size)
-            for rows in zip(*(take(row, self._resampled) for row in ranks), strict=True)
+            Regression(reranked(np.stack([rows[batch] for rows in taken], axis=1)), size)
+            for batch in (self._batches if ranks else [])
         ]
 
     def __call__(self, y: Column) -> Estimates:
         """The estimates for one column of an output, from its centred ranks `y`."""
-        if not (self._whole.is_solvable and self._varies.any()):
+        if not (self._whole.is_solvable.all() and self._varies.any()):
             return {}
-        prcc, slopes, unexplained = self._whole.fit(y)
+        prcc, slopes, unexplained = (of_samples[0] for of_samples in self._whole.fit(y))
         with np.errstate(divide="ignore"):
             statistic = np.abs(prcc) * np.sqrt(self._degrees_of_freedom / (1 - prcc**2))
         found = self._confidence_interval(prcc, unexplained, y) | {
@@ -130,14 +94,15 @@ class _Correlator:
 
     def _confidence_interval(self, prcc: Floats, unexplained: float, y: Column) -> Estimates:
         """Bootstrap the interval: Fisher's variance is far too small where the ranks fit well."""
-        again = [
-            regression.fit(centred_ranks(chosen))
-            for chosen, regression in zip(take(y, self._resampled), self._resamples, strict=True)
-            if regression.is_solvable
+        taken = take(y, self._resampled)
+        fits = [
+            regression.fit(reranked(taken[batch]))
+            for batch, regression in zip(self._batches, self._resamples, strict=True)
         ]
+        again, _, unexplained_again = map(np.concatenate, zip(*fits, strict=True))
         if len(again) < _RESAMPLES // 2:
             return {"prcc_low": np.full_like(prcc, -1), "prcc_high": np.full_like(prcc, 1)}
-        centre, resampled = _fisher_z(prcc), _fisher_z(np.array([fit.prcc for fit in again]))
+        centre, resampled = _fisher_z(prcc), _fisher_z(again)
         variance = np.maximum(
             resampled.var(axis=0, ddof=1) * self._share, 1 / (self._degrees_of_freedom - 1)
         )
@@ -148,7 +113,7 @@ class _Correlator:
         high = np.maximum(np.tanh(ends["z_high"]), prcc)
         # Some of what is unexplained is the noise of ranking, which pulls a PRCC towards zero.
         # Resampling adds as much again, so it shows how far to widen the interval.
-        noise = (np.mean([fit.unexplained for fit in again]) - unexplained) * self._share
+        noise = (unexplained_again.mean() - unexplained) * self._share
         real = float(np.clip(1 - noise / unexplained, _LEAST_REAL_SHARE, 1)) if unexplained else 1
         wider = [end / np.sqrt(end**2 + (1 - end**2) * real) for end in (low, high)]
         return {"prcc_low": np.minimum(low, wider[0]), "prcc_high": np.maximum(high, wider[1])}
