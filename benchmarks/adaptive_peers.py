@@ -24,7 +24,7 @@ def start_of(model: Model) -> np.ndarray:
 
 def slopes_of(model: Model, cos: Any) -> Callable[..., list[Any]]:
     """f(t, *states, *parameters), with the equations as the model's file has them."""
-    rates = ", ".join(to_text(rate).replace("^", "**") for rate in model.system.rates)
+    rates = ", ".join(to_text(rate).replace("^", "**") for rate in model.system.rhs)
     return eval(
         f"lambda t, {', '.join([*model.states, *model.parameters])}: [{rates}]", {"cos": cos}
     )
@@ -102,7 +102,7 @@ def roadrunner_loops(model: Model, t_end: float, *, stiff: bool) -> dict[str, Va
     state_indices = np.arange(len(start), dtype=np.int32) + len(indices)
 
     def variant(*, bdf: bool) -> Variant:
-        runner = roadrunner.RoadRunner(_as_sbml(model))
+        runner = roadrunner.RoadRunner(as_sbml(model))
         compiled, integrator = runner.model, runner.integrator
         order = np.array(
             [compiled.getGlobalParameterIds().index(n) for n in (*model.parameters, *model.states)],
@@ -125,7 +125,7 @@ def roadrunner_loops(model: Model, t_end: float, *, stiff: bool) -> dict[str, Va
     return {"BDF": variant(bdf=True)} | ({} if stiff else {"Adams": variant(bdf=False)})
 
 
-def _as_sbml(model: Model) -> str:
+def as_sbml(model: Model) -> str:
     import libsbml
 
     document = libsbml.SBMLDocument(3, 1)
@@ -137,7 +137,7 @@ def _as_sbml(model: Model) -> str:
         parameter.setId(name)
         parameter.setValue(value)
         parameter.setConstant(name not in model.states)
-    for state, rate in zip(model.states, model.system.rates, strict=True):
+    for state, rate in zip(model.states, model.system.rhs, strict=True):
         rule = sbml.createRateRule()
         rule.setVariable(state)
         rule.setMath(libsbml.parseL3Formula(re.sub(r"\bt\b", "time", to_text(rate))))

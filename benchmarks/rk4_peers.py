@@ -31,7 +31,7 @@ def _step_source(model: Model, watched: str) -> str:
     return f"""
 @inline
 def slopes({states}, {names}):
-    return {", ".join(to_text(rate) for rate in model.system.rates)}
+    return {", ".join(to_text(rate) for rate in model.system.rhs)}
 
 @inline
 def step({states}, top, h, {names}):
