@@ -4,17 +4,18 @@ Each function imports what it needs, since matplotlib and SciPy take seconds.
 """
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xarray as xr
 
 from sweep.common import files
 from sweep.common.errors import Place, sparing_the_runs
 from sweep.common.files import FIGURE_FORMATS, SWEEP_FILE
+from sweep.common.helper_process import Helper
 from sweep.designs.registry import DESIGNS
 from sweep.experiment.experiment import Experiment
 from sweep.results.stored_design import stored_design
@@ -33,7 +34,7 @@ class StoredResult:
 
     def __init__(self, folder: Path, runs: xr.Dataset, experiment: Experiment | None) -> None:
         self.folder, self.runs, self._experiment = folder, runs, experiment
-        self.figures: list[ReportFigure] = []
+        self.figures: Iterable[ReportFigure] = ()  # going through them waits until they are drawn
         self._datasets: dict[str, xr.Dataset] = {}
 
     @cached_property
@@ -84,15 +85,21 @@ def _grid_figure(result: StoredResult) -> "Figure | None":
     return grid_maps(result.runs) if mapped_outputs(result.runs) else None
 
 
-def _runs_figure(kind: str, result: StoredResult) -> "Figure | None":
+def _scatter_figure(result: StoredResult) -> "Figure | None":
     from sweep.figures.grid import mapped_outputs
     from sweep.figures.runs import draw, kinds
     from sweep.sensitivity_analysis.text import by_importance
 
-    if kind not in kinds(result.runs) or (kind == "scatter" and mapped_outputs(result.runs)):
+    if "scatter" not in kinds(result.runs) or mapped_outputs(result.runs):
         return None
     indices = result.dataset(SENSITIVITY_FILE)
-    return draw(result.runs, kind, [] if indices is None else by_importance(indices))
+    return draw(result.runs, "scatter", [] if indices is None else by_importance(indices))
+
+
+def _series_figure(result: StoredResult) -> "Figure | None":
+    from sweep.figures.runs import draw, kinds
+
+    return draw(result.runs, "series") if "series" in kinds(result.runs) else None
 
 
 def _report(result: StoredResult) -> str:
@@ -107,15 +114,18 @@ class ResultFile:
     make: Callable[[StoredResult], Any]
     caption: str = ""  # of a figure, in the report
     step: str = ""  # of a dataset whose failure is only a warning: what that warning calls it
+    after: str = ""  # of a figure that need not wait for all datasets: the last one that it reads
 
 
-# In the order in which they are made, so each may use those above it.
+# Each may use the datasets above it, and a text may use the figures too.
 RESULT_FILES: dict[str, ResultFile] = {
     SWEEP_FILE: ResultFile(lambda result: result.runs),
     THRESHOLD_FILE: ResultFile(_threshold_map),
     SENSITIVITY_FILE: ResultFile(_indices, step="the sensitivity analysis"),
     "threshold.png": ResultFile(
-        _threshold_figure, "R₀ over the inputs. Where it is under 1, a small outbreak dies out."
+        _threshold_figure,
+        "R₀ over the inputs. Where it is under 1, a small outbreak dies out.",
+        after=THRESHOLD_FILE,
     ),
     "sensitivity.png": ResultFile(
         partial(_index_figure, "bars"),
@@ -129,13 +139,14 @@ RESULT_FILES: dict[str, ResultFile] = {
         partial(_index_figure, "plane"),
         "The size of each input's effect, against how much that effect varies.",
     ),
-    "grid.png": ResultFile(_grid_figure, "Each output over the grid."),
+    "grid.png": ResultFile(_grid_figure, "Each output over the grid.", after=SWEEP_FILE),
     "scatter.png": ResultFile(
-        partial(_runs_figure, "scatter"), "Each output against the inputs. A point is one run."
+        _scatter_figure, "Each output against the inputs. A point is one run."
     ),
     "series.png": ResultFile(
-        partial(_runs_figure, "series"),
+        _series_figure,
         "Each series over time: the median of the runs, and their spread.",
+        after=SWEEP_FILE,
     ),
     REPORT_FILE: ResultFile(_report),
 }
@@ -156,42 +167,103 @@ def file_names() -> list[str]:
     return names
 
 
+class _Drawing(NamedTuple):
+    renderings: dict[str, bytes]  # by format
+    inches: float  # its width
+
+
+def _draw(folder: Path, name: str, formats: Sequence[str]) -> _Drawing | None:
+    """Draw a figure from the folder's datasets alone, so that any process can."""
+    from sweep.figures.style import rendered
+
+    with files.open_dataset(folder / SWEEP_FILE) as runs:
+        if (figure := RESULT_FILES[name].make(StoredResult(folder, runs, None))) is None:
+            return None
+        renderings = {kind: rendered(figure, kind) for kind in dict.fromkeys(["png", *formats])}
+    return _Drawing(renderings, figure.get_figwidth())
+
+
+class _Figures:
+    """A result's figures. The helper draws each as soon as it can, and the caller writes it."""
+
+    def __init__(self, folder: Path, formats: Sequence[str], helper: Helper) -> None:
+        self._folder, self._formats, self._helper = folder.absolute(), formats, helper
+        self._begun: dict[str, Callable[[], _Drawing | None]] = {}
+        self._written: dict[str, ReportFigure] = {}
+
+    def begin(self, after: str | None = None) -> None:
+        """Begin the figures that waited for this dataset, or else all that are left."""
+        # The scatter plots take longest to compress, which should not be left to the end.
+        for name, entry in reversed(_having(".png").items()):
+            if name not in self._begun and after in (None, entry.after):
+                draw = partial(_draw, self._folder, name, self._formats)
+                self._begun[name] = self._helper.submit(draw)
+
+    def finish(self) -> None:
+        """Wait for the figures that have begun, and write them."""
+        from sweep.figures.encoding import encoded
+        from sweep.report.page import ReportFigure
+
+        for name in list(self._begun):
+            if drawing := self._begun.pop(name)():
+                contents = {kind: encoded(each, kind) for kind, each in drawing.renderings.items()}
+                for kind, content in contents.items():
+                    files.write_bytes(content, (self._folder / name).with_suffix(f".{kind}"))
+                caption = RESULT_FILES[name].caption
+                self._written[name] = ReportFigure(name, contents["png"], caption, drawing.inches)
+
+    def __iter__(self) -> Iterator["ReportFigure"]:
+        self.finish()
+        return (self._written[name] for name in RESULT_FILES if name in self._written)
+
+
 def add_missing_files(
-    experiment: Experiment, folder: Path, notes: list[str], *, report: bool
+    experiment: Experiment, folder: Path, notes: list[str], helper: Helper, *, report: bool
 ) -> None:
     """Make what follows from the folder's runs. An earlier attempt may have made a part of it."""
-    with files.open_dataset(folder / SWEEP_FILE) as runs:
+    report = report and not (folder / REPORT_FILE).exists()
+    figures = _Figures(folder, (), helper)
+    # The helper is stopped here, so that it has no file open when the folder is moved.
+    with helper, files.open_dataset(folder / SWEEP_FILE) as runs:
         result = StoredResult(folder, runs, experiment)
         for name, entry in _having(".nc").items():
             if not (folder / name).exists():
-                with (
-                    sparing_the_runs(entry.step, notes) if entry.step else contextlib.nullcontext()
-                ):
-                    if (dataset := entry.make(result)) is not None:
-                        files.write_dataset(dataset, folder / name)
-                        notes += dataset.attrs.get("notes", "").splitlines()
-    if report and not (folder / REPORT_FILE).exists():
-        with sparing_the_runs("writing the report", notes):
-            write_report(folder)
+                _add_dataset(result, name, entry, notes)
+            if report:
+                figures.begin(after=name)
+        if report:
+            with sparing_the_runs("writing the report", notes):
+                _write_figures_and_texts(result, figures)
+
+
+def _add_dataset(result: StoredResult, name: str, entry: ResultFile, notes: list[str]) -> None:
+    with sparing_the_runs(entry.step, notes) if entry.step else contextlib.nullcontext():
+        if (dataset := entry.make(result)) is not None:
+            files.write_dataset(dataset, result.folder / name)
+            notes += dataset.attrs.get("notes", "").splitlines()
 
 
 def write_report(folder: Path, formats: Sequence[str] = ()) -> None:
     """Make the figures and the report from the datasets. `formats` are wanted besides PNG."""
-    from sweep.figures.style import save
-    from sweep.report.page import ReportFigure
-
     if not (folder / SWEEP_FILE).is_file():
         problem = f"there is no {SWEEP_FILE} here"
         raise Place(str(folder)).error(problem, "Give the folder of a result.")
     with files.open_dataset(folder / SWEEP_FILE) as runs:
         stored_design(runs)  # refuses what is not a result
         result = StoredResult(folder, runs, None)
-        for name, entry in _having(".png").items():
-            if (figure := entry.make(result)) is not None:
-                for kind in dict.fromkeys(["png", *formats]):
-                    save(figure, (folder / name).with_suffix(f".{kind}"))
-                png = (folder / name).read_bytes()
-                result.figures.append(ReportFigure(name, png, entry.caption, figure.get_figwidth()))
-        for name, entry in RESULT_FILES.items():
-            if not name.endswith((".nc", ".png")) and (text := entry.make(result)) is not None:
-                files.write_text(text, folder / name)
+        _write_figures_and_texts(result, _Figures(folder, formats, Helper()))
+
+
+def _write_figures_and_texts(result: StoredResult, figures: _Figures) -> None:
+    figures.begin()
+    result.figures = figures
+    others = [name for name in RESULT_FILES if not name.endswith((".nc", ".png"))]
+    try:
+        texts = {name: RESULT_FILES[name].make(result) for name in others}
+    except Exception:
+        figures.finish()  # a text that fails costs no figure
+        raise
+    figures.finish()
+    for name, text in texts.items():
+        if text is not None:
+            files.write_text(text, result.folder / name)

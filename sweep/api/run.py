@@ -3,20 +3,23 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
 
+from sweep.api.drawing_helper import drawing_helper
 from sweep.api.result_files import add_missing_files, file_names
 from sweep.api.sampling import compute_runs
 from sweep.common.errors import SweepError, warn
 from sweep.common.files import SWEEP_FILE, open_dataset
+from sweep.common.helper_process import Helper
 from sweep.common.messages import say
 from sweep.evaluation.statuses import STATUS
 from sweep.execution.executors import ClientSource, Executor, executor
 from sweep.experiment.experiment import Experiment, ExperimentSource
-from sweep.results.slices import open_chunked
+from sweep.results.slices import as_dask_arrays
 from sweep.results.storage.disk import DiskStore, discard_if_within, owning
 from sweep.results.storage.memory import MemoryStore
 from sweep.results.storage.survey import survey
@@ -48,19 +51,41 @@ def run(
         Each run's inputs, outputs and status. With `out`, they are read from disk as they are used.
     """
     experiment = Experiment.load(experiment)
+    with drawing_helper(workers, report=report and out is not None) as helper:
+        runs = run_experiment(
+            experiment,
+            None if out is None else Path(out),
+            executor(experiment, workers, client),
+            helper,
+            overwrite=overwrite,
+            report=report,
+        )
+    return runs if out is None else as_dask_arrays(runs)
+
+
+def run_experiment(
+    experiment: Experiment,
+    folder: Path | None,
+    place: contextlib.AbstractContextManager[Executor],
+    helper: Helper,
+    *,
+    overwrite: bool,
+    report: bool,
+) -> xr.Dataset:
+    """The work of `run`, with a `helper` that the command starts before it imports this."""
     notes: list[str] = []  # warned of last, since a caller may turn warnings into errors
-    place = executor(experiment, workers, client)
     if experiment.model.infected and not experiment.r0:
-        warn(f"there is no R0: {experiment.why_no_r0}")
-    if out is None:
+        warn(f"there is no R0: {experiment.why_no_r0}", depth=2)
+    if folder is None:
         with place as execute:
             _, runs = compute_runs(experiment, execute, MemoryStore(experiment), notes)
     else:
-        runs = _run_into(Path(out), experiment, place, notes, overwrite=overwrite, report=report)
+        add_files = partial(add_missing_files, notes=notes, helper=helper, report=report)
+        runs = _run_into(folder, experiment, place, notes, add_files, overwrite=overwrite)
     for message in failures(runs):
-        warnings.warn(message, FailedRuns, stacklevel=2)
+        warnings.warn(message, FailedRuns, stacklevel=3)
     for message in [*inaccuracies(runs), *notes]:
-        warn(message)
+        warn(message, depth=2)
     return runs
 
 
@@ -69,9 +94,9 @@ def _run_into(
     experiment: Experiment,
     place: contextlib.AbstractContextManager[Executor],
     notes: list[str],
+    add_files: Callable[[Experiment, Path], None],
     *,
     overwrite: bool,
-    report: bool,
 ) -> xr.Dataset:
     if not os.path.isdir(folder):  # so that a refusal leaves no folder behind
         survey(experiment, folder, file_names(), overwrite=overwrite)
@@ -82,7 +107,7 @@ def _run_into(
                 count = runs[STATUS].size
             say(f"Finished already: reusing all {count:,} runs. --overwrite computes them again.")
             discard_if_within(found.log, count)
-            add_missing_files(experiment, folder, notes, report=report)
+            add_files(experiment, folder)
         else:
             store = DiskStore(experiment, folder, found)
             with _resumable(store):
@@ -91,11 +116,11 @@ def _run_into(
                 store.seal({k: runs.attrs[k] for k in ("stopped", "precision") if k in runs.attrs})
                 # An old result stays whole until the new one is. With none, the runs come first.
                 if is_replacing := (folder / SWEEP_FILE).exists():
-                    add_missing_files(experiment, store.stage, notes, report=report)
+                    add_files(experiment, store.stage)
                 store.publish(file_names())
             if not is_replacing:
-                add_missing_files(experiment, folder, notes, report=report)
-        return open_chunked(folder / SWEEP_FILE)
+                add_files(experiment, folder)
+        return open_dataset(folder / SWEEP_FILE)
 
 
 @contextlib.contextmanager

@@ -1,5 +1,7 @@
 """The `sweep` command. Each subcommand imports what it needs when it runs, so --help is quick."""
 
+import gc
+import os
 import sys
 import warnings
 from typing import Any
@@ -14,6 +16,12 @@ from sweep.cli.run import run
 from sweep.cli.sensitivity import sensitivity
 from sweep.cli.simulate import simulate
 from sweep.common.errors import InputError, SweepError, SweepWarning
+
+# New objects between two garbage collections. At Python's 700, imports spend a fifth of their time
+# in collections that find nothing.
+_COLLECTION_INTERVAL = 200_000
+# An idle BLAS thread spins for 2 to this power cycles. At OpenBLAS's 28, it keeps a core busy.
+_BLAS_SPIN = "16"
 
 
 class _Commands(click.Group):
@@ -43,7 +51,13 @@ def cli() -> None:
 
 
 def main() -> None:
+    """The command as a process of its own, which may therefore choose process-wide settings."""
+    gc.set_threshold(_COLLECTION_INTERVAL)
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", _BLAS_SPIN)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console with no Greek must not end the command
             stream.reconfigure(errors="backslashreplace")
-    cli(prog_name="sweep")
+    try:
+        cli(prog_name="sweep")
+    finally:
+        gc.freeze()  # spares the exit several collections over every imported module

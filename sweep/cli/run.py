@@ -12,7 +12,7 @@ from pathlib import Path
 
 import click
 
-import sweep
+from sweep.api.drawing_helper import drawing_helper
 from sweep.cli import options, targets
 from sweep.common import files
 from sweep.common.errors import listed
@@ -40,30 +40,33 @@ def run(
     EXPERIMENT is an experiment file, or a stored sweep.nc to repeat. An unfinished run resumes.
     """
     started = time.perf_counter()
-    from sweep.experiment.experiment import Experiment
+    with drawing_helper(workers, report=not (no_report or dry_run)) as helper:
+        from sweep.experiment.experiment import Experiment
 
-    experiment = Experiment.load(path)
-    folder = out or Path("results", re.sub(r"[^\w.-]+", "_", experiment.name).strip(".") or "_")
-    if dry_run:
-        from sweep.api.dry_run import estimate_costs
+        experiment = Experiment.load(path)
+        name = re.sub(r"[^\w.-]+", "_", experiment.name).strip(".") or "_"
+        folder = out or Path("results", name)
+        if dry_run:
+            from sweep.api.dry_run import estimate_costs
 
-        lines = estimate_costs(experiment, folder, workers, scheduler, overwrite=overwrite)
-        click.echo("\n".join(lines))
-        return
-    from sweep.results import summary
+            lines = estimate_costs(experiment, folder, workers, scheduler, overwrite=overwrite)
+            click.echo("\n".join(lines))
+            return
+        from sweep.api.run import run_experiment
+        from sweep.execution.executors import executor
+        from sweep.results import summary
 
-    if sys.stdout.isatty():
-        warnings.simplefilter("ignore", summary.FailedRuns)
-    with _orderly_termination():
-        sweep.run(
-            experiment,
-            out=folder,
-            workers=workers,
-            client=scheduler,
-            overwrite=overwrite,
-            report=not no_report,
-        ).close()
-    click.echo("\n".join(_describe(folder, started)))
+        if sys.stdout.isatty():
+            warnings.simplefilter("ignore", summary.FailedRuns)
+        with _orderly_termination():
+            place = executor(experiment, workers, scheduler)
+            runs = run_experiment(
+                experiment, folder, place, helper, overwrite=overwrite, report=not no_report
+            )
+    with runs:
+        lines = summary.summary(runs)
+    lines[0] += f", in {time.perf_counter() - started:.1f} s"
+    click.echo("\n".join([*lines, *_describe_files(folder)]))
 
 
 @contextlib.contextmanager
@@ -79,13 +82,10 @@ def _orderly_termination() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-def _describe(folder: Path, started: float) -> list[str]:
+def _describe_files(folder: Path) -> list[str]:
     from sweep.api.result_files import SENSITIVITY_FILE, file_names
-    from sweep.results import summary
 
-    with files.open_dataset(folder / files.SWEEP_FILE) as runs:
-        lines = summary.summary(runs)
-    lines[0] += f", in {time.perf_counter() - started:.1f} s"
+    lines = []
     present = [name for name in file_names() if (folder / name).exists()]
     if SENSITIVITY_FILE in present:
         from sweep.sensitivity_analysis.text import leaders

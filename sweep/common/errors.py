@@ -30,8 +30,9 @@ class SweepWarning(UserWarning):
     """A result needs care, such as failed runs or a step that is too long."""
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, SweepWarning, stacklevel=3)
+def warn(message: str, depth: int = 1) -> None:
+    """Warn at the user's line, which is `depth` calls above the function that calls this."""
+    warnings.warn(message, SweepWarning, stacklevel=2 + depth)
 
 
 @dataclass(frozen=True)

@@ -69,9 +69,19 @@ def write_text(text: str, path: Path) -> None:
         temporary.write_text(text, encoding="utf-8")
 
 
+def write_bytes(content: bytes, path: Path) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
+
+
 def write_dataset(dataset: "xr.Dataset", path: Path) -> None:
-    with replacing(path) as temporary, HDF5_LOCK:
-        dataset.to_netcdf(temporary, engine="netcdf4")
+    """Write a dataset that fits in memory. Its own `to_netcdf` would import dask.distributed."""
+    import netCDF4
+    from xarray.backends import NetCDF4DataStore
+
+    dataset = dataset.compute()
+    with replacing(path) as temporary, HDF5_LOCK, netCDF4.Dataset(temporary, "w") as file:
+        dataset.dump_to_store(NetCDF4DataStore(file, mode="w"))  # type: ignore[no-untyped-call]
 
 
 def open_dataset(path: Path) -> "xr.Dataset":

@@ -7,9 +7,11 @@ from pathlib import Path
 
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from sweep.common.files import replacing
+from sweep.common.files import write_bytes
+from sweep.figures.encoding import encoded
 from sweep.language.names import state_of
 from sweep.language.printing import name_latex
 
@@ -122,6 +124,20 @@ def line_style(index: int) -> dict[str, str]:
     }
 
 
+def rendered(figure: Figure, kind: str) -> bytes:
+    """A figure in a format such as "pdf". For "png" it is an uncompressed TIFF, to be `encoded`."""
+    content, engine = io.BytesIO(), figure.get_layout_engine()
+    if kind == "png" and engine:
+        # Left to itself, savefig draws the whole figure once more, just to lay it out.
+        figure.set_dpi(DPI)
+        FigureCanvasAgg(figure)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    figure.savefig(content, format="tiff" if kind == "png" else kind, dpi=DPI)
+    figure.set_layout_engine(engine)
+    return content.getvalue()
+
+
 def save(figure: Figure, path: Path) -> None:
-    with replacing(path) as temporary:
-        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=DPI)
+    kind = path.suffix[1:].lower()
+    write_bytes(encoded(rendered(figure, kind), kind), path)

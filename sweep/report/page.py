@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,11 +29,13 @@ class ReportFigure(NamedTuple):
 
 
 def report_page(
-    runs: xr.Dataset, indices: xr.Dataset | None, figures: Sequence[ReportFigure]
+    runs: xr.Dataset, indices: xr.Dataset | None, figures: Iterable[ReportFigure]
 ) -> str:
     """One HTML file that needs no other."""
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    page, content = templates.get_template("page.html"), _content(runs, indices)
+    # The figures come last, since they may still be being drawn.
     shown = [
         {
             "file": figure.file,
@@ -44,7 +46,7 @@ def report_page(
         }
         for figure in figures
     ]
-    return templates.get_template("page.html").render(**_content(runs, indices), figures=shown)
+    return page.render(**content, figures=shown)
 
 
 def _content(runs: xr.Dataset, indices: xr.Dataset | None) -> dict[str, Any]:

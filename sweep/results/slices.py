@@ -3,22 +3,19 @@
 import math
 import uuid
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.dimensions import TIME_DIM
-from sweep.common.files import open_dataset
 from sweep.evaluation.statuses import STATUS
 
 SLICE_NUMBERS = 2**20  # read at once from a result, which may be larger than memory
 
 
-def open_chunked(path: Path) -> xr.Dataset:
-    """Open stored runs as dask arrays, cut between runs so that even a series has small chunks."""
-    runs = open_dataset(path)
+def as_dask_arrays(runs: xr.Dataset) -> xr.Dataset:
+    """Stored runs as dask arrays, cut between runs so that even a series has small chunks."""
     room, chunks = max(4 * SLICE_NUMBERS // runs.sizes.get(TIME_DIM, 1), 1), {}
     for dimension in reversed(runs[STATUS].dims):
         chunks[dimension] = min(runs.sizes[dimension], room)
