@@ -8,6 +8,7 @@ import numpy as np
 from episweep_kernels.symbolic.arrays import Values
 from episweep_kernels.symbolic.expression import Expr, call, fold, substitute, symbols_in, walk
 from episweep_kernels.symbolic.interpreter import evaluate
+from episweep_kernels.symbolic.matrices import dense
 from sweep.analysis.result import ShownFormulas
 from sweep.reproduction.next_generation import NextGeneration
 
@@ -32,11 +33,17 @@ class RawFormulas:
         )
         self._size = len(r0.f)
         self._states = [name for name, formula in state.items() if formula.symbols <= values.keys()]
-        entries = [e for m in (r0.f, r0.v) for row in m for e in row]
-        short = {k: e for k, e in r0.disease_free.state.items() if _lengths([e])[0] <= _SHORT}
+        matrices = (r0.f, r0.v) if self._size <= _LARGEST_MATRIX else ()
+        entries = [entry for matrix in matrices for row in dense(matrix) for entry in row]
+        lengths = _lengths(list(r0.disease_free.state.values()))
+        short = {
+            k: e
+            for (k, e), n in zip(r0.disease_free.state.items(), lengths, strict=True)
+            if n <= _SHORT
+        }
         groups = {
             "state": [state[name] for name in self._states],
-            "matrices": substitute(entries, short) if self._size <= _LARGEST_MATRIX else [],
+            "matrices": substitute(entries, short),
             "R0": [r0.formula] if r0.formula else [],
         }
         known = {k: g for k, g in groups.items() if symbols_in(g) <= self._values.keys()}

@@ -8,6 +8,7 @@ import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from episweep_kernels.symbolic.expression import symbols_in
+from episweep_kernels.symbolic.matrices import non_zeros
 from sweep.analysis.result import Numbers
 from sweep.common.errors import Unavailable
 from sweep.equilibria.linearisation import Linearisation, crossing_direction
@@ -53,7 +54,7 @@ def r0_sensitivity_of(
     direction: dict[str, str | None] = dict.fromkeys(names)
     if linearisation:
         direction |= _directions(linearisation, found, balanced)
-    elsewhere = symbols_in([*r0.disease_free.state.values(), *(e for row in r0.v for e in row)])
+    elsewhere = symbols_in([*r0.disease_free.state.values(), *non_zeros(r0.v)])
     transmission = max(
         found,
         key=lambda k: (k not in elsewhere and (elasticity[k] or 0) > 0, elasticity[k] or 0),

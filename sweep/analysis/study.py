@@ -7,6 +7,7 @@ import numpy as np
 
 from episweep_kernels.symbolic.expression import symbols_in
 from episweep_kernels.symbolic.interpreter import evaluate
+from episweep_kernels.symbolic.matrices import filled, non_zeros
 from sweep.analysis.algebra import process as algebra
 from sweep.analysis.equilibria import (
     list_equilibria,
@@ -79,7 +80,8 @@ def _study(
             result.formulas.r0,
             *(e for row in result.formulas.f + result.formulas.v for e in row),
         ]
-        if named := [s for s in model.states if s in symbols_in(filter(None, shown))]:
+        in_formulas = symbols_in(filter(None, shown))
+        if named := [state for state in model.states if state in in_formulas]:
             result.notes.append(f"The formulas take {listed(named)} at the disease-free state.")
         if raw.has_branches:
             result.notes.append("The formulas are for the side of each condition that holds now.")
@@ -124,7 +126,7 @@ def _with_r0(result: Findings, r0: NextGeneration) -> Findings:
     )
     whole = dict.fromkeys(model.states) | (result.disease_free or {}) | state
     point = {**values, **{name: np.nan if x is None else x for name, x in whole.items()}}
-    f, v = (np.array([evaluate(row, point) for row in matrix]) + 0.0 for matrix in (r0.f, r0.v))
+    f, v = (filled(m, np.array(evaluate(non_zeros(m), point))) + 0.0 for m in (r0.f, r0.v))
     return replace(
         result,
         R0=float(r0.interpret(model.values, 1)[0]),

@@ -1,10 +1,10 @@
 """Sizes far above real use, past which input is refused at once."""
 
-FILE_BYTES = 2_000_000
+FILE_BYTES = 10_000_000
 NESTING = 100
 NAME_LENGTH = 100
 STATES = 5_000
-OPERATIONS = 100_000  # in all of a model's equations
+OPERATIONS = 500_000  # in all of a model's equations, as they are typed
 OUTPUTS = 1_000
 STEPS = 100_000_000  # of one run
 POINTS = 1_000_000  # of a series

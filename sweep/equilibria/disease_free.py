@@ -1,34 +1,36 @@
 """The disease-free state: a formula where there is one, else a numerical search."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats, Values
-from episweep_kernels.symbolic.calculus import derivative, jacobian
+from episweep_kernels.symbolic.calculus import derivative, sparse_jacobian
 from episweep_kernels.symbolic.expression import (
     ZERO,
     Expr,
     call,
-    number,
-    replace,
+    depending_on,
     substitute,
     symbol,
     symbols_in,
     total,
-    walk,
 )
-from episweep_kernels.symbolic.matrices import blocks, pattern, solve
+from episweep_kernels.symbolic.graphs import strong_components
+from episweep_kernels.symbolic.matrices import SparseMatrix, dense, non_zeros, solve
 from episweep_kernels.symbolic.operations import COMPARISONS, PIECEWISE
 from sweep.common.errors import Unavailable, listed
 from sweep.equilibria.probes import POINTS, Probes, vanishes
 from sweep.equilibria.pseudo_transient import SteadyStateSolver
-from sweep.equilibria.tolerances import NEGATIVE_SLACK, STATE_ROUND_OFF, TRACE
+from sweep.equilibria.tolerances import NEGATIVE_SLACK, STATE_ROUND_OFF
 from sweep.equilibria.undetermined import determine_open_states
 
 _KINKS = COMPARISONS | PIECEWISE
+_MOST_TO_SEARCH = (
+    16  # states: beyond this, formulas for a closed population pay, though they are long
+)
 _GIVE_IT = "Give the state at which R0 is wanted under [disease_free]."
 
 
@@ -58,14 +60,6 @@ class DiseaseFree:
         return dict(zip(self.state, found, strict=True))
 
 
-def without_infection(expressions: Sequence[Expr], infected: Iterable[str]) -> list[Expr]:
-    """The limit as infection falls to zero, in which a test such as I > 0 is still true."""
-    tests = [node for node in walk(expressions) if node.op in COMPARISONS]
-    traces = dict.fromkeys(infected, number(TRACE))
-    limits = dict(zip(tests, substitute(tests, traces), strict=True))
-    return replace(expressions, limits | {symbol(state): ZERO for state in traces})
-
-
 def find_disease_free(
     rhs: Mapping[str, Expr], pinned: Mapping[str, Expr], wanted: Iterable[str], probes: Probes
 ) -> DiseaseFree:
@@ -73,13 +67,15 @@ def find_disease_free(
 
     `pinned` holds the values that the user gave under [disease_free].
     """
-    infected = probes.model.infected
+    infected = set(probes.model.infected)
     at_zero = substitute(list(rhs.values()), dict.fromkeys(infected, ZERO))
     uninfected_rhs = {
         s: equation for s, equation in zip(rhs, at_zero, strict=True) if s not in infected
     }
-    needed = set(wanted)
-    while more := (symbols_in(uninfected_rhs[s] for s in needed) & uninfected_rhs.keys()) - needed:
+    needed, more = set(wanted), set(wanted)
+    while more := {
+        s for s in symbols_in(uninfected_rhs[s] for s in more) - needed if s in uninfected_rhs
+    }:
         needed |= more
     uninfected_rhs = {
         state: equation for state, equation in uninfected_rhs.items() if state in needed
@@ -143,21 +139,13 @@ def _search(
     pinned: Mapping[str, Expr],
     probes: Probes,
 ) -> DiseaseFree:
-    sought = {
-        s: substitute([equation], pinned)[0]
-        for s, equation in uninfected_rhs.items()
-        if s not in pinned
-    }
+    sought = _substituted({s: e for s, e in uninfected_rhs.items() if s not in pinned}, pinned)
     determination = determine_open_states(rhs, sought, pinned, probes)
     independent = [state for state in sought if state not in determination.dependent]
-    reduced = dict(
-        zip(
-            independent,
-            substitute([sought[s] for s in independent], determination.dependent),
-            strict=True,
-        )
-    )
+    reduced = _substituted({s: sought[s] for s in independent}, determination.dependent)
     solved = _formulas(reduced, probes)
+    if solved is None and determination.dependent and len(independent) > _MOST_TO_SEARCH:
+        solved = _closed_formulas(sought, determination.dependent, probes)
     steady_state = None
     if solved is None:
         initial = dict(zip(probes.model.states, probes.model.system.initial, strict=True))
@@ -165,9 +153,9 @@ def _search(
         is_found = call("eq", symbol(independent[0]), symbol(independent[0]))  # false for NaN
         solved = {s: symbol(s) for s in independent}, [is_found]
     state, stable = solved
-    state |= {s: substitute([e], state)[0] for s, e in determination.dependent.items()} | dict(
-        pinned
-    )
+    state |= _substituted(
+        {s: e for s, e in determination.dependent.items() if s not in state}, state
+    ) | dict(pinned)
     unstable = "with no infection, the population settles to no stable state"
     conditions = [Condition(holds, unstable, _GIVE_IT) for holds in stable]
     if probes.model.nonnegative:
@@ -181,15 +169,49 @@ def _search(
     )
 
 
+def _substituted(named: Mapping[str, Expr], by_name: Mapping[str, Expr]) -> dict[str, Expr]:
+    return dict(zip(named, substitute(list(named.values()), by_name), strict=True))
+
+
+def _closed_formulas(
+    rhs: Mapping[str, Expr], dependent: Mapping[str, Expr], probes: Probes
+) -> tuple[dict[str, Expr], list[Expr]] | None:
+    """The root where people only move between states, as by travel, and totals are conserved.
+
+    Put into the equations, a total links every state to every other. So the others are first found
+    in terms of the `dependent` states, and then those from the totals. With positive flows and
+    weights, the root is stable exactly if the pivots of the first step are positive.
+    """
+    names = list(rhs)
+    matrix = sparse_jacobian(list(rhs.values()), names)
+    weights = non_zeros(sparse_jacobian(list(dependent.values()), names))
+    if not symbols_in(non_zeros(matrix)).isdisjoint(names) or any(w.value >= 0 for w in weights):
+        return None
+    if np.any(probes.at(_off_diagonal(matrix)) < 0):
+        return None
+    others = _formulas({s: equation for s, equation in rhs.items() if s not in dependent}, probes)
+    if others is None:
+        return None
+    gaps = {s: rest - symbol(s) for s, rest in _substituted(dependent, others[0]).items()}
+    last = _formulas(gaps, probes)
+    if last is None:
+        return None
+    return _substituted(others[0], last[0]) | last[0], others[1] + last[1]
+
+
+def _off_diagonal(matrix: SparseMatrix) -> list[Expr]:
+    return [entry for i, row in enumerate(matrix) for j, entry in row.items() if i != j]
+
+
 def _formulas(rhs: Mapping[str, Expr], probes: Probes) -> tuple[dict[str, Expr], list[Expr]] | None:
     """The stable root, group by group, and the tests of its stability."""
     names = list(rhs)
     state: dict[str, Expr] = {}
     stable: list[Expr] = []
-    for block in blocks(pattern(jacobian(list(rhs.values()), names))):
+    for block in strong_components(sparse_jacobian(list(rhs.values()), names)):
         group = [names[i] for i in block]
         equations = substitute([rhs[name] for name in group], state)
-        if any(n.op in _KINKS and not n.symbols.isdisjoint(group) for n in walk(equations)):
+        if any(node.op in _KINKS for node in depending_on(equations, set(group))):
             return None
         found = _linear_root(equations, group, probes) or _quadratic_root(equations, group)
         if found is None:
@@ -203,17 +225,17 @@ def _linear_root(
     equations: list[Expr], names: list[str], probes: Probes
 ) -> tuple[list[Expr], list[Expr]] | None:
     """The root of linear equations, and the expressions that are positive if it is stable."""
-    decay = [[-entry for entry in row] for row in jacobian(equations, names)]
-    if not symbols_in(entry for row in decay for entry in row).isdisjoint(names):
+    decay = [{j: -entry for j, entry in row.items()} for row in sparse_jacobian(equations, names)]
+    if not symbols_in(non_zeros(decay)).isdisjoint(names):
         return None
     inflow = substitute(equations, dict.fromkeys(names, ZERO))
     if len(names) == 2:
-        (a, b), (c, d) = decay
+        (a, b), (c, d) = dense(decay)
         determinant = a * d - b * c
         roots = [d * inflow[0] - b * inflow[1], a * inflow[1] - c * inflow[0]]
         return [root / determinant for root in roots], [determinant, a + d]
-    couplings = [entry for i, row in enumerate(decay) for j, entry in enumerate(row) if i != j]
-    solved = None if np.any(probes.at(couplings) > 0) else solve(decay, [inflow])
+    is_drained = np.any(probes.at(_off_diagonal(decay)) > 0)
+    solved = None if is_drained else solve(decay, [dict(enumerate(inflow))])
     return None if solved is None else (solved[0][0], solved[1])
 
 

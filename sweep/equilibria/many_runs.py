@@ -14,8 +14,9 @@ from episweep_kernels.ode.status import Status
 from episweep_kernels.symbolic.arrays import Floats, Values, select
 from episweep_kernels.symbolic.calculus import uncancelled
 from episweep_kernels.symbolic.expression import NAN, ZERO, Expr, call, substitute, symbol, total
-from episweep_kernels.symbolic.matrices import pattern
-from sweep.equilibria.disease_free import DiseaseFree, without_infection
+from episweep_kernels.symbolic.matrices import dense, mapped, pattern
+from sweep.equilibria.disease_free import DiseaseFree
+from sweep.equilibria.no_infection import without_infection
 from sweep.equilibria.reduced import ReducedSystem
 from sweep.equilibria.tolerances import EIGENVALUE_ROUND_OFF, NEGATIVE_SLACK, TRACE
 
@@ -75,8 +76,10 @@ class _DiseaseFreeStability:
         valid = system.at_rest(found)
         state = [call("where", valid, found.state[name], NAN) for name in system.states]
         self.state = Formulas(state)
-        limits = [without_infection(row, system.infected) for row in system.jacobian_across_laws()]
-        matrix = [substitute(row, found.state) for row in limits]
+        rows = [dict(enumerate(row)) for row in system.jacobian_across_laws()]
+        matrix = dense(
+            mapped(rows, lambda e: substitute(without_infection(e, system.infected), found.state))
+        )
         noise = EIGENVALUE_ROUND_OFF * total(uncancelled([row[i] for i, row in enumerate(matrix)]))
         self._entries = Formulas([noise, *(e for row in matrix for e in row if e is not ZERO)])
         self._leading = LeadingEigenvalue(pattern(matrix))

@@ -24,12 +24,13 @@ class Probes:
 
     def at(self, expressions: Sequence[Expr], more: Values | None = None) -> Floats:
         """Evaluate expressions at the points, giving the shape (expressions, POINTS)."""
-        return tabulate(expressions, {**self.values, **(more or {})}, POINTS)
+        return tabulate(expressions, {**self.values, **more} if more else self.values, POINTS)
 
     def with_random_states(self, count: int = 4 * POINTS) -> dict[str, Floats]:
         """`count` points with the model's values, and random positive states of many sizes."""
         random = np.random.default_rng(0)
-        values = {name: np.resize(value, count) for name, value in self.values.items()}
+        repeated = np.arange(count) % POINTS
+        values = {name: value[repeated] for name, value in self.values.items()}
         size = np.nan_to_num(np.abs(self.at(self.model.system.initial))).max() or 1.0
         sizes = size * 10 ** random.uniform(-3, 0, count)
         return values | {s: sizes * 10 ** random.uniform(-2, 0, count) for s in self.model.states}

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
-from episweep_kernels.symbolic.calculus import jacobian
+from episweep_kernels.symbolic.calculus import sparse_jacobian
 from episweep_kernels.symbolic.expression import Expr, symbol
+from episweep_kernels.symbolic.graphs import sharing
 from episweep_kernels.symbolic.interpreter import tabulate
+from episweep_kernels.symbolic.matrices import non_zeros
 from sweep.common.errors import listed
 from sweep.equilibria.conservation import (
     conservation_laws,
@@ -16,11 +18,15 @@ from sweep.equilibria.conservation import (
     structural_laws,
     weighted_sum,
 )
+from sweep.equilibria.no_infection import to_first_order
 from sweep.equilibria.probes import POINTS, Probes
-from sweep.language.names import initial_name
 from sweep.language.printing import to_text
 
 _EARLY_OUTBREAK = 1e-9  # scales the infected down until only terms linear in them count
+_MANY_INFECTED = 32  # with more, the terms of higher order are too many to write out
+_MOST_LISTED = 8  # laws, in the note
+
+Law = Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -49,46 +55,94 @@ def determine_open_states(
     laws = conservation_laws({state: uninfected_rhs[state] for state in order}, probes)
     if not laws:
         return Determination({}, [])
-    initial = dict(zip(model.states, model.system.initial, strict=True))
-    known = [symbol(initial_name(state)) for state in model.states] + list(map(symbol, pinned))
-    in_laws = np.array([[law.get(state, 0) for state in order] for law in laws.values()])
     involved = {s: rhs[s] for s in (*model.infected, *pinned, *order)}
-    of_whole_model = structural_laws(involved, probes, len(laws)).values()
-    of_uninfected = sorted(laws.values(), key=susceptible.isdisjoint)
-
-    rows: list[Floats] = []
-    sides, used = [], []
-    for candidate in [*of_whole_model, *of_uninfected]:
-        row = np.array([candidate.get(state, 0) for state in laws])
-        side = [candidate.get(s, 0) for s in model.states] + [-candidate.get(s, 0) for s in pinned]
-        in_span = np.allclose(row @ in_laws, [candidate.get(state, 0) for state in order])
-        if in_span and np.linalg.matrix_rank(np.array([*rows, row])) > len(rows):
-            overdrawn = any(state in pinned for state in candidate) and np.any(
-                np.array(side) @ probes.at([*initial.values(), *pinned.values()]) < 0
-            )
-            if not overdrawn:
-                rows.append(row)
-                sides.append(side)
-                used.append(
-                    to_text(
-                        weighted_sum({symbol(s): candidate[s] for s in initial if s in candidate})
-                    )
-                )
-
-    meanings = dict(zip(known, [*initial.values(), *pinned.values()], strict=True))
-    dependent = {}
-    for (state, law), mix in zip(laws.items(), np.linalg.solve(rows, sides), strict=True):
-        weights: dict[Expr, float] = {}
-        for name, weight in zip(known, mix, strict=True):
-            weights[meanings[name]] = weights.get(meanings[name], 0) + snap_to_fraction(weight)
-        weights |= {symbol(other): -weight for other, weight in law.items() if other != state}
-        dependent[state] = weighted_sum(weights)
+    candidates = [
+        *structural_laws(involved, probes, len(laws)).values(),
+        *sorted(laws.values(), key=susceptible.isdisjoint),
+    ]
+    totals = _Totals(pinned, probes)
+    dependent: dict[str, Expr] = {}
+    chosen: list[int] = []
+    sought = [[state for state in law if state in uninfected_rhs] for law in candidates]
+    for group in sharing(sought):
+        states = list(dict.fromkeys(state for at in group for state in sought[at]))
+        own = {state: laws[state] for state in states if state in laws}
+        usable = {at: candidates[at] for at in group if not totals.is_overdrawn(candidates[at])}
+        if own:
+            picked = _independent(usable, own, states)
+            dependent |= totals.solve(own, [candidates[at] for at in picked])
+            chosen += picked
+    used = [totals.text(candidates[at]) for at in sorted(chosen)[:_MOST_LISTED]]
     note = (
-        f"The equations leave the disease-free state open, so {listed(used[:8])} "
+        f"The equations leave the disease-free state open, so {listed(used)} "
         f"{'was taken at its' if len(used) == 1 else 'were each taken at their'} starting value. "
         "[disease_free] overrides that."
     )
-    return Determination(dependent, [note])
+    return Determination({state: dependent[state] for state in laws}, [note])
+
+
+def _independent(
+    candidates: Mapping[int, Law], laws: Mapping[str, Law], states: Sequence[str]
+) -> list[int]:
+    """The first candidates that, over these uninfected states, span the same sums as the `laws`."""
+    in_laws = np.array([[law.get(state, 0) for state in states] for law in laws.values()])
+    rows: list[Floats] = []
+    picked = []
+    for at, candidate in candidates.items():
+        row = np.array([candidate.get(state, 0) for state in laws])
+        in_span = np.allclose(row @ in_laws, [candidate.get(state, 0) for state in states])
+        if in_span and np.linalg.matrix_rank(np.array([*rows, row])) > len(rows):
+            rows.append(row)
+            picked.append(at)
+    return picked
+
+
+class _Totals:
+    """What conserved sums leave for the sought states: their start, less the pinned states."""
+
+    def __init__(self, pinned: Mapping[str, Expr], probes: Probes) -> None:
+        self._pinned, self._probes = pinned, probes
+        self._initial = dict(zip(probes.model.states, probes.model.system.initial, strict=True))
+        # Sums are written in the model's order.
+        self._state_order = {state: at for at, state in enumerate(self._initial)}
+        terms = dict.fromkeys([*self._initial.values(), *pinned.values()])
+        self._term_order = {term: at for at, term in enumerate(terms)}
+
+    def text(self, law: Law) -> str:
+        states = sorted(law, key=self._state_order.__getitem__)
+        return to_text(weighted_sum({symbol(state): law[state] for state in states}))
+
+    def _terms(self, law: Law) -> dict[tuple[str, Expr, bool], float]:
+        """The weights of a total, by the state, its value, and whether that is the pinned one."""
+        starts = {(s, self._initial[s], False): weight for s, weight in law.items()}
+        pinned = {(s, self._pinned[s], True): -w for s, w in law.items() if s in self._pinned}
+        return starts | pinned
+
+    def is_overdrawn(self, law: Law) -> bool:
+        """Whether the pinned states take more than there is."""
+        if self._pinned.keys().isdisjoint(law):
+            return False
+        terms = self._terms(law)
+        values = self._probes.at([value for _, value, _ in terms])
+        return bool(np.any(np.array(list(terms.values())) @ values < 0))
+
+    def solve(self, laws: Mapping[str, Law], kept: Sequence[Law]) -> dict[str, Expr]:
+        """The state of each of the `laws`, where the `kept` sums keep their starting values."""
+        totals = [self._terms(law) for law in kept]
+        terms = sorted(
+            {term: None for total in totals for term in total},
+            key=lambda term: self._term_order[term[1]],
+        )
+        rows = [[law.get(state, 0) for state in laws] for law in kept]
+        sides = [[total.get(term, 0) for term in terms] for total in totals]
+        dependent = {}
+        for (state, law), mix in zip(laws.items(), np.linalg.solve(rows, sides), strict=True):
+            weights: dict[Expr, float] = {}
+            for (_, value, _), weight in zip(terms, mix, strict=True):
+                weights[value] = weights.get(value, 0) + snap_to_fraction(weight)
+            weights |= {symbol(other): -weight for other, weight in law.items() if other != state}
+            dependent[state] = weighted_sum(weights)
+        return dependent
 
 
 def _susceptible(rhs: Mapping[str, Expr], states: Sequence[str], probes: Probes) -> set[str]:
@@ -96,6 +150,10 @@ def _susceptible(rhs: Mapping[str, Expr], states: Sequence[str], probes: Probes)
     infected = probes.model.infected
     values = probes.with_random_states(POINTS)
     values |= {state: values[state] * _EARLY_OUTBREAK for state in infected}
-    rows = jacobian([rhs[state] for state in states], infected)
-    sought = zip(states, rows, strict=True)
-    return {state for state, row in sought if np.any(tabulate(row, values, POINTS) < 0)}
+    equations = [rhs[state] for state in states]
+    if len(infected) > _MANY_INFECTED:
+        equations = to_first_order(equations, infected)
+    rows = sparse_jacobian(equations, infected)
+    shrinks = np.nonzero(tabulate(non_zeros(rows), values, POINTS) < 0)[0]
+    owners = [state for state, row in zip(states, rows, strict=True) for _ in row]
+    return {owners[entry] for entry in shrinks.tolist()}

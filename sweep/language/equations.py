@@ -1,14 +1,18 @@
 """Split the `equations` text into derivatives and definitions."""
 
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 
+from sweep.common import limits
 from sweep.common.errors import Place
 from sweep.language.names import canonical
-from sweep.language.parser import BRACKETS, OPERATORS
-from sweep.language.tokens import Text, Token, tokenize
+from sweep.language.parser import BRACKETS, FUNCTIONS, OPERATORS
+from sweep.language.tokens import Text, Token, scan
 
 _NEWTONS_DOT = "\u0307"
+_OPERATIONS = frozenset({*OPERATORS, *FUNCTIONS, "not", ",", "="})  # what counts towards the limit
+_SMALLER = "Use a smaller model."
 _FORMS = "Write dS/dt = ... or S' = ... for a state, and N = ... for a definition."
 
 
@@ -22,31 +26,50 @@ class Equation:
     rhs: list[Token]
 
 
-def split_equations(text: Text) -> list[Equation]:
-    return [_equation(tokens, text) for tokens in _statements(tokenize(text.content))]
+def split_equations(text: Text, place: Place) -> list[Equation]:
+    """The equations. Reading ends as soon as a limit is passed, with an error at `place`."""
+    equations, states = [], 0
+    for tokens in _statements(_lines(text.content, place)):
+        equations.append(_equation(tokens, text))
+        states += equations[-1].is_derivative
+        if states > limits.STATES:
+            raise place.error(f"the model has over {limits.STATES:,} states", _SMALLER)
+    return equations
 
 
-def _statements(tokens: list[Token]) -> list[list[Token]]:
-    """A line with no equals sign carries on the one above, if an operator or bracket joins them."""
-    lines: list[list[Token]] = [[]]
-    for token in tokens[:-1]:
+def _lines(content: str, place: Place) -> Iterator[list[Token]]:
+    line: list[Token] = []
+    operations = 0
+    for token in scan(content):
+        operations += token.text in _OPERATIONS
+        if operations > limits.OPERATIONS:
+            raise place.error(f"the equations have over {limits.OPERATIONS:,} operations", _SMALLER)
         if token.kind == "newline" or token.text == ";":
-            lines.append([])
+            yield line
+            line = []
         else:
-            lines[-1].append(token)
-    statements: list[list[Token]] = []
+            line.append(token)
+    yield line
+
+
+def _statements(lines: Iterator[list[Token]]) -> Iterator[list[Token]]:
+    """A line with no equals sign carries on the one above, if an operator or bracket joins them."""
+    statement: list[Token] = []
     depth = 0
     for line in filter(None, lines):
-        continues = statements and all(token.text != "=" for token in line)
+        continues = statement and all(token.text != "=" for token in line)
         if continues and (
-            depth > 0 or line[0].text in OPERATORS or statements[-1][-1].text in (*OPERATORS, "=")
+            depth > 0 or line[0].text in OPERATORS or statement[-1].text in (*OPERATORS, "=")
         ):
-            statements[-1] += line
+            statement += line
         else:
-            statements.append(line)
-            depth = 0
-        depth += sum((t.text in BRACKETS) - (t.text in BRACKETS.values()) for t in line)
-    return statements
+            if statement:
+                yield statement
+            statement, depth = line, 0
+        marks = [token.text for token in line if token.kind == "mark"]
+        depth += sum(marks.count(left) - marks.count(right) for left, right in BRACKETS.items())
+    if statement:
+        yield statement
 
 
 def _equation(tokens: list[Token], text: Text) -> Equation:

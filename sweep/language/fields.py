@@ -14,6 +14,7 @@ import numpy as np
 
 from episweep_kernels.symbolic.expression import Expr, number
 from sweep.common.errors import InputError, Place, listed, suggest
+from sweep.language.lines import Lines
 from sweep.language.names import canonical
 from sweep.language.parser import Scope, Text, parse_expression
 from sweep.language.text_files import read_text
@@ -71,7 +72,7 @@ class Field:
         return self.error(problem, remedy)
 
     def __getitem__(self, key: str) -> Field:
-        return replace(self, value=self._mapping().get(key), path=(*self.path, key))
+        return Field(self._mapping().get(key), (*self.path, key), self.document, self.label)
 
     def _mapping(self) -> Mapping[Any, Any]:
         if hasattr(self.value, "to_dict") and hasattr(self.value, "iloc"):  # from pandas
@@ -183,18 +184,18 @@ class Field:
     def as_text(self) -> Text:
         """The string, with a way from its characters to their places in the file."""
         content = self.text()
+        lines, has_lines = Lines(content), "\n" in content.strip()
+        span = self.document.values.get(self.path) if self.document else None
+        # The string stands in the file as it is, unless it has escapes.
+        offset = (
+            self.document.text.find(content, span[0] + 1, span[1]) if self.document and span else -1
+        )
 
         def locate(start: int, end: int) -> Place:
-            first = content.rfind("\n", 0, start) + 1
-            line = content[first:].partition("\n")[0]
-            if self.document and (span := self.document.values.get(self.path)):
-                # The string stands in the file as it is, unless it has escapes.
-                offset = self.document.text.find(content, span[0] + 1, span[1])
-                if offset >= 0:
-                    return self.document.place(offset + start, offset + end)
-            label = self.place.label
-            if "\n" in content.strip():
-                label += f", line {content.count(chr(10), 0, start) + 1} of its text"
-            return Place(label, line, start - first, min(end - start, len(line)))
+            if self.document and offset >= 0:
+                return self.document.place(offset + start, offset + end)
+            number, line, column = lines.position(start)
+            label = self.place.label + (f", line {number} of its text" if has_lines else "")
+            return Place(label, line, column, min(end - start, len(line)))
 
         return Text(content, locate)

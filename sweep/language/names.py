@@ -53,6 +53,8 @@ _INITIAL = "_initial"
 
 def canonical(typed: str) -> str:
     """The spelled name: βₕ is beta_h. Variants such as the micro sign become the plain letter."""
+    if typed.isascii():
+        return typed.strip()
     spelled, in_subscript = "", False
     for character in unicodedata.normalize("NFC", typed.strip()):
         subscript = unicodedata.decomposition(character).startswith("<sub>")

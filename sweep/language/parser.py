@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 
-from episweep_kernels.symbolic.expression import TIME, Expr, call, number, symbol
+from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, call, number, symbol
 from episweep_kernels.symbolic.operations import OPERATIONS
 from sweep.common import limits
 from sweep.common.errors import InputError, Place, listed, suggest
@@ -85,7 +85,8 @@ class _Parser:
     def take(self) -> Token:
         token = self.next
         self.at += 1
-        self.open_brackets += (token.text in BRACKETS) - (token.text in BRACKETS.values())
+        if token.kind == "mark":
+            self.open_brackets += (token.text in BRACKETS) - (token.text in BRACKETS.values())
         return token
 
     def expression(self, weakest: int) -> Expr:
@@ -109,7 +110,7 @@ class _Parser:
         return left
 
     def apply(self, token: Token, op: str, *args: Expr) -> Expr:
-        if op == "div" and args[1] is number(0):
+        if op == "div" and args[1] is ZERO:
             raise self.text.error(token, "division by zero", "Check this expression.")
         return self.finite(token, call(op, *args))
 

@@ -1,8 +1,13 @@
 """Expressions as text that parses back to the same expression, and names as LaTeX."""
 
+from typing import TypeAlias
+
 from episweep_kernels.symbolic.expression import Expr, fold
 from sweep.language.names import LETTERS, parts
 from sweep.language.parser import ATOM, COMPARISON, NOT, OPERATORS, POWER, PRODUCT, SIGN
+
+# Text that is joined only at the end, since a long sum would be copied at each of its terms.
+Pieces: TypeAlias = "str | list[Pieces]"
 
 _MARKS = {op: (mark, precedence) for mark, (op, precedence) in OPERATORS.items()}
 # LaTeX has no commands for the Greek letters that look like Latin ones.
@@ -15,31 +20,39 @@ def number_text(value: float) -> str:
 
 
 def to_text(expression: Expr) -> str:
-    return fold([expression], _text)[0][0]
+    stack, words = [fold([expression], _pieces)[0][0]], []
+    while stack:
+        pieces = stack.pop()
+        if isinstance(pieces, str):
+            words.append(pieces)
+        else:
+            stack += reversed(pieces)
+    return "".join(words)
 
 
-def _text(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
+def _pieces(node: Expr, args: list[tuple[Pieces, int]]) -> tuple[Pieces, int]:
     """A node's text and precedence, from those of its arguments."""
 
-    def operand(index: int, weakest: int) -> str:
+    def operand(index: int, weakest: int) -> Pieces:
         text, precedence = args[index]
-        return text if precedence >= weakest else f"({text})"
+        return text if precedence >= weakest else ["(", text, ")"]
 
     if not node.args:
         return node.name or number_text(node.value), SIGN if node.value < 0 else ATOM
     if node.op == "neg":
-        return f"-{operand(0, SIGN)}", SIGN
+        return ["-", operand(0, SIGN)], SIGN
     if node.op == "not":
-        return f"not {operand(0, NOT)}", NOT
+        return ["not ", operand(0, NOT)], NOT
     if node.op in ("min", "max") and node.args[0].op == node.op:
-        return f"{args[0][0][:-1]}, {args[1][0]})", ATOM
+        return [args[0][0][:-1], ", ", args[1][0], ")"], ATOM
     if node.op not in _MARKS:
-        return f"{node.op}({', '.join(text for text, _ in args)})", ATOM
+        others: Pieces = [[", ", text] for text, _ in args[1:]]
+        return [node.op, "(", args[0][0], others, ")"], ATOM
     mark, precedence = _MARKS[node.op]
     is_left_associative = precedence not in (POWER, COMPARISON)
     left = operand(0, precedence if is_left_associative else precedence + 1)
     space = "" if precedence >= PRODUCT else " "
-    return f"{left}{space}{mark}{space}{operand(1, precedence + 1)}", precedence
+    return [left, f"{space}{mark}{space}", operand(1, precedence + 1)], precedence
 
 
 def name_latex(name: str) -> str:

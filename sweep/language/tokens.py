@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -48,18 +48,20 @@ class Token(NamedTuple):
 
 
 def tokenize(content: str) -> list[Token]:
-    tokens = []
+    last = len(content.rstrip())
+    return [*scan(content), Token("end", "", last, last + 1)]
+
+
+def scan(content: str) -> Iterator[Token]:
+    """The tokens one by one, so that a reader can stop at a limit."""
     for match in _TOKEN.finditer(content):
         kind, text = match.lastgroup or "", match[0]
         if kind == "raised":
-            plain = tokenize(f"^({unicodedata.normalize('NFKC', text)})")[:-1]
-            tokens += [token._replace(start=match.start(), end=match.end()) for token in plain]
+            for token in scan(f"^({unicodedata.normalize('NFKC', text)})"):
+                yield token._replace(start=match.start(), end=match.end())
         elif kind == "name":
             name = canonical(text)
-            tokens.append(Token("mark" if name in KEYWORDS else "name", name, *match.span()))
+            yield Token("mark" if name in KEYWORDS else "name", name, *match.span())
         elif kind != "skip":
-            tokens.append(
-                Token(kind, _SYNONYMS.get(text) or re.sub("[−–]", "-", text), *match.span())
-            )
-    last = len(content.rstrip())
-    return [*tokens, Token("end", "", last, last + 1)]
+            plain = _SYNONYMS.get(text) or text.replace("−", "-").replace("–", "-")
+            yield Token(kind, plain, *match.span())

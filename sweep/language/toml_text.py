@@ -8,16 +8,19 @@ import re
 import tomllib
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from sweep.common import limits
 from sweep.common.errors import InputError, Place
+from sweep.language.lines import Lines
 
 KeyPath = tuple[str | int, ...]
 
 _TOKEN = re.compile(
     r"""(?P<space>(?:[^\S\n]|[\u200b\ufeff])+) | (?P<comment>\#[^\n]*) | (?P<newline>\n)
-      | (?P<string>\"\"\"(?:[^\\]|\\.)*?\"{3,5} | '''.*?'{3,5} | "(?:[^"\\\n]|\\.)*" | '[^'\n]*')
+      | (?P<string>\"\"\"(?:[^\\"]++|\\.|"(?!""))*+\"{3,5} | '''.*?'{3,5}
+        | "(?:[^"\\\n]++|\\.)*+" | '[^'\n]*')
       | (?P<mark>[\[\]{}=,.]) | (?P<word>[^\s\u200b\ufeff\[\]{}=,.\#"']+) | (?P<other>.)""",
     re.VERBOSE | re.DOTALL,
 )
@@ -47,12 +50,13 @@ class TomlDocument:
     keys: dict[KeyPath, tuple[int, int]] = field(default_factory=dict)
     values: dict[KeyPath, tuple[int, int]] = field(default_factory=dict)
 
+    @cached_property
+    def _lines(self) -> Lines:
+        return Lines(self.text)
+
     def place(self, start: int, end: int) -> Place:
-        first = self.text.rfind("\n", 0, start) + 1
-        line = self.text[first:].partition("\n")[0]
-        number = self.text.count("\n", 0, start) + 1
-        length = min(end, first + len(line)) - start
-        return Place(f"{self.label}:{number}", line, start - first, length)
+        number, line, column = self._lines.position(start)
+        return Place(f"{self.label}:{number}", line, column, min(end - start, len(line) - column))
 
 
 def parse_toml(text: str, label: str) -> tuple[dict[str, Any], TomlDocument]:

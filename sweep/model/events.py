@@ -47,7 +47,7 @@ def _event(field: Field, model: Model, scope: Scope, constants: Scope) -> Event:
     changes = field["set"].named()
     if not changes:
         raise field.error("this event changes nothing", 'Add a line such as set = { S = "S/2" }.')
-    targets = [*model.states, *model.parameters]
+    targets = dict.fromkeys([*model.states, *model.parameters])
     for name, change in changes.items():
         if name not in targets:
             raise change.key_place.error(

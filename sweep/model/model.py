@@ -14,6 +14,7 @@ from episweep_kernels.symbolic.expression import (
     Expr,
     as_of_now,
     call,
+    depending_on,
     number,
     substitute,
     symbol,
@@ -66,7 +67,7 @@ class Model:
         """The model as lines of mathematics, for LaTeX, notebooks and the report."""
         return model_lines(self.definitions, self.equations, self.tables, self.events)
 
-    @property
+    @cached_property
     def states(self) -> tuple[str, ...]:
         """The names of the states, in the order of their equations."""
         return tuple(self.equations)
@@ -82,7 +83,7 @@ class Model:
         expanded: dict[str, Expr] = {}
         for name, definition in self.definitions.items():
             (expanded[name],) = substitute([definition], expanded)
-            if state_of(name) in self.equations and expanded[name].symbols & changed:
+            if changed and state_of(name) in self.equations and expanded[name].symbols & changed:
                 expanded[name] = call("start", expanded[name])
         return expanded
 
@@ -106,7 +107,8 @@ class Model:
     def moving(self) -> frozenset[str]:
         """The names whose values change along a trajectory."""
         sources = frozenset([TIME, *self.states, *(table.name for table in self.tables)])
-        return sources | {name for name, e in self._expanded.items() if e.symbols & sources}
+        moving = depending_on(self._expanded.values(), sources)
+        return sources | {name for name, e in self._expanded.items() if e in moving}
 
     @cached_property
     def constants(self) -> tuple[str, ...]:
@@ -123,7 +125,7 @@ class Model:
             self.states, tuple(initial), tuple(rhs), self.nonnegative, events, self.tables
         )
 
-    @property
+    @cached_property
     def depends_on_time(self) -> bool:
         """Whether the model has events, or a right-hand side that uses time or a table."""
         timed = [TIME, *(table.name for table in self.tables)]
@@ -143,6 +145,8 @@ class Model:
 
     def value_of(self, name: str) -> float:
         """The value of a parameter, an initial condition or a constant definition."""
+        if name in self.values:
+            return float(self.values[name])
         return float(evaluate(self.expand([symbol(name)]), self.values)[0])
 
     def check_constant(self, name: str, place: Place) -> None:
@@ -151,7 +155,7 @@ class Model:
             raise place.error(f'"{name}" is a state', f"For its start, write {initial_name(name)}.")
         if name in self.moving:
             raise place.error(f'"{name}" changes with time', "Choose a parameter that it uses.")
-        if name not in self.constants:
+        if name not in self.values and name not in self.definitions:
             otherwise = f"Choose from {', '.join(self.constants[:30])}."
             raise place.error(
                 f'the model has no parameter "{name}"', suggest(name, self.constants, otherwise)

@@ -2,16 +2,15 @@
 
 import graphlib
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from episweep_kernels.symbolic.expression import TIME, Expr, walk
+from episweep_kernels.symbolic.expression import TIME, Expr
 from episweep_kernels.symbolic.interpreter import evaluate
-from sweep.common import limits
 from sweep.common.errors import Place, listed, suggest
 from sweep.language.equations import Equation, split_equations
 from sweep.language.fields import Field
@@ -40,6 +39,7 @@ _KEYS = (
     "new_infections",
 )
 _ROUND_OFF = 1e-12  # an initial condition such as 1 - 0.9 - 0.1 may fall this far below zero
+_NOT_A_NUMBER = "A parameter is a number. Define one that follows from others in the equations."
 _DECLARE = "Add it under [parameters]."
 
 
@@ -102,12 +102,12 @@ def apply_set(model: Model, field: Field) -> Model:
 def with_infected(model: Model, field: Field) -> Model:
     if not field.given:
         return model
-    infected: list[str] = []
+    infected: dict[str, None] = {}
     for item in field.items():
-        name = _state(canonical(item.text()), item.place, model.states)
+        name = _state(canonical(item.text()), item.place, model.equations)
         if name in infected:
             raise item.error(f'"{name}" is listed twice', "Keep one.")
-        infected.append(name)
+        infected[name] = None
     return replace(
         model, infected=tuple(infected), places={**model.places, "[infected]": field.place}
     )
@@ -116,28 +116,24 @@ def with_infected(model: Model, field: Field) -> Model:
 def read_model(field: Field, default_name: str) -> Model:
     _refuse_misplaced_keys(field.table(*_KEYS))
     text = field["equations"].as_text()
-    equations = split_equations(text)
-    states = tuple(equation.name for equation in equations if equation.is_derivative)
-    if not 0 < len(states) <= limits.STATES:
+    equations = split_equations(text, field["equations"].key_place)
+    states = {equation.name: None for equation in equations if equation.is_derivative}
+    if not states:
         raise field["equations"].key_place.error(
-            f"the model has {len(states):,} states",
-            f"Give from 1 to {limits.STATES} equations such as dS/dt = -beta*S*I.",
+            "the model has 0 states", "Give one or more equations such as dS/dt = -beta*S*I."
         )
     parameters = field["parameters"].named()
     _declare(equations, [], {})  # first, or a name with two equations would be blamed on [initial]
     initial = _initial_fields(field["initial"], [e for e in equations if e.is_derivative])
     tables = field["tables"].named()
     places = _declare(equations, [*parameters.items(), *tables.items()], initial)
-    of_time = [*(equation.name for equation in equations), *tables]
+    of_time = {*(equation.name for equation in equations), *tables}
     scope = Scope({TIME, *places}, _DECLARE, of_time)
     parsed = {e.name: parse_tokens(e.rhs, text, scope) for e in equations}
-    if len(walk(parsed.values())) > limits.OPERATIONS:
-        raise field["equations"].key_place.error(
-            f"the equations have over {limits.OPERATIONS:,} operations", "Use a smaller model."
-        )
 
     entries = {name: read_entry(entry) for name, entry in (parameters | initial).items()}
-    values = {name: _parameter(entries[name]["value"], scope) for name in parameters}
+    numbers_only = Scope((), _NOT_A_NUMBER, barred=dict.fromkeys(scope.names, _NOT_A_NUMBER))
+    values = {name: entries[name]["value"].expression(numbers_only).value for name in parameters}
     definitions = {name: e for name, e in parsed.items() if name not in states}
     for name in initial:
         value = entries[name]["value"].expression(scope)
@@ -166,18 +162,19 @@ def read_model(field: Field, default_name: str) -> Model:
         tables=tuple(read_table(name, table) for name, table in tables.items()),
         places=places | {"[infected]": field["equations"].key_place},
     )
+    constants = constant_scope(model)
     for name in initial:  # only now is it known which names are constant
-        entries[name]["value"].expression(constant_scope(model))
-    model = with_events(model, field["events"], scope, constant_scope(model))
+        entries[name]["value"].expression(constants)
+    model = with_events(model, field["events"], scope, constants)
     model = with_infected(model, field["infected"])
-    return _with_initial_checked(_with_r0_tables(model, field, scope))
+    return _with_initial_checked(_with_r0_tables(model, field, scope, constants))
 
 
 def constant_scope(model: Model) -> Scope:
     """The scope of expressions that are fixed before a run starts."""
     barred = dict.fromkeys(model.moving, "It changes with time. Use parameters and numbers.")
     barred |= {s: f"It changes with time. Its start is {initial_name(s)}." for s in model.states}
-    return Scope(model.constants, _DECLARE, barred=barred)
+    return Scope(dict.fromkeys(model.constants), _DECLARE, barred=barred)
 
 
 def _refuse_misplaced_keys(field: Field) -> None:
@@ -201,16 +198,16 @@ def _shown(item: Field, known: Mapping[str, Place]) -> str:
     return name
 
 
-def _state(name: str, place: Place, states: tuple[str, ...]) -> str:
+def _state(name: str, place: Place, states: Collection[str]) -> str:
     if name not in states:
-        otherwise = f"Choose from {listed(states[:30])}."
+        otherwise = f"Choose from {listed(list(states)[:30])}."
         raise place.error(f'"{name}" is not a state', suggest(name, states, otherwise))
     return name
 
 
 def _initial_fields(field: Field, derivatives: list[Equation]) -> dict[str, Field]:
     given = field.named()
-    states = tuple(equation.name for equation in derivatives)
+    states = {equation.name: None for equation in derivatives}
     for name, entry in given.items():
         _state(name, entry.key_place, states)
     for equation in derivatives:
@@ -249,14 +246,11 @@ def read_entry(field: Field) -> dict[str, Field]:
     return {key: field[key] for key in ("value", *field.value)}
 
 
-def _parameter(field: Field, scope: Scope) -> float:
-    remedy = "A parameter is a number. Define one that follows from others in the equations."
-    return field.expression(Scope((), remedy, barred=dict.fromkeys(scope.names, remedy))).value
-
-
 def _in_order(definitions: dict[str, Expr], places: dict[str, Place]) -> dict[str, Expr]:
     """The definitions, each after those that it uses."""
-    uses = {name: sorted(e.symbols & definitions.keys()) for name, e in definitions.items()}
+    uses = {
+        name: sorted(filter(definitions.__contains__, e.symbols)) for name, e in definitions.items()
+    }
     try:
         return {name: definitions[name] for name in graphlib.TopologicalSorter(uses).static_order()}
     except graphlib.CycleError as error:
@@ -267,16 +261,17 @@ def _in_order(definitions: dict[str, Expr], places: dict[str, Place]) -> dict[st
         ) from None
 
 
-def _with_r0_tables(model: Model, field: Field, scope: Scope) -> Model:
+def _with_r0_tables(model: Model, field: Field, scope: Scope, constants: Scope) -> Model:
+    infected = set(model.infected)
     given, new = field["disease_free"].named(), field["new_infections"].named()
     disease_free = {}
     for name, entry in given.items():
-        _state(name, entry.key_place, model.states)
-        disease_free[name] = entry.expression(constant_scope(model))
-        if name in model.infected and (disease_free[name].symbols or disease_free[name].value):
+        _state(name, entry.key_place, model.equations)
+        disease_free[name] = entry.expression(constants)
+        if name in infected and (disease_free[name].symbols or disease_free[name].value):
             raise entry.error(f'"{name}" is infected, so it is 0 here', "Remove this line.")
     for name, entry in new.items():
-        if _state(name, entry.key_place, model.states) not in model.infected:
+        if _state(name, entry.key_place, model.equations) not in infected:
             raise entry.key_place.error(f'"{name}" is not infected', "Add it to infected = [...].")
     places = {f"[{key}]": field[key].key_place for key in ("disease_free", "new_infections")}
     return replace(

@@ -26,17 +26,18 @@ The losses (sigma + mu)*E, gamma*I and m*B go to V. Had E's first term been writ
 beta*S*I - q*beta*S*I, that loss would go to F, since it only cuts a new infection.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from episweep_kernels.symbolic.calculus import derivative
-from episweep_kernels.symbolic.expression import Expr, replace, symbols_in, walk
+from episweep_kernels.symbolic.expression import Expr, depending_on, replace, walk
 from episweep_kernels.symbolic.interpreter import evaluate
 from episweep_kernels.symbolic.operations import COMPARISONS
 from sweep.common.errors import Unavailable, listed
-from sweep.equilibria.disease_free import without_infection
+from sweep.equilibria.no_infection import without_infection
 from sweep.equilibria.probes import Probes
 from sweep.language.printing import to_text
 from sweep.reproduction.flows import FlowSplitter, Term, collected, negated, sum_of
@@ -71,9 +72,9 @@ def split_flows(
 
 def _early_tests(rhs: Mapping[str, Expr], infected: Sequence[str]) -> dict[Expr, Expr]:
     """What each test of the infected alone, such as I < beds, says as an outbreak starts."""
-    uninfected = rhs.keys() - infected
-    nodes = walk(rhs.values())
-    tests = [n for n in nodes if n.op in COMPARISONS and uninfected.isdisjoint(n.symbols)]
+    tests = [node for node in walk(rhs.values()) if node.op in COMPARISONS]
+    of_uninfected = depending_on(tests, rhs.keys() - infected)
+    tests = [test for test in tests if test not in of_uninfected]
     return dict(zip(tests, without_infection(tests, infected), strict=True))
 
 
@@ -83,7 +84,8 @@ class _Classifier:
     def __init__(self, rhs: Mapping[str, Expr], splitter: FlowSplitter, probes: Probes) -> None:
         self.splitter = splitter
         self.infected = probes.model.infected
-        self.uninfected = splitter.states - splitter.infected
+        self.uninfected = splitter.uninfected
+        self._names: dict[tuple[Expr, frozenset[str]], frozenset[str]] = {}
         self.terms = {
             state: self._opened(splitter(equation), state) for state, equation in rhs.items()
         }
@@ -96,11 +98,7 @@ class _Classifier:
         self.losses_by_shape: dict[object, list[tuple[str, Term]]] = {}
         for state, terms in self.terms.items():
             for term in terms:
-                if (
-                    np.prod([signs[factor] for factor in term.numerator + term.denominator])
-                    * term.weight
-                    > 0
-                ):
+                if math.prod(signs[f] for f in term.numerator + term.denominator) * term.weight > 0:
                     self.gains[state].append(term)
                 else:
                     self.losses[state].append(term)
@@ -111,8 +109,7 @@ class _Classifier:
         has_contact = any(term.weight > 0 and self._is_contact(term) for term in terms)
         opened = []
         for term in terms:
-            is_own = term.symbols & self.splitter.states == {state}
-            opens = is_own and not (has_contact and term.weight < 0)
+            opens = self._is_own(term, state) and not (has_contact and term.weight < 0)
             opened += self.splitter.net_rates_opened(term) if opens else [term]
         return opened
 
@@ -127,7 +124,7 @@ class _Classifier:
                     is_net = len({part.weight > 0 for part in parts}) > 1
                     if (
                         is_net
-                        and all(part.symbols & self.splitter.infected for part in parts)
+                        and all(map(self._sources, parts))
                         and any(map(self._is_contact, parts))
                     ):
                         raise Unavailable(
@@ -142,24 +139,42 @@ class _Classifier:
         )
         return {
             factor: -1
-            if np.mean(found < 0) > 0.5 and factor not in self.splitter.complements
+            if 2 * np.count_nonzero(found < 0) > found.size
+            and factor not in self.splitter.complements
             else 1
             for factor, found in zip(factors, evaluate(factors, self.values), strict=True)
         }
 
     def _shape(self, term: Term) -> object:
         """The factors of a term that depend on the states."""
-        factors = term.factors.items()
-        return frozenset(item for item in factors if not self.splitter.is_constant(item[0][0]))
+        is_constant = self.splitter.is_constant
+        above = tuple(factor for factor in term.numerator if not is_constant(factor))
+        return Term(1.0, above, tuple(f for f in term.denominator if not is_constant(f))).likeness
 
     def _parameters(self, term: Term) -> frozenset[str]:
-        return symbols_in(filter(self.splitter.is_constant, term.numerator + term.denominator))
+        constants = filter(self.splitter.is_constant, term.numerator + term.denominator)
+        return frozenset[str]().union(*[factor.symbols for factor in constants])
+
+    def _among(self, factor: Expr, states: frozenset[str]) -> frozenset[str]:
+        """Which of the states a factor holds. It is kept, since a total holds thousands."""
+        if (factor, states) not in self._names:
+            self._names[factor, states] = factor.symbols & states
+        return self._names[factor, states]
+
+    def _is_own(self, term: Term, state: str) -> bool:
+        """Whether a term depends on this state and on no other."""
+        moving = [f for f in term.numerator + term.denominator if not self.splitter.is_constant(f)]
+        return bool(moving) and all(self._among(f, self.splitter.states) == {state} for f in moving)
 
     def _sources(self, term: Term) -> frozenset[str]:
         """The infected states that drive a term. Those in a complement count only if alone."""
+
+        def infected_in(factors: Sequence[Expr]) -> frozenset[str]:
+            held = [self._among(f, self.splitter.infected) for f in factors]
+            return frozenset[str]().union(*held)
+
         drivers = [factor for factor in term.numerator if factor not in self.splitter.complements]
-        infected = self.splitter.infected
-        return (symbols_in(drivers) & infected) or (term.symbols & infected)
+        return infected_in(drivers) or infected_in(term.numerator + term.denominator)
 
     def _matching_losses(self, gain: Term) -> list[tuple[str, Term]]:
         """The losses that look like the other end of a gain, each with its compartment."""
@@ -172,13 +187,15 @@ class _Classifier:
 
     def _is_part_of(self, part: Term, whole: Term) -> bool:
         """Whether one term is a share of another, as q*beta*S*I is of beta*S*I."""
+        if not set(whole.numerator) <= set(part.numerator):  # the quick way to most answers
+            return False
         alike = self._parameters(whole) or self._shape(part) == self._shape(whole)
         return bool(alike) and whole.factors <= part.factors
 
     def _is_contact(self, term: Term) -> bool:
         """Whether a term has an uninfected state, or a complement, as a factor."""
-        uses_uninfected = symbols_in(term.numerator) & self.uninfected
-        return bool(uses_uninfected) or not self.splitter.complements.isdisjoint(term.numerator)
+        complements = self.splitter.complements
+        return any(f in complements or self._among(f, self.uninfected) for f in term.numerator)
 
     def _is_lost_by_uninfected(self, gain: Term) -> bool:
         return any(
@@ -187,17 +204,17 @@ class _Classifier:
         )
 
     def _is_new(self, gain: Term, state: str) -> bool:
-        sources, matching = self._sources(gain), self._matching_losses(gain)
+        sources = self._sources(gain)
         if not sources:
             return False
         if self._is_lost_by_uninfected(gain):
             return True
-        if gain.symbols & self.splitter.states == {state} and self._is_reservoir(state):
+        if self._is_own(gain, state) and self._is_reservoir(state):
             return False
         if self._is_contact(gain):
             return not any(
                 donor != state and donor in sources and not self._corrects_contact(loss, donor)
-                for donor, loss in matching
+                for donor, loss in self._matching_losses(gain)
             )
         if sources != {state}:
             return self._is_shed(gain, state) and self._saturates(gain, state)
@@ -209,7 +226,7 @@ class _Classifier:
     def _saturates(self, gain: Term, state: str) -> bool:
         """Whether a loss limits the gain, as in x' = a*y - a*y*x, which is a*y*(1 - x)."""
         return any(
-            state in loss.symbols
+            loss.holds(state)
             and self._sources(gain) < self._sources(loss)
             and self._parameters(gain) & self._parameters(loss)
             and not any(g.factors == loss.factors for s in self.infected for g in self.gains[s])
@@ -246,11 +263,11 @@ class _Classifier:
                 for gain in self.gains[state]
                 if gain not in chosen and self._is_shed(gain, state)
             ]
+            has_contact = any(map(self._is_contact, gains))
             own_growth += [
                 f"{to_text(gain.expression)} in d{state}/dt"
                 for gain in gains
-                if any(map(self._is_contact, gains))
-                and not (self._is_contact(gain) or self._is_lost_by_uninfected(gain))
+                if has_contact and not (self._is_contact(gain) or self._is_lost_by_uninfected(gain))
             ]
         notes = [
             f"No compartment loses {listed(terms[:5])}, so this counts as {meaning}. "

@@ -8,7 +8,6 @@ import numpy as np
 from episweep_kernels.codegen.formulas import Formulas
 from episweep_kernels.numerics.spectral_radius import SpectralRadius
 from episweep_kernels.symbolic.arrays import Floats, Values, select
-from episweep_kernels.symbolic.calculus import jacobian
 from episweep_kernels.symbolic.expression import (
     NAN,
     ONE,
@@ -19,10 +18,20 @@ from episweep_kernels.symbolic.expression import (
     substitute,
     symbols_in,
 )
+from episweep_kernels.symbolic.graphs import reachable
 from episweep_kernels.symbolic.interpreter import Interpreter
-from episweep_kernels.symbolic.matrices import Matrix, pattern, transitive_closure
+from episweep_kernels.symbolic.matrices import (
+    SparseMatrix,
+    dense,
+    filled,
+    mapped,
+    non_zeros,
+    pattern,
+    submatrix,
+)
 from sweep.common.errors import Unavailable, listed
-from sweep.equilibria.disease_free import Condition, find_disease_free, without_infection
+from sweep.equilibria.disease_free import Condition, find_disease_free
+from sweep.equilibria.no_infection import linearised
 from sweep.equilibria.probes import POINTS, Probes, vanishes
 from sweep.model.model import Model
 from sweep.reproduction.new_infections import split_flows
@@ -51,17 +60,17 @@ class NextGeneration:
         conditions = _invariance_conditions(rhs, probes)
         split = split_flows(rhs, _at_start(model, model.new_infections), probes)
         # In terms of the values and the uninfected states, over all infected compartments.
-        self.f = self._linearised(split.new)
-        self.v = self._linearised([-flow for flow in split.transitions])
+        self.f = linearised(split.new, self.infected)
+        self.v = linearised([-flow for flow in split.transitions], self.infected)
         spreading = _spreading(self.f, self.v)
-        f, v = ([[m[i][j] for j in spreading] for i in spreading] for m in (self.f, self.v))
-        if not pattern(f).any():
+        f, v = submatrix(self.f, spreading), submatrix(self.v, spreading)
+        if not any(f):
             raise Unavailable("no term of the equations looks like a new infection", _CHOOSE_F)
 
-        wanted = symbols_in(entry for row in f + v for entry in row) & rhs.keys()
+        wanted = symbols_in(non_zeros(f + v)) & rhs.keys()
         pinned = _at_start(model, model.disease_free)
         self.disease_free = find_disease_free(rhs, pinned, wanted, probes)
-        f, v = ([substitute(row, self.disease_free.state) for row in m] for m in (f, v))
+        f, v = (mapped(m, lambda e: substitute(e, self.disease_free.state)) for m in (f, v))
         conditions += self.disease_free.conditions
         conditions += _sign_conditions(f, v, [self.infected[i] for i in spreading])
         self.notes = self.disease_free.notes + split.notes
@@ -77,17 +86,14 @@ class NextGeneration:
         valid = reduce(
             lambda a, b: call("and", a, b), dict.fromkeys(c.holds for c in conditions), ONE
         )
-        entries = (
-            [closed_form[0]] if closed_form else [e for row in f + v for e in row if e is not ZERO]
-        )
+        entries = [closed_form[0]] if closed_form else non_zeros(f + v)
         self._formulas = Formulas([call("where", valid, entries[0], NAN), *entries[1:]])
-        self._valid = valid
+        self._valid, self._entries = valid, non_zeros(f + v)
         self.matrices = f, v  # at the disease-free state, over the compartments that matter
-        self._spectral = None if closed_form else SpectralRadius(pattern(f), pattern(v))
+        self._spectral = (
+            None if closed_form else SpectralRadius(pattern(dense(f)), pattern(dense(v)))
+        )
         self._check(conditions, probes)
-
-    def _linearised(self, flows: Sequence[Expr]) -> list[list[Expr]]:
-        return [without_infection(row, self.infected) for row in jacobian(flows, self.infected)]
 
     def _check(self, conditions: list[Condition], probes: Probes) -> None:
         values = self.disease_free.complete(probes.values, POINTS)
@@ -109,25 +115,26 @@ class NextGeneration:
     @cached_property
     def inputs(self) -> frozenset[str]:
         """The values that R0 may depend on."""
-        used = symbols_in(entry for matrix in self.matrices for row in matrix for entry in row)
+        used = symbols_in(self._entries)
         steady_state = self.disease_free.steady_state
         return (used | steady_state.inputs) - set(steady_state.states) if steady_state else used
 
     @cached_property
     def _interpreter(self) -> Interpreter:
-        entries = [entry for matrix in self.matrices for row in matrix for entry in row]
-        return Interpreter([self._valid, *([self.formula] if self.formula else entries)])
+        return Interpreter([self._valid, *([self.formula] if self.formula else self._entries)])
 
     def interpret(self, values: Values, count: int) -> Floats:
         """R0 for `count` runs, with no kernel to compile: for a few points."""
-        valid, *entries = self._interpreter(self.disease_free.complete(values, count), count)
-        if self.formula:
-            found = entries[0]
-        else:
-            size = len(self.matrices[0])
-            f, v = np.moveaxis(np.reshape(entries, (2, size, size, count)), -1, 1)
-            found = radius_by_lapack(f, v)
+        table = self._interpreter(self.disease_free.complete(values, count), count)
+        valid, entries = table[0], table[1:]
+        found = entries[0] if self.formula else radius_by_lapack(*self.filled(entries))
         return np.where((valid != 0) & np.isfinite(found), found, np.nan)
+
+    def filled(self, numbers: Floats) -> tuple[Floats, Floats]:
+        """F and V as arrays, from the non-zeros of `matrices` along the first axis of `numbers`."""
+        f, v = self.matrices
+        in_f = sum(map(len, f))
+        return filled(f, numbers[:in_f]), filled(v, numbers[in_f:])
 
     def _batch(self, values: Values, count: int) -> Floats:
         entries = self._formulas(self.disease_free.complete(values, count), count)
@@ -149,6 +156,8 @@ def _invariance_conditions(rhs: Mapping[str, Expr], probes: Probes) -> list[Cond
     for state, inflow, zero in zip(
         infected, inflows, vanishes(inflows, values, 4 * POINTS), strict=True
     ):
+        if inflow is ZERO:
+            continue
         feeders = sorted(inflow.symbols & rhs.keys())
         problem = f"{state} grows with no one infected, so there is no disease-free state"
         remedy = f"If {listed(feeders, 'or')} holds infected people, list it as infected."
@@ -163,22 +172,25 @@ def _invariance_conditions(rhs: Mapping[str, Expr], probes: Probes) -> list[Cond
     return [condition for condition in conditions if condition.holds is not ONE]
 
 
-def _spreading(f: Matrix, v: Matrix) -> list[int]:
+def _spreading(f: SparseMatrix, v: SparseMatrix) -> list[int]:
     """The compartments whose members can still infect someone. The rest do not affect R0."""
-    return np.flatnonzero(pattern(f).any(axis=0) @ transitive_closure(pattern(v))).tolist()
+    return sorted(reachable(v, (j for row in f for j in row)))
 
 
-def _sign_conditions(f: Matrix, v: Matrix, names: Sequence[str]) -> list[Condition]:
+def _sign_conditions(f: SparseMatrix, v: SparseMatrix, names: Sequence[str]) -> list[Condition]:
     """The conditions that F is non-negative, and that V is not positive off its diagonal."""
     conditions = []
     for i, target in enumerate(names):
-        for j, source in enumerate(names):
-            if f[i][j] is not ZERO:
+        for j in sorted(f[i].keys() | v[i].keys()):
+            source = names[j]
+            if j in f[i]:
                 problem = f"the new infections in {target} from {source} are negative or undefined"
                 conditions.append(Condition(call("ge", f[i][j], 0), problem, _CHOOSE_F))
-            if i != j and v[i][j] is not ZERO:
+            if i != j and j in v[i]:
                 problem = f"{source} drains {target}, so V is not an M-matrix"
                 conditions.append(
-                    Condition(call("le", v[i][j], _ROUND_OFF * f[i][j]), problem, _CHOOSE_F)
+                    Condition(
+                        call("le", v[i][j], _ROUND_OFF * f[i].get(j, ZERO)), problem, _CHOOSE_F
+                    )
                 )
     return conditions

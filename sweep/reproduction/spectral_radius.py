@@ -6,26 +6,40 @@ import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from episweep_kernels.symbolic.expression import ONE, ZERO, Expr, call, symbols_in, total, walk
+from episweep_kernels.symbolic.graphs import strong_components
 from episweep_kernels.symbolic.interpreter import tabulate
-from episweep_kernels.symbolic.matrices import Matrix, blocks, pattern, solve
+from episweep_kernels.symbolic.matrices import Matrix, SparseMatrix, solve
 from episweep_kernels.symbolic.operations import PIECEWISE
 from sweep.equilibria.probes import POINTS
 
 _LARGEST_FORMULA = 1_500  # operations; a loop compiles faster than more would
+_MOST_COMPARTMENTS = 500  # with more, a formula is hardly ever that short, and slow to rule out
+_CORNER = 3  # so many rows and columns show at once that most dense mixing is not proportionate
 _ROUND_OFF = 1e-11  # the relative error of a product of two entries, with room to spare
 
 
-def radius_formula(f: Matrix, v: Matrix) -> tuple[Expr, list[Expr]] | None:
+def radius_formula(f: SparseMatrix, v: SparseMatrix) -> tuple[Expr, list[Expr]] | None:
     """The spectral radius of F V^-1 and V's pivots, which must be positive; None if too hard."""
-    entries = [i for i, row in enumerate(f) if any(entry is not ZERO for entry in row)]
-    solved = solve(v, [[ONE if i == j else ZERO for i in range(len(v))] for j in entries])
+    entries = [i for i, row in enumerate(f) if row]
+    solved = solve(v, [{j: ONE} for j in entries]) if len(v) <= _MOST_COMPARTMENTS else None
     if solved is None:
         return None
     columns, pivots = solved
-    k = [[total(a * b for a, b in zip(f[i], x, strict=True)) for x in columns] for i in entries]
+    inverse = [
+        {at: x[j] for at, x in enumerate(columns) if x[j] is not ZERO} for j in range(len(v))
+    ]
+    links = [{at for j in f[i] for at in inverse[j]} for i in entries]
+
+    def k(row: int, column: int) -> Expr:
+        return total(a * x for j, a in f[entries[row]].items() if (x := inverse[j].get(column)))
+
     radii = []
-    for block in blocks(pattern(k)):
-        radius = _irreducible_radius([[k[i][j] for j in block] for i in block])
+    for block in strong_components(links):
+        corner = block[:_CORNER]
+        is_mixed = len(block) > _CORNER and all(links[i].issuperset(corner) for i in corner)
+        if is_mixed and not _has_rank_one([[k(i, j) for j in corner] for i in corner]):
+            return None
+        radius = _irreducible_radius([[k(i, j) for j in block] for i in block])
         if radius is None:
             return None
         if radius is not ZERO:

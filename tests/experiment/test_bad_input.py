@@ -81,7 +81,7 @@ def test_an_error_shows_the_line_and_marks_the_place(command):
         ("N = S + I", "N = S + I\ntime = 1", 4, "such as time_"),
         ("N = S + I", "N = S + I\nS + I", 4, "not an equation"),
         ("N = S + I", "N = S + I\nI' = 1", 6, "defined twice"),
-        ("N = S + I", "".join(f"x{n}' = 0\n" for n in range(501)), 2, "1 to 500"),
+        pytest.param("N = S + I", "x' = 0\n" * 5_001, 2, "over 5,000 states", id="states"),
         ("beta = 0.3", "beta = 0.3\nβ = 1", 9, "given twice"),
         ("beta = 0.3", "beta = 0.3\nR0 = 1", 9, "reserved"),
         ("beta = 0.3", "beta = 0,3", 8, "decimal point"),
@@ -148,7 +148,7 @@ def test_mistakes_in_an_experiment(command, old, new, line, said):
 
 
 def test_sizes_past_the_limits(command):
-    assert "over the limit" in refusal(command, model=MODEL + "#" * 2_000_000)
+    assert "over the limit" in refusal(command, model=MODEL + "#" * 10_000_000)
     huge = EXPERIMENT.replace("n = 10", "n = 1e9").replace("peak", "series")
     assert "GB, over the limit" in refusal(
         command, experiment=huge.replace("dt =", "points = 9999\ndt =")

@@ -3,16 +3,25 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from episweep_kernels.symbolic.expression import ONE, ZERO, Expr, call, symbol, total, walk
+from episweep_kernels.symbolic.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    call,
+    depending_on,
+    symbol,
+    total,
+    walk,
+)
 from episweep_kernels.symbolic.operations import OPERATIONS, Chain
 
 
 def along(roots: Sequence[Expr], velocities: Mapping[str, Expr]) -> list[Expr]:
     """How fast each root changes while the named symbols change at these velocities."""
-    moving = frozenset(velocities)
+    moving = depending_on(roots, velocities)
     derivatives: dict[Expr, Expr] = {}
-    for node in walk(roots, stop=lambda node: moving.isdisjoint(node.symbols)):
-        if moving.isdisjoint(node.symbols):
+    for node in walk(roots, stop=lambda node: node not in moving):
+        if node not in moving:
             derivatives[node] = ZERO
         elif node.args:
             derivatives[node] = _chain_rule(node, [derivatives[arg] for arg in node.args])
@@ -48,10 +57,10 @@ def sparse_jacobian(roots: Sequence[Expr], names: Sequence[str]) -> list[dict[in
         parts = [gradients[arg] for arg in node.args]
         if node.op in ("add", "sub"):
             gradient = parts[0] if uses[node.args[0]] == 1 else dict(parts[0])
-            changing = parts[1].keys()
+            changing = set(parts[1])
         else:
             gradient = {}
-            changing = {column: None for part in parts for column in part}.keys()
+            changing = set().union(*parts)
         for column in changing:
             gradient[column] = _chain_rule(node, [part.get(column, ZERO) for part in parts])
             if gradient[column] is ZERO:

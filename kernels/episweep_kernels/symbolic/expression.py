@@ -7,7 +7,7 @@ are loops, not recursion: a sum of a thousand terms is a graph a thousand deep.
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 from weakref import WeakValueDictionary
 
@@ -27,12 +27,22 @@ class Expr:
     Make one with `number`, `symbol`, `call` or the arithmetic operators.
     """
 
-    __slots__ = ("__weakref__", "args", "name", "op", "symbols", "value")
+    __slots__ = ("__weakref__", "_symbols", "args", "name", "op", "value")
     op: str
     args: tuple[Expr, ...]
     name: str
     value: float
-    symbols: frozenset[str]
+    _symbols: frozenset[str] | None
+
+    @property
+    def symbols(self) -> frozenset[str]:
+        """The names in this expression, found when first asked for.
+
+        Asking every node of a long sum takes quadratic time and memory: use `depending_on` then.
+        """
+        if self._symbols is None:
+            self._symbols = symbols_in([self])
+        return self._symbols
 
     def __add__(self, other: Operand) -> Expr:
         return call("add", self, other)
@@ -81,13 +91,13 @@ _nodes_lock = threading.Lock()
 
 
 def _node(op: str, args: tuple[Expr, ...] = (), name: str = "", value: float = 0.0) -> Expr:
-    key = (op, args, name, value.hex())
+    key = (op, args) if args else (op, name, value.hex())
     with _nodes_lock:
         node = _nodes.get(key)
         if node is None:
             node = _nodes[key] = Expr()
             node.op, node.args, node.name, node.value = op, args, name, value
-            node.symbols = frozenset([name] if name else ()).union(*(a.symbols for a in args))
+            node._symbols = None
         return node
 
 
@@ -111,8 +121,8 @@ ZERO, ONE, NAN = number(0), number(1), number(np.nan)
 
 def call(op: str, *operands: Operand) -> Expr:
     """Apply an operation. Numbers are folded, and zeros and ones drop out."""
-    args = tuple(arg if isinstance(arg, Expr) else number(arg) for arg in operands)
-    if op in OPERATIONS and all(arg.op == "number" for arg in args):
+    args = tuple([arg if isinstance(arg, Expr) else number(arg) for arg in operands])
+    if args[0].op == "number" and op in OPERATIONS and all(arg.op == "number" for arg in args):
         with np.errstate(all="ignore"):
             return number(OPERATIONS[op].numpy(*(np.float64(arg.value) for arg in args)))
     return _shortcut(op, args) or _node(op, args)
@@ -153,17 +163,27 @@ def product(factors: Iterable[Expr]) -> Expr:
 def walk(roots: Iterable[Expr], stop: Callable[[Expr], bool] | None = None) -> list[Expr]:
     """Every distinct node, each after its arguments. It does not look inside `stop` nodes."""
     done: dict[Expr, None] = {}
-    stack = [(root, False) for root in reversed(list(roots))]
+    stack: list[Expr | None] = [*reversed([*roots])]  # a None lies on each node that is opened
     while stack:
-        node, opened = stack.pop()
-        if node in done:
+        node = stack.pop()
+        if node is None:
+            done[stack.pop()] = None  # type: ignore[index]
+        elif node in done:
             continue
-        if opened or not node.args or (stop is not None and stop(node)):
+        elif not node.args or (stop is not None and stop(node)):
             done[node] = None
         else:
-            stack.append((node, True))
-            stack.extend((arg, False) for arg in reversed(node.args))
+            stack += (node, None, *node.args[::-1])
     return list(done)
+
+
+def depending_on(roots: Iterable[Expr], names: Container[str]) -> set[Expr]:
+    """The nodes of these expressions that hold any of the names."""
+    found: set[Expr] = set()
+    for node in walk(roots):
+        if not found.isdisjoint(node.args) or (node.op == "symbol" and node.name in names):
+            found.add(node)
+    return found
 
 
 def fold(roots: Sequence[Expr], visit: Callable[[Expr, list[Result]], Result]) -> list[Result]:
@@ -186,8 +206,12 @@ def replace(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Ex
 
 
 def substitute(roots: Sequence[Expr], by_name: Mapping[str, Expr]) -> list[Expr]:
-    used = symbols_in(roots)
-    return replace(roots, {symbol(name): by_name[name] for name in used if name in by_name})
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if node.op == "symbol":
+            return by_name.get(node.name, node)
+        return node if tuple(args) == node.args else call(node.op, *args)
+
+    return fold(roots, visit)
 
 
 def as_of_now(roots: Sequence[Expr], now: Mapping[str, Expr]) -> list[Expr]:
@@ -196,10 +220,19 @@ def as_of_now(roots: Sequence[Expr], now: Mapping[str, Expr]) -> list[Expr]:
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if node.op == "start":
             return node.args[0]
-        return call(node.op, *args) if args else now.get(node.name, node)
+        if not args:
+            return now.get(node.name, node)
+        return node if tuple(args) == node.args else call(node.op, *args)
 
     return fold(roots, visit)
 
 
 def symbols_in(roots: Iterable[Expr]) -> frozenset[str]:
-    return frozenset[str]().union(*(root.symbols for root in roots))
+    """The names in any of these expressions."""
+    names: set[str] = set()
+    for node in walk(roots, stop=lambda node: node._symbols is not None):
+        if node._symbols is not None:
+            names |= node._symbols
+        elif node.name:
+            names.add(node.name)
+    return frozenset(names)

@@ -23,15 +23,21 @@ class Interpreter:
         slot = {node: at for at, node in enumerate(self._leaves + inner)}
         self._steps = [(node.op, [slot[arg] for arg in node.args]) for node in inner]
         self._results = [slot[expression] for expression in expressions]
+        # The step after which each slot is let go, so that a large graph takes little memory.
+        self._last_use = {at: step for step, (_, args) in enumerate(self._steps) for at in args}
+        self._last_use |= dict.fromkeys(self._results, len(inner))
 
     @np.errstate(all="ignore")
     def broadcast(self, values: Values) -> list[Floats]:
         """Each result, in the shape that the values which it uses broadcast to."""
         leaves = (values[leaf.name] if leaf.name else leaf.value for leaf in self._leaves)
         slots: list[Any] = [np.asarray(leaf, float)[()] for leaf in leaves]
-        for op, args in self._steps:
+        for step, (op, args) in enumerate(self._steps):
             result = OPERATIONS[op].numpy(*[slots[at] for at in args])
             slots.append(result * 1.0 if op in _GIVE_TRUTH else result)
+            for at in args:
+                if self._last_use[at] == step:
+                    slots[at] = None
         return [np.asarray(slots[at]) for at in self._results]
 
     def __call__(self, values: Values, count: int) -> Floats:

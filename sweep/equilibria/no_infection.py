@@ -1,0 +1,59 @@
+"""Expressions and their derivatives in the limit of no infection."""
+
+from collections.abc import Iterable, Sequence
+
+from episweep_kernels.symbolic.calculus import sparse_jacobian
+from episweep_kernels.symbolic.expression import (
+    ZERO,
+    Expr,
+    call,
+    number,
+    replace,
+    substitute,
+    symbol,
+    walk,
+)
+from episweep_kernels.symbolic.matrices import SparseMatrix, mapped
+from episweep_kernels.symbolic.operations import COMPARISONS, LOGICAL, PIECEWISE
+from sweep.equilibria.tolerances import TRACE
+
+# The operations whose derivatives test their arguments, which must therefore stay as they are.
+_TESTING = COMPARISONS | LOGICAL | PIECEWISE | {"pow"}
+
+
+def without_infection(expressions: Sequence[Expr], infected: Iterable[str]) -> list[Expr]:
+    """The limit as infection falls to zero, in which a test such as I > 0 is still true."""
+    tests = [node for node in walk(expressions) if node.op in COMPARISONS]
+    traces = dict.fromkeys(infected, number(TRACE))
+    limits = dict(zip(tests, substitute(tests, traces), strict=True))
+    return replace(expressions, limits | {symbol(state): ZERO for state in traces})
+
+
+def linearised(expressions: Sequence[Expr], infected: Sequence[str]) -> SparseMatrix:
+    """The derivatives by the infected states, with no one infected."""
+    rows = sparse_jacobian(to_first_order(expressions, infected), infected)
+    return mapped(rows, lambda entries: without_infection(entries, infected))
+
+
+def to_first_order(expressions: Sequence[Expr], infected: Sequence[str]) -> list[Expr]:
+    """Take the infection out of each factor whose partner vanishes without it.
+
+    So I/(S + I + R) becomes I/(S + R), whose derivatives at I = 0 are the same. A total of all
+    states then no longer links every equation to every infected state.
+    """
+    nodes = walk(expressions, stop=lambda node: node.op in _TESTING)
+    limits = dict(zip(nodes, without_infection(nodes, infected), strict=True))
+    found: dict[Expr, Expr] = {}
+    for node in nodes:
+        if not node.args or node.op in _TESTING:
+            found[node] = node
+            continue
+        args = [found[arg] for arg in node.args]
+        if node.op in ("mul", "div"):
+            first, second = (limits[arg] for arg in node.args)
+            if first is ZERO and second.op != "number":
+                args[1] = second
+            elif second is ZERO and first.op != "number" and node.op == "mul":
+                args[0] = first
+        found[node] = node if tuple(args) == node.args else call(node.op, *args)
+    return [found[expression] for expression in expressions]
