@@ -1,6 +1,6 @@
 """How each parameter bears on R0: its elasticity, its critical value and the crossing there."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -61,6 +61,16 @@ def r0_sensitivity_of(
         default=None,
     )
     return R0Sensitivity(elasticity, critical, direction, transmission)
+
+
+def crossings(
+    model: Model, r0: NextGeneration, linearisation: Linearisation | None, names: Iterable[str]
+) -> tuple[dict[str, float], dict[str, str | None]]:
+    """The critical values of those of these parameters that have one, and the directions there."""
+    parameters = model.parameters
+    found = _critical(model, r0, [k for k in names if k in parameters and k in r0.inputs])
+    critical = {name: value for name, value in found.items() if value is not None}
+    return critical, _directions(linearisation, critical, []) if linearisation else {}
 
 
 def _critical(model: Model, r0: NextGeneration, names: Sequence[str]) -> Numbers:

@@ -26,6 +26,10 @@ class Unavailable(Exception):
         self.problem, self.remedy, self.key = problem, remedy, key
 
 
+class TooLarge(Unavailable):
+    """A quantity may exist, but is not sought in a model of this size."""
+
+
 class SweepWarning(UserWarning):
     """A result needs care, such as failed runs or a step that is too long."""
 

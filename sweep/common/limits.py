@@ -4,6 +4,7 @@ FILE_BYTES = 10_000_000
 NESTING = 100
 NAME_LENGTH = 100
 STATES = 5_000
+EQUILIBRIUM_STATES = 500  # the search for equilibria takes time with the cube of the states
 OPERATIONS = 500_000  # in all of a model's equations, as they are typed
 OUTPUTS = 1_000
 STEPS = 100_000_000  # of one run

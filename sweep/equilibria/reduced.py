@@ -18,7 +18,8 @@ from episweep_kernels.symbolic.expression import (
     total,
 )
 from episweep_kernels.symbolic.interpreter import evaluate
-from sweep.common.errors import Unavailable
+from sweep.common import limits
+from sweep.common.errors import TooLarge, Unavailable
 from sweep.equilibria.conservation import conservation_laws, same_law, structural_laws, weighted_sum
 from sweep.equilibria.disease_free import DiseaseFree, find_disease_free
 from sweep.equilibria.probes import Probes
@@ -43,6 +44,12 @@ class ReducedSystem:
             raise Unavailable(
                 "the rates change with time, so no state stays at rest",
                 "Analyse a copy of the model with constant rates, or use sweep simulate.",
+            )
+        if len(model.states) > limits.EQUILIBRIUM_STATES:
+            raise TooLarge(
+                f"the model has {len(model.states):,} states, and equilibria are sought for at "
+                f"most {limits.EQUILIBRIUM_STATES}",
+                "Use sweep simulate, or final(...) with a long t_end.",
             )
         self.model, self.probes = model, Probes(model, varied)
         # A rate of zero can make a counter of a state, as no deaths do of the recovered.

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from episweep_kernels.symbolic.arrays import Floats, Values
 from episweep_kernels.symbolic.expression import Expr, symbols_in
-from sweep.common.errors import Place, Unavailable, listed, warn
+from sweep.common.errors import Place, TooLarge, Unavailable, listed, warn
 from sweep.equilibria.many_runs import EquilibriumFinder, Stability
 from sweep.equilibria.reduced import ReducedSystem
 from sweep.evaluation.source import Computed
@@ -53,7 +53,10 @@ def _checked_system(
         system = ReducedSystem(model, probe_inputs)
     except Unavailable as reason:
         place = next(iter(places.values()))
-        raise place.error(f"there is no equilibrium: {reason.problem}", reason.remedy) from None
+        verdict = (
+            "this cannot be computed" if isinstance(reason, TooLarge) else "there is no equilibrium"
+        )
+        raise place.error(f"{verdict}: {reason.problem}", reason.remedy) from None
     for quantity, place in places.items():
         if counters := sorted(quantity.symbols.intersection(system.counters)):
             raise place.error(

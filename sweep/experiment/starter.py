@@ -1,13 +1,16 @@
 """A first experiment for any model, which runs as it is."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from episweep_kernels.symbolic.calculus import jacobian
-from episweep_kernels.symbolic.expression import TIME, symbol, symbols_in, walk
+from episweep_kernels.symbolic.arrays import Floats, Values
+from episweep_kernels.symbolic.calculus import along, sparse_jacobian, velocity_of
+from episweep_kernels.symbolic.expression import TIME, Expr, symbol, symbols_in, walk
+from episweep_kernels.symbolic.interpreter import Interpreter, evaluate
+from episweep_kernels.symbolic.matrices import filled, non_zeros
 from sweep.common.errors import Unavailable
-from sweep.equilibria.probes import POINTS, Probes
 from sweep.language.toml_writing import toml_key, toml_value
 from sweep.model.model import Model
 from sweep.reproduction.next_generation import NextGeneration
@@ -16,6 +19,9 @@ _MOST_VARIED = 8
 _MOST_WATCHED = 20  # states in the sum that the outputs follow, so that their lines stay readable
 _TIME_SCALES = 100  # the length of the run, in units of the fastest time scale
 _NUDGE = 0.99  # downwards, so that a share stays at most 1
+_NUDGED_AT_ONCE = 256  # parameters; each needs a value in every one of these runs
+_MOST_FOR_LAPACK = 500  # states: the time for all eigenvalues grows with their cube
+_POWER_STEPS = 30  # enough for the one digit of the fastest rate that is used
 _NO_EFFECT = 1e-12  # a change in R0 this small is round-off
 _HIGH_SHARE = 0.8  # a spread of 0.25 would take a larger share past 1
 _ROUNDING_SLACK = 0.999  # so that round-off does not push 100 up to 200
@@ -60,11 +66,13 @@ def _influential_inputs(model: Model) -> list[str]:
         r0 = NextGeneration(model)
     except Unavailable:
         return (names or list(model.values))[:_MOST_VARIED]
-    nudged = {name: np.full(len(names), model.values[name]) for name in names}
-    for at, name in enumerate(names):
-        nudged[name][at] *= _NUDGE
     usual = r0(model.values, 1)
-    effects = np.abs(r0({**model.values, **nudged}, len(names)) - usual) if names else np.empty(0)
+    effects: list[float] = []
+    for start in range(0, len(names), _NUDGED_AT_ONCE):
+        part = names[start : start + _NUDGED_AT_ONCE]
+        factors = np.where(np.eye(len(part)), _NUDGE, 1)
+        nudged = {name: model.values[name] * row for name, row in zip(part, factors, strict=True)}
+        effects += list(np.abs(r0({**model.values, **nudged}, len(part)) - usual))
     ranked = sorted(
         zip(names, effects, strict=True),
         key=lambda pair: -round(pair[1] / usual[0], 3) if usual[0] else 0,
@@ -85,12 +93,33 @@ def _range(name: str, model: Model) -> str:
 
 def _fastest_rate(model: Model) -> float:
     """The spectral radius of the Jacobian at the initial condition, or 1 if that is zero."""
-    probes, system = Probes(model), model.system
-    start = dict(zip(model.states, probes.at(system.initial), strict=True))
-    start[TIME] = np.zeros(POINTS)
-    rows = jacobian(model.at_start(system.rhs), model.states)
-    matrix = np.nan_to_num([probes.at(row, start)[:, 0] for row in rows], posinf=0, neginf=0)
+    initial = evaluate(model.system.initial, model.values)
+    start: Values = {**model.values, TIME: 0.0, **dict(zip(model.states, initial, strict=True))}
+    rhs = model.at_start(model.system.rhs)
+    if len(rhs) > _MOST_FOR_LAPACK:
+        return _by_power_iteration(rhs, model.states, start) or 1.0
+    rows = sparse_jacobian(rhs, model.states)
+    matrix = _finite(filled(rows, np.array(evaluate(non_zeros(rows), start))))
     return float(np.abs(np.linalg.eigvals(matrix)).max()) or 1.0
+
+
+def _by_power_iteration(rhs: list[Expr], states: Sequence[str], start: Values) -> float:
+    """The mean factor by which the Jacobian stretches a vector, once the slow modes have faded."""
+    velocities = {state: velocity_of(state) for state in states}
+    times_jacobian = Interpreter(along(rhs, velocities))
+    vector, stretches = np.random.default_rng(0).normal(size=len(states)), []
+    for _ in range(_POWER_STEPS):
+        named = {v.name: x for v, x in zip(velocities.values(), vector, strict=True)}
+        vector = _finite(times_jacobian({**start, **named}, 1)[:, 0])
+        stretches.append(np.linalg.norm(vector))
+        if not stretches[-1]:
+            return 0.0
+        vector /= stretches[-1]
+    return float(np.exp(np.log(stretches[_POWER_STEPS // 2 :]).mean()))
+
+
+def _finite(numbers: Floats) -> Floats:
+    return np.nan_to_num(numbers, posinf=0, neginf=0)
 
 
 def _round_up(value: float) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from episweep_kernels.symbolic.expression import TIME, Expr
 from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.common.errors import Place, listed, suggest
+from sweep.common.garbage import without_garbage_collection
 from sweep.language.equations import Equation, split_equations
 from sweep.language.fields import Field
 from sweep.language.names import canonical, check_new_name, initial_name
@@ -113,6 +114,7 @@ def with_infected(model: Model, field: Field) -> Model:
     )
 
 
+@without_garbage_collection()
 def read_model(field: Field, default_name: str) -> Model:
     _refuse_misplaced_keys(field.table(*_KEYS))
     text = field["equations"].as_text()

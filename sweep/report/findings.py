@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
-from sweep.analysis.r0_sensitivity import r0_sensitivity_of
+from sweep.analysis.r0_sensitivity import crossings
 from sweep.common.errors import Unavailable, listed
 from sweep.common.messages import percent
 from sweep.designs.registry import DESIGNS
@@ -137,16 +137,15 @@ def _critical_values(experiment: Experiment) -> list[Markup]:
     model, r0, linearisation = experiment.model, experiment.require_r0(), None
     with contextlib.suppress(Unavailable):
         linearisation = Linearisation(ReducedSystem(model))
-    threshold = r0_sensitivity_of(model, r0, linearisation, [])
+    critical, direction = crossings(model, r0, linearisation, experiment.inputs)
     now = float(r0.interpret(model.values, 1)[0])
-    critical = {k: v for k in experiment.inputs if (v := threshold.critical.get(k)) is not None}
     if not critical or not np.isfinite(now):
         return []
-    crossings = [_crossing(experiment, *pair) for pair in list(critical.items())[:_MOST_SENTENCES]]
+    places = [_crossing(experiment, *pair) for pair in list(critical.items())[:_MOST_SENTENCES]]
     text = Markup(
         "At the model's own values {} is {}. With one input changed, it is 1 at {}."
-    ).format(R0, number_html(now), Markup(listed(crossings, "or")))
-    if backward := [name_html(k) for k in critical if threshold.direction.get(k) == "backward"]:
+    ).format(R0, number_html(now), Markup(listed(places, "or")))
+    if backward := [name_html(k) for k in critical if direction.get(k) == "backward"]:
         text += Markup(
             " The crossing in {} is backward, so {} under 1 may not end the disease."
         ).format(joined(backward), R0)

@@ -7,7 +7,7 @@ import numpy as np
 from episweep_kernels.symbolic.arrays import Floats, Values
 from episweep_kernels.symbolic.calculus import jacobian
 from episweep_kernels.symbolic.interpreter import directional_derivatives, evaluate
-from episweep_kernels.symbolic.matrices import non_zeros
+from episweep_kernels.symbolic.matrices import filled, non_zeros
 from sweep.equilibria.linearisation import null_vectors
 from sweep.reproduction.next_generation import NextGeneration
 
@@ -38,9 +38,10 @@ def r0_elasticities(r0: NextGeneration, names: Sequence[str], values: Values) ->
         )
         velocities |= dict(zip(steady_state.states, moves, strict=True))
     n = len(r0.matrices[0])
-    entries = non_zeros(r0.matrices[0] + r0.matrices[1])
-    f, v = r0.filled(np.array(evaluate(entries, values)))
-    df, dv = r0.filled(directional_derivatives(entries, values, velocities))
+    f, v = (filled(m, np.array(evaluate(non_zeros(m), values))) for m in r0.matrices)
+    df, dv = (
+        filled(m, directional_derivatives(non_zeros(m), values, velocities)) for m in r0.matrices
+    )
     inverse = np.linalg.inv(v)
     k = f @ inverse
     roots = np.linalg.eigvals(k)

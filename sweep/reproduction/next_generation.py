@@ -22,25 +22,24 @@ from episweep_kernels.symbolic.graphs import reachable
 from episweep_kernels.symbolic.interpreter import Interpreter
 from episweep_kernels.symbolic.matrices import (
     SparseMatrix,
-    dense,
-    filled,
     mapped,
     non_zeros,
-    pattern,
     submatrix,
 )
 from sweep.common.errors import Unavailable, listed
+from sweep.common.garbage import without_garbage_collection
 from sweep.equilibria.disease_free import Condition, find_disease_free
 from sweep.equilibria.no_infection import linearised
 from sweep.equilibria.probes import POINTS, Probes, vanishes
 from sweep.model.model import Model
 from sweep.reproduction.new_infections import split_flows
-from sweep.reproduction.spectral_radius import radius_by_lapack, radius_formula
+from sweep.reproduction.spectral_radius import radius_formula
 
 _CHOOSE_F = "Check the equations, or give the new infections under [new_infections]."
 _IMPORTED = "R0 needs a model with no imported cases. If {} is not infected, do not list it."
 _NO_EXIT = "infections would last for ever or multiply unaided: V is not an M-matrix"
-_BATCH = 4_096  # keeps the matrices of a batch in the cache
+_BATCH = 4_096  # runs: bounds the memory of the numerical disease-free states
+_MOST_FOR_LAPACK = 24  # compartments: with more, loading the kernel pays even for a few points
 _ROUND_OFF = 1e-12  # of an entry of F: what taking it from the right-hand side may leave in V
 
 
@@ -51,6 +50,7 @@ class NextGeneration:
     A single run that breaks them gets NaN.
     """
 
+    @without_garbage_collection()
     def __init__(self, model: Model, varied: Mapping[str, Floats] | None = None) -> None:
         if not model.infected:
             raise Unavailable("the model names no infected compartments", 'Add infected = ["I"].')
@@ -86,60 +86,78 @@ class NextGeneration:
         valid = reduce(
             lambda a, b: call("and", a, b), dict.fromkeys(c.holds for c in conditions), ONE
         )
-        entries = [closed_form[0]] if closed_form else non_zeros(f + v)
-        self._formulas = Formulas([call("where", valid, entries[0], NAN), *entries[1:]])
-        self._valid, self._entries = valid, non_zeros(f + v)
+        self._valid = valid
         self.matrices = f, v  # at the disease-free state, over the compartments that matter
-        self._spectral = (
-            None if closed_form else SpectralRadius(pattern(dense(f)), pattern(dense(v)))
-        )
+        self._spectral = None if closed_form else SpectralRadius(f, v, valid)
         self._check(conditions, probes)
 
     def _check(self, conditions: list[Condition], probes: Probes) -> None:
+        if np.isfinite(self.interpret(probes.values, POINTS)).any():
+            return
         values = self.disease_free.complete(probes.values, POINTS)
         holds = probes.at([condition.holds for condition in conditions], values)
         if conditions and not holds.all(axis=0).any():
             broken = conditions[int(np.argmin(holds.sum(axis=1)))]
             raise Unavailable(broken.problem, broken.remedy)
-        found = self.interpret(probes.values, POINTS)
-        if not np.isfinite(found).any():
-            raise Unavailable("F V^-1 is not finite" if self.formula else _NO_EXIT, _CHOOSE_F)
+        raise Unavailable("F V^-1 is not finite" if self.formula else _NO_EXIT, _CHOOSE_F)
 
-    def __call__(self, values: Values, count: int) -> Floats:
-        """R0 for `count` runs. Each value is one number, or one for each run."""
+    def __call__(self, values: Values, count: int, threshold: float = np.nan) -> Floats:
+        """R0 for `count` runs. Each value is one number, or one for each run.
+
+        With a `threshold`, a result need only be on the same side of it as R0, which is quicker.
+        """
         if self._spectral is None and self.disease_free.steady_state is None:
-            return self._batch(values, count)
+            return self._batch(values, count, threshold)
         parts = [slice(at, min(at + _BATCH, count)) for at in range(0, count, _BATCH)]
-        return np.concatenate([self._batch(select(values, p), p.stop - p.start) for p in parts])
+        return np.concatenate(
+            [self._batch(select(values, p), p.stop - p.start, threshold) for p in parts]
+        )
 
     @cached_property
     def inputs(self) -> frozenset[str]:
         """The values that R0 may depend on."""
-        used = symbols_in(self._entries)
+        used = symbols_in(non_zeros(self.matrices[0] + self.matrices[1]))
         steady_state = self.disease_free.steady_state
         return (used | steady_state.inputs) - set(steady_state.states) if steady_state else used
 
+    @property
+    def size(self) -> int:
+        """The non-zero entries of F and V: a measure of the work for one value of R0."""
+        return sum(len(row) for matrix in self.matrices for row in matrix)
+
+    @cached_property
+    def _checked_formula(self) -> list[Expr]:
+        assert self.formula
+        return [call("where", self._valid, self.formula, NAN)]
+
+    @cached_property
+    def _formulas(self) -> Formulas:
+        return Formulas(self._checked_formula)
+
     @cached_property
     def _interpreter(self) -> Interpreter:
-        return Interpreter([self._valid, *([self.formula] if self.formula else self._entries)])
+        return Interpreter(self._checked_formula)
 
     def interpret(self, values: Values, count: int) -> Floats:
-        """R0 for `count` runs, with no kernel to compile: for a few points."""
-        table = self._interpreter(self.disease_free.complete(values, count), count)
-        valid, entries = table[0], table[1:]
-        found = entries[0] if self.formula else radius_by_lapack(*self.filled(entries))
-        return np.where((valid != 0) & np.isfinite(found), found, np.nan)
+        """R0 for `count` runs, with nothing to compile for a small model: for a few points."""
+        if self._spectral and len(self.matrices[0]) > _MOST_FOR_LAPACK:
+            return self(values, count)
+        values = self.disease_free.complete(values, count)
+        found = (
+            self._spectral.by_lapack(values, count)
+            if self._spectral
+            else self._interpreter(values, count)[0]
+        )
+        return np.where(np.isfinite(found), found, np.nan)
 
-    def filled(self, numbers: Floats) -> tuple[Floats, Floats]:
-        """F and V as arrays, from the non-zeros of `matrices` along the first axis of `numbers`."""
-        f, v = self.matrices
-        in_f = sum(map(len, f))
-        return filled(f, numbers[:in_f]), filled(v, numbers[in_f:])
-
-    def _batch(self, values: Values, count: int) -> Floats:
-        entries = self._formulas(self.disease_free.complete(values, count), count)
-        found: Floats = self._spectral(entries) if self._spectral else entries[0]
-        found[np.isinf(found) | np.isnan(entries[0])] = np.nan
+    def _batch(self, values: Values, count: int, threshold: float) -> Floats:
+        values = self.disease_free.complete(values, count)
+        found: Floats = (
+            self._spectral(values, count, threshold)
+            if self._spectral
+            else self._formulas(values, count)[0]
+        )
+        found[np.isinf(found)] = np.nan
         return found
 
 

@@ -4,7 +4,6 @@ from functools import reduce
 
 import numpy as np
 
-from episweep_kernels.symbolic.arrays import Floats
 from episweep_kernels.symbolic.expression import ONE, ZERO, Expr, call, symbols_in, total, walk
 from episweep_kernels.symbolic.graphs import strong_components
 from episweep_kernels.symbolic.interpreter import tabulate
@@ -46,20 +45,6 @@ def radius_formula(f: SparseMatrix, v: SparseMatrix) -> tuple[Expr, list[Expr]] 
             radii.append(radius)
     formula = reduce(lambda a, b: call("max", a, b), radii or [ZERO])
     return (formula, pivots) if len(walk([formula])) <= _LARGEST_FORMULA else None
-
-
-@np.errstate(all="ignore")
-def radius_by_lapack(f: Floats, v: Floats) -> Floats:
-    """The spectral radius of F V^-1 for stacks of shape (runs, n, n). NaN if V is no M-matrix."""
-    found = np.full(len(f), np.nan)
-    runs = np.flatnonzero(np.isfinite(f + v).all(axis=(1, 2)))
-    runs = runs[np.linalg.slogdet(v[runs])[0] > 0]
-    entries = np.flatnonzero(f[runs].any(axis=(0, 2)))
-    inverse = np.linalg.inv(v[runs])
-    k = f[runs][:, entries] @ inverse[:, :, entries]
-    usable = (inverse.sum(axis=1) > 0).all(axis=1) & np.isfinite(k).all(axis=(1, 2))
-    found[runs[usable]] = np.abs(np.linalg.eigvals(k[usable])).max(axis=1, initial=0)
-    return found
 
 
 def _irreducible_radius(k: Matrix) -> Expr | None:

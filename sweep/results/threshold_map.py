@@ -1,5 +1,7 @@
 """Maps of R0 over two inputs."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
@@ -7,10 +9,13 @@ from episweep_kernels.symbolic.arrays import Floats
 from sweep.designs.sobol import SobolSequence
 from sweep.equilibria.probes import POINTS
 from sweep.experiment.experiment import Experiment
+from sweep.reproduction.next_generation import NextGeneration
 from sweep.results.datasets import attributes, file_attributes, named_attributes, r0_attributes
 
 CHANCE = "p_above_one"
-_DEFAULT_POINTS = 101
+_DEFAULT_POINTS = (101, 51, 21, 11)  # on each axis: the most that the work allows
+_MOST_WORK = 10**9  # values of R0 times the entries of F and V: a few seconds
+_INPUTS_AT_ONCE = 32  # in the search for those that R0 depends on
 # Sobol points over the other inputs, at each point of the map.
 _DRAWS_WITH_FORMULA, _DRAWS_WITHOUT = 1024, 64
 _BATCH = 32_768  # values of R0 that are computed at once
@@ -24,14 +29,25 @@ def _inputs_of_r0(experiment: Experiment) -> list[str]:
     values: dict[str, float | Floats] = {**experiment.model.values, **probe_inputs}
     usual = r0(values, POINTS)
 
-    def matters(name: str) -> bool:
-        extremes = experiment.inputs[name].quantile(np.array([_TAIL, 1 - _TAIL])).tolist()
-        ends = (r0(values | {name: end}, POINTS) for end in extremes)
-        return any(
-            not np.allclose(end, usual, rtol=_ROUND_OFF, atol=0, equal_nan=True) for end in ends
-        )
+    def that_matter(names: list[str]) -> list[str]:
+        shape = len(names), 2, POINTS  # the input that is moved, to which end, and from which point
+        moved = {k: np.broadcast_to(points, shape).copy() for k, points in probe_inputs.items()}
+        for at, name in enumerate(names):
+            moved[name][at] = experiment.inputs[name].quantile(np.array([_TAIL, 1 - _TAIL]))[
+                :, None
+            ]
+        ends = r0(values | {k: runs.ravel() for k, runs in moved.items()}, math.prod(shape))
+        same = np.isclose(ends.reshape(shape), usual, rtol=_ROUND_OFF, atol=0, equal_nan=True)
+        return [name for name, its in zip(names, same, strict=True) if not its.all()]
 
-    return [name for name in probe_inputs if matters(name)]
+    names, starts = list(probe_inputs), range(0, len(probe_inputs), _INPUTS_AT_ONCE)
+    return [name for at in starts for name in that_matter(names[at : at + _INPUTS_AT_ONCE])]
+
+
+def _default_points(r0: NextGeneration) -> int:
+    """Fewer points for a large model whose R0 has no formula."""
+    work = 0 if r0.formula else r0.size * _DRAWS_WITHOUT
+    return next((n for n in _DEFAULT_POINTS if n * n * work <= _MOST_WORK), _DEFAULT_POINTS[-1])
 
 
 def threshold_dataset(experiment: Experiment) -> xr.Dataset | None:
@@ -41,7 +57,7 @@ def threshold_dataset(experiment: Experiment) -> xr.Dataset | None:
     chosen = [experiment.threshold.get(axis) for axis in ("x", "y")]
     spare = [name for name in relevant if name not in chosen]
     names = [name or (spare.pop(0) if spare else None) for name in chosen]
-    points = experiment.threshold.get("points", _DEFAULT_POINTS)
+    points = experiment.threshold.get("points", _default_points(r0))
     axes = {
         name: np.unique(experiment.inputs[name].axis(points)) for name in reversed(names) if name
     }
@@ -82,7 +98,7 @@ def _chance(experiment: Experiment, nodes: dict[str, Floats], others: list[str])
         part = {name: np.repeat(at[start : start + batch], count) for name, at in nodes.items()}
         size = len(next(iter(part.values())))
         part |= {name: np.tile(values, size // count) for name, values in draws.items()}
-        found = r0({**experiment.model.values, **part}, size)
+        found = r0({**experiment.model.values, **part}, size, threshold=1)
         shares.append(_share_above_one(found.reshape(-1, count)))
     return np.concatenate(shares)
 

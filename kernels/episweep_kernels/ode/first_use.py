@@ -1,7 +1,7 @@
 """Fill an empty cache with all that depends on no model, so that no later model waits for numba."""
 
 from episweep_kernels.codegen import compiler, formulas, matrix_products
-from episweep_kernels.numerics import eigenvalues, latin_hypercube, newton, spectral_radius
+from episweep_kernels.numerics import eigenvalues, latin_hypercube, newton, perron
 from episweep_kernels.numerics.loading import loaded
 from episweep_kernels.ode.templates import adaptive, fixed_step, samples, sparse_lu
 from episweep_kernels.simd import elementary
@@ -27,6 +27,6 @@ def fill_cache(driver: KernelFunction) -> None:
                 helpers.append(getattr(elementary, name))
         for helper in helpers:
             compiler.typed_ir(helper)
-        for whole in (newton.step, eigenvalues.leading, spectral_radius.radii):
+        for whole in (newton.step, eigenvalues.leading, perron.radii):
             loaded(whole)
         latin_hypercube.loaded_fill()

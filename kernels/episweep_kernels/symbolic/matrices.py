@@ -53,14 +53,6 @@ def filled(matrix: SparseMatrix, numbers: Floats) -> Floats:
     return found
 
 
-def transitive_closure(links: Pattern) -> Pattern:
-    """True at (i, j) if i is j, or a chain of links leads from row i to column j."""
-    reach = links | np.eye(len(links), dtype=bool)
-    while not np.array_equal(wider := reach.astype(np.float32) @ reach > 0, reach):
-        reach = wider
-    return reach
-
-
 def blocks(links: Pattern) -> list[list[int]]:
     """The groups of rows that depend on each other, each after the groups that it depends on."""
     return strong_components([np.flatnonzero(row).tolist() for row in links])

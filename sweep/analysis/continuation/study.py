@@ -9,7 +9,7 @@ from sweep.analysis.continuation.curve import Axis, ScaledSystem
 from sweep.analysis.continuation.diagram import Diagram
 from sweep.analysis.continuation.result import Bifurcation, Branch, Point
 from sweep.analysis.continuation.special_points import ClassifiedPoint
-from sweep.common.errors import Place, Unavailable
+from sweep.common.errors import Place, TooLarge, Unavailable
 from sweep.equilibria.linearisation import Linearisation, crossing_direction
 from sweep.equilibria.probes import POINTS
 from sweep.equilibria.reduced import ReducedSystem
@@ -28,9 +28,10 @@ def follow_equilibria(model: Model, axis: Axis) -> Bifurcation:
     try:
         linearisation = Linearisation(ReducedSystem(model, varied))
     except Unavailable as reason:
-        raise Place(model.name).error(
-            f"there are no equilibria: {reason.problem}", reason.remedy
-        ) from None
+        verdict = (
+            "there is no diagram" if isinstance(reason, TooLarge) else "there are no equilibria"
+        )
+        raise Place(model.name).error(f"{verdict}: {reason.problem}", reason.remedy) from None
     diagram = Diagram(linearisation, axis)
     scaled, notes = diagram.scaled, list(dict.fromkeys(diagram.notes))
     points = _points(
