@@ -12,7 +12,7 @@ from episweep_kernels.ode.methods.tableau import RosenbrockTableau
 from episweep_kernels.ode.model_functions import M, ModelFunctions
 from episweep_kernels.ode.runge_kutta import write_cancelling_terms, write_dense_output
 from episweep_kernels.ode.templates import contract, layout, sparse_lu
-from episweep_kernels.ode.weighted_sums import weighted_sum
+from episweep_kernels.ode.weighted_sums import WeightedSum, write_sums
 from episweep_kernels.symbolic.calculus import derivative, sparse_jacobian
 from episweep_kernels.symbolic.expression import TIME, ZERO, Expr
 
@@ -109,7 +109,7 @@ def _write_attempt(
     per_time = body.apply("div", one, h)
 
     def add_up(target: Row, base: Row | None, factor: str, weights: Sequence[float]) -> None:
-        weighted_sum(body, states, target, base, factor, weights, stages)
+        write_sums(body, states, factor, stages, WeightedSum(target, base, weights))
 
     def evaluate(target: Row, fraction: float, argument: Row) -> None:
         time = body.apply("fma", constant(fraction), h, t)
@@ -129,7 +129,7 @@ def _write_attempt(
                 sparse_lu.add_drift, stage, body.apply("mul", constant(tableau.d[at]), h), drift
             )
         body.call(sparse_lu.solve, matrix, stage)
-    weighted_sum(body, states, M.plus(layout.Y1), z, one, [1], stages[-1:])
+    write_sums(body, states, one, stages[-1:], WeightedSum(M.plus(layout.Y1), z, [1]))
 
     chord, bulge = np.array([*tableau.a[-1], 1]), np.array(tableau.bulge)
     dense = np.diff(np.vstack([-chord, bulge, 0 * chord]), axis=0)
@@ -143,4 +143,6 @@ def _write_attempt(
         body.call(sparse_lu.solve, matrix, coarse)
     # Outputs take their slopes from the dense output: in a stiff system f magnifies any error.
     for row, weights in ((layout.K, dense[0]), (layout.K1, chord - bulge.sum(axis=0))):
-        weighted_sum(body, watched, M.plus(row), None, per_time, weights.tolist(), stages)
+        write_sums(
+            body, watched, per_time, stages, WeightedSum(M.plus(row), None, weights.tolist())
+        )

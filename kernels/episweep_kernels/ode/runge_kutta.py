@@ -12,11 +12,11 @@ from episweep_kernels.ode.model_functions import G, K, M, ModelFunctions, Y
 from episweep_kernels.ode.round_off import cancelling_terms
 from episweep_kernels.ode.templates import contract, layout
 from episweep_kernels.ode.templates.samples import hermite_cubic
-from episweep_kernels.ode.weighted_sums import weighted_sum
+from episweep_kernels.ode.weighted_sums import WeightedSum, write_sums
 from episweep_kernels.simd.lanes import KernelFunction
 from episweep_kernels.symbolic.expression import walk
 
-_MOST_INLINED_OPERATIONS = 64  # copies of a larger right-hand side would only slow the compiler
+_MOST_INLINED_OPERATIONS = 128  # copies of a larger right-hand side would only slow the compiler
 
 
 def write_fixed_step(tableau: ButcherTableau, model: ModelFunctions) -> dict[str, float]:
@@ -27,11 +27,11 @@ def write_fixed_step(tableau: ButcherTableau, model: ModelFunctions) -> dict[str
         with model.module.define(step) as body:
             slopes = [K, *(body.local_rows(states) for _ in tableau.a)]
             for slope, weights, fraction in zip(slopes[1:], tableau.a, tableau.c[1:], strict=True):
-                weighted_sum(body, states, y1, Y, "%h", weights, slopes)
+                write_sums(body, states, "%h", slopes, WeightedSum(y1, Y, weights))
                 time_unit = body.load(M.plus(layout.TIME_UNIT))
                 part = body.apply("mul", constant(fraction), "%h")
                 body.call(rhs, slope, body.apply("fma", part, time_unit, "%t"), y1, M)
-            weighted_sum(body, states, y1, Y, "%h", tableau.b, slopes)
+            write_sums(body, states, "%h", slopes, WeightedSum(y1, Y, tableau.b))
     with model.module.define(contract.make_dense_output) as body:
         body.call(hermite_cubic, M)
     first_weights = tableau.a[0] if tableau.a else tableau.b
@@ -56,7 +56,7 @@ def write_embedded_step(tableau: EmbeddedTableau, model: ModelFunctions) -> dict
         arguments: Sequence[Row],
     ) -> None:
         for slope, weights, argument in zip(targets, rows, arguments, strict=True):
-            weighted_sum(body, states, argument, y, h, weights, slopes)
+            write_sums(body, states, h, slopes, WeightedSum(argument, y, weights))
             t = body.load(M.plus(layout.T))
             body.forget_memory()
             body.call(
@@ -69,11 +69,15 @@ def write_embedded_step(tableau: EmbeddedTableau, model: ModelFunctions) -> dict
         arguments = [body.local_rows(states)] * (stages - 2) + [z]
         h = body.load(M.plus(layout.H))
         write_stages(body, rhs, h, slopes[1:stages], tableau.a, arguments)
-        weighted_sum(body, states, y1, y, h, tableau.b, slopes)
-        body.call(rhs, slopes[stages], body.load(M.plus(layout.T1)), y1, M)
-        weighted_sum(body, states, M.plus(layout.ERROR), None, h, tableau.estimate, slopes)
+        ends = [WeightedSum(y1, y, tableau.b)]
+        ends.append(WeightedSum(M.plus(layout.ERROR), None, tableau.estimate))
         if tableau.coarse:
-            weighted_sum(body, states, M.plus(layout.COARSE), y, h, tableau.coarse, slopes)
+            ends.append(WeightedSum(M.plus(layout.COARSE), y, tableau.coarse))
+        # Only a sum that uses the slope at the step's end must wait for it.
+        write_sums(body, states, h, slopes, *(s for s in ends if len(s.weights) <= stages))
+        body.call(rhs, slopes[stages], body.load(M.plus(layout.T1)), y1, M)
+        for later in (s for s in ends if len(s.weights) > stages):
+            write_sums(body, states, h, slopes, later)
     with module.define(contract.make_dense_output, inline=False) as body:
         if program.watched:
             h, extra = body.load(M.plus(layout.H)), slopes[stages + 1 :]
@@ -93,8 +97,9 @@ def write_dense_output(
     body: Function, watched: int, h: str, dense: Sequence[Sequence[float]], terms: Sequence[Row]
 ) -> None:
     """The coefficients of theta, theta^2 and so on, for the watched states."""
-    for at, weights in enumerate(dense):
-        weighted_sum(body, watched, M.plus(layout.DENSE + at * watched), None, h, weights, terms)
+    rows = [M.plus(layout.DENSE + at * watched) for at in range(len(dense))]
+    sums = (WeightedSum(row, None, weights) for row, weights in zip(rows, dense, strict=True))
+    write_sums(body, watched, h, terms, *sums)
 
 
 def write_cancelling_terms(model: ModelFunctions) -> None:
