@@ -1,15 +1,21 @@
 """The cache of compiled kernels, and the package that it belongs to."""
 
+import io
 import os
 import shutil
 import subprocess
 import sys
+import time
 
+import numpy as np
 import pytest
 from helpers import ROOT
 from numpy.testing import assert_array_equal
 
+from episweep_kernels.codegen import cache, compiler, inputs
 from episweep_kernels.codegen.digest import KERNELS, source_digest
+from episweep_kernels.codegen.formulas import Formulas
+from episweep_kernels.symbolic.expression import symbol
 
 PROGRAM = """
 import logging, os, numba, numpy as np
@@ -25,8 +31,8 @@ assert before == (dict(os.environ), dict(vars(numba.config)))
 """
 
 
-def start(cache, program=PROGRAM, **environment):
-    environment |= {"EPISWEEP_CACHE": str(cache)}
+def start(folder, program=PROGRAM, **environment):
+    environment |= {"EPISWEEP_CACHE": str(folder)}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen([sys.executable, "-c", program], env=os.environ | environment, **pipes)
 
@@ -122,3 +128,62 @@ def test_an_unrelated_package_named_kernels_and_ours_do_not_meet(tmp_path):
         "import kernels; assert kernels.__file__"
     )
     subprocess.run([sys.executable, "-c", program], check=True, cwd=tmp_path.parent)
+
+
+def test_the_cache_drops_what_was_longest_unused_and_nothing_of_the_users(tmp_path, monkeypatch):
+    monkeypatch.setenv("EPISWEEP_CACHE", str(tmp_path))
+    monkeypatch.setattr(cache, "MOST_BYTES", 3500)
+    (tmp_path / "episweep_notes").mkdir()
+    (tmp_path / "episweep_notes/mine").write_bytes(bytes(9000))
+    for age, source in enumerate("abc"):
+        assert cache.cached(source, lambda: bytes(1000)) == bytes(1000)
+        os.utime(cache._entry(source), (age, age))
+    assert cache.cached("a", lambda: b"made again") == bytes(1000)
+    cache.cached("d", lambda: bytes(1000))
+    assert [source for source in "abcd" if cache.is_cached(source)] == ["a", "c", "d"]
+    assert cache.cached("huge", lambda: bytes(9000)) and cache.is_cached("huge")
+    assert (tmp_path / "episweep_notes/mine").exists()
+
+
+@pytest.mark.parametrize(("is_terminal", "is_long"), [(True, True), (True, False), (False, True)])
+def test_a_long_compilation_shows_on_a_terminal_until_it_ends(is_terminal, is_long, monkeypatch):
+    screen = io.StringIO()
+    screen.isatty = lambda: is_terminal
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setattr(compiler, "_SILENT_SECONDS", 0 if is_long else 600)
+    with compiler.announced():
+        deadline = time.monotonic() + (30 if is_terminal and is_long else 0.05)
+        while not screen.getvalue() and time.monotonic() < deadline:
+            time.sleep(0.005)
+        assert ("Compiling" in screen.getvalue()) == (is_terminal and is_long)
+    assert screen.getvalue().rstrip("\r").rpartition("\r")[2].strip() == ""
+
+
+@pytest.mark.compiles
+def test_after_one_model_no_other_needs_numba(tmp_path):
+    first = "import sweep; sweep.simulate('closed_sir', 1, dt=0.5)"
+    assert start(tmp_path, first).wait(120) == 0
+    program = """
+import sys; sys.modules["numba.core"] = None
+import sweep
+from benchmarks.models import age_seir
+model = age_seir(9, births=True)
+outputs = {"a": "endemic(I_0)", "b": "critical(beta)", "c": "peak(tanh(I_0)^beta + min(sin(t), 0))"}
+solver = {"t_end": 1, "method": "stiff"}
+varied = {"vary": {"beta": [0.04, 0.06]}, "design": {"n": 4}}
+runs = sweep.run({"model": model, "solver": solver, "outputs": outputs} | varied)
+print(runs.R0.notnull().all().item())
+"""
+    output, log = start(
+        tmp_path, f"import sys; sys.path.insert(0, {str(ROOT)!r}){program}"
+    ).communicate(timeout=120)
+    assert output == "True\n", log
+
+
+@pytest.mark.compiles
+def test_a_kernel_refuses_an_array_that_it_would_misread():
+    formulas = Formulas([symbol("x") * 3])
+    packed = inputs.pack(["x"], {"x": np.ones(4)}, 4)
+    for out in (np.empty((1, 8))[:, ::2], np.empty((1, 4), np.float32), np.empty(4)):
+        with pytest.raises(TypeError, match="in C order"):
+            formulas.into(out, packed)
