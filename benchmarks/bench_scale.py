@@ -113,14 +113,16 @@ def saving(scratch: Path) -> None:
     # Even an idle cluster slows the threads, so they take turns with its whole life.
     with cores(2):
         rounds = [race(local, rounds=1)]
-        for name, settings in (("lean", batch_jobs.LEAN), ("default", {})):
+        for name, settings in (("low_overhead", batch_jobs.LOW_OVERHEAD_CONFIG), ("default", {})):
             with local_client(2, settings) as client:
                 sweep_on = partial(client.submit, lambda: sweep.run(few).sizes, pure=False)
                 client.gather([sweep_on(workers=address) for address in client.nthreads()])
                 on_workers = {name: lambda: results.append(sweep.run(experiment, client=client))}
                 rounds.append(race(on_workers, rounds=2))
             rounds.append(race(local, rounds=1))
-    times = {k: min(each.get(k, np.inf) for each in rounds) for k in (*local, "lean", "default")}
+    times = {
+        k: min(each.get(k, np.inf) for each in rounds) for k in (*local, "low_overhead", "default")
+    }
     assert all(result.identical(results[0]) for result in results)
     relative = {name: 100 * times["threads"] / seconds for name, seconds in times.items()}
     report("two threads, in memory", times["threads"], "s")
@@ -128,14 +130,17 @@ def saving(scratch: Path) -> None:
     report("  and gives", experiment.bytes_per_run, "bytes")
     report("saving chunks and sweep.nc costs", 1e4 / relative["saved"] - 100, "%", most=5)
     report(
-        "two workers, with dask set as [cluster] sets it, reach", relative["lean"], "%", least=90
+        "two workers, with dask set as [cluster] sets it, reach",
+        relative["low_overhead"],
+        "%",
+        least=90,
     )
     report("two workers, with dask's default profiling, reach", relative["default"], "%", least=90)
 
 
 def feeding(scratch: Path) -> None:
     heading("What one process can take as scheduler and writer, as with [cluster]")
-    with local_client(1, batch_jobs.LEAN, direct_to_workers=True) as client:
+    with local_client(1, batch_jobs.LOW_OVERHEAD_CONFIG, direct_to_workers=True) as client:
 
         def cost(runs: int) -> float:
             started = time.process_time()

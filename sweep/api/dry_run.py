@@ -78,10 +78,10 @@ def _threads(experiment: Experiment, workers: int | None, scheduler: str | None)
     if scheduler is None and cluster:
         threads = cluster.jobs * cluster.cores
         return threads, f"{threads:,} cores like this one, once all {cluster.kind} jobs have begun"
-    from sweep.execution.cluster.remote import checked_threads
+    from sweep.execution.cluster.registration import checked_threads
 
-    with opener() as link:
-        threads = checked_threads(link.client)
+    with opener() as connection:
+        threads = checked_threads(connection.client, experiment)
     if not threads:
         return 1, "one core, since the scheduler has no workers yet"
     return threads, f"the scheduler's {threads:,} threads, if they are as fast as this one"

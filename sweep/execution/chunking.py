@@ -25,10 +25,6 @@ class Backlog:
         self.left -= len(gap[:most])
         return gap[:most]
 
-    def put_back(self, runs: range) -> None:
-        self._gaps.appendleft(runs)
-        self.left += len(runs)
-
 
 class ChunkSizer:
     """Sizes each chunk by the time of the last, since runs and machines differ in cost."""

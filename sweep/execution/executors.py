@@ -16,10 +16,10 @@ from sweep.experiment.experiment import Experiment
 if TYPE_CHECKING:
     from distributed import Client
 
-    from sweep.execution.cluster.connection import Link
+    from sweep.execution.cluster.connection import Connection
 
 ClientSource: TypeAlias = "Client | str | os.PathLike[str]"
-Opener: TypeAlias = Callable[[], contextlib.AbstractContextManager["Link"]]
+Opener: TypeAlias = Callable[[], contextlib.AbstractContextManager["Connection"]]
 
 
 class Executor(Protocol):
@@ -41,7 +41,7 @@ def executor(
         return on_threads(threads, runner, gaps, sink)
 
     opener = choose(experiment, workers, client)
-    return _remote(opener, here) if opener else contextlib.nullcontext(here)
+    return _cluster_executor(opener, here) if opener else contextlib.nullcontext(here)
 
 
 def choose(
@@ -73,19 +73,19 @@ def _require(*modules: str) -> None:
 
 
 @contextlib.contextmanager
-def _remote(opener: Opener, here: Executor) -> Iterator[Executor]:
-    from sweep.execution.cluster.dispatch import Dispatch
+def _cluster_executor(opener: Opener, here: Executor) -> Iterator[Executor]:
+    from sweep.execution.cluster.dispatch import on_cluster
 
     with contextlib.ExitStack() as stack:
-        link: Link | None = None
+        connection: Connection | None = None
 
         def execute(
             experiment: Experiment, runner: Runner, gaps: Sequence[range], sink: Sink
         ) -> dict[str, float]:
-            nonlocal link
+            nonlocal connection
             if not any(gaps):
                 return here(experiment, runner, gaps, sink)
-            link = link or stack.enter_context(opener())
-            return Dispatch(link, experiment, gaps, sink).run()
+            connection = connection or stack.enter_context(opener())
+            return on_cluster(connection, experiment, gaps, sink)
 
         yield execute

@@ -3,17 +3,20 @@
 import contextlib
 import json
 import os
+import pickle
 import signal
 import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import dask
 import psutil
 import pytest
 import xarray as xr
+from dask.task_spec import List, Task
 from small_sweep import INDEX_NOTES, assert_same_bits, run_into, saved, small
 
 import sweep
@@ -21,11 +24,7 @@ import sweep
 distributed = pytest.importorskip("distributed")
 dask_jobqueue = pytest.importorskip("dask_jobqueue")
 
-from sweep.execution.cluster import (  # noqa: E402
-    batch_jobs,
-    dispatch,
-    remote,
-)
+from sweep.execution.cluster import batch_jobs, connection, dispatch, plugins  # noqa: E402
 from sweep.experiment.cluster_options import KINDS  # noqa: E402
 
 pytestmark = pytest.mark.filterwarnings(INDEX_NOTES)
@@ -35,6 +34,21 @@ SCHEDULER = (
     "import sys; sys.modules['sweep'] = None\n"
     "from distributed.cli.dask_scheduler import main; main()"
 )
+# Scripts for a worker to preload.
+DIES_AT_A_CHUNK = """
+import os, distributed
+class Fatal(distributed.WorkerPlugin):
+    def transition(self, key, *states, **more):
+        if key.startswith("chunk"):
+            os._exit(1)
+async def dask_setup(worker):
+    await worker.plugin_add(Fatal())
+"""
+DIES_AT_THE_CHECK = """
+import os
+def dask_setup(worker):
+    worker.handlers["plugin-add"] = lambda **message: os._exit(1)
+"""
 
 
 def wait_until(is_so):
@@ -66,6 +80,16 @@ class Processes:
         (process.address,) = self.client.nthreads().keys() - before
         return process
 
+    def leftovers(self):
+        """The plugins of runs, and all tasks, that the scheduler and the workers hold."""
+        plugins = self.client.run_on_scheduler(
+            lambda dask_scheduler: [*dask_scheduler.plugins, *dask_scheduler.worker_plugins]
+        )
+        for names in self.client.run(lambda dask_worker: list(dask_worker.plugins)).values():
+            plugins += names
+        tasks = self.client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.tasks))
+        return tasks + [name for name in plugins if name.startswith("episweep")]
+
     def close(self):
         with contextlib.suppress(OSError):
             self.client.close(timeout=1)
@@ -95,14 +119,20 @@ def arrivals(monkeypatch):
         def then(self):
             pass
 
-    found, take = Arrivals(), dispatch.Dispatch._take_chunk
+    found, submit, use = Arrivals(), distributed.Client.submit, dispatch._Dispatcher._use
 
-    def spy(self, worker, *rest):
-        take(self, worker, *rest)
-        found.append(worker.address)
-        found.then()
+    def submit_with_address(client, function, plugin, **options):
+        address = Task(None, getattr, Task(None, distributed.get_worker), "address")
+        return submit(client, tuple, List(address, Task(None, function, plugin)), **options)
 
-    monkeypatch.setattr(dispatch.Dispatch, "_take_chunk", spy)
+    def spy(self, task, result):
+        use(self, task, result[1])
+        if task.method == "chunk":
+            found.append(result[0])
+            found.then()
+
+    monkeypatch.setattr(distributed.Client, "submit", submit_with_address)
+    monkeypatch.setattr(dispatch._Dispatcher, "_use", spy)
     monkeypatch.setattr(dispatch, "LARGEST_CHUNK", 10_000)
     return found
 
@@ -114,8 +144,16 @@ def arrivals(monkeypatch):
 )
 def test_values_are_those_of_a_local_run(shared, design, arrivals, monkeypatch):
     experiment, sent = small(design=design), []
-    submit = remote.Remote._submit
-    monkeypatch.setattr(remote.Remote, "_submit", lambda *a: sent.append(a[-1]) or submit(*a))
+    reduce, submit = plugins.ExperimentPlugin.__reduce__, distributed.Client.submit
+
+    def spy(client, *task, **options):
+        sent.append(str(pickle.dumps(task)))
+        return submit(client, *task, **options)
+
+    monkeypatch.setattr(distributed.Client, "submit", spy)
+    monkeypatch.setattr(
+        plugins.ExperimentPlugin, "__reduce__", lambda self: sent.append(self.text) or reduce(self)
+    )
     assert_same_bits(sweep.run(experiment, client=shared.client), sweep.run(experiment))
     texts = [each for each in sent if isinstance(each, str) and "equations" in each]
     assert len(arrivals) > 2 * len(set(texts)) >= len(texts) > 0  # once to each worker
@@ -183,6 +221,117 @@ def test_workers_may_join_late_and_be_killed_and_the_scheduler_lost(own, arrival
         run_into(out, experiment, client=own.address)
     assert_same_bits(run_into(out, experiment), expected)
     assert "Resuming: reusing" in capsys.readouterr().err
+
+
+@pytest.mark.compiles
+def test_two_runs_share_a_client_and_leave_nothing_behind(shared):
+    experiments = [small(seed=1), small(seed=2)]
+    with ThreadPoolExecutor() as pool:
+        results = list(pool.map(lambda each: sweep.run(each, client=shared.client), experiments))
+    for experiment, result in zip(experiments, results, strict=True):
+        assert_same_bits(result, sweep.run(experiment))
+    wait_until(lambda: not shared.leftovers())
+
+
+@pytest.mark.compiles
+def test_a_killed_run_leaves_nothing_behind(shared, tmp_path):
+    experiment = saved(small(n=3_000_000), tmp_path / "e.toml")
+    words = ["run", experiment, "--out", tmp_path / "x", "--scheduler", shared.address]
+    with subprocess.Popen([sys.executable, "-m", "sweep", *words]) as process:
+        try:
+            wait_until(lambda: any(name.startswith("chunk") for name in shared.leftovers()))
+        finally:
+            process.kill()
+    wait_until(lambda: not shared.leftovers())
+
+
+@pytest.mark.compiles
+def test_a_slow_writer_holds_the_workers_back(shared, arrivals):
+    held = []
+
+    def count():
+        time.sleep(0.02)
+        held.append(sum(name.startswith("chunk") for name in shared.leftovers()))
+
+    arrivals.then = count
+    sweep.run(small(), client=shared.client)
+    assert max(held) <= 2 * 2 + 1 < len(arrivals)  # two for each thread, and one being released
+
+
+@pytest.mark.compiles
+def test_a_failure_names_its_worker_and_leaves_nothing_behind(shared):
+    start = (
+        "import sys; from unittest.mock import patch\n"
+        "sys.change = patch('sweep.evaluation.runner.Runner.__call__', side_effect=OSError)\n"
+        "sys.change.start()"
+    )
+    shared.client.run(exec, start, {})
+    try:
+        with pytest.raises(sweep.SweepError, match=r"worker at tcp://\S+ failed. OSError"):
+            sweep.run(small(), client=shared.client)
+    finally:
+        shared.client.run(exec, "import sys; sys.change.stop()", {})
+    wait_until(lambda: not shared.leftovers())
+
+
+@pytest.mark.compiles
+def test_a_late_worker_without_episweep_is_left_out_and_lives_on(own, arrivals, capsys):
+    first, late = own.worker(), []
+
+    def join():
+        if len(arrivals) == 1:
+            late.append(own.worker("--preload", "import sys; sys.modules['sweep'] = None"))
+            time.sleep(dispatch._POLL_SECONDS)
+
+    arrivals.then = join
+    sweep.run(small(), client=own.client)
+    assert set(arrivals) == {first.address}
+    assert f"Left out: the worker at {late[0].address} does not have" in capsys.readouterr().err
+    assert late[0].address in own.client.nthreads()
+    wait_until(lambda: not own.leftovers())
+
+
+@pytest.mark.compiles
+def test_a_run_outlasts_the_schedulers_own_retries(own):
+    own.client.run_on_scheduler(
+        lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0)
+    )
+    own.worker("--preload", DIES_AT_A_CHUNK)
+    with ThreadPoolExecutor() as pool:
+        result = pool.submit(sweep.run, small(), client=own.client)
+        wait_until(lambda: not own.client.nthreads())
+        own.worker()
+        assert_same_bits(result.result(), sweep.run(small()))
+
+
+@pytest.mark.compiles
+def test_runs_that_kill_their_workers_are_not_tried_for_ever(own, monkeypatch):
+    monkeypatch.setattr(dispatch, "_MOST_LOSSES", 1)
+    own.worker("--preload", DIES_AT_A_CHUNK)
+    with pytest.raises(sweep.SweepError, match="workers ended while they had the same runs"):
+        sweep.run(small(), client=own.client)
+
+
+@pytest.mark.compiles
+def test_a_worker_may_die_during_the_check(own):
+    own.worker()
+    own.worker("--preload", DIES_AT_THE_CHECK)
+    assert_same_bits(sweep.run(small(), client=own.client), sweep.run(small()))
+    wait_until(lambda: not own.leftovers())
+
+
+@pytest.mark.compiles
+def test_a_silent_scheduler_counts_as_lost(own, arrivals, monkeypatch):
+    def freeze():
+        monkeypatch.setattr(connection, "_ANSWER_SECONDS", 0.5)
+        own.scheduler.send_signal(signal.SIGSTOP)
+
+    own.worker()
+    arrivals.then = freeze
+    with pytest.raises(sweep.SweepError, match="lost the connection to the scheduler"):
+        sweep.run(small(), client=own.client)
+    own.scheduler.send_signal(signal.SIGCONT)
+    wait_until(lambda: not own.leftovers())
 
 
 @pytest.mark.compiles

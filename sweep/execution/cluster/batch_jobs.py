@@ -16,18 +16,21 @@ from distributed.core import Status
 
 from sweep.common.errors import SweepError
 from sweep.execution.cluster import watchdog
-from sweep.execution.cluster.connection import Link, connected, quiet
+from sweep.execution.cluster.connection import Connection, connected, quiet
 from sweep.experiment.cluster_options import ClusterOptions
 
 _NO_DASHBOARD = "127.0.0.1:0"  # dask serves HTTP even with no dashboard, by default to everyone
 # Dask's profiler and its watch on the event loop take some 3% of a core in every process.
-LEAN = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
-_RESUBMIT_SECONDS = 10
+LOW_OVERHEAD_CONFIG = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
+_RESUBMIT_SECONDS = 10  # so that jobs which fail at once do not flood the queue
 _ADVICE = "Look at the queue and at the jobs' logs, or raise wait under [cluster]."
 
 
 @contextlib.contextmanager
-def batch_jobs(settings: ClusterOptions) -> Iterator[Link]:
+def batch_jobs(settings: ClusterOptions) -> Iterator[Connection]:
     kind = getattr(dask_jobqueue, f"{settings.kind.upper()}Cluster")
     submit = shlex.split(kind.job_cls.submit_command)[0]
     if shutil.which(submit) is None:
@@ -36,15 +39,19 @@ def batch_jobs(settings: ClusterOptions) -> Iterator[Link]:
             "  Run it where jobs are submitted, or here with --workers N (workers=N in Python)."
         )
     refusals: list[Exception] = []
-    with quiet(), dask.config.set(LEAN), _watched(kind.job_cls.cancel_command) as tell:
+    with (
+        quiet(),
+        dask.config.set(LOW_OVERHEAD_CONFIG),
+        _watched(kind.job_cls.cancel_command) as tell,
+    ):
         try:
             cluster = kind(job_cls=_reporting(kind.job_cls, tell, refusals), **options(settings))
         except (OSError, ValueError, RuntimeError) as error:
             raise SweepError(f"cannot start the {settings.kind} cluster: {error}") from error
         scaled = -float("inf")
 
-        def tend() -> None:
-            """Submits the jobs, and later replaces those whose workers have ended."""
+        def rescale() -> None:
+            """Submit the jobs, and later replace those whose workers have ended."""
             nonlocal scaled
             if refusals:
                 raise SweepError(f"{submit} did not accept a job: {_reason(refusals[0])}")
@@ -53,11 +60,11 @@ def batch_jobs(settings: ClusterOptions) -> Iterator[Link]:
                 cluster.scale(jobs=settings.jobs)
 
         with cluster, connected(cluster.scheduler_address, direct=True) as client:
-            yield Link(client, settings.wait, _ADVICE, tend)
+            yield Connection(client, settings.wait, _ADVICE, rescale)
 
 
 def options(settings: ClusterOptions) -> dict[str, Any]:
-    """What [cluster] leaves open comes from dask's own configuration."""
+    """Build dask-jobqueue's arguments from [cluster], and the rest from dask's configuration."""
     configured = dask.config.get(f"jobqueue.{settings.kind}")
     scheduler = dict(configured.get("scheduler-options") or {})
     interface = settings.interface or configured.get("interface")
@@ -70,7 +77,9 @@ def options(settings: ClusterOptions) -> dict[str, Any]:
         scheduler["host"] = socket.gethostname()
     if scheduler.get("host") in ("127.0.0.1", "localhost"):
         worker += ["--host", "127.0.0.1"]
-    exports = [f"export DASK_{k.upper().replace('.', '__')}={v}" for k, v in LEAN.items()]
+    exports = [
+        f"export DASK_{k.upper().replace('.', '__')}={v}" for k, v in LOW_OVERHEAD_CONFIG.items()
+    ]
     return {
         "job_name": "episweep",
         "cores": settings.cores,
@@ -87,7 +96,7 @@ def options(settings: ClusterOptions) -> dict[str, Any]:
 
 
 def _reporting(base: Any, tell: Callable[[str], None], refusals: list[Exception]) -> Any:
-    """Dask submits jobs in the background, and would only log a refusal."""
+    """Make a job class that reports its number, and any refusal, which dask would only log."""
 
     class Job(base):  # type: ignore[misc]
         async def start(self) -> None:

@@ -1,11 +1,13 @@
-"""Reach a scheduler that is running already."""
+"""Reach a scheduler that is running already, and notice when it is lost."""
 
+import asyncio
 import contextlib
 import json
 import logging
 import os
 import re
 from collections.abc import Callable, Iterator
+from concurrent import futures
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -17,31 +19,64 @@ from sweep.common.errors import Place, SweepError
 from sweep.experiment.cluster_options import PATIENCE
 
 _ADDRESS = re.compile(r"(\w+://)?([\w.-]+|\[[\da-fA-F:.]+\]):(?P<port>\d{1,5})")
-_CLOSING_SECONDS = 3
+CLOSING_SECONDS = 3  # for each step of tidying up, so that Ctrl-C is not kept waiting
+_ANSWER_SECONDS = 120  # a scheduler that is silent for this long is lost, and not merely busy
+_LOST = "lost the connection to the scheduler. Start it again, or run without it."
 
 
 @dataclass(frozen=True)
-class Link:
+class Connection:
+    """A client, and what a run should do about the workers that it lacks."""
+
     client: Client
-    patience: float = PATIENCE
+    worker_timeout: float = PATIENCE  # seconds with no worker, after which the run stops
     advice: str = "Start some with dask worker."  # for when no worker comes
-    tend: Callable[[], None] = lambda: None  # called now and then; it may raise
+    rescale: Callable[[], None] = lambda: None  # asks for the workers that are missing
 
 
-def opener(source: Any) -> Callable[[], contextlib.AbstractContextManager[Link]]:
-    """A user's own client is left open."""
+def require_running(client: Client) -> None:
+    if client.status != "running":
+        raise SweepError(_LOST)
+
+
+def in_background(client: Client, method: Callable[[], Any]) -> futures.Future[Any]:
+    """Start a call to dask on the client's event loop. A blocking one might never return."""
+
+    async def call() -> Any:
+        return await method()
+
+    require_running(client)
+    loop: Any = client.loop
+    return asyncio.run_coroutine_threadsafe(call(), loop.asyncio_loop)
+
+
+def ask(client: Client, method: Callable[[], Any]) -> Any:
+    """Make a call to the scheduler, and raise TimeoutError if it stays silent."""
+    return in_background(client, method).result(_ANSWER_SECONDS)
+
+
+def worker_threads(client: Client) -> dict[str, int]:
+    """Ask the scheduler for the number of threads of each worker, by its address."""
+    try:
+        return dict(ask(client, client.nthreads))
+    except (OSError, RuntimeError, futures.CancelledError) as error:
+        raise SweepError(_LOST) from error
+
+
+def opener(source: Any) -> Callable[[], contextlib.AbstractContextManager[Connection]]:
+    """Check a client, address or scheduler file, and return a function that connects to it."""
     if isinstance(source, Client):
         if source.asynchronous or source.status != "running":
             raise Place("client").error(
                 "this client is closed, or asynchronous", "Pass a running Client(...)."
             )
-        return lambda: contextlib.nullcontext(Link(source))
+        return lambda: contextlib.nullcontext(Connection(source))  # the user's own stays open
     if not isinstance(source, str | os.PathLike):
         raise Place("client").error(
             f"this is a {type(source).__name__}",
             "Pass a distributed.Client, a scheduler's address, or the path of a scheduler file.",
         )
-    return partial(_linked, _address(os.fspath(source)))
+    return partial(_connection_to, _address(os.fspath(source)))
 
 
 def _address(typed: str) -> str:
@@ -64,14 +99,14 @@ def _address(typed: str) -> str:
 
 
 @contextlib.contextmanager
-def _linked(address: str) -> Iterator[Link]:
+def _connection_to(address: str) -> Iterator[Connection]:
     with connected(address) as client:
-        yield Link(client)
+        yield Connection(client)
 
 
 @contextlib.contextmanager
 def connected(address: str, *, direct: bool = False) -> Iterator[Client]:
-    """If `direct`, results come straight from the workers, which this machine must then reach."""
+    """Open a client. If `direct`, it fetches results from the workers, and must reach them."""
     with quiet():
         try:
             client = Client(address, set_as_default=False, direct_to_workers=direct)
@@ -84,12 +119,12 @@ def connected(address: str, *, direct: bool = False) -> Iterator[Client]:
             yield client
         finally:
             with contextlib.suppress(OSError):  # the scheduler may be gone
-                client.close(timeout=_CLOSING_SECONDS)
+                client.close(timeout=CLOSING_SECONDS)
 
 
 @contextlib.contextmanager
 def quiet() -> Iterator[None]:
-    """Dask logs tracebacks for a lost worker or scheduler, which we report in a line."""
+    """Silence dask's tracebacks for a lost worker or scheduler, which we report in a line."""
     logger = logging.getLogger("distributed")
     level = logger.level
     logger.setLevel(level if level == logging.DEBUG else logging.CRITICAL)

@@ -1,231 +1,203 @@
-"""Deal chunks to a scheduler's workers, and bring their columns to the one writer.
+"""Submit chunks to a dask scheduler, and bring their columns to the one writer.
 
-Each task is tied to a worker that has been checked and holds the experiment. A worker gets a new
-one when one returns, so few results are ever in flight. A lost worker's tasks are dealt again.
+The scheduler places the tasks among the ready workers, moves them to idle ones, and retries those
+of a worker that dies. A worker is ready once it has passed the check and compiled.
 """
 
-import asyncio
 import contextlib
-import json
 import queue
 import time
-from collections import Counter
-from collections.abc import Callable, Coroutine, Sequence
-from concurrent.futures import CancelledError, Future
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+import uuid
+from collections.abc import Sequence
+from concurrent import futures
+from operator import methodcaller
+from typing import Any, NamedTuple
 
-from distributed import KilledWorker
-from distributed.comm.core import CommClosedError
+from distributed import Future, KilledWorker
 
 from sweep.common.errors import SweepError
 from sweep.common.messages import in_time, say
-from sweep.evaluation.runner import Columns
-from sweep.execution.chunking import LARGEST_CHUNK, Backlog
-from sweep.execution.cluster.connection import Link
-from sweep.execution.cluster.remote import Remote, Unfit
+from sweep.execution.chunking import LARGEST_CHUNK, Backlog, ChunkSizer
+from sweep.execution.cluster.connection import (
+    Connection,
+    in_background,
+    require_running,
+    worker_threads,
+)
+from sweep.execution.cluster.registration import find_plugin, registered
 from sweep.execution.progress import Sink
 from sweep.experiment.experiment import Experiment
-from sweep.results.storage.identity import fingerprint
 
-_POLL = 1.0  # seconds between looks at the scheduler's list of workers
-_SILENCE = 120  # seconds with no answer, after which the scheduler counts as lost
-_TASKS_PER_THREAD = 2  # one waits while the other's result travels
+_POLL_SECONDS = 1.0  # between looks at the list of workers: one takes longer than this to start
+_SHORTEST_TASK = 0.15  # seconds: a task costs the scheduler milliseconds
+_LONGEST_TASK = 1.0  # seconds: little is lost with a worker
+_GROWTH = 256  # a chunk may be this many times any before it, so that few tasks are small
+_TASKS_PER_THREAD = 2  # one is computed while the other's result travels
 _THREADS_AT_FULL_PACE = 64  # more get longer tasks, so that the scheduler gets no more of them
-_BYTES_IN_FLIGHT = 256_000_000
-_MOST_LOSSES = 5  # of the workers that had one task
+_BYTES_IN_FLIGHT = 256_000_000  # dask has no back-pressure, and the disk may be slow
+_MOST_LOSSES = 5  # of one task: runs that kill every worker must not be tried for ever
 
 
-@dataclass(frozen=True)
-class _Task:
-    then: Callable[[Any], None]
-    worker: Remote | None = None
-    runs: range | None = None  # an empty range stands for the estimate of the errors
+class _Task(NamedTuple):
+    method: str  # of the ExperimentPlugin
+    arguments: tuple[int, ...] = ()
+    workers: tuple[str, ...] = ()  # the scheduler chooses among these; it would use any otherwise
+    losses: int = 0
 
 
-class Dispatch:
+def on_cluster(
+    connection: Connection, experiment: Experiment, gaps: Sequence[range], sink: Sink
+) -> dict[str, float]:
+    """Give the runs in `gaps` to `sink`. Returns the outputs' estimated errors."""
+    with registered(connection.client, experiment) as plugin:
+        return _Dispatcher(connection, plugin, Backlog(gaps), experiment.bytes_per_run, sink).run()
+
+
+class _Dispatcher:
+    """Keeps a bounded number of tasks on the scheduler, until the backlog is done."""
+
     def __init__(
-        self, link: Link, experiment: Experiment, gaps: Sequence[range], sink: Sink
+        self, connection: Connection, plugin: str, backlog: Backlog, bytes_per_run: int, sink: Sink
     ) -> None:
-        self._link, self._experiment, self._sink = link, experiment, sink
-        self._greeting = json.dumps(experiment.to_mapping()), fingerprint(experiment)
-        self._backlog, self._undone = Backlog(gaps), sum(map(len, gaps))
+        self._connection, self._client, self._plugin = connection, connection.client, plugin
+        self._backlog, self._bytes_per_run, self._sink = backlog, bytes_per_run, sink
+        self._sizer = ChunkSizer(_SHORTEST_TASK, _LONGEST_TASK, _GROWTH)
+        self._threads: dict[str, int] = {}  # of every worker, by its address
+        self._ready: set[str] = set()
+        self._left_out: set[str] = set()
+        self._unsubmitted = [_Task("estimate_errors")]
+        self._in_flight: dict[Future[Any], _Task] = {}
+        self._arrived = queue.SimpleQueue[tuple[Future[Any], futures.Future[Any]]]()
+        self._runs_to_come = backlog.left
         self._errors: dict[str, float] | None = None
-        self._is_estimating = self._has_begun = self._has_waited = False
-        self._tasks: dict[Future[Any], _Task] = {}
-        self._returned: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-        self._known: dict[str, Remote] = {}
-        self._unchecked: set[Remote] = set()
-        self._checked: list[Remote] = []  # and not yet sent the experiment
-        self._load: dict[Remote, int] = {}  # the tasks of each worker that is ready
-        self._unfit: set[Remote] = set()
-        self._threads = 0
-        self._losses = Counter[range]()
-        self._is_asking, self._asked, self._last_manned = False, -_POLL, time.monotonic()
+        self._has_begun = False
+        self._waiting_since: float | None = None
 
     def run(self) -> dict[str, float]:
+        next_poll = time.monotonic()
         try:
-            while self._undone or self._errors is None:
-                self._watch()
+            while self._runs_to_come or self._errors is None:
+                if time.monotonic() >= next_poll:
+                    self._connection.rescale()
+                    self._update_workers()
+                    self._limit_the_wait()
+                    next_poll = time.monotonic() + _POLL_SECONDS
+                self._top_up()
                 with contextlib.suppress(queue.Empty):
-                    self._receive(self._returned.get(timeout=_POLL / 4))
+                    self._receive(*self._arrived.get(timeout=max(next_poll - time.monotonic(), 0)))
         finally:
-            for future in self._tasks:
-                future.cancel()
-            for worker in self._known.values():
-                self._on_loop(worker.dismiss())
+            for future in self._in_flight:
+                future.release()
+        with contextlib.suppress(SweepError):  # the runs are done, even if the scheduler is lost
+            self._name_departed(worker_threads(self._client))
         return self._errors
 
-    def _on_loop(self, work: Coroutine[Any, Any, Any]) -> Future[Any]:
-        """Nothing waits on the scheduler in this thread: a lost worker's result never comes."""
-        loop: Any = self._link.client.loop
-        return asyncio.run_coroutine_threadsafe(work, loop.asyncio_loop)
+    def _update_workers(self) -> None:
+        threads = worker_threads(self._client)
+        self._name_departed(threads)
+        self._ready.intersection_update(threads)
+        self._left_out.intersection_update(threads)
+        # The scheduler would hold a task for ever once all the workers that it names are gone.
+        for future, task in list(self._in_flight.items()):
+            if threads.keys().isdisjoint(task.workers):
+                self._take_back(future)
+        for address in threads.keys() - self._threads.keys():
+            self._submit(_Task("warm_up", workers=(address,)))
+        self._threads = threads
 
-    def _start(self, work: Coroutine[Any, Any, Any], task: _Task) -> None:
-        future = self._on_loop(work)
-        self._tasks[future] = task
-        future.add_done_callback(self._returned.put)
-
-    def _watch(self) -> None:
-        since = time.monotonic() - self._asked
-        if self._link.client.status != "running" or (self._is_asking and since > _SILENCE):
-            raise self._scheduler_lost()
-        if not self._is_asking and since > _POLL:
-            self._link.tend()
-            self._is_asking, self._asked = True, time.monotonic()
-            self._start(self._roll_call(), _Task(self._update_workers))
-
-    async def _roll_call(self) -> Any:
-        return await self._link.client.nthreads(asynchronous=True)
-
-    def _scheduler_lost(self) -> SweepError:
-        return SweepError(
-            "lost the connection to the scheduler. Start it again, or run without it."
-        )
-
-    def _receive(self, future: Future[Any]) -> None:
-        if (task := self._tasks.get(future)) is None:
-            return  # its worker was given up
-        try:
-            result = future.result()
-        except Exception as error:
-            if task.worker is None or self._link.client.status != "running":
-                raise self._scheduler_lost() from error
-            self._fail(task.worker, error)
-        else:
-            del self._tasks[future]
-            task.then(result)
-
-    def _fail(self, worker: Remote, error: Exception) -> None:
-        if isinstance(error, Unfit):
-            if not self._has_begun:
-                raise SweepError(str(error)) from None
-            say(f"Left out: {error}")
-            self._release(worker)
-            self._unfit.add(worker)
-        elif isinstance(error, KilledWorker | CancelledError | ConnectionError | CommClosedError):
-            self._lose(worker)  # if it is still there, the next roll call finds it
-        else:
-            raise SweepError(
-                f"the worker at {worker.address} failed. {type(error).__name__}: {error}"
-            ) from error
-
-    def _update_workers(self, threads: dict[str, int]) -> None:
-        self._is_asking = False
-        for address in self._known.keys() - threads.keys():
+    def _name_departed(self, threads: dict[str, int]) -> None:
+        for address in self._threads.keys() - threads.keys():
             say(f"The worker at {address} is gone. Its runs go to the others.")
-            self._lose(self._known[address])
-        for address in threads.keys() - self._known.keys():
-            worker = self._known[address] = Remote(self._link.client, address, threads[address])
-            self._unchecked.add(worker)
-            self._start(worker.check(), _Task(partial(self._accept, worker), worker))
-        if len(self._known) > len(self._unfit):
-            self._last_manned, self._has_waited = time.monotonic(), False
-        elif time.monotonic() - self._last_manned > self._link.patience:
-            raise SweepError(
-                f"no worker came in {in_time(self._link.patience)}. {self._link.advice}"
-            )
-        elif not self._has_waited:
+
+    def _limit_the_wait(self) -> None:
+        timeout = self._connection.worker_timeout
+        if self._threads.keys() - self._left_out:
+            self._waiting_since = None
+        elif self._waiting_since is None:
             say("Waiting for workers.")
-            self._has_waited = True
+            self._waiting_since = time.monotonic()
+        elif time.monotonic() - self._waiting_since > timeout:
+            raise SweepError(f"no worker came in {in_time(timeout)}. {self._connection.advice}")
 
-    def _accept(self, worker: Remote, _: None) -> None:
-        self._unchecked.remove(worker)
-        self._checked.append(worker)
-        self._prepare_checked()
-
-    def _prepare_checked(self) -> None:
-        """Work begins only when all workers that are there have passed."""
-        while self._checked and (self._has_begun or not self._unchecked):
-            worker = self._checked.pop()
-            self._start(worker.prepare(*self._greeting), _Task(partial(self._hire, worker), worker))
-
-    def _hire(self, worker: Remote, _: None) -> None:
-        self._has_begun, self._load[worker] = True, 0
-        self._threads += worker.threads
-        self._deal(worker)
-
-    def _lose(self, worker: Remote) -> None:
-        del self._known[worker.address]
-        self._unfit.discard(worker)
-        self._release(worker)
-
-    def _release(self, worker: Remote) -> None:
-        self._unchecked.discard(worker)
-        self._checked = [other for other in self._checked if other is not worker]
-        if self._load.pop(worker, None) is not None:
-            self._threads -= worker.threads
-        for future, task in list(self._tasks.items()):
-            if task.worker is worker:
-                del self._tasks[future]
-                future.cancel()
-                self._put_back(task.runs)
-        self._on_loop(worker.dismiss())
-        self._prepare_checked()
-        for other in self._load:
-            self._deal(other)
-
-    def _put_back(self, runs: range | None) -> None:
-        if runs is None:
-            return
-        self._losses[runs[:1]] += 1
-        if self._losses[runs[:1]] >= _MOST_LOSSES:
-            raise SweepError(
-                f"{_MOST_LOSSES} workers ended while they had the same runs. "
-                "Look in their logs: they may need more memory."
-            )
-        if runs:
-            self._backlog.put_back(runs)
-        else:
-            self._is_estimating = False
-
-    def _deal(self, worker: Remote) -> None:
-        room = min(LARGEST_CHUNK, _BYTES_IN_FLIGHT // (_TASKS_PER_THREAD * self._threads))
-        largest = room // self._experiment.bytes_per_run
-        stretch = max(1, self._threads / _THREADS_AT_FULL_PACE)
-        while self._load[worker] < _TASKS_PER_THREAD * worker.threads:
-            size = worker.sizer.size(self._backlog.left / self._threads, largest, stretch)
-            if not self._is_estimating:
-                self._is_estimating, runs = True, range(0)
-                work, then = worker.call("errors"), partial(self._take_errors, worker)
-            elif runs := self._backlog.take(size):
-                work = worker.call("chunk", runs.start, runs.stop)
-                then = partial(self._take_chunk, worker, runs)
+    def _top_up(self) -> None:
+        """Submit tasks until the bound on those in flight is reached."""
+        threads = sum(self._threads[address] for address in self._ready)
+        warming_up = len(self._threads) - len(self._ready) - len(self._left_out)
+        while threads and len(self._in_flight) - warming_up < _TASKS_PER_THREAD * threads:
+            if self._unsubmitted:
+                task = self._unsubmitted.pop()
+            elif runs := self._backlog.take(self._chunk_size(threads)):
+                task = _Task("chunk", (runs.start, runs.stop))
             else:
                 return
-            self._load[worker] += 1
-            self._start(work, _Task(then, worker, runs))
+            self._submit(task._replace(workers=tuple(self._ready)))
 
-    def _take_errors(self, worker: Remote, errors: dict[str, float]) -> None:
-        self._errors = errors
-        self._load[worker] -= 1
-        self._deal(worker)
+    def _chunk_size(self, threads: int) -> int:
+        room = min(LARGEST_CHUNK, _BYTES_IN_FLIGHT // (_TASKS_PER_THREAD * threads))
+        stretch = max(1, threads / _THREADS_AT_FULL_PACE)
+        return self._sizer.size(self._backlog.left / threads, room // self._bytes_per_run, stretch)
 
-    def _take_chunk(self, worker: Remote, runs: range, result: tuple[Columns, float]) -> None:
-        columns, seconds = result
-        worker.sizer.record(len(runs), seconds)
-        self._load[worker] -= 1
-        self._deal(worker)
-        self._sink(runs.start, columns)
-        self._undone -= len(runs)
+    def _submit(self, task: _Task) -> None:
+        require_running(self._client)
+        future = self._client.submit(
+            methodcaller(task.method, *task.arguments),
+            find_plugin(self._plugin),
+            key=f"{task.method}-{uuid.uuid4().hex}",  # the scheduler learns durations by prefix
+            workers=list(task.workers),
+        )
+        self._in_flight[future] = task
+        # Fetched in the background: a result that is lost with its worker may never come.
+        fetching = in_background(self._client, future.result)
+        fetching.add_done_callback(lambda fetched: self._arrived.put((future, fetched)))
+
+    def _receive(self, future: Future[Any], fetched: futures.Future[Any]) -> None:
+        if future not in self._in_flight:
+            return  # it was taken back
+        try:
+            result = fetched.result()
+        except (KilledWorker, futures.CancelledError, OSError):
+            # The scheduler gives up on a task if several workers die at once, as batch jobs do.
+            require_running(self._client)
+            self._take_back(future)
+        except ImportError as error:
+            if self._in_flight[future].method != "warm_up" or not self._has_begun:
+                raise SweepError(str(error)) from None
+            say(f"Left out: {error}")
+            self._left_out.update(self._release(future).workers)
+        except Exception as error:
+            require_running(self._client)
+            raise SweepError(str(error)) from error
+        else:
+            self._use(self._release(future), result)
+
+    def _use(self, task: _Task, result: Any) -> None:
+        if task.method == "warm_up":
+            runs, seconds, self._sizer.typical = result
+            self._sizer.record(runs, seconds)
+            self._ready.update(task.workers)
+            self._has_begun = True
+        elif task.method == "chunk":
+            (start, stop), (columns, seconds) = task.arguments, result
+            self._sizer.record(stop - start, seconds)
+            self._top_up()  # first, so that no worker waits for the disk
+            self._sink(start, columns)
+            self._runs_to_come -= stop - start
+        else:
+            self._errors = result
+
+    def _release(self, future: Future[Any]) -> _Task:
+        future.release()
+        return self._in_flight.pop(future)
+
+    def _take_back(self, future: Future[Any]) -> None:
+        """Withdraw a task that the scheduler cannot finish, to submit it again."""
+        task = self._release(future)
+        if task.method == "warm_up":
+            self._threads.pop(task.workers[0], None)  # if it is still there, it is found again
+        elif task.losses + 1 < _MOST_LOSSES:
+            self._unsubmitted.append(task._replace(losses=task.losses + 1))
+        else:
+            raise SweepError(
+                f"{_MOST_LOSSES} or more workers ended while they had the same runs. "
+                "Look in their logs: they may need more memory."
+            )
