@@ -18,13 +18,19 @@ from benchmarks.adaptive_peers import as_sbml
 from benchmarks.timing import cores, heading, race, report
 
 HERE = Path(__file__).parent
+PEER = HERE / "roadrunner_study.py", "seir.xml", "inputs.npy"
 ROUNDS = 5
 INPUTS = ["beta", "gamma", "sigma", "mu"]
 OTHER_MODEL = "closed_sir"
 
 
 def python(folder: Path, *words: object, cache: str = "") -> None:
-    environment = os.environ | {"EPISWEEP_CACHE": str(folder / cache)}
+    """Run Python with bytecode kept, as it is for any installed package."""
+    environment = os.environ | {
+        "EPISWEEP_CACHE": str(folder / cache),
+        "PYTHONDONTWRITEBYTECODE": "",
+        "PYTHONPYCACHEPREFIX": str(folder / "bytecode"),
+    }
     command = [sys.executable, *map(str, words)]
     subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
 
@@ -43,6 +49,8 @@ def prepare(folder: Path) -> None:
     python(folder, "-m", "sweep", "run", "study.toml", "--out", "ours", cache="own")
     runs = xr.load_dataset(folder / "ours" / "sweep.nc")
     np.save(folder / "inputs.npy", np.column_stack([runs[name] for name in INPUTS]))
+    python(folder, *PEER, "theirs")
+    check_agreement(folder / "ours", folder / "theirs")
 
 
 def check_agreement(ours: Path, theirs: Path) -> None:
@@ -65,11 +73,10 @@ def compare(folder: Path) -> None:
         words = "-m", "sweep", "run", "study.toml", "--out", f"{name}{number}"
         python(folder, *words, cache=f"used{number}")
 
-    peer = HERE / "roadrunner_study.py", "seir.xml", "inputs.npy"
     times = race(
         {
             "new": lambda: ours("new", next(new)),
-            "script": lambda: python(folder, *peer, f"script{next(script)}"),
+            "script": lambda: python(folder, *PEER, f"script{next(script)}"),
             "again": lambda: ours("again", next(again)),
         },
         ROUNDS,
