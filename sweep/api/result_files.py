@@ -32,10 +32,18 @@ THRESHOLD_FILE, SENSITIVITY_FILE, REPORT_FILE = "threshold.nc", "sensitivity.nc"
 class StoredResult:
     """A folder with stored runs, and what has been made of them so far."""
 
-    def __init__(self, folder: Path, runs: xr.Dataset, experiment: Experiment | None) -> None:
-        self.folder, self.runs, self._experiment = folder, runs, experiment
+    def __init__(self, folder: Path, experiment: Experiment | None = None) -> None:
+        self.folder, self._experiment = folder, experiment
+        self._open_files = contextlib.ExitStack()
         self.figures: Iterable[ReportFigure] = ()  # going through them waits until they are drawn
         self._datasets: dict[str, xr.Dataset] = {}
+
+    def close(self) -> None:
+        self._open_files.close()
+
+    @cached_property
+    def runs(self) -> xr.Dataset:
+        return self._open_files.enter_context(files.open_dataset(self.folder / SWEEP_FILE))
 
     @cached_property
     def experiment(self) -> Experiment:
@@ -176,8 +184,8 @@ def _draw(folder: Path, name: str, formats: Sequence[str]) -> _Drawing | None:
     """Draw a figure from the folder's datasets alone, so that any process can."""
     from sweep.figures.style import rendered
 
-    with files.open_dataset(folder / SWEEP_FILE) as runs:
-        if (figure := RESULT_FILES[name].make(StoredResult(folder, runs, None))) is None:
+    with contextlib.closing(StoredResult(folder)) as result:
+        if (figure := RESULT_FILES[name].make(result)) is None:
             return None
         renderings = {kind: rendered(figure, kind) for kind in dict.fromkeys(["png", *formats])}
     return _Drawing(renderings, figure.get_figwidth())
@@ -224,8 +232,7 @@ def add_missing_files(
     report = report and not (folder / REPORT_FILE).exists()
     figures = _Figures(folder, (), helper)
     # The helper is stopped here, so that it has no file open when the folder is moved.
-    with helper, files.open_dataset(folder / SWEEP_FILE) as runs:
-        result = StoredResult(folder, runs, experiment)
+    with helper, contextlib.closing(StoredResult(folder, experiment)) as result:
         for name, entry in _having(".nc").items():
             if not (folder / name).exists():
                 _add_dataset(result, name, entry, notes)
@@ -248,9 +255,8 @@ def write_report(folder: Path, formats: Sequence[str] = ()) -> None:
     if not (folder / SWEEP_FILE).is_file():
         problem = f"there is no {SWEEP_FILE} here"
         raise Place(str(folder)).error(problem, "Give the folder of a result.")
-    with files.open_dataset(folder / SWEEP_FILE) as runs:
-        stored_design(runs)  # refuses what is not a result
-        result = StoredResult(folder, runs, None)
+    with contextlib.closing(StoredResult(folder)) as result:
+        stored_design(result.runs)  # refuses what is not a result
         _write_figures_and_texts(result, _Figures(folder, formats, Helper()))
 
 

@@ -16,10 +16,8 @@ from sweep.cli.run import run
 from sweep.cli.sensitivity import sensitivity
 from sweep.cli.simulate import simulate
 from sweep.common.errors import InputError, SweepError, SweepWarning
+from sweep.common.helper_process import COLLECTION_INTERVAL
 
-# New objects between two garbage collections. At Python's 700, imports spend a fifth of their time
-# in collections that find nothing.
-_COLLECTION_INTERVAL = 200_000
 # An idle BLAS thread spins for 2 to this power cycles. At OpenBLAS's 28, it keeps a core busy.
 _BLAS_SPIN = "16"
 
@@ -52,7 +50,7 @@ def cli() -> None:
 
 def main() -> None:
     """The command as a process of its own, which may therefore choose process-wide settings."""
-    gc.set_threshold(_COLLECTION_INTERVAL)
+    gc.set_threshold(COLLECTION_INTERVAL)
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", _BLAS_SPIN)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console with no Greek must not end the command

@@ -9,6 +9,7 @@ when its input closes, so it outlives a killed parent by one call at most.
 """
 
 import contextlib
+import gc
 import os
 import pickle
 import subprocess
@@ -19,10 +20,13 @@ from typing import IO, Self, TypeVar
 
 T = TypeVar("T")
 
+# New objects between two garbage collections, in a process of our own. At Python's 700, imports
+# and figures spend much of their time in collections that find nothing.
+COLLECTION_INTERVAL = 200_000
+
 # A module that is None counts as not installed. xarray would import dask, and not use it.
 _PROGRAM = """
-import gc, sys
-gc.disable()
+import sys
 sys.modules["dask"] = None
 sys.path[:] = sys.argv[2:]
 from sweep.common.helper_process import serve
@@ -103,15 +107,14 @@ def _send(message: object, stream: IO[bytes]) -> None:
 
 def serve(preparation: str) -> None:
     """The helper's side. Each reply is a list of the result, or is empty."""
-    import gc
     import pkgutil
     import warnings
 
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing that is printed can mix with the replies
+    gc.set_threshold(COLLECTION_INTERVAL)
     pkgutil.resolve_name(preparation)()
     gc.freeze()  # collections need not look at the imported modules
-    gc.enable()
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         function, results = pickle.load(sys.stdin.buffer), []
         with contextlib.suppress(Exception), warnings.catch_warnings(record=True) as warned:

@@ -2,7 +2,7 @@
 
 import io
 
-from PIL import Image
+from PIL.TiffImagePlugin import TiffImageFile
 
 _OPAQUE = 255
 
@@ -12,7 +12,7 @@ def encoded(rendering: bytes, kind: str) -> bytes:
     if kind != "png":
         return rendering
     content = io.BytesIO()
-    with Image.open(io.BytesIO(rendering)) as image:
+    with TiffImageFile(io.BytesIO(rendering)) as image:
         is_opaque = image.getchannel("A").getextrema()[0] == _OPAQUE
         (image.convert("RGB") if is_opaque else image).save(content, "png", dpi=image.info["dpi"])
     return content.getvalue()

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import ClassVar, TypeAlias
 
 import numpy as np
+import scipy  # its submodules load at their first use, and figures use none
 import xarray as xr
-from scipy import special
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.designs.base import Design
@@ -58,7 +58,7 @@ def with_confidence_interval(
     name: str, estimate: Floats, error: Floats, degrees_of_freedom: float
 ) -> Estimates:
     """An estimate and Student's interval from its standard `error`, not clipped to any range."""
-    half_width = special.stdtrit(degrees_of_freedom, (1 + CONFIDENCE) / 2) * error
+    half_width = scipy.special.stdtrit(degrees_of_freedom, (1 + CONFIDENCE) / 2) * error
     return {
         name: estimate,
         f"{name}_low": estimate - half_width,

@@ -10,7 +10,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
+import scipy  # its submodules load at their first use, and figures use none
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.sensitivity_analysis.estimator import (
@@ -82,7 +82,7 @@ class Delta(_DensityEstimator):
         """Call SALib's bare estimator, since the bootstrap in its `analyze` alters global state."""
         from SALib.analyze import delta
 
-        scores = special.ndtri((y.argsort().argsort() + 0.5) / y.size)
+        scores = scipy.special.ndtri((y.argsort().argsort() + 0.5) / y.size)
         grid = np.linspace(scores.min(), scores.max(), _GRID_POINTS)
         slices = np.ceil(y.size ** (2 / (7 + np.tanh((1500 - y.size) / 500))))  # SALib's rule
         edges = np.linspace(0, y.size, min(int(slices), _MOST_SLICES) + 1)

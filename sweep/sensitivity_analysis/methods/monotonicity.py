@@ -32,6 +32,7 @@ class Trends:
         slices = min(_SLICES, max(runs // _FEWEST_IN_SLICE, 1))
         positions = ((self._x + runs) * slices / (2 * runs)).astype(int)
         self._slices = [np.unique(row, return_inverse=True)[1] for row in positions]
+        self._counts = [np.bincount(row) for row in self._slices]
 
     def may_be_monotone(self, ranks: NDArray[np.int32], slopes: Floats) -> Floats:
         """For each input, 0 where the output is clearly not monotone in it, and otherwise 1."""
@@ -39,10 +40,14 @@ class Trends:
         residual, least = y - slopes @ self._x, _MATERIAL * float(y.std())
         halves = np.maximum(y, 0), np.minimum(y, 0)
         found = []
-        for x, slope, slices in zip(self._x, slopes, self._slices, strict=True):
+        for x, slope, slices, counts in zip(
+            self._x, slopes, self._slices, self._counts, strict=True
+        ):
             # Without the other inputs' trends, the rank itself is far less noisy.
             curves = (residual + slope * x, *halves)
-            rises, falls = np.any([_moves(curve, slices, least) for curve in curves], axis=0)
+            rises, falls = np.any(
+                [_moves(curve, slices, counts, least) for curve in curves], axis=0
+            )
             found.append(not (rises and falls))
         return np.array(found, float)
 
@@ -52,9 +57,10 @@ def _pairs(slices: int) -> tuple[NDArray[np.intp], ...]:
     return np.triu_indices(slices, 1)
 
 
-def _moves(values: Floats, slices: NDArray[np.intp], least: float) -> tuple[bool, bool]:
+def _moves(
+    values: Floats, slices: NDArray[np.intp], counts: NDArray[np.intp], least: float
+) -> tuple[bool, bool]:
     """Whether the mean clearly rises from some slice to a later one, and whether it falls."""
-    counts = np.bincount(slices)
     means = np.bincount(slices, values) / counts
     variances = np.bincount(slices, (values - means[slices]) ** 2) / counts
     # A small slice may look steady by chance, so none counts as steadier than the average.

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+import scipy  # its submodules load at their first use, and figures use none
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.sensitivity_analysis.disk_columns import Column, ScratchFolder, pieces, take
@@ -87,7 +87,7 @@ class _Correlator:
             statistic = np.abs(prcc) * np.sqrt(self._degrees_of_freedom / (1 - prcc**2))
         found = self._confidence_interval(prcc, unexplained, y) | {
             "prcc": prcc,
-            "p_value": 2 * special.stdtr(self._degrees_of_freedom, -statistic),
+            "p_value": 2 * scipy.special.stdtr(self._degrees_of_freedom, -statistic),
             "monotone": self._trends.may_be_monotone(take(y, self._watched), slopes),
         }
         return {name: self._for_all_inputs(row) for name, row in found.items()}

@@ -55,9 +55,10 @@ class Regression:
                 rows = y[..., part] if isinstance(y, np.ndarray) else y[part]
                 yield x, rows.reshape(len(x), 1, -1).astype(float)
 
-        slopes = (self._inverse @ np.sum([x @ rows.mT for x, rows in pairs()], axis=0)).mT
+        held = list(pairs()) if self._runs <= _SLICE else []  # one slice serves both passes
+        slopes = (self._inverse @ np.sum([x @ rows.mT for x, rows in held or pairs()], axis=0)).mT
         # From the residuals themselves: 1 - R² has no digits left where the fit is close.
-        residuals = sum(np.square(rows - slopes @ x).sum(axis=2) for x, rows in pairs())
+        residuals = sum(np.square(rows - slopes @ x).sum(axis=2) for x, rows in held or pairs())
         slopes, scale = slopes[:, 0], float(self._runs) ** 3
         # By each input, beyond the others.
         explained = slopes**2 / self._inverse.diagonal(axis1=1, axis2=2)
