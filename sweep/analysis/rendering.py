@@ -13,6 +13,7 @@ from sweep.language.typeset import lines_latex, number_latex, rows_latex, text_l
 # Only this module's own words are str, so a cell needs no escaping.
 Cell: TypeAlias = Expr | float | complex | str | None
 _MOST_COLUMNS = 4  # more would not fit across a page
+_LARGEST_MATRIX = 50  # rows; no one reads more, and the text grows with their square
 _WIDTH = 100
 _R0 = symbol("R0")
 
@@ -51,7 +52,10 @@ def _blocks(result: Findings) -> Iterator[Block]:
             if x is not None
         ]
         yield EquationBlock(rows) if rows else "Every state is 0."
-    if result.F and result.V:
+    if result.F and len(result.F) > _LARGEST_MATRIX:
+        yield Heading("New infections F and transitions V")
+        yield f"With {len(result.F):,} rows they are too large to print. --json gives them."
+    elif result.F and result.V:
         yield Heading(
             f"New infections F and transitions V, over {', '.join(result.model.infected)}"
         )

@@ -18,6 +18,7 @@ from sweep.analysis.equilibria import (
 from sweep.analysis.formulas import RawFormulas
 from sweep.analysis.r0_sensitivity import R0Sensitivity, r0_sensitivity_of
 from sweep.analysis.result import Findings
+from sweep.common import limits
 from sweep.common.errors import Unavailable, listed
 from sweep.equilibria.linearisation import Linearisation
 from sweep.equilibria.reduced import ReducedSystem
@@ -25,6 +26,7 @@ from sweep.equilibria.search import search
 from sweep.model.model import Model
 from sweep.reproduction.next_generation import NextGeneration
 
+_MOST_WORK = 10**7  # parameters times states squared: each parameter takes a few dense matrices
 _NOT_ENOUGH = "R0 < 1 is not enough to end the disease"
 
 
@@ -59,11 +61,16 @@ def _study(
     raw = RawFormulas(r0, uninfected, model.values) if r0 else None
     proofs = proof_tasks(linearisation.system) if linearisation else {}
     tasks = (raw.tasks() if raw else {}) | proofs
+    by_parameter = _takes_each_parameter(model, result.notes)
     balanced = (
-        linearisation.system.balanced_parameters(list(model.parameters)) if linearisation else []
+        linearisation.system.balanced_parameters(list(model.parameters))
+        if linearisation and by_parameter
+        else []
     )
     with algebra.started(tasks) as wait:
-        sensitivity = r0_sensitivity_of(model, r0, linearisation, balanced) if r0 else None
+        sensitivity = (
+            r0_sensitivity_of(model, r0, linearisation, balanced) if r0 and by_parameter else None
+        )
         searched = search(linearisation, model.values) if linearisation else []
         answers = wait()
     if linearisation:
@@ -71,10 +78,13 @@ def _study(
             linearisation, searched, [answers.get(k) for k in proofs]
         )
         result = _with_equilibria(
-            replace(result, equilibria=equilibria, complete=complete), linearisation, balanced
+            replace(result, equilibria=equilibria, complete=complete), linearisation
         )
-    if r0 and raw and sensitivity:
-        result = _with_sensitivity(_with_r0(result, r0), sensitivity)
+        if by_parameter:
+            result = _with_endemic_elasticity(result, linearisation, balanced)
+    if r0 and raw:
+        result = _with_r0(result, r0)
+        result = _with_sensitivity(result, sensitivity) if sensitivity else result
         result = replace(result, formulas=raw.factorised(answers))
         shown = [
             result.formulas.r0,
@@ -93,21 +103,39 @@ def _study(
     return result
 
 
-def _with_equilibria(
-    result: Findings, linearisation: Linearisation, balanced: Sequence[str]
-) -> Findings:
+def _takes_each_parameter(model: Model, notes: list[str]) -> bool:
+    """Whether the model is small enough for elasticities and critical values, or else a note."""
+    parameters, states = len(model.parameters), len(model.states)
+    if parameters * states**2 <= _MOST_WORK and states <= limits.EQUILIBRIUM_STATES:
+        return True
+    notes.append(
+        f"Elasticities and critical values are skipped: with {states:,} states and "
+        f"{parameters:,} parameters they would take too long. "
+        "An experiment gives critical(...) for any one of them."
+    )
+    return False
+
+
+def _with_equilibria(result: Findings, linearisation: Linearisation) -> Findings:
     notes = result.notes + structure_notes(linearisation.system, result.equilibria)
     if linearisation.disease_free(result.model.values) is not None:
         result = replace(result, disease_free=result.equilibria[0].state)
     if result.equilibria and all(e.stable is False and not e.dimension for e in result.equilibria):
         notes.append("None of these is stable. The model may oscillate: look with sweep simulate.")
+    return replace(result, notes=notes)
+
+
+def _with_endemic_elasticity(
+    result: Findings, linearisation: Linearisation, balanced: Sequence[str]
+) -> Findings:
+    notes = list(result.notes)
     candidates = [
         equilibrium
         for equilibrium in result.equilibria
         if equilibrium.endemic is not False and all(abs(z) > 0 for z in equilibrium.eigenvalues)
     ]
     if not candidates:
-        return replace(result, notes=notes)
+        return result
     chosen = max(reversed(candidates), key=lambda equilibrium: bool(equilibrium.stable))
     if len(candidates) > 1:
         number = result.equilibria.index(chosen) + 1

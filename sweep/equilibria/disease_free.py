@@ -19,7 +19,7 @@ from episweep_kernels.symbolic.expression import (
     total,
 )
 from episweep_kernels.symbolic.graphs import strong_components
-from episweep_kernels.symbolic.matrices import SparseMatrix, dense, non_zeros, solve
+from episweep_kernels.symbolic.matrices import WORK_LIMIT, SparseMatrix, dense, non_zeros, solve
 from episweep_kernels.symbolic.operations import COMPARISONS, PIECEWISE
 from sweep.common.errors import Unavailable, listed
 from sweep.equilibria.probes import POINTS, Probes, vanishes
@@ -31,6 +31,7 @@ _KINKS = COMPARISONS | PIECEWISE
 _MOST_TO_SEARCH = (
     16  # states: beyond this, formulas for a closed population pay, though they are long
 )
+_MOST_WORK = 50_000  # operations of one elimination: about a second
 _GIVE_IT = "Give the state at which R0 is wanted under [disease_free]."
 
 
@@ -235,7 +236,9 @@ def _linear_root(
         roots = [d * inflow[0] - b * inflow[1], a * inflow[1] - c * inflow[0]]
         return [root / determinant for root in roots], [determinant, a + d]
     is_drained = np.any(probes.at(_off_diagonal(decay)) > 0)
-    solved = None if is_drained else solve(decay, [dict(enumerate(inflow))])
+    # A numerical search costs the cube of the states in each run, so many are worth a long formula.
+    work_limit = min(max(WORK_LIMIT, len(names) ** 2), _MOST_WORK)
+    solved = None if is_drained else solve(decay, [dict(enumerate(inflow))], work_limit)
     return None if solved is None else (solved[0][0], solved[1])
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 from markupsafe import Markup
 
 from sweep.analysis.r0_sensitivity import crossings
+from sweep.common import limits
 from sweep.common.errors import Unavailable, listed
 from sweep.common.messages import percent
 from sweep.designs.registry import DESIGNS
@@ -149,6 +150,8 @@ def _critical_values(experiment: Experiment) -> list[Markup]:
         text += Markup(
             " The crossing in {} is backward, so {} under 1 may not end the disease."
         ).format(joined(backward), R0)
+    if len(model.states) > limits.EQUILIBRIUM_STATES:
+        text += " The model is too large to check whether a crossing is backward."
     return [text]
 
 

@@ -58,7 +58,9 @@ def blocks(links: Pattern) -> list[list[int]]:
     return strong_components([np.flatnonzero(row).tolist() for row in links])
 
 
-def solve(matrix: SparseMatrix, sides: SparseMatrix) -> tuple[list[list[Expr]], list[Expr]] | None:
+def solve(
+    matrix: SparseMatrix, sides: SparseMatrix, work_limit: int = WORK_LIMIT
+) -> tuple[list[list[Expr]], list[Expr]] | None:
     """The solution for each right-hand side, and the pivots; or None if it is too much work.
 
     No rows are exchanged. That is stable for an M-matrix, and a matrix with no positive entry off
@@ -76,7 +78,7 @@ def solve(matrix: SparseMatrix, sides: SparseMatrix) -> tuple[list[list[Expr]], 
                 factor = below / pivot_row.get(k, ZERO)
                 row |= {j: row.get(j, ZERO) - factor * b for j, b in pivot_row.items() if j > k}
                 work += sum(entry is not ZERO for entry in pivot_row.values())
-                if work > WORK_LIMIT:
+                if work > work_limit:
                     return None
     pivots = [row.get(k, ZERO) for k, row in enumerate(rows)]
     later = [sorted((j for j in row if k < j < size), reverse=True) for k, row in enumerate(rows)]
@@ -88,7 +90,7 @@ def solve(matrix: SparseMatrix, sides: SparseMatrix) -> tuple[list[list[Expr]], 
             if terms or column in rows[k]:
                 known[k] = (rows[k].get(column, ZERO) - total(terms)) / pivots[k]
             work += sum(term is not ZERO for term in terms)
-        if work > WORK_LIMIT:
+        if work > work_limit:
             return None
         solutions.append(known)
     return solutions, pivots
