@@ -4,7 +4,7 @@ import numpy as np
 
 from episweep_kernels.symbolic.expression import call, number, symbol
 from episweep_kernels.symbolic.interpreter import evaluate
-from episweep_kernels.symbolic.operations import OPERATIONS
+from episweep_kernels.symbolic.operations import OF_A_MATRIX, OPERATIONS
 
 X = symbol("x")
 
@@ -19,7 +19,7 @@ def random_expression(random, depth, operations):
     return result if np.isfinite(result.value) and number(0) not in result.args else X
 
 
-ALL = [op for op in OPERATIONS if op not in ("fma", "start")]
+ALL = [op for op in OPERATIONS if op not in ("fma", "start", *OF_A_MATRIX)]
 
 
 ARITHMETIC = ["add", "sub", "mul", "div", "neg"] * 3 + ["sin"]

@@ -33,15 +33,22 @@ _ROUND_OFF = 1e-11  # a smaller elasticity is what cancelling terms left
 _RATIONAL = frozenset({"add", "sub", "mul", "div", "neg", "symbol"})
 
 
-def proof_tasks(system: ReducedSystem) -> dict[str, tuple[Any, ...]]:
-    """The algebra tasks that find all equilibria, for rational equations in a few states."""
+def why_no_proof(system: ReducedSystem) -> str:
+    """Why no proof is tried that the list is complete, or "" if one is."""
+    if len(system.states) > _MOST_STATES_TO_PROVE:
+        return f"a proof is tried for at most {_MOST_STATES_TO_PROVE} independent states"
     moving = (node for node in walk(system.rhs) if node.symbols.intersection(system.states))
     is_rational = all(
         node.op in _RATIONAL
         or (node.op == "pow" and not node.args[1].symbols.intersection(system.states))
         for node in moving
     )
-    if not is_rational or len(system.states) > _MOST_STATES_TO_PROVE:
+    return "" if is_rational else "the equations are not ratios of polynomials in the states"
+
+
+def proof_tasks(system: ReducedSystem) -> dict[str, tuple[Any, ...]]:
+    """The algebra tasks that find all equilibria, for rational equations in a few states."""
+    if why_no_proof(system):
         return {}
     values = dict(system.model.values)
     irrational = [

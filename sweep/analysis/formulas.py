@@ -1,6 +1,7 @@
-"""Which formulas to factorise, and a check of each before it is shown."""
+"""Which formulas to factorise, a check of each before it is shown, and why any is absent."""
 
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,34 @@ from episweep_kernels.symbolic.arrays import Values
 from episweep_kernels.symbolic.expression import Expr, call, fold, substitute, symbols_in, walk
 from episweep_kernels.symbolic.interpreter import evaluate
 from episweep_kernels.symbolic.matrices import dense
+from sweep.analysis.algebra.process import Answers
 from sweep.analysis.result import ShownFormulas
-from sweep.reproduction.next_generation import NextGeneration
+from sweep.common import limits
+from sweep.common.errors import listed
+from sweep.language.printing import to_text
+from sweep.reproduction.next_generation import NextGeneration, ReproductionNumber
 
-_LONGEST = 400  # operations as printed, where a shared part counts each time
-_LONGEST_UNFACTORISED = 60
+_LONGEST = 5_000  # operations as printed, where a shared part counts each time
+_MOST_SHOWN = 400  # distinct operations in one formula: with names for its parts, about a page
 _MOST_TO_FACTORISE = 400  # distinct operations
+_MOST_PARTS_TO_FACTORISE = 12
+_TIDY = 10  # operations; so short a formula reads well as it is
 _SHORT = 15  # a longer disease-free value stays in F and V as its state's name
 _LARGEST_MATRIX = 12
+_MOST_LISTED = 8
 _AGREEMENT = 1e-9  # relative: factoring changes round-off, and a wrong formula differs far more
+_STATE, _MATRICES, _R0 = "the disease-free state", "F and V", "R0"
 
 
 class RawFormulas:
     """The formulas as elimination left them, for the branch of each condition that holds now."""
 
     def __init__(
-        self, r0: NextGeneration, state: Mapping[str, Expr], values: Mapping[str, float]
+        self,
+        r0: NextGeneration,
+        parts: Sequence[ReproductionNumber],
+        state: Mapping[str, Expr],
+        values: Mapping[str, float],
     ) -> None:
         completed = r0.disease_free.complete(values, 1)
         at_rest = evaluate(list(r0.disease_free.state.values()), completed)
@@ -33,6 +46,7 @@ class RawFormulas:
         )
         self._size = len(r0.f)
         self._states = [name for name, formula in state.items() if formula.symbols <= values.keys()]
+        self._searched = [name for name in state if name not in self._states]
         matrices = (r0.f, r0.v) if self._size <= _LARGEST_MATRIX else ()
         entries = [entry for matrix in matrices for row in dense(matrix) for entry in row]
         lengths = _lengths(list(r0.disease_free.state.values()))
@@ -41,32 +55,85 @@ class RawFormulas:
             for (k, e), n in zip(r0.disease_free.state.items(), lengths, strict=True)
             if n <= _SHORT
         }
+        # A model with one part has R0's formula for it.
+        self._parts = [f"R0({p.compartments[0]})" if len(parts) > 1 else _R0 for p in parts]
+        numbers = dict(zip(self._parts, parts, strict=True)) | {_R0: r0}
+        self._numerical = [key for key, number in numbers.items() if not number.formula]
         groups = {
-            "state": [state[name] for name in self._states],
-            "matrices": substitute(entries, short),
-            "R0": [r0.formula] if r0.formula else [],
+            _STATE: [state[name] for name in self._states],
+            _MATRICES: substitute(entries, short),
+            **{key: [number.formula] for key, number in numbers.items() if number.formula},
         }
         known = {k: g for k, g in groups.items() if symbols_in(g) <= self._values.keys()}
         self._groups = {key: _present_branch(group, self._values) for key, group in known.items()}
-        self.has_branches = self._groups != known
+        self._has_branches = self._groups != known
 
     def tasks(self) -> dict[str, tuple[Any, ...]]:
-        small = {k: g for k, g in self._groups.items() if g and len(walk(g)) <= _MOST_TO_FACTORISE}
-        return {key: ("factorise", group, self._values) for key, group in small.items()}
+        skipped = set(self._parts[_MOST_PARTS_TO_FACTORISE:])
+        return {
+            key: ("factorise", group, self._values)
+            for key, group in self._groups.items()
+            if group and key not in skipped and len(walk(group)) <= _MOST_TO_FACTORISE
+        }
 
-    def factorised(self, answers: Mapping[str, Any]) -> ShownFormulas:
-        """The formulas to show: SymPy's `answers` where they check out, and none that is long."""
-        shown = {}
+    def factorised(self, answers: Answers) -> tuple[ShownFormulas, list[str]]:
+        """The formulas to show, with SymPy's `answers` where they check out; and notes on them."""
+        shown: dict[str, list[Expr]] = {}
+        too_long, untidy = [], []
         for key, group in self._groups.items():
-            pairs = zip(group, answers.get(key, group), strict=True)
+            pairs = zip(group, answers.found.get(key, group), strict=True)
             chosen = [new if _agree(old, new, self._values) else old for old, new in pairs]
-            longest = _LONGEST if key in answers else _LONGEST_UNFACTORISED
-            shown[key] = chosen if max(_lengths(chosen), default=0) <= longest else []
-        entries, n = shown.get("matrices", []), self._size
+            if not all(map(_is_readable, chosen)):
+                too_long.append(key)
+                continue
+            shown[key] = chosen
+            if key not in answers.found and max(_lengths(chosen), default=0) > _TIDY:
+                untidy.append(key)
+        entries, n = shown.get(_MATRICES, []), self._size
         rows = [entries[at : at + n] for at in range(0, len(entries), n)]
-        state = dict(zip(self._states, shown.get("state", []), strict=False))
-        r0 = shown["R0"][0] if shown.get("R0") else None
-        return ShownFormulas(r0, state, rows[:n], rows[n:])
+        state = dict(zip(self._states, shown.get(_STATE, []), strict=False))
+        r0, *parts = (shown[key][0] if key in shown else None for key in [_R0, *self._parts])
+        notes = self._notes(too_long)
+        if untidy:
+            reason = answers.failures.get(untidy[0], "there is too much to factorise")
+            notes.append(f"The formulas for {_some(untidy)} are not simplified: {reason}.")
+        return ShownFormulas(r0, state, rows[:n], rows[n:], parts), notes
+
+    def _notes(self, too_long: Sequence[str]) -> list[str]:
+        notes = []
+        if self._numerical:
+            notes.append(
+                f"There is no formula for {_some(self._numerical)}, only the number. New "
+                "infections enter more than two compartments that do not mix proportionately, or "
+                "V is too large to invert in symbols."
+            )
+        if too_long:
+            notes.append(f"The formulas for {_some(too_long)} are left out: they would fill pages.")
+        if self._size > _LARGEST_MATRIX:
+            notes.append(f"F and V have over {_LARGEST_MATRIX} rows, so they have no formulas.")
+        elif _MATRICES not in self._groups:
+            notes.append("F and V have no formulas: they use a state that has no value there.")
+        if self._searched:
+            notes.append(
+                f"There is no formula for the disease-free {_some(self._searched)}: the equations "
+                "are too large or not linear, and were solved numerically."
+            )
+        if self._has_branches:
+            notes.append("The formulas are for the side of each condition that holds now.")
+        return notes
+
+
+def _some(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_LISTED
+    return listed([*names[:_MOST_LISTED], f"{more:,} more"] if more > 0 else names)
+
+
+def _is_readable(formula: Expr) -> bool:
+    """Whether a formula fits about a page, and its text can be read back as an output."""
+    if _lengths([formula])[0] > _LONGEST or len(walk([formula])) > _MOST_SHOWN:
+        return False
+    depths = accumulate((mark == "(") - (mark == ")") for mark in to_text(formula))
+    return max(depths) < limits.NESTING
 
 
 def _present_branch(expressions: Sequence[Expr], values: Values) -> list[Expr]:

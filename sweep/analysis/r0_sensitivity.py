@@ -16,7 +16,7 @@ from sweep.equilibria.reduced import ReducedSystem
 from sweep.model.model import Model
 from sweep.reproduction.critical import RunPositions, critical_values, r0_for_any
 from sweep.reproduction.elasticity import r0_elasticities
-from sweep.reproduction.next_generation import NextGeneration
+from sweep.reproduction.next_generation import NextGeneration, ReproductionNumber
 
 
 @dataclass(frozen=True)
@@ -41,18 +41,10 @@ def r0_sensitivity_of(
     and `linearisation`. They are derived again for each of those.
     """
     names = list(model.parameters)
-    elasticity = numbers(names, r0_elasticities(r0, names, model.values))
-    elasticity |= {name: None for name in balanced if model.values[name]}
-    plain = [name for name in names if name in r0.inputs and name not in balanced]
-    critical = dict.fromkeys(names) | _critical(model, r0, plain)
-    for name in balanced:
-        try:
-            critical |= _critical(model, r0_for_any(name, model, {}), [name])
-        except Unavailable:
-            continue
+    elasticity, critical = elasticities_and_critical_values(model, r0, balanced)
     found = {name: value for name, value in critical.items() if value is not None}
     direction: dict[str, str | None] = dict.fromkeys(names)
-    if linearisation:
+    if linearisation and r0.disease_free.is_at_rest:
         direction |= _directions(linearisation, found, balanced)
     elsewhere = symbols_in([*r0.disease_free.state.values(), *non_zeros(r0.v)])
     transmission = max(
@@ -63,6 +55,24 @@ def r0_sensitivity_of(
     return R0Sensitivity(elasticity, critical, direction, transmission)
 
 
+def elasticities_and_critical_values(
+    model: Model, r0: ReproductionNumber, balanced: Sequence[str], part: str | None = None
+) -> tuple[Numbers, Numbers]:
+    """Those of R0, or of the number of the group that holds the compartment `part`."""
+    names = list(model.parameters)
+    elasticity = numbers(names, r0_elasticities(r0, names, model.values))
+    elasticity |= {name: None for name in balanced if model.values[name]}
+    plain = [name for name in names if name in r0.inputs and name not in balanced]
+    critical = dict.fromkeys(names) | _critical(model, r0, plain)
+    for name in balanced:
+        try:
+            general = r0_for_any(name, model, {})
+            critical |= _critical(model, general.part_with(part) if part else general, [name])
+        except Unavailable:
+            continue
+    return elasticity, critical
+
+
 def crossings(
     model: Model, r0: NextGeneration, linearisation: Linearisation | None, names: Iterable[str]
 ) -> tuple[dict[str, float], dict[str, str | None]]:
@@ -70,16 +80,18 @@ def crossings(
     parameters = model.parameters
     found = _critical(model, r0, [k for k in names if k in parameters and k in r0.inputs])
     critical = {name: value for name, value in found.items() if value is not None}
-    return critical, _directions(linearisation, critical, []) if linearisation else {}
+    if linearisation and r0.disease_free.is_at_rest:
+        return critical, _directions(linearisation, critical, [])
+    return critical, {}
 
 
-def _critical(model: Model, r0: NextGeneration, names: Sequence[str]) -> Numbers:
+def _critical(model: Model, r0: ReproductionNumber, names: Sequence[str]) -> Numbers:
     now = np.array([model.values[name] for name in names])
     return numbers(names, critical_values(partial(_r0_at, model, r0, names), now)[0])
 
 
 def _r0_at(
-    model: Model, r0: NextGeneration, names: Sequence[str], trial: Floats, runs: RunPositions
+    model: Model, r0: ReproductionNumber, names: Sequence[str], trial: Floats, runs: RunPositions
 ) -> Floats:
     """R0 where run i has the parameter `names[i]` at its trial value."""
     changed = {k: np.where(runs == at, trial, model.values[k]) for at, k in enumerate(names)}

@@ -6,16 +6,28 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from episweep_kernels.symbolic.expression import Expr, symbol
-from sweep.analysis.result import Equilibrium, Findings
+from sweep.analysis.abbreviations import WIDTH, Abbreviations
+from sweep.analysis.result import Equilibrium, Findings, Part
+from sweep.common.errors import listed
 from sweep.language.printing import to_text
 from sweep.language.typeset import lines_latex, number_latex, rows_latex, text_latex, to_latex
 
-# Only this module's own words are str, so a cell needs no escaping.
-Cell: TypeAlias = Expr | float | complex | str | None
 _MOST_COLUMNS = 4  # more would not fit across a page
 _LARGEST_MATRIX = 50  # rows; no one reads more, and the text grows with their square
 _WIDTH = 100
+_MOST_PARTS = 12  # printed, the largest first
+_NARROWEST_ENTRY = 12  # characters that an entry of a matrix may have, however many columns
 _R0 = symbol("R0")
+
+
+class PartName(NamedTuple):
+    """R0(I), for the group that holds this compartment."""
+
+    compartment: str
+
+
+# Only this module's own words are str, so a cell needs no escaping.
+Cell: TypeAlias = Expr | PartName | float | complex | str | None
 
 
 class Heading(NamedTuple):
@@ -39,19 +51,21 @@ Block: TypeAlias = Heading | TableBlock | MatrixBlock | EquationBlock | str
 
 
 def _blocks(result: Findings) -> Iterator[Block]:
-    formulas = result.formulas
+    formulas, model = result.formulas, result.model
+    names = Abbreviations([*model.values, *model.moving, *model.constants])
     if result.R0 is not None:
         yield Heading("Basic reproduction number")
-        yield EquationBlock([_chain(_R0, formulas.r0, result.R0)])
+        yield from _reproduction_numbers(result, names)
     if result.disease_free:
         yield Heading("Disease-free state")
         states = {k: x for k, x in result.disease_free.items() if k not in result.model.infected}
         rows = [
-            _chain(symbol(k), formulas.disease_free.get(k), x)
+            _chain(symbol(k), formulas.disease_free.get(k), x, names)
             for k, x in states.items()
             if x is not None
         ]
         yield EquationBlock(rows) if rows else "Every state is 0."
+        yield from _definitions(names)
     if result.F and len(result.F) > _LARGEST_MATRIX:
         yield Heading("New infections F and transitions V")
         yield f"With {len(result.F):,} rows they are too large to print. --json gives them."
@@ -59,8 +73,9 @@ def _blocks(result: Findings) -> Iterator[Block]:
         yield Heading(
             f"New infections F and transitions V, over {', '.join(result.model.infected)}"
         )
-        yield MatrixBlock("F", formulas.f or result.F)
-        yield MatrixBlock("V", formulas.v or result.V)
+        yield MatrixBlock("F", _fitted(formulas.f, names) or result.F)
+        yield MatrixBlock("V", _fitted(formulas.v, names) or result.V)
+        yield from _definitions(names)
     if result.equilibria or result.complete:
         yield Heading("Equilibria")
         yield (
@@ -72,6 +87,9 @@ def _blocks(result: Findings) -> Iterator[Block]:
     if result.elasticity:
         yield Heading("Elasticities of R0, and critical values where R0 = 1")
         yield _parameters(result)
+        for group in _printed_parts(result):
+            yield Heading(f"The same for R0({group.infected[0]}), of {listed(group.infected)}")
+            yield _parameters_of_part(result, group)
     if result.endemic_elasticity:
         yield Heading(
             f"Elasticities of the {'endemic state' if result.model.infected else 'equilibrium'}"
@@ -88,8 +106,58 @@ def _blocks(result: Findings) -> Iterator[Block]:
         yield from result.notes
 
 
-def _chain(name: Expr, formula: Expr | None, value: float) -> list[Cell]:
-    return [name, formula, value] if formula and formula.symbols else [name, value]
+def _reproduction_numbers(result: Findings, names: Abbreviations) -> Iterator[Block]:
+    assert result.R0 is not None
+    formula, parts = result.formulas.r0, _printed_parts(result)
+    if parts and formula and len(to_text(formula)) > WIDTH:
+        formula = None  # those of its parts say the same
+    yield EquationBlock([_chain(_R0, formula, result.R0, names)])
+    if parts:
+        count, pairs = (
+            len(result.R0_parts),
+            zip(result.R0_parts, result.formulas.parts, strict=True),
+        )
+        of_part = {part.infected[0]: formula for part, formula in pairs}
+        yield f"It is the largest of the numbers of {count:,} strains or cycles" + (
+            f". Here are the {len(parts)} largest, and --json gives all:"
+            if count > len(parts)
+            else ":"
+        )
+        yield EquationBlock(
+            [_chain(PartName(p.infected[0]), of_part[p.infected[0]], p.R0, names) for p in parts]
+        )
+    yield from _definitions(names)
+
+
+def _printed_parts(result: Findings) -> list[Part]:
+    parts = result.R0_parts
+    if len(parts) > _MOST_PARTS:
+        return sorted(parts, key=lambda part: -part.R0)[:_MOST_PARTS]
+    return parts if len(parts) > 1 else []
+
+
+def _chain(name: Cell, formula: Expr | None, value: float, names: Abbreviations) -> list[Cell]:
+    return [name, names.fitted(formula), value] if formula and formula.symbols else [name, value]
+
+
+def _definitions(names: Abbreviations) -> Iterator[Block]:
+    if new := names.definitions():
+        yield "where"
+        yield EquationBlock(new)
+
+
+def _fitted(matrix: list[list[Expr]], names: Abbreviations) -> list[list[Expr]]:
+    """A matrix that fits across the page: its widest columns give way, as far as they must."""
+    n, entries = len(matrix), [names.applied(entry) for row in matrix for entry in row]
+
+    def fits(room: int) -> bool:
+        widths = (max(len(to_text(entry)) for entry in entries[j::n]) for j in range(n))
+        return sum(min(width, room) + 3 for width in widths) < _WIDTH
+
+    if not fits(_WIDTH):
+        entries = names.with_repeats_named(entries)
+    room = next(filter(fits, range(WIDTH, _NARROWEST_ENTRY, -1)), _NARROWEST_ENTRY)
+    return [[names.fitted(entry, room) for entry in row] for row in matrix]
 
 
 def _in_parts(items: Sequence[Any]) -> list[Sequence[Any]]:
@@ -123,6 +191,16 @@ def _parameters(result: Findings) -> TableBlock:
     return TableBlock(rows if any(result.direction.values()) else [row[:-1] for row in rows])
 
 
+def _parameters_of_part(result: Findings, part: Part) -> TableBlock:
+    """The parameters that bear on one part."""
+    rows: list[list[Cell]] = [["parameter", "value", "elasticity", "critical value"]]
+    for name, value in result.model.parameters.items():
+        elasticity, critical = part.elasticity[name], part.critical[name]
+        if elasticity != 0 or critical is not None:
+            rows.append([symbol(name), value, elasticity, "none" if critical is None else critical])
+    return TableBlock(rows)
+
+
 def _sign(value: float) -> str:
     return "+" if value > 0 else "-"
 
@@ -133,6 +211,8 @@ def _text(cell: Cell) -> str:
         return _text(cell.real) + (imaginary if cell.imag else "")
     if isinstance(cell, Expr):
         return to_text(cell)
+    if isinstance(cell, PartName):
+        return f"R0({cell.compartment})"
     if cell is None:
         return "-"
     return cell if isinstance(cell, str) else f"{cell:.7g}"
@@ -144,6 +224,8 @@ def _math(cell: Cell) -> str:
         return number_latex(cell.real) + (imaginary if cell.imag else "")
     if isinstance(cell, Expr):
         return to_latex(cell)
+    if isinstance(cell, PartName):
+        return f"{to_latex(_R0)}({to_latex(symbol(cell.compartment))})"
     if cell is None or isinstance(cell, str):
         return rf"\text{{{'-' if cell is None else cell}}}"
     return number_latex(cell)
@@ -224,6 +306,8 @@ class Analysis(Findings):
         model: The model, at the values that were analysed.
         R0: The basic reproduction number.
         R0_expression: Its formula, as text.
+        R0_parts: The strains or cycles, of whose reproduction numbers R0 is the largest. Each has
+            `infected`, `R0`, `R0_expression`, `elasticity` and `critical`.
         disease_free: The state at which R0 is taken.
         F: The matrix of new infections there, in the order of `model.infected`.
         V: The matrix of transitions there.
@@ -234,7 +318,7 @@ class Analysis(Findings):
         critical: The value of each parameter at which R0 = 1, the others fixed.
         direction: "forward" or "backward": the bifurcation at each critical value.
         notes: What was assumed, and what could not be computed.
-        warnings: Why R0 < 1 may not be enough to end the disease.
+        warnings: Why R0 may mislead, as where R0 < 1 is not enough to end the disease.
     """
 
     def to_latex(self) -> str:

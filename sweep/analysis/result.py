@@ -73,6 +73,31 @@ class ShownFormulas:
     disease_free: dict[str, Expr] = field(default_factory=dict)
     f: list[list[Expr]] = field(default_factory=list)
     v: list[list[Expr]] = field(default_factory=list)
+    parts: list[Expr | None] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Part:
+    """A group of compartments that infect one another: one strain, or one host's cycle.
+
+    Attributes:
+        infected: The group's compartments.
+        R0: Its reproduction number. The model's R0 is the largest of these.
+        elasticity: (p/R0) dR0/dp of that number, for each parameter p.
+        critical: The value of each parameter at which that number is 1, the others fixed.
+        R0_expression: Its formula, as text.
+    """
+
+    infected: list[str]
+    R0: float
+    elasticity: Numbers
+    critical: Numbers
+    R0_expression: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The part as plain values."""
+        names = ["infected", "R0", "R0_expression", "elasticity", "critical"]
+        return {name: getattr(self, name) for name in names}
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,6 +120,7 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     formulas: ShownFormulas = field(default_factory=ShownFormulas)
+    R0_parts: list[Part] = field(default_factory=list)
 
     @property
     def R0_expression(self) -> str | None:
@@ -104,7 +130,9 @@ class Findings:
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as `sweep analyze --json` prints them."""
         head = {"model": self.model.name, "infected": list(self.model.infected)}
-        names = ["R0", "R0_expression", "disease_free", "F", "V", "equilibria", "complete"]
-        names += ["elasticity", "endemic_elasticity", "critical", "direction", "notes", "warnings"]
+        names = ["R0", "R0_expression", "R0_parts", "disease_free", "F", "V", "equilibria"]
+        names += ["complete", "elasticity", "endemic_elasticity", "critical", "direction"]
+        names += ["notes", "warnings"]
         found = head | {name: getattr(self, name) for name in names}
+        found["R0_parts"] = [part.to_dict() for part in self.R0_parts]
         return found | {"equilibria": [equilibrium.to_dict() for equilibrium in self.equilibria]}

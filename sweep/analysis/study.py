@@ -14,17 +14,21 @@ from sweep.analysis.equilibria import (
     proof_tasks,
     state_elasticities,
     structure_notes,
+    why_no_proof,
 )
 from sweep.analysis.formulas import RawFormulas
+from sweep.analysis.parts import part_findings
 from sweep.analysis.r0_sensitivity import R0Sensitivity, r0_sensitivity_of
-from sweep.analysis.result import Findings
+from sweep.analysis.result import Findings, Part
 from sweep.common import limits
 from sweep.common.errors import Unavailable, listed
 from sweep.equilibria.linearisation import Linearisation
 from sweep.equilibria.reduced import ReducedSystem
 from sweep.equilibria.search import search
+from sweep.language.printing import to_text
 from sweep.model.model import Model
 from sweep.reproduction.next_generation import NextGeneration
+from sweep.reproduction.start import describe, disagreement
 
 _MOST_WORK = 10**7  # parameters times states squared: each parameter takes a few dense matrices
 _NOT_ENOUGH = "R0 < 1 is not enough to end the disease"
@@ -51,14 +55,15 @@ def _study(
 ) -> Findings:
     model = result.model
     disease_free = linearisation.system.disease_free if linearisation else None
-    if disease_free is None and r0:
+    if r0 and (disease_free is None or not r0.disease_free.is_at_rest):
         disease_free = r0.disease_free
     uninfected = (
         {k: e for k, e in disease_free.state.items() if k not in model.infected}
         if disease_free
         else {}
     )
-    raw = RawFormulas(r0, uninfected, model.values) if r0 else None
+    numbers = [r0.part(group) for group in r0.groups] if r0 else []
+    raw = RawFormulas(r0, numbers, uninfected, model.values) if r0 else None
     proofs = proof_tasks(linearisation.system) if linearisation else {}
     tasks = (raw.tasks() if raw else {}) | proofs
     by_parameter = _takes_each_parameter(model, result.notes)
@@ -71,36 +76,68 @@ def _study(
         sensitivity = (
             r0_sensitivity_of(model, r0, linearisation, balanced) if r0 and by_parameter else None
         )
+        parts = (
+            part_findings(model, r0, numbers, balanced if by_parameter else None)
+            if r0 and len(numbers) > 1
+            else []
+        )
         searched = search(linearisation, model.values) if linearisation else []
         answers = wait()
     if linearisation:
         equilibria, complete = list_equilibria(
-            linearisation, searched, [answers.get(k) for k in proofs]
+            linearisation, searched, [answers.found.get(k) for k in proofs]
         )
         result = _with_equilibria(
             replace(result, equilibria=equilibria, complete=complete), linearisation
         )
+        if not complete:
+            result.notes.append(_why_incomplete(linearisation, answers, list(proofs)))
         if by_parameter:
             result = _with_endemic_elasticity(result, linearisation, balanced)
     if r0 and raw:
         result = _with_r0(result, r0)
         result = _with_sensitivity(result, sensitivity) if sensitivity else result
-        result = replace(result, formulas=raw.factorised(answers))
-        shown = [
-            result.formulas.r0,
-            *(e for row in result.formulas.f + result.formulas.v for e in row),
-        ]
-        in_formulas = symbols_in(filter(None, shown))
-        if named := [state for state in model.states if state in in_formulas]:
-            result.notes.append(f"The formulas take {listed(named)} at the disease-free state.")
-        if raw.has_branches:
-            result.notes.append("The formulas are for the side of each condition that holds now.")
+        if len(numbers) == 1:
+            infected = list(numbers[0].compartments)
+            parts = [Part(infected, result.R0 or 0.0, result.elasticity, result.critical)]
+        result = _with_formulas(replace(result, R0_parts=parts), raw, answers)
+        result = _with_start(result, r0)
     if nonzero := [name for name in balanced if model.values[name]]:
         result.notes.append(
             f"A total is conserved only at these values of {listed(nonzero)}, so they have no "
             "elasticity. If two rates are equal by design, give them one name."
         )
     return result
+
+
+def _why_incomplete(
+    linearisation: Linearisation, answers: algebra.Answers, proofs: Sequence[str]
+) -> str:
+    reasons = [why_no_proof(linearisation.system), *(answers.failures.get(k) for k in proofs)]
+    if any(answers.found.get(key, []) is None for key in proofs):
+        reasons.append("the equations have infinitely many roots, or some that coincide")
+    reasons.append("the search found one that exact arithmetic did not")
+    return f"The list of equilibria is not proven complete: {next(filter(None, reasons))}."
+
+
+def _with_formulas(result: Findings, raw: RawFormulas, answers: algebra.Answers) -> Findings:
+    formulas, notes = raw.factorised(answers)
+    shown = [formulas.r0, *formulas.parts, *(e for row in formulas.f + formulas.v for e in row)]
+    in_formulas = symbols_in(filter(None, shown))
+    if named := [state for state in result.model.states if state in in_formulas]:
+        notes.append(f"The formulas take {listed(named)} at the disease-free state.")
+    parts = [
+        replace(part, R0_expression=to_text(formula) if formula else None)
+        for part, formula in zip(result.R0_parts, formulas.parts, strict=True)
+    ]
+    return replace(result, formulas=formulas, R0_parts=parts, notes=result.notes + notes)
+
+
+def _with_start(result: Findings, r0: NextGeneration) -> Findings:
+    """Warn if R0 is taken at a state that does not last, or one that misleads about the start."""
+    found = disagreement(result.model, r0, result.model.values, np.array([result.R0]))
+    warnings = [*r0.disease_free.warnings, *([describe(found)] if found.runs.size else [])]
+    return replace(result, warnings=result.warnings + warnings)
 
 
 def _takes_each_parameter(model: Model, notes: list[str]) -> bool:

@@ -76,6 +76,8 @@ def run_experiment(
     notes: list[str] = []  # warned of last, since a caller may turn warnings into errors
     if experiment.model.infected and not experiment.r0:
         warn(f"there is no R0: {experiment.why_no_r0}", depth=2)
+    if experiment.r0:
+        notes += experiment.r0.disease_free.warnings
     if folder is None:
         with place as execute:
             _, runs = compute_runs(experiment, execute, MemoryStore(experiment), notes)

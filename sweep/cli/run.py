@@ -64,7 +64,7 @@ def run(
                 experiment, folder, place, helper, overwrite=overwrite, report=not no_report
             )
     with runs:
-        lines = summary.summary(runs)
+        lines = summary.summary(runs, experiment)
     lines[0] += f", in {time.perf_counter() - started:.1f} s"
     click.echo("\n".join([*lines, *_describe_files(folder)]))
 

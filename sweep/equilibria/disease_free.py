@@ -1,7 +1,7 @@
 """The disease-free state: a formula where there is one, else a numerical search."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from episweep_kernels.symbolic.graphs import strong_components
 from episweep_kernels.symbolic.matrices import WORK_LIMIT, SparseMatrix, dense, non_zeros, solve
 from episweep_kernels.symbolic.operations import COMPARISONS, PIECEWISE
 from sweep.common.errors import Unavailable, listed
+from sweep.equilibria.no_infection import cancelled
 from sweep.equilibria.probes import POINTS, Probes, vanishes
 from sweep.equilibria.pseudo_transient import SteadyStateSolver
 from sweep.equilibria.tolerances import NEGATIVE_SLACK, STATE_ROUND_OFF
@@ -51,6 +52,10 @@ class DiseaseFree:
     conditions: list[Condition] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     steady_state: SteadyStateSolver | None = None
+    is_at_rest: bool = (
+        True  # false for a state under [disease_free] that the equations move on from
+    )
+    warnings: list[str] = field(default_factory=list)
 
     def complete(self, values: Values, count: int) -> Values:
         """The values, and with them the states that have to be found numerically."""
@@ -69,7 +74,7 @@ def find_disease_free(
     `pinned` holds the values that the user gave under [disease_free].
     """
     infected = set(probes.model.infected)
-    at_zero = substitute(list(rhs.values()), dict.fromkeys(infected, ZERO))
+    at_zero = cancelled(substitute(list(rhs.values()), dict.fromkeys(infected, ZERO)))
     uninfected_rhs = {
         s: equation for s, equation in zip(rhs, at_zero, strict=True) if s not in infected
     }
@@ -89,13 +94,21 @@ def find_disease_free(
     values = {**probes.values, **found.at(probes)}
     steady = vanishes([uninfected_rhs[state] for state in pinned], values, POINTS)
     drifting = [state for state, is_steady in zip(pinned, steady, strict=True) if not is_steady]
-    if drifting:
-        _refuse_contradiction(rhs, uninfected_rhs, drifting[0], probes)
+    if not drifting:
+        return found
+    level = _equilibrium_level(rhs, uninfected_rhs, drifting[0], probes)
+    if level is None:
         found.notes.append(
             f"There is no disease-free equilibrium, and {listed(drifting)} would change from the "
             "value under [disease_free]. R0 holds for that moment only."
         )
-    return found
+        return replace(found, is_at_rest=False)
+    warning = (
+        f"the state under [disease_free] is not an equilibrium: with no infection, {drifting[0]} "
+        f"goes to {level:.6g}. R0 holds for that moment only. For the threshold in the long run, "
+        "remove [disease_free]."
+    )
+    return replace(found, is_at_rest=False, warnings=[warning])
 
 
 def _refuse_extinction(found: DiseaseFree, probes: Probes) -> None:
@@ -113,25 +126,20 @@ def _refuse_extinction(found: DiseaseFree, probes: Probes) -> None:
             )
 
 
-def _refuse_contradiction(
+def _equilibrium_level(
     rhs: Mapping[str, Expr], uninfected_rhs: Mapping[str, Expr], state: str, probes: Probes
-) -> None:
-    """Refuse a state under [disease_free] if the equations have another, stable equilibrium."""
+) -> float | None:
+    """A state's value at the stable equilibrium that the equations have, if they have one."""
     try:
         unpinned = _search(rhs, uninfected_rhs, {}, probes)
         _refuse_extinction(unpinned, probes)
     except Unavailable:
-        return
+        return None
     holds = probes.at(
         [c.holds for c in unpinned.conditions], unpinned.complete(probes.values, POINTS)
     )
-    if holds.all(axis=0).any():
-        raise Unavailable(
-            f"the {state} under [disease_free] is not an equilibrium: the equations give "
-            f"{unpinned.at(probes)[state][holds.all(axis=0)][0]:.6g}",
-            "Remove it, or write it as a formula of the parameters.",
-            "[disease_free]",
-        )
+    levels = unpinned.at(probes)[state][holds.all(axis=0)]
+    return float(levels[0]) if levels.size else None
 
 
 def _search(

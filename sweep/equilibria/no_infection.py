@@ -4,9 +4,11 @@ from collections.abc import Iterable, Sequence
 
 from episweep_kernels.symbolic.calculus import sparse_jacobian
 from episweep_kernels.symbolic.expression import (
+    ONE,
     ZERO,
     Expr,
     call,
+    fold,
     number,
     replace,
     substitute,
@@ -19,6 +21,7 @@ from sweep.equilibria.tolerances import TRACE
 
 # The operations whose derivatives test their arguments, which must therefore stay as they are.
 _TESTING = COMPARISONS | LOGICAL | PIECEWISE | {"pow"}
+_DEEPEST_FACTOR = 6  # more than a typed product has, and it bounds the search in a shared one
 
 
 def without_infection(expressions: Sequence[Expr], infected: Iterable[str]) -> list[Expr]:
@@ -27,6 +30,28 @@ def without_infection(expressions: Sequence[Expr], infected: Iterable[str]) -> l
     traces = dict.fromkeys(infected, number(TRACE))
     limits = dict(zip(tests, substitute(tests, traces), strict=True))
     return replace(expressions, limits | {symbol(state): ZERO for state in traces})
+
+
+def cancelled(expressions: Sequence[Expr]) -> list[Expr]:
+    """Cancel a divisor against a factor. With no infection, b*S/(S + I) is b, which is linear."""
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if node.op == "div" and (rest := _over(args[0], args[1], _DEEPEST_FACTOR)):
+            return rest
+        return node if tuple(args) == node.args else call(node.op, *args)
+
+    return fold(expressions, visit)
+
+
+def _over(product: Expr, factor: Expr, depth: int) -> Expr | None:
+    """A product without one of its factors, or None if it has no such factor."""
+    if product is factor:
+        return ONE
+    if depth and product.op in ("mul", "div", "neg"):
+        for at, arg in enumerate(product.args[: 2 if product.op == "mul" else 1]):
+            if rest := _over(arg, factor, depth - 1):
+                return call(product.op, *product.args[:at], rest, *product.args[at + 1 :])
+    return None
 
 
 def linearised(expressions: Sequence[Expr], infected: Sequence[str]) -> SparseMatrix:

@@ -116,7 +116,7 @@ class ReducedSystem:
 
     @cached_property
     def disease_free(self) -> DiseaseFree | None:
-        """The state at which R0 is taken. It is an equilibrium where `at_rest` holds."""
+        """The state with no infection. It is an equilibrium where `at_rest` holds."""
         model = self.model
         if not model.infected:
             return None
@@ -125,6 +125,8 @@ class ReducedSystem:
         uninfected = [state for state in self.kept if state not in model.infected]
         try:
             found = find_disease_free(self.all_rhs, pinned, uninfected, self.probes)
+            if not found.is_at_rest:  # it serves R0 alone
+                found = find_disease_free(self.all_rhs, {}, uninfected, self.probes)
         except Unavailable:
             return None
         state = {name: found.state.get(name, ZERO) for name in self.kept}

@@ -19,7 +19,7 @@ from sweep.common.errors import Place
 from sweep.evaluation.equilibrium_source import EquilibriumSource
 from sweep.evaluation.series_times import SeriesTimes
 from sweep.evaluation.source import Source
-from sweep.evaluation.threshold_sources import CriticalSource, R0Source
+from sweep.evaluation.threshold_sources import CriticalSource, PartSource, R0Source
 from sweep.evaluation.trajectory_source import TrajectorySource
 from sweep.experiment.output_functions import Origin
 from sweep.experiment.outputs import R0, Output, dimensions_of, function_of
@@ -102,6 +102,8 @@ class Evaluator:
             sources.append(trajectories)
         if any(R0.name in output.expression.symbols for output in self.outputs.values()):
             sources.append(R0Source(r0 or NextGeneration(model, probe_inputs)))
+        if parts := having(Origin.PART):
+            sources.append(PartSource(parts, r0 or NextGeneration(model, probe_inputs)))
         if at_equilibrium := having(Origin.ENDEMIC_STATE, Origin.STABILITY):
             sources.append(
                 EquilibriumSource({q: places[q] for q in at_equilibrium}, model, probe_inputs)

@@ -28,6 +28,20 @@ class R0Source:
         return Computed([found], np.isnan(found) * np.int8(Status.R0_UNDEFINED))
 
 
+class PartSource:
+    """The reproduction numbers of single strains or cycles, as in R0(I)."""
+
+    fails_as_nan = True
+
+    def __init__(self, quantities: Sequence[Expr], r0: NextGeneration) -> None:
+        self.quantities = quantities
+        self._parts = [r0.part_with(named_argument(quantity)) for quantity in quantities]
+
+    def __call__(self, values: Values, count: int, times: Floats) -> Computed:
+        found = [part(values, count) for part in self._parts]
+        return Computed(found, np.isnan(np.sum(found, axis=0)) * np.int8(Status.R0_UNDEFINED))
+
+
 class CriticalSource:
     """Finds each run's critical value of one parameter: that at which R0 is 1."""
 

@@ -284,6 +284,11 @@ def _check_r0(experiment: Experiment, file: Field) -> None:
     for output in experiment.requested_outputs.values():
         if R0.name in output.expression.symbols:
             experiment.require_r0(output.place)
+        for state in output.parts:
+            try:
+                experiment.require_r0(output.place).part_with(state)
+            except Unavailable as reason:
+                raise output.place.error(reason.problem, reason.remedy) from None
     if experiment.threshold:
         experiment.require_r0(file["threshold"].key_place)
     if not experiment.requested_outputs and not experiment.r0:

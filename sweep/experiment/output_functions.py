@@ -9,11 +9,12 @@ from enum import Enum, auto
 from typing import Any
 
 from episweep_kernels.ode.readouts import INTEGRAL, Reading, Readout
-from episweep_kernels.symbolic.expression import Expr, call, walk
+from episweep_kernels.symbolic.expression import Expr, call, symbol, walk
 from sweep.common.dimensions import TIME_DIM
 from sweep.model.model import Model
 
 ENDEMIC, DISEASE_FREE = EQUILIBRIA = ("endemic", "disease_free")
+RT = symbol("Rt()")  # no model can have this name, so a parameter may still be called Rt
 
 
 class Origin(Enum):
@@ -23,10 +24,13 @@ class Origin(Enum):
     ENDEMIC_STATE = auto()  # from its argument to the expression to evaluate at that state
     STABILITY = auto()  # from the `Stability` of the equilibrium that it names, to an array
     THRESHOLD = auto()  # from the critical values of the parameter that it names, to an array
+    PART = auto()  # from the R0 of the group that holds the compartment it names, to an array
 
 
 def unit_of_sum(model: Model, expression: Expr) -> str:
     """The unit of a name, or of a sum of names that share one. Anything else has none."""
+    if expression is RT:
+        return "1"
     nodes = walk([expression])
     units = {model.unit_of(node.name) for node in nodes if node.name}
     is_sum = all(node.op in ("add", "sub", "symbol") for node in nodes)
@@ -52,8 +56,8 @@ class OutputFunction:
 
     @property
     def takes_a_name(self) -> bool:
-        """Whether its argument names a parameter or an equilibrium, and is not a value."""
-        return self.origin in (Origin.STABILITY, Origin.THRESHOLD)
+        """Whether its argument names a parameter, an equilibrium or a compartment: no value."""
+        return self.origin in (Origin.STABILITY, Origin.THRESHOLD, Origin.PART)
 
 
 OUTPUT_FUNCTIONS: dict[str, OutputFunction] = {
@@ -90,6 +94,7 @@ OUTPUT_FUNCTIONS: dict[str, OutputFunction] = {
     ),
     "endemic": OutputFunction(Origin.ENDEMIC_STATE, lambda x: x),
     "critical": OutputFunction(Origin.THRESHOLD, lambda values: values),
+    "R0": OutputFunction(Origin.PART, lambda values: values, lambda model, x: "1"),
     "stable": OutputFunction(
         Origin.STABILITY, lambda stability: stability.stable, lambda model, x: "1"
     ),

@@ -9,13 +9,14 @@ from episweep_kernels.ode.readouts import INTEGRAL, Readout
 from episweep_kernels.symbolic.expression import TIME, Expr, call, replace, substitute, symbol, walk
 from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.common import limits
-from sweep.common.errors import Place
+from sweep.common.errors import Place, Unavailable, listed, warn
 from sweep.equilibria.conservation import is_conserved
 from sweep.experiment.output_functions import (
     DISEASE_FREE,
     ENDEMIC,
     EQUILIBRIA,
     OUTPUT_FUNCTIONS,
+    RT,
     Origin,
     OutputFunction,
     unit_of_sum,
@@ -26,8 +27,10 @@ from sweep.language.parser import FUNCTIONS, Scope
 from sweep.language.printing import to_text
 from sweep.model.model import Model
 from sweep.model.reading import read_entry
+from sweep.reproduction.effective import effective_number
 
 R0 = symbol("R0")
+_MOST_LISTED = 8  # compartments, in an error
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,12 @@ class Output:
     @property
     def needs_trajectory(self) -> bool:
         return bool(self.readouts)
+
+    @property
+    def parts(self) -> list[str]:
+        """The compartments whose groups' reproduction numbers it uses, as in R0(I)."""
+        calls = ((node, function_of(node)) for node in self.quantities)
+        return [named_argument(n) for n, its in calls if its and its.origin is Origin.PART]
 
     @cached_property
     def dimensions(self) -> tuple[str, ...]:
@@ -110,11 +119,16 @@ def read_outputs(table: Field, model: Model, varied: Collection[str]) -> dict[st
         raise table.error(f"there are over {limits.OUTPUTS:,} outputs", "Ask for fewer.")
     known = {R0.name, *model.moving, *model.constants}
     outputs: dict[str, Output] = {}
+    derived: dict[str, Expr] = {}  # Rt, once an output has used it
     for name, entry in entries.items():
         parts = read_entry(entry)
         earlier = {k: output.expression for k, output in outputs.items() if k not in known}
 
         def build(op: str, args: list[Expr], place: Place, earlier: Any = earlier) -> Expr:
+            if not args:
+                if not derived:
+                    derived[RT.name] = _rt(model, place)
+                return RT
             if OUTPUT_FUNCTIONS[op].takes_a_name:
                 _check_name(op, args[0], model, place)
             else:
@@ -126,6 +140,7 @@ def read_outputs(table: Field, model: Model, varied: Collection[str]) -> dict[st
         functions = FUNCTIONS | {
             op: function.arguments for op, function in OUTPUT_FUNCTIONS.items()
         }
+        functions["Rt"] = 0
         scope = Scope({*known, *earlier, *EQUILIBRIA}, remedy, model.moving, {}, functions, build)
         typed = parts["value"].expression(scope)
         (opaque,) = _with_named_calls_as_symbols([typed])
@@ -139,15 +154,33 @@ def read_outputs(table: Field, model: Model, varied: Collection[str]) -> dict[st
             raise entry.key_place.error(f'"{name}" is a varied input too', "Rename the output.")
         place = parts["value"].place
         (expression,) = substitute(
-            model.expand([_with_totals_fixed(opaque, model, place)]), earlier
+            model.expand([_with_totals_fixed(opaque, model, place)]), earlier | derived
         )
         unit, description = (parts[k].text() if k in parts else "" for k in ("unit", "description"))
         outputs[name] = Output(typed, expression, unit or _unit(typed, model), description, place)
     return outputs
 
 
+def _rt(model: Model, place: Place) -> Expr:
+    try:
+        found = effective_number(model)
+    except Unavailable as reason:
+        raise place.error(f"there is no Rt: {reason.problem}", reason.remedy) from None
+    if found.importing:
+        warn(
+            f"{listed(found.importing)} can gain cases with no one infected, and Rt leaves those "
+            "out as imported. If they come from a compartment, list that as infected."
+        )
+    return found.expression
+
+
 def _check_name(op: str, argument: Expr, model: Model, place: Place) -> None:
-    if OUTPUT_FUNCTIONS[op].origin is Origin.THRESHOLD:
+    if OUTPUT_FUNCTIONS[op].origin is Origin.PART:
+        if argument.name not in model.infected:
+            choices = listed((f"{op}({state})" for state in model.infected[:_MOST_LISTED]), "or")
+            remedy = f"Write {choices}." if model.infected else 'Add infected = ["I"] to the model.'
+            raise place.error(f"{op}(...) takes one infected compartment", remedy)
+    elif OUTPUT_FUNCTIONS[op].origin is Origin.THRESHOLD:
         if not argument.name:
             raise place.error(f"{op} takes one parameter", f"Write {op}(beta), say.")
         model.check_constant(argument.name, place)
@@ -168,7 +201,7 @@ def _check_arguments(op: str, args: list[Expr], model: Model, place: Place) -> N
                 "Do the arithmetic outside, as in peak(I)/final(N).",
             )
     for argument in args[1:]:
-        if argument.symbols & model.moving or any(map(function_of, walk([argument]))):
+        if argument.symbols & {*model.moving, RT.name} or any(map(function_of, walk([argument]))):
             remedy = "Use numbers and parameters."
             if OUTPUT_FUNCTIONS[op].takes_a_level:
                 remedy += f" For a moving level, write {op}(x - level, 0)."
@@ -183,9 +216,9 @@ def _with_totals_fixed(typed: Expr, model: Model, place: Place) -> Expr:
     system = model.system
     fixed: dict[Expr, Expr] = {}
     for node in _nodes_outside_calls(typed):
-        if node.name in model.moving:
+        if node is RT or node.name in model.moving:
             total = model.expand([node])
-            if not is_conserved(total[0], model):
+            if node is RT or not is_conserved(total[0], model):
                 raise place.error(
                     f"{node.name} changes with time, so it has no one value",
                     f"Write final({node.name}), peak({node.name}) or series({node.name}), say.",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from episweep_kernels.symbolic.matrices import filled, non_zeros
 from sweep.common.errors import Unavailable
 from sweep.language.toml_writing import toml_key, toml_value
 from sweep.model.model import Model
-from sweep.reproduction.next_generation import NextGeneration
+from sweep.reproduction.next_generation import NextGeneration, ReproductionNumber
 
-_MOST_VARIED = 8
+_MOST_VARIED = 8  # for each strain or cycle
+_MOST_PARTS, _MOST_VARIED_IN_ALL = 12, 32  # more would make a first study hard to read
 _MOST_WATCHED = 20  # states in the sum that the outputs follow, so that their lines stay readable
 _TIME_SCALES = 100  # the length of the run, in units of the fastest time scale
 _NUDGE = 0.99  # downwards, so that a share stays at most 1
@@ -31,8 +33,12 @@ def starter_experiment(model: Model, reference: object) -> str:
     """The text of an experiment file. `reference` is how that file names the model."""
     watched = " + ".join((model.infected or model.states[:1])[:_MOST_WATCHED])
     t_end = _round_up(_TIME_SCALES / _fastest_rate(model))
+    try:
+        r0 = NextGeneration(model)
+    except Unavailable:
+        r0 = None
     ranges = "\n".join(
-        f"{toml_key(name)} = {_range(name, model)}" for name in _influential_inputs(model)
+        f"{toml_key(name)} = {_range(name, model)}" for name in _influential_inputs(model, r0)
     )
     return f"""\
 model = {toml_value(reference)}
@@ -55,17 +61,28 @@ t_end = {t_end:g}
 {_unused_name("peak_time", model)} = "peak_time({watched})"
 {_unused_name("final", model)} = "final({watched})"
 {_unused_name("curve", model)} = "series({watched})"
-"""
+{_part_outputs(model, r0)}"""
 
 
-def _influential_inputs(model: Model) -> list[str]:
-    """The parameters that move R0 most, else those of the equations, else any values."""
+def _influential_inputs(model: Model, r0: NextGeneration | None) -> list[str]:
+    """The parameters that move R0's parts most, else those of the equations, else any values."""
     used = symbols_in(model.system.rhs)
     names = [name for name, value in model.values.items() if value and name in used]
-    try:
-        r0 = NextGeneration(model)
-    except Unavailable:
+    if r0 is None:
         return (names or list(model.values))[:_MOST_VARIED]
+    # The largest part hides the others from R0, so each names its own, and they take turns.
+    parts = [r0.part(group) for group in r0.groups[:_MOST_PARTS]] if len(r0.groups) > 1 else [r0]
+    rankings = [_by_effect(part, names, model) for part in parts]
+    in_turns = dict.fromkeys(name for turn in zip_longest(*rankings) for name in turn if name)
+    if not in_turns:
+        return (names or list(model.values))[:_MOST_VARIED]
+    leading = {name for ranking in rankings for name in ranking[:_MOST_VARIED]}
+    return [name for name in in_turns if name in leading][:_MOST_VARIED_IN_ALL]
+
+
+def _by_effect(r0: ReproductionNumber, names: Sequence[str], model: Model) -> list[str]:
+    """Those of the parameters that move a reproduction number, the strongest first."""
+    names = [name for name in names if name in r0.inputs]
     usual = r0(model.values, 1)
     effects: list[float] = []
     for start in range(0, len(names), _NUDGED_AT_ONCE):
@@ -77,8 +94,15 @@ def _influential_inputs(model: Model) -> list[str]:
         zip(names, effects, strict=True),
         key=lambda pair: -round(pair[1] / usual[0], 3) if usual[0] else 0,
     )
-    influential = [name for name, effect in ranked if effect > _NO_EFFECT]
-    return (influential or names or list(model.values))[:_MOST_VARIED]
+    return [name for name, effect in ranked if effect > _NO_EFFECT]
+
+
+def _part_outputs(model: Model, r0: NextGeneration | None) -> str:
+    """A line of [outputs] for each strain or cycle, if there are several."""
+    if r0 is None or len(r0.groups) < 2:
+        return ""
+    states = [r0.compartments[group.members[0]] for group in r0.groups[:_MOST_PARTS]]
+    return "".join(f'{toml_key(_unused_name(f"R0_{s}", model))} = "R0({s})"\n' for s in states)
 
 
 def _range(name: str, model: Model) -> str:

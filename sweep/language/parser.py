@@ -176,7 +176,8 @@ class _Parser:
 
     def function(self, token: Token) -> Expr:
         opener = self.take()
-        args = [self.expression(0)]
+        is_empty = self.scope.functions[token.text] == 0 and self.next.text in BRACKETS.values()
+        args = [] if is_empty else [self.expression(0)]
         while self.next.text == ",":
             self.take()
             args.append(self.expression(0))
@@ -186,6 +187,8 @@ class _Parser:
         if not fits:
             takes = "1 argument" if wanted == 1 else f"{wanted or '2 or more'} arguments"
             remedy = "Separate arguments with commas, and write decimals with a point."
+            if wanted == 0:
+                takes, remedy = "no arguments", f"Write {name}(), as in at({name}(), 10)."
             if wanted is None and "peak" in self.scope.functions:
                 remedy = "For the highest or lowest value over time, write peak(x) or trough(x)."
             raise self.text.error(token, f"{name} takes {takes}, not {len(args)}", remedy)
@@ -200,12 +203,13 @@ class _Parser:
         if name in scope.barred:
             return self.text.error(token, f'"{name}" cannot be used here', scope.barred[name])
         problem, remedy = f'unknown name "{name}"', suggest(name, scope.names, scope.remedy)
-        if factors := _as_product(name, scope.names):
+        if name not in scope.functions and (factors := _as_product(name, scope.names)):
             remedy = f"Write the product with *: {'*'.join(factors)}."
         elif self.next.text == ".":
             remedy = _ADVICE["."]
         elif name in scope.functions:
-            remedy = f"{name} is a function: write {name}(...)."
+            inside = "" if scope.functions[name] == 0 else "..."
+            remedy = f"{name} is a function: write {name}({inside})."
         elif name in ("H", "u", "Theta", "heaviside", "step") and self.next.text == "(":
             remedy = "For a step at a time, write (t >= start)."
         elif name == "e" and self.next.text == "^":

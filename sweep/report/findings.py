@@ -16,6 +16,7 @@ from sweep.equilibria.linearisation import Linearisation
 from sweep.equilibria.reduced import ReducedSystem
 from sweep.experiment.experiment import Experiment
 from sweep.report.mathematics import name_html, number_html, unit_html
+from sweep.results.misleading_r0 import misleading_r0
 from sweep.results.statistics import Statistics
 from sweep.sensitivity_analysis.registry import method_of
 from sweep.sensitivity_analysis.text import ranked, scalar_outputs
@@ -95,7 +96,7 @@ def cautions(
     problems: Sequence[str],
 ) -> list[Markup]:
     """The sentences on what needs care, starting with `problems` of the runs themselves."""
-    notes = [*problems, *_cut_off_peaks(experiment, statistics)]
+    notes = [*problems, *misleading_r0(experiment, runs), *_cut_off_peaks(experiment, statistics)]
     if runs.attrs.get("stopped", "tolerance") != "tolerance":
         notes.append(runs.attrs["precision"])
     if experiment.model.infected and not experiment.r0:

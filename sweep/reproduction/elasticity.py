@@ -9,7 +9,7 @@ from episweep_kernels.symbolic.calculus import jacobian
 from episweep_kernels.symbolic.interpreter import directional_derivatives, evaluate
 from episweep_kernels.symbolic.matrices import filled, non_zeros
 from sweep.equilibria.linearisation import null_vectors
-from sweep.reproduction.next_generation import NextGeneration
+from sweep.reproduction.next_generation import ReproductionNumber
 
 _TIED = 1e-9  # of R0: eigenvalues this near to it are one multiple eigenvalue
 _DEFECTIVE = 1e12  # a condition number beyond which that eigenvalue lacks eigenvectors
@@ -22,7 +22,7 @@ def relative_steps(names: Sequence[str], values: Values) -> dict[str, Floats]:
     return {name: row * values[name] for name, row in zip(names, np.eye(len(names)), strict=True)}
 
 
-def r0_elasticities(r0: NextGeneration, names: Sequence[str], values: Values) -> Floats:
+def r0_elasticities(r0: ReproductionNumber, names: Sequence[str], values: Values) -> Floats:
     """The elasticity of R0 to each named parameter.
 
     It is NaN where R0 has a corner, as where two strains tie, and where R0 is 0.

@@ -52,6 +52,7 @@ class ClassifiedFlows:
     new: list[Expr]
     transitions: list[Expr]
     notes: list[str]
+    reservoirs: frozenset[str] = frozenset()  # fed by shedding, so they count no people
 
 
 def split_flows(
@@ -66,11 +67,11 @@ def split_flows(
             collected(splitter(rhs[s]) + negated(f)) for s, f in zip(infected, new, strict=True)
         ]
         return ClassifiedFlows(list(map(sum_of, new)), list(map(sum_of, transitions)), [])
-    early = replace(list(rhs.values()), _early_tests(rhs, infected))
+    early = replace(list(rhs.values()), early_tests(rhs, infected))
     return _Classifier(dict(zip(rhs, early, strict=True)), splitter, probes).split()
 
 
-def _early_tests(rhs: Mapping[str, Expr], infected: Sequence[str]) -> dict[Expr, Expr]:
+def early_tests(rhs: Mapping[str, Expr], infected: Sequence[str]) -> dict[Expr, Expr]:
     """What each test of the infected alone, such as I < beds, says as an outbreak starts."""
     tests = [node for node in walk(rhs.values()) if node.op in COMPARISONS]
     of_uninfected = depending_on(tests, rhs.keys() - infected)
@@ -278,7 +279,8 @@ class _Classifier:
             )
             if terms
         ]
-        return ClassifiedFlows(new, transitions, notes)
+        reservoirs = frozenset(filter(self._is_reservoir, self.infected))
+        return ClassifiedFlows(new, transitions, notes, reservoirs)
 
     def _is_shed(self, gain: Term, state: str) -> bool:
         """Whether a gain is driven by another infected compartment, which does not lose it."""

@@ -28,78 +28,44 @@ from episweep_kernels.symbolic.matrices import (
 )
 from sweep.common.errors import Unavailable, listed
 from sweep.common.garbage import without_garbage_collection
-from sweep.equilibria.disease_free import Condition, find_disease_free
+from sweep.equilibria.disease_free import Condition, DiseaseFree, find_disease_free
 from sweep.equilibria.no_infection import linearised
 from sweep.equilibria.probes import POINTS, Probes, vanishes
 from sweep.model.model import Model
 from sweep.reproduction.new_infections import split_flows
+from sweep.reproduction.parts import Group, groups_of, homes_of, live_links
 from sweep.reproduction.spectral_radius import radius_formula
 
-_CHOOSE_F = "Check the equations, or give the new infections under [new_infections]."
+CHOOSE_F = "Check the equations, or give the new infections under [new_infections]."
 _IMPORTED = "R0 needs a model with no imported cases. If {} is not infected, do not list it."
 _NO_EXIT = "infections would last for ever or multiply unaided: V is not an M-matrix"
+_MOST_LISTED = 8  # groups, in an error
 _BATCH = 4_096  # runs: bounds the memory of the numerical disease-free states
 _MOST_FOR_LAPACK = 24  # compartments: with more, loading the kernel pays even for a few points
 _ROUND_OFF = 1e-12  # of an entry of F: what taking it from the right-hand side may leave in V
 
 
-class NextGeneration:
-    """R0 of a model, for any values near its own and the `varied` samples of POINTS values.
+class ReproductionNumber:
+    """The spectral radius of F V^-1 over some `compartments`, at the disease-free state."""
 
-    Raises `Unavailable`, with the reason, where the method's conditions hold for none of them.
-    A single run that breaks them gets NaN.
-    """
-
-    @without_garbage_collection()
-    def __init__(self, model: Model, varied: Mapping[str, Floats] | None = None) -> None:
-        if not model.infected:
-            raise Unavailable("the model names no infected compartments", 'Add infected = ["I"].')
-        self.infected = model.infected
-        probes = Probes(model, varied)
-        rhs = _at_start(model, model.equations)
-        conditions = _invariance_conditions(rhs, probes)
-        split = split_flows(rhs, _at_start(model, model.new_infections), probes)
-        # In terms of the values and the uninfected states, over all infected compartments.
-        self.f = linearised(split.new, self.infected)
-        self.v = linearised([-flow for flow in split.transitions], self.infected)
-        spreading = _spreading(self.f, self.v)
-        f, v = submatrix(self.f, spreading), submatrix(self.v, spreading)
-        if not any(f):
-            raise Unavailable("no term of the equations looks like a new infection", _CHOOSE_F)
-
-        wanted = symbols_in(non_zeros(f + v)) & rhs.keys()
-        pinned = _at_start(model, model.disease_free)
-        self.disease_free = find_disease_free(rhs, pinned, wanted, probes)
-        f, v = (mapped(m, lambda e: substitute(e, self.disease_free.state)) for m in (f, v))
-        conditions += self.disease_free.conditions
-        conditions += _sign_conditions(f, v, [self.infected[i] for i in spreading])
-        self.notes = self.disease_free.notes + split.notes
-        if model.depends_on_time:
-            jumps = any(name in rhs for event in model.events for name, _ in event.changes)
-            before = ", before any event changes a state" if jumps else ""
-            self.notes.append(f"The rates change with time, so R0 is taken at t = 0{before}.")
-
+    def __init__(
+        self,
+        compartments: Sequence[str],
+        matrices: tuple[SparseMatrix, SparseMatrix],
+        disease_free: DiseaseFree,
+        conditions: Sequence[Condition],
+    ) -> None:
+        """The `conditions` are those of the model as a whole."""
+        self.compartments, self.matrices, self.disease_free = compartments, matrices, disease_free
+        f, v = matrices
         closed_form = radius_formula(f, v)
         self.formula = closed_form[0] if closed_form else None
         pivots = closed_form[1] if closed_form else []
-        conditions += [Condition(call("gt", pivot, 0), _NO_EXIT, _CHOOSE_F) for pivot in pivots]
-        valid = reduce(
-            lambda a, b: call("and", a, b), dict.fromkeys(c.holds for c in conditions), ONE
-        )
-        self._valid = valid
-        self.matrices = f, v  # at the disease-free state, over the compartments that matter
-        self._spectral = None if closed_form else SpectralRadius(f, v, valid)
-        self._check(conditions, probes)
-
-    def _check(self, conditions: list[Condition], probes: Probes) -> None:
-        if np.isfinite(self.interpret(probes.values, POINTS)).any():
-            return
-        values = self.disease_free.complete(probes.values, POINTS)
-        holds = probes.at([condition.holds for condition in conditions], values)
-        if conditions and not holds.all(axis=0).any():
-            broken = conditions[int(np.argmin(holds.sum(axis=1)))]
-            raise Unavailable(broken.problem, broken.remedy)
-        raise Unavailable("F V^-1 is not finite" if self.formula else _NO_EXIT, _CHOOSE_F)
+        self._conditions = [*conditions, *_sign_conditions(f, v, compartments)]
+        self._conditions += [Condition(call("gt", p, 0), _NO_EXIT, CHOOSE_F) for p in pivots]
+        tests = dict.fromkeys(condition.holds for condition in self._conditions)
+        self._valid = reduce(lambda a, b: call("and", a, b), tests, ONE)
+        self._spectral = None if closed_form else SpectralRadius(f, v, self._valid)
 
     def __call__(self, values: Values, count: int, threshold: float = np.nan) -> Floats:
         """R0 for `count` runs. Each value is one number, or one for each run.
@@ -161,6 +127,86 @@ class NextGeneration:
         return found
 
 
+class NextGeneration(ReproductionNumber):
+    """R0 of a model, for any values near its own and the `varied` samples of POINTS values.
+
+    Raises `Unavailable`, with the reason, where the method's conditions hold for none of them.
+    A single run that breaks them gets NaN.
+    """
+
+    @without_garbage_collection()
+    def __init__(self, model: Model, varied: Mapping[str, Floats] | None = None) -> None:
+        if not model.infected:
+            raise Unavailable("the model names no infected compartments", 'Add infected = ["I"].')
+        self.infected = model.infected
+        probes = Probes(model, varied)
+        rhs = _at_start(model, model.equations)
+        conditions = _invariance_conditions(rhs, probes)
+        split = split_flows(rhs, _at_start(model, model.new_infections), probes)
+        self.reservoirs = split.reservoirs
+        # In terms of the values and the uninfected states, over all infected compartments.
+        self.f = linearised(split.new, self.infected)
+        self.v = linearised([-flow for flow in split.transitions], self.infected)
+        spreading = spreading_compartments(self.f, self.v)
+        f, v = submatrix(self.f, spreading), submatrix(self.v, spreading)
+        if not any(f):
+            raise Unavailable("no term of the equations looks like a new infection", CHOOSE_F)
+
+        wanted = symbols_in(non_zeros(f + v)) & rhs.keys()
+        pinned = _at_start(model, model.disease_free)
+        disease_free = find_disease_free(rhs, pinned, wanted, probes)
+        f, v = (mapped(m, lambda e: substitute(e, disease_free.state)) for m in (f, v))
+        self.notes = disease_free.notes + split.notes
+        if model.depends_on_time:
+            jumps = any(name in rhs for event in model.events for name, _ in event.changes)
+            before = ", before any event changes a state" if jumps else ""
+            self.notes.append(f"The rates change with time, so R0 is taken at t = 0{before}.")
+
+        self._spreading, self._probe_values = spreading, probes.values
+        self._shared_conditions = conditions + disease_free.conditions
+        names = [self.infected[i] for i in spreading]
+        super().__init__(names, (f, v), disease_free, self._shared_conditions)
+        self._check(probes)
+
+    def _check(self, probes: Probes) -> None:
+        if np.isfinite(self.interpret(probes.values, POINTS)).any():
+            return
+        values, conditions = self.disease_free.complete(probes.values, POINTS), self._conditions
+        holds = probes.at([condition.holds for condition in conditions], values)
+        if conditions and not holds.all(axis=0).any():
+            broken = conditions[int(np.argmin(holds.sum(axis=1)))]
+            raise Unavailable(broken.problem, broken.remedy)
+        raise Unavailable("F V^-1 is not finite" if self.formula else _NO_EXIT, CHOOSE_F)
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """The strains or cycles, each as positions among the `compartments`."""
+        values = self.disease_free.complete(self._probe_values, POINTS)
+        f, v = (submatrix(m, self._spreading) for m in (self.f, self.v))
+        return groups_of(f, v, *(live_links(m, values) for m in self.matrices))
+
+    def part(self, group: Group) -> ReproductionNumber:
+        """The reproduction number of one of the `groups`."""
+        if len(group.members) == len(self.compartments):
+            return self
+        f, v = (submatrix(m, group.members) for m in self.matrices)
+        names = [self.compartments[i] for i in group.members]
+        return ReproductionNumber(names, (f, v), self.disease_free, self._shared_conditions)
+
+    def part_with(self, state: str) -> ReproductionNumber:
+        """The reproduction number of the group that holds an infected compartment."""
+        among_all = [[self._spreading[i] for i in group.members] for group in self.groups]
+        homes = homes_of(self.infected.index(state), among_all, self.v)
+        if len(homes) == 1:
+            return self.part(self.groups[homes[0]])
+        choices = [f"R0({self.infected[members[0]]})" for members in among_all]
+        raise Unavailable(
+            f"{state} is in no cycle of infection, and its members come from "
+            f"{'several' if homes else 'none'}",
+            f"Write {listed(choices[:_MOST_LISTED] or ['R0'], 'or')}.",
+        )
+
+
 def _at_start(model: Model, expressions: Mapping[str, Expr]) -> dict[str, Expr]:
     return dict(zip(expressions, model.at_start(list(expressions.values())), strict=True))
 
@@ -190,7 +236,7 @@ def _invariance_conditions(rhs: Mapping[str, Expr], probes: Probes) -> list[Cond
     return [condition for condition in conditions if condition.holds is not ONE]
 
 
-def _spreading(f: SparseMatrix, v: SparseMatrix) -> list[int]:
+def spreading_compartments(f: SparseMatrix, v: SparseMatrix) -> list[int]:
     """The compartments whose members can still infect someone. The rest do not affect R0."""
     return sorted(reachable(v, (j for row in f for j in row)))
 
@@ -203,12 +249,13 @@ def _sign_conditions(f: SparseMatrix, v: SparseMatrix, names: Sequence[str]) -> 
             source = names[j]
             if j in f[i]:
                 problem = f"the new infections in {target} from {source} are negative or undefined"
-                conditions.append(Condition(call("ge", f[i][j], 0), problem, _CHOOSE_F))
+                conditions.append(Condition(call("ge", f[i][j], 0), problem, CHOOSE_F))
             if i != j and j in v[i]:
                 problem = f"{source} drains {target}, so V is not an M-matrix"
-                conditions.append(
-                    Condition(
-                        call("le", v[i][j], _ROUND_OFF * f[i].get(j, ZERO)), problem, _CHOOSE_F
-                    )
-                )
+                conditions.append(Condition(is_inflow(f, v, i, j), problem, CHOOSE_F))
     return conditions
+
+
+def is_inflow(f: SparseMatrix, v: SparseMatrix, i: int, j: int) -> Expr:
+    """Whether an entry off V's diagonal is not positive, but for round-off."""
+    return call("le", v[i][j], _ROUND_OFF * f[i].get(j, ZERO))

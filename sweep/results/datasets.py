@@ -44,7 +44,8 @@ def file_attributes(content: str, title: str, **stored: Mapping[str, Any]) -> di
 
 def r0_attributes(experiment: Experiment) -> dict[str, Any]:
     r0 = experiment.require_r0()
-    assumed = {"comment": " ".join(r0.notes)} if r0.notes else {}
+    remarks = [f"Warning: {warning}" for warning in r0.disease_free.warnings] + r0.notes
+    assumed = {"comment": " ".join(remarks)} if remarks else {}
     when = ", at t = 0" if experiment.model.depends_on_time else ""
     return attributes(f"basic reproduction number{when}", "1") | assumed
 

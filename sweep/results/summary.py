@@ -11,7 +11,10 @@ from sweep.common.errors import SweepWarning
 from sweep.common.messages import percent
 from sweep.evaluation.error_estimate import describe_errors
 from sweep.evaluation.statuses import STATUS, explain
+from sweep.experiment.experiment import Experiment
+from sweep.experiment.stored import stored_experiment
 from sweep.results.datasets import output_names
+from sweep.results.misleading_r0 import misleading_r0
 from sweep.results.slices import row_slices
 from sweep.results.statistics import scan
 
@@ -45,8 +48,11 @@ def _failure_lines(runs: xr.Dataset, counts: Counter[int]) -> list[str]:
     return lines
 
 
-def summary(runs: xr.Dataset) -> list[str]:
-    """The lines that `sweep run` prints: counts, failures, R0 and the estimated error."""
+def summary(runs: xr.Dataset, experiment: Experiment | None = None) -> list[str]:
+    """The lines that `sweep run` prints: counts, failures, R0 and the estimated error.
+
+    The `experiment` is read from the runs, unless the caller has it already.
+    """
     counts, status = _count_statuses(runs), runs.variables[STATUS]
     lines = [f"{status.size:,} runs, {status.size - counts[0]:,} failed"]
     lines += [f"  {line}" for line in _failure_lines(runs, counts)]
@@ -59,6 +65,8 @@ def summary(runs: xr.Dataset) -> list[str]:
     if (r0 := scanned.get("R0")) and r0.defined:
         share = percent(r0.above_one / r0.defined)
         lines.append(f"R0 > 1 in {share} of runs (R0 from {r0.lowest:.4g} to {r0.highest:.4g})")
+        experiment = experiment or Experiment.load(stored_experiment(runs))
+        lines += [f"  {line}" for line in misleading_r0(experiment, runs)]
         if "comment" in runs.R0.attrs:
             lines.append(f"  {runs.R0.attrs['comment']}")
     errors = [v.attrs.get("estimated_error", np.nan) for v in runs.values()]

@@ -181,6 +181,7 @@ def test_demographic():
     assert result.critical["gamma"] is None
 
 
+@pytest.mark.filterwarnings("ignore:.*at the start, Rt")
 def test_a_backward_bifurcation_warns():
     with pytest.warns(sweep.SweepWarning, match="backward.*R0 < 1 is not enough"):
         result = sweep.analyze(zoo.VACCINE)
@@ -193,6 +194,7 @@ def test_a_backward_bifurcation_warns():
 
 
 @np.errstate(invalid="ignore")
+@pytest.mark.filterwarnings("ignore:.*at the start, Rt")
 def test_host_and_vector_with_logistic_growth():
     def r0(L, a, mu, gamma, r, K, b, m):
         return np.sqrt(a * L / mu * b * K * (1 - m / r) / (m * (gamma + mu)))

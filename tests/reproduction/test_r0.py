@@ -272,7 +272,6 @@ def test_time_dependence_is_labelled():
         ("S' = L - mu*S; I' = k*S*sqrt(I) - gamma*I; R' = 0", {}, "not finite"),
         ("S' = L - mu*S; I' = max(S*I - q*I, -I) - r*I; R' = 0", {}, "gains and losses"),
         ("S' = -L - mu*S; I' = k*S*I - gamma*I; R' = 0", {}, "negative"),
-        ("S' = L - mu*S; I' = k*S*I - I; R' = 0", {"disease_free": {"S": 7}}, "give 1000"),
     ],
 )
 def test_broken_conditions_are_refused_with_the_reason(equations, more, reason):

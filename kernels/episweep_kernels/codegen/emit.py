@@ -11,7 +11,7 @@ from collections import ChainMap, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-from episweep_kernels.simd import elementary
+from episweep_kernels.simd import elementary, perron_root
 from episweep_kernels.simd.lanes import KernelFunction, Rows, Vector
 from episweep_kernels.simd.rows import CACHE_LINE, MOST_ON_STACK
 from episweep_kernels.simd.sizes import WIDTH, Size
@@ -60,11 +60,18 @@ class Module:
         self.helpers: dict[KernelFunction, None] = {}  # the compiled functions that are called
         self.declarations: dict[str, None] = {}
         self.definitions: list[str] = []
+        self._scratch: dict[int, Row] = {}
 
     def new_rows(self, count: int) -> Row:
         first = Row("%m", self._spare + self.spare_rows)
         self.spare_rows += count
         return first
+
+    def scratch(self, count: int) -> Row:
+        """Rows that keep nothing from one call to the next, so that all callers share them."""
+        if count not in self._scratch:
+            self._scratch[count] = self.new_rows(count)
+        return self._scratch[count]
 
     @contextlib.contextmanager
     def define(self, function: KernelFunction, *, inline: bool = True) -> Iterator["Function"]:
@@ -183,11 +190,21 @@ class Function:
         module, _, name = code.partition(".")
         if module == "elementary":
             return self.call(getattr(elementary, name), *args)
+        if module == "perron_root":
+            return self._of_matrix(getattr(perron_root, name), args)
         if module == "llvm":
             full_name, kinds = f"@{code}.v{WIDTH}f64", ", ".join(["%lanes"] * len(args))
             self.module.declarations[f"declare %lanes {full_name}({kinds})"] = None
             return self.value(f"call %lanes {full_name}({', '.join(f'%lanes {a}' for a in args)})")
         return self.value(code.format(*args)) if code else args[0]
+
+    def _of_matrix(self, function: KernelFunction, args: Sequence[str]) -> str:
+        """Call a function of `perron_root`, which takes its arguments in rows."""
+        n = math.isqrt(len(args) // (2 if function is perron_root.slope else 1))
+        rows = self.module.scratch(len(args) + perron_root.spare_rows(n))
+        for at, arg in enumerate(args):
+            self.store(rows.plus(at), arg)
+        return self.call(function, rows, n)
 
     def assign(self, assignments: Assignments, leaves: Leaves) -> None:
         """Compute expressions, and store each in its row. No such row may hold one of `leaves`."""

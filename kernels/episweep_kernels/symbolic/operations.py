@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from episweep_kernels.symbolic import perron_root
+
 
 class Chain(NamedTuple):
     """What a rule of differentiation is given for `value = f(a, ..., b)`, all as expressions."""
@@ -30,9 +32,9 @@ class Operation:
     """All that is known of one operation. A truth value is the number 1 or 0."""
 
     numpy: Callable[..., Any]
-    kernel: str  # a function of `simd.elementary` or of LLVM, or an instruction with blanks
+    kernel: str  # a function of `simd` or of LLVM, or an instruction with blanks
     derivative: Callable[[Chain], Any] | None  # None where it is constant between its jumps
-    arguments: int | None = 1  # None for two or more, which are applied in pairs
+    arguments: int | None = 1  # None for two or more; a function takes them in pairs
     is_function: bool = False  # users call it by its name in this table
     sympy: str = ""  # its name there
     mathml: str = ""  # its name in libSBML, after AST_FUNCTION_
@@ -90,6 +92,18 @@ OPERATIONS: dict[str, Operation] = {
     ),
     # Its argument as it was at t = 0, before any event.
     "start": Operation(operator.pos, "", lambda d: d.call("start", d.da)),
+    # The spectral radius of the non-negative matrix whose entries, row by row, are its arguments.
+    "perron_root": Operation(
+        perron_root.root,
+        "perron_root.root",
+        lambda d: d.call("perron_slope", *d.value.args, *d.derivatives),
+        arguments=None,
+        may_lose_derivative=True,
+    ),
+    # Its derivative, from the entries and then theirs. Nothing needs a second one.
+    "perron_slope": Operation(
+        perron_root.slope, "perron_root.slope", lambda d: d.value * math.nan, arguments=None
+    ),
     "exp": Operation(
         np.exp,
         "elementary.exp",
@@ -199,6 +213,7 @@ OPERATIONS: dict[str, Operation] = {
     "not": Operation(np.logical_not, "xor %mask {}, splat (i1 true)", None),
 }
 
+OF_A_MATRIX = frozenset({"perron_root", "perron_slope"})
 ARITHMETIC = frozenset({"add", "sub", "mul", "div", "neg"})
 COMPARISONS = frozenset({"lt", "le", "gt", "ge", "eq", "ne"})
 LOGICAL = frozenset({"and", "or", "not"})

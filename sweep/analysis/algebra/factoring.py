@@ -1,30 +1,100 @@
 """Factor formulas as a paper would print them."""
 
+import operator
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import sympy
 
-from episweep_kernels.symbolic.expression import Expr, replace, substitute, symbol, symbols_in, walk
+from episweep_kernels.symbolic.expression import (
+    ONE,
+    Expr,
+    call,
+    fold,
+    replace,
+    substitute,
+    symbol,
+    symbols_in,
+    total,
+    walk,
+)
+from episweep_kernels.symbolic.interpreter import evaluate
+from sweep.analysis.abbreviations import sums_of_rates
 from sweep.analysis.algebra.convert import exact, from_sympy, is_negative, to_sympy
+from sweep.language.printing import to_text
 
+_LONGEST_OPENED = 30  # names and numbers; opening the sums of more scatters them
+_MOST_TERMS_TO_GROUP = 4  # of a sum in which all but one may share a factor
 _LONGEST_FACTORED = 60  # multiplying out more takes seconds, and gives nothing shorter
 
 
 def factorise(expressions: Sequence[Expr], values: Mapping[str, float]) -> list[Expr]:
-    """Factorise formulas. The results hold while values and factors keep their present signs."""
+    """Factorise formulas. The results hold while values and factors keep their present signs.
+
+    Sums of rates and shares such as 1 - p stay whole, as papers keep them. Only in a short formula
+    are they opened too, in case they cancel.
+    """
+    shares = [n for n in walk(expressions) if n.op == "sub" and n.args[0] is ONE and n.args[1].name]
+    found = _with_hidden(expressions, sums_of_rates(expressions) + shares, values)
+    short = [at for at, formula in enumerate(found) if _leaves(formula) <= _LONGEST_OPENED]
+    opened = _with_hidden([expressions[at] for at in short], [], values)
+    for at, formula in zip(short, opened, strict=True):
+        found[at] = min(formula, found[at], key=_leaves)
+    return found
+
+
+def _leaves(formula: Expr) -> int:
+    lengths: list[int] = fold([formula], lambda node, args: sum(args) or 1)
+    return lengths[0]
+
+
+def _in_order(whole: Expr) -> Expr:
+    """A sum with its terms in one order, so that gamma + mu and mu + gamma are the same."""
+    gains, losses = _terms(whole)
+    return reduce(operator.sub, losses, total(sorted(gains, key=to_text)))
+
+
+def _with_hidden(
+    expressions: Sequence[Expr], sums: Sequence[Expr], values: Mapping[str, float]
+) -> list[Expr]:
+    """Factorise with a symbol in place of each of the `sums`."""
     # As fractions, long decimals would multiply into integers of forty digits.
     long = [node for node in walk(expressions) if len(repr(node.value)) > 8]
-    hidden = {f"#{at}": node for at, node in enumerate(long)}
-    expressions = replace(expressions, {node: symbol(name) for name, node in hidden.items()})
-    values = {**values, **{name: node.value for name, node in hidden.items()}}
+    meanings = {node: node for node in long} | {node: _in_order(node) for node in sums}
+    names = {
+        meaning: f"~{to_text(meaning)}" if meaning.args else f"#{at}"  # these sort last and first
+        for at, meaning in enumerate(dict.fromkeys(meanings.values()))
+    }
+    hidden = {name: meaning for meaning, name in names.items()}
+    expressions = replace(expressions, {k: symbol(names[m]) for k, m in meanings.items()})
+    levels = map(float, evaluate(list(hidden.values()), values))
+    values = {**values, **dict(zip(hidden, levels, strict=True))}
     symbols = {
         name: sympy.Symbol(name, **{"positive" if values[name] >= 0 else "negative": True})
         for name in symbols_in(expressions)
     }
     point = {own: exact(values[name]) for name, own in symbols.items()}
     factorised = [from_sympy(_shortest(e, point), point) for e in to_sympy(expressions, symbols)]
-    return substitute(factorised, hidden)
+    return fold(substitute(factorised, hidden), _without_opposite_terms)
+
+
+def _without_opposite_terms(node: Expr, args: list[Expr]) -> Expr:
+    """p + (1 - p) as 1: SymPy cannot see that, while 1 - p is hidden from it."""
+    rebuilt = call(node.op, *args) if args else node
+    gains, losses = map(Counter, _terms(rebuilt))
+    if not gains & losses:
+        return rebuilt
+    return reduce(operator.sub, (losses - gains).elements(), total((gains - losses).elements()))
+
+
+def _terms(node: Expr) -> tuple[list[Expr], list[Expr]]:
+    """What a sum adds, and what it subtracts."""
+    if node.op not in ("add", "sub"):
+        return [node], []
+    (gains, losses), (added, taken) = map(_terms, node.args)
+    return (gains + added, losses + taken) if node.op == "add" else (gains + taken, losses + added)
 
 
 def _shortest(value: Any, point: Mapping[Any, Any]) -> Any:
@@ -36,6 +106,8 @@ def _shortest(value: Any, point: Mapping[Any, Any]) -> Any:
     if not (value.is_Add or value.is_Mul):
         return value
     options = [sympy.factor_terms(value), value]
+    if value.is_Add and 2 < len(value.args) <= _MOST_TERMS_TO_GROUP:
+        options += [sympy.factor_terms(value - term) + term for term in value.args]
     if _length(value) <= _LONGEST_FACTORED:
         options.insert(0, _factored(value))
     return min(options, key=_length)

@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import logging
 import os
 import pickle
 import subprocess
@@ -11,26 +10,32 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import episweep_kernels
 import sweep
 
-SECONDS = 8.0
+SECONDS = 180.0  # only against a child that hangs: the worker bounds each task by its work
 
 # Where this process found the two packages, which need not be on its search path any more.
 _HOMES = [str(Path(package.__path__[0]).parent) for package in (sweep, episweep_kernels)]
-_log = logging.getLogger("episweep.algebra")
+
+
+class Answers(NamedTuple):
+    """The result of each task that has one, and for every other task the reason why not."""
+
+    found: dict[str, Any]
+    failures: dict[str, str]
 
 
 @contextlib.contextmanager
-def started(tasks: Mapping[str, tuple[Any, ...]]) -> Iterator[Callable[[], dict[str, Any]]]:
+def started(tasks: Mapping[str, tuple[Any, ...]]) -> Iterator[Callable[[], Answers]]:
     """Start the tasks of `worker.TASKS`, each a function's name and its arguments, in order.
 
-    Gives a function that waits for the results. A task that fails or runs out of time has none.
+    Gives a function that waits for the results.
     """
     if not tasks:
-        yield dict
+        yield lambda: Answers({}, {})
         return
     deadline = time.monotonic() + SECONDS
     with contextlib.ExitStack() as stack:
@@ -44,21 +49,25 @@ def started(tasks: Mapping[str, tuple[Any, ...]]) -> Iterator[Callable[[], dict[
                 stdout=answers,
                 stderr=subprocess.DEVNULL,
                 env=os.environ
-                | {"PYTHONPATH": os.pathsep.join(filter(None, [*_HOMES, *sys.path]))},
+                | {"PYTHONPATH": os.pathsep.join(filter(None, [*_HOMES, *sys.path]))}
+                | {"PYTHONHASHSEED": "0"},  # the order of sets bears on the count of steps
             )
+            reason = f"the process for algebra ended early, or took over {SECONDS:g} seconds"
         except OSError as error:
-            _log.info("no algebra: %s", error)
+            reason = f"the process for algebra could not be started ({error})"
             child = None
 
-        def results() -> dict[str, Any]:
+        def results() -> Answers:
             if child is None:
-                return {}
+                return Answers({}, dict.fromkeys(tasks, reason))
             with contextlib.suppress(subprocess.TimeoutExpired):
                 child.wait(max(deadline - time.monotonic(), 0))
             child.kill()
             child.wait()
             answers.seek(0)
-            return _read(answers.read())
+            given = dict.fromkeys(tasks, reason) | _read(answers.read())
+            failures = {key: why for key, why in given.items() if isinstance(why, str)}
+            return Answers({k: x for k, x in given.items() if k not in failures}, failures)
 
         if child:
             stack.callback(child.wait)
@@ -71,8 +80,5 @@ def _read(written: bytes) -> dict[str, Any]:
     with contextlib.suppress(EOFError, pickle.UnpicklingError):  # the last may be cut short
         while True:
             key, result = pickle.load(stream)
-            if isinstance(result, str):
-                _log.info("no algebra for %s: %s", key, result)
-            else:
-                found[key] = result
+            found[key] = result
     return found
