@@ -52,7 +52,9 @@ def age_groups(groups: int, cache: str, *, targets: bool) -> None:
     inputs = loaded.design.draw(np.arange(RUNS))
     solve, r0 = (
         partial(
-            Evaluator(loaded.model, {name: output}, loaded.solver, loaded.probe_inputs, loaded.r0),
+            Evaluator(
+                loaded.model, {name: output}, loaded.solver, loaded.probe_inputs, loaded.swept_r0
+            ),
             inputs,
         )
         for name, output in loaded.outputs.items()

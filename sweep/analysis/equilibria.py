@@ -22,6 +22,7 @@ from sweep.analysis.result import Equilibrium, Numbers
 from sweep.common.errors import listed
 from sweep.equilibria.conservation import weighted_sum
 from sweep.equilibria.linearisation import Linearisation
+from sweep.equilibria.population import uninfected_part
 from sweep.equilibria.reduced import ReducedSystem
 from sweep.equilibria.search import dimension, distinct
 from sweep.equilibria.tolerances import STATE_ROUND_OFF, TRACE
@@ -95,15 +96,12 @@ def list_equilibria(
         if zeros and any(_in_family(linearisation, y, other) for other in families):
             continue
         family_dimension = dimension(linearisation, values, y, zeros)
-        endemic = bool(y[linearisation.infected].any()) if system.model.infected else None
+        state = whole_state(linearisation, y, values)
+        endemic = any(map(state.get, system.model.infected)) if system.model.infected else None
         if family_dimension:
             families.append(y)
         unproven |= index >= len(known)
-        found.append(
-            Equilibrium(
-                whole_state(linearisation, y, values), endemic, roots.tolist(), family_dimension
-            )
-        )
+        found.append(Equilibrium(state, endemic, roots.tolist(), family_dimension))
     # With a line of disease-free states, the proof is that no other kind exists.
     settled = [roots is not None for roots in proofs]
     if (
@@ -143,11 +141,16 @@ def whole_state(linearisation: Linearisation, y: Floats, values: Values) -> Numb
     levels = evaluate(list(system.initial.values()), values)
     initial = dict(zip(system.initial, map(float, levels), strict=True))
     known = {**values, **initial, **linearisation.state(y, values)}
-    laws = system.laws_of(system.all_rhs)
+    # A counter holds those who leave with no infection, as by vaccination, and no first cases.
+    uninfected = uninfected_part(system.all_rhs, system.model.infected)
+    laws = system.laws_of(uninfected)
     for name in system.counters:
         if evaluate([system.all_rhs[name]], known)[0] == 0:
-            is_rest = name in laws and len(system.counters) == 1 and min(laws[name].values()) > 0
-            value = system.solved_for(name, laws[name]) if is_rest else system.initial[name]
+            value = system.initial[name]
+            if uninfected.get(name, ZERO) is not ZERO:  # it fills on the way to that state
+                if name not in laws or len(laws[name].keys() & system.counters) > 1:
+                    continue
+                value = system.solved_for(name, laws[name])
             state[name] = (
                 0.0 if name in system.model.infected else float(evaluate([value], known)[0])
             )
@@ -171,7 +174,8 @@ def state_elasticities(
     by_state = dict(zip(system.states, moves, strict=True))
     others = directional_derivatives(list(system.dependent.values()), point, velocities | by_state)
     by_state |= dict(zip(system.dependent, others, strict=True))
-    undefined = {name: None for name in balanced if model.values[name]}
+    fragile = [*balanced, *system.switching_parameters(names)]
+    undefined = {name: None for name in fragile if model.values[name]}
     found = {}
     for state, level in equilibrium.state.items():
         if level:
@@ -184,6 +188,8 @@ def state_elasticities(
 
 def structure_notes(system: ReducedSystem, equilibria: Sequence[Equilibrium]) -> list[str]:
     notes = []
+    if system.model.depends_on_time:
+        notes.append("At these values no switch, table or event changes anything.")
     if system.laws:
         notes.append(
             f"The model conserves {_sums(system.laws, system)}, so the equilibria are those with "

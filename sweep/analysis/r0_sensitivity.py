@@ -106,9 +106,13 @@ def _directions(
     zeros = {
         k: np.asarray(x) for k, x in critical.items() if not model.values[k] and k not in balanced
     }
+    switching = linearisation.system.switching_parameters(list(critical))
+    zeros = {name: value for name, value in zeros.items() if name not in switching}
     with_zeros = Linearisation(ReducedSystem(model, zeros)) if zeros else linearisation
-    found = {}
+    found: dict[str, str | None] = dict.fromkeys(switching)
     for name, value in critical.items():
+        if name in switching:
+            continue
         there = model.with_values({name: value})
         if name in balanced:
             own = Linearisation(ReducedSystem(there))

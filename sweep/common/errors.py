@@ -93,3 +93,17 @@ def sparing_the_runs(step: str, notes: list[str]) -> Iterator[None]:
         yield
     except Exception as error:  # noqa: BLE001
         notes.append(f"{step} failed, but the runs are kept. {type(error).__name__}: {error}")
+
+
+@contextlib.contextmanager
+def failing_as_unavailable(step: str) -> Iterator[None]:
+    """Make a fault in `step` cost only the quantity that it is for, and not the trajectories."""
+    try:
+        yield
+    except (Unavailable, SweepError, SweepWarning):
+        raise
+    except Exception as error:
+        raise Unavailable(
+            f"{step} failed inside episweep ({type(error).__name__}: {error})",
+            "Please report this, with the model.",
+        ) from error

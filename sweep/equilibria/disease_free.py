@@ -1,13 +1,14 @@
 """The disease-free state: a formula where there is one, else a numerical search."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from episweep_kernels.symbolic.arrays import Floats, Values
-from episweep_kernels.symbolic.calculus import derivative, sparse_jacobian
+from episweep_kernels.symbolic.calculus import derivative, sparse_jacobian, uncancelled
 from episweep_kernels.symbolic.expression import (
     ZERO,
     Expr,
@@ -21,11 +22,11 @@ from episweep_kernels.symbolic.expression import (
 from episweep_kernels.symbolic.graphs import strong_components
 from episweep_kernels.symbolic.matrices import WORK_LIMIT, SparseMatrix, dense, non_zeros, solve
 from episweep_kernels.symbolic.operations import COMPARISONS, PIECEWISE
-from sweep.common.errors import Unavailable, listed
-from sweep.equilibria.no_infection import cancelled
+from sweep.common.errors import listed
+from sweep.equilibria.population import in_shares, is_populated, survives_unseen, uninfected_part
 from sweep.equilibria.probes import POINTS, Probes, vanishes
 from sweep.equilibria.pseudo_transient import SteadyStateSolver
-from sweep.equilibria.tolerances import NEGATIVE_SLACK, STATE_ROUND_OFF
+from sweep.equilibria.tolerances import NEGATIVE_SLACK
 from sweep.equilibria.undetermined import determine_open_states
 
 _KINKS = COMPARISONS | PIECEWISE
@@ -33,6 +34,8 @@ _MOST_TO_SEARCH = (
     16  # states: beyond this, formulas for a closed population pay, though they are long
 )
 _MOST_WORK = 50_000  # operations of one elimination: about a second
+_MOST_LISTED = 20  # states, in a message
+_SINGULAR = 1e-14  # of a matrix's terms: a smaller pivot is what round-off left of a zero
 _GIVE_IT = "Give the state at which R0 is wanted under [disease_free]."
 
 
@@ -52,6 +55,7 @@ class DiseaseFree:
     conditions: list[Condition] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     steady_state: SteadyStateSolver | None = None
+    is_open: bool = False  # whether it is one of many with the totals that the model conserves
     is_at_rest: bool = (
         True  # false for a state under [disease_free] that the equations move on from
     )
@@ -65,19 +69,26 @@ class DiseaseFree:
         found = probes.at(list(self.state.values()), self.complete(probes.values, POINTS))
         return dict(zip(self.state, found, strict=True))
 
+    def holds(self, probes: Probes) -> NDArray[np.bool_]:
+        """At which of the points every condition holds."""
+        tests = [condition.holds for condition in self.conditions]
+        return np.asarray(probes.at(tests, self.complete(probes.values, POINTS)).all(axis=0))
+
 
 def find_disease_free(
-    rhs: Mapping[str, Expr], pinned: Mapping[str, Expr], wanted: Iterable[str], probes: Probes
+    rhs: Mapping[str, Expr],
+    pinned: Mapping[str, Expr],
+    wanted: Iterable[str],
+    probes: Probes,
+    entries: Sequence[Expr] | None = None,
 ) -> DiseaseFree:
     """Find the `wanted` uninfected states, and those that they depend on.
 
-    `pinned` holds the values that the user gave under [disease_free].
+    `pinned` holds the values that the user gave under [disease_free]. `entries` are those of F and
+    V, if the state is wanted for R0. It need then be at rest only as far as they can tell, and it
+    must hold someone to infect.
     """
-    infected = set(probes.model.infected)
-    at_zero = cancelled(substitute(list(rhs.values()), dict.fromkeys(infected, ZERO)))
-    uninfected_rhs = {
-        s: equation for s, equation in zip(rhs, at_zero, strict=True) if s not in infected
-    }
+    uninfected_rhs = uninfected_part(rhs, probes.model.infected)
     needed, more = set(wanted), set(wanted)
     while more := {
         s for s in symbols_in(uninfected_rhs[s] for s in more) - needed if s in uninfected_rhs
@@ -89,8 +100,7 @@ def find_disease_free(
     pinned = {state: value for state, value in pinned.items() if state in needed}
     found = _search(rhs, uninfected_rhs, pinned, probes)
     if not pinned:
-        _refuse_extinction(found, probes)
-        return found
+        return found if entries is None else _for_r0(found, rhs, uninfected_rhs, entries, probes)
     values = {**probes.values, **found.at(probes)}
     steady = vanishes([uninfected_rhs[state] for state in pinned], values, POINTS)
     drifting = [state for state, is_steady in zip(pinned, steady, strict=True) if not is_steady]
@@ -111,34 +121,47 @@ def find_disease_free(
     return replace(found, is_at_rest=False, warnings=[warning])
 
 
-def _refuse_extinction(found: DiseaseFree, probes: Probes) -> None:
-    state = np.array(list(found.at(probes).values()))
-    initial = dict(zip(probes.model.states, probes.at(probes.model.system.initial), strict=True))
-    size = sum(np.abs(initial[name]) for name in found.state)
-    populated = [name for name in found.state if np.any(initial[name])]
-    if populated and np.all(np.abs(state) <= STATE_ROUND_OFF * size):
-        stable = probes.at(
-            [c.holds for c in found.conditions], found.complete(probes.values, POINTS)
-        )
-        if stable.all():
-            raise Unavailable(
-                f"with no infection, {listed(populated)} would fall to zero", _GIVE_IT
-            )
+def _for_r0(
+    found: DiseaseFree,
+    rhs: Mapping[str, Expr],
+    uninfected_rhs: Mapping[str, Expr],
+    entries: Sequence[Expr],
+    probes: Probes,
+) -> DiseaseFree:
+    """The state, or that of the stable shares where a population has no size at rest."""
+    found = _with_survival(found, probes)
+    values = {**probes.values, **found.at(probes)}
+    if found.holds(probes).all() and np.isfinite(probes.at(entries, values)).all():
+        return found
+    held = in_shares(uninfected_rhs, entries, probes)
+    if not held:
+        return found
+    shares = _search(rhs, {**uninfected_rhs, **held}, {}, probes)
+    note = (
+        f"With no infection, {' + '.join(list(held)[:_MOST_LISTED])} would grow or shrink. R0 does "
+        "not depend on its size, and is taken at the shares to which it settles."
+    )
+    return replace(shares, notes=[note, *shares.notes])
+
+
+def _with_survival(found: DiseaseFree, probes: Probes) -> DiseaseFree:
+    """Add the condition that the population has not died out."""
+    alive = is_populated(found.state, probes)
+    if not probes.at([alive], found.complete(probes.values, POINTS)).all():
+        alive = call("or", alive, survives_unseen(probes))
+    initial = np.any(probes.at(probes.model.system.initial), axis=1)
+    pairs = zip(probes.model.states, initial, strict=True)
+    populated = [name for name, is_there in pairs if is_there and name in found.state]
+    problem = f"with no infection, {listed(populated[:_MOST_LISTED])} would fall to zero"
+    return replace(found, conditions=[*found.conditions, Condition(alive, problem, _GIVE_IT)])
 
 
 def _equilibrium_level(
     rhs: Mapping[str, Expr], uninfected_rhs: Mapping[str, Expr], state: str, probes: Probes
 ) -> float | None:
     """A state's value at the stable equilibrium that the equations have, if they have one."""
-    try:
-        unpinned = _search(rhs, uninfected_rhs, {}, probes)
-        _refuse_extinction(unpinned, probes)
-    except Unavailable:
-        return None
-    holds = probes.at(
-        [c.holds for c in unpinned.conditions], unpinned.complete(probes.values, POINTS)
-    )
-    levels = unpinned.at(probes)[state][holds.all(axis=0)]
+    unpinned = _with_survival(_search(rhs, uninfected_rhs, {}, probes), probes)
+    levels = unpinned.at(probes)[state][unpinned.holds(probes)]
     return float(levels[0]) if levels.size else None
 
 
@@ -173,9 +196,9 @@ def _search(
             Condition(call("ge", value, slack), f"the disease-free {name} is negative", _GIVE_IT)
             for name, value in state.items()
         ]
-    return DiseaseFree(
-        {s: state[s] for s in uninfected_rhs}, conditions, determination.notes, steady_state
-    )
+    state = {name: state[name] for name in uninfected_rhs}
+    is_open = determination.is_open or bool(pinned)
+    return DiseaseFree(state, conditions, determination.notes, steady_state, is_open)
 
 
 def _substituted(named: Mapping[str, Expr], by_name: Mapping[str, Expr]) -> dict[str, Expr]:
@@ -220,8 +243,11 @@ def _formulas(rhs: Mapping[str, Expr], probes: Probes) -> tuple[dict[str, Expr],
     for block in strong_components(sparse_jacobian(list(rhs.values()), names)):
         group = [names[i] for i in block]
         equations = substitute([rhs[name] for name in group], state)
-        if any(node.op in _KINKS for node in depending_on(equations, set(group))):
+        if any(node.op in _KINKS for node in depending_on(equations, rhs)):
             return None
+        # A later state can stand in them only where it cancels, as in a conserved total.
+        if later := (symbols_in(equations) & rhs.keys()).difference(group):
+            equations = substitute(equations, dict.fromkeys(later, ZERO))
         found = _linear_root(equations, group, probes) or _quadratic_root(equations, group)
         if found is None:
             return None
@@ -242,12 +268,17 @@ def _linear_root(
         (a, b), (c, d) = dense(decay)
         determinant = a * d - b * c
         roots = [d * inflow[0] - b * inflow[1], a * inflow[1] - c * inflow[0]]
-        return [root / determinant for root in roots], [determinant, a + d]
+        margin = determinant - _SINGULAR * uncancelled([determinant])[0]
+        return [root / determinant for root in roots], [margin, a + d]
     is_drained = np.any(probes.at(_off_diagonal(decay)) > 0)
     # A numerical search costs the cube of the states in each run, so many are worth a long formula.
     work_limit = min(max(WORK_LIMIT, len(names) ** 2), _MOST_WORK)
     solved = None if is_drained else solve(decay, [dict(enumerate(inflow))], work_limit)
-    return None if solved is None else (solved[0][0], solved[1])
+    if solved is None:
+        return None
+    scales = uncancelled([row.get(i, ZERO) for i, row in enumerate(decay)])
+    noise = _SINGULAR * total(scales)
+    return solved[0][0], [pivot - noise for pivot in solved[1]]
 
 
 def _quadratic_root(

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +15,15 @@ from episweep_kernels.ode.status import Status
 from episweep_kernels.symbolic.arrays import Floats, Values, select
 from episweep_kernels.symbolic.calculus import uncancelled
 from episweep_kernels.symbolic.expression import NAN, ZERO, Expr, call, substitute, symbol, total
-from episweep_kernels.symbolic.matrices import dense, mapped, pattern
+from episweep_kernels.symbolic.matrices import Matrix, dense, mapped, pattern
 from sweep.equilibria.disease_free import DiseaseFree
-from sweep.equilibria.no_infection import without_infection
+from sweep.equilibria.no_infection import linearised, without_infection
+from sweep.equilibria.population import after_an_outbreak, is_populated, survives_unseen
 from sweep.equilibria.reduced import ReducedSystem
 from sweep.equilibria.tolerances import EIGENVALUE_ROUND_OFF, NEGATIVE_SLACK, TRACE
 
 _BATCH_NUMBERS = 200_000  # keeps the Jacobians of a batch in the cache
+_FAINT = 1e-7  # of the population: a double root is found to half the digits
 _LEAST_GUESS = 1e-6  # of the population: a state guessed at zero might stay there
 
 
@@ -36,13 +39,22 @@ _ALWAYS = (_Attempt(0.9, 0, 80), _Attempt(0.2, 0, 80))
 _IF_NOTHING_IS_STABLE = (_Attempt(0.5, 1, 300), _Attempt(0, 1, 300), _Attempt(1e-3, 0, 80))
 
 
+class _Roots(NamedTuple):
+    """Where Newton's method ended in some runs. They lie along the last axis."""
+
+    runs: NDArray[Any]
+    state: Floats
+    round_off: Floats  # of an eigenvalue there
+    population: Floats
+
+
 @dataclass
 class _Candidates:
     """One equilibrium for each run, or NaN. Runs are along the last axis."""
 
     state: Floats
-    leading: Floats  # the real and imaginary parts
-    stable: NDArray[np.bool_]
+    leading: Floats  # the real and imaginary parts; a real part that is round-off is 0
+    is_faint: NDArray[np.bool_]  # whether almost no one is infected
 
     @classmethod
     def nothing(cls, states: int, count: int) -> "_Candidates":
@@ -50,11 +62,19 @@ class _Candidates:
             np.full((states, count), np.nan), np.full((2, count), np.nan), np.zeros(count, bool)
         )
 
+    @property
+    def stable(self) -> NDArray[np.bool_]:
+        return np.asarray(self.leading[0] < 0)
+
+    @property
+    def undecided(self) -> NDArray[np.bool_]:
+        return np.asarray(self.leading[0] == 0)
+
 
 class Stability(NamedTuple):
     """The stability of one kind of equilibrium in each run. NaN where it is unknown."""
 
-    stable: Floats  # 1 or 0
+    stable: Floats  # 1 or 0; NaN too where the leading real part is 0, as at R0 = 1
     growth_rate: Floats  # the leading eigenvalue's real part
     frequency: Floats  # its imaginary part
 
@@ -66,31 +86,78 @@ class RunEquilibria(NamedTuple):
     endemic: Floats  # the rows of a `Stability`
     disease_free: Floats
     status: NDArray[np.int8]
+    doubtful: NDArray[np.bool_]  # where a conservation law that was not foreseen would not show
+
+    def put(self, runs: NDArray[np.intp], found: "RunEquilibria") -> None:
+        """Replace the answers of some runs."""
+        for name in self._fields:
+            getattr(self, name)[..., runs] = getattr(found, name)
+
+
+def _round_off(matrix: Matrix) -> Expr:
+    """The size below which the real part of one of a matrix's eigenvalues counts as zero."""
+    return EIGENVALUE_ROUND_OFF * total(uncancelled([row[i] for i, row in enumerate(matrix)]))
+
+
+class _Growth:
+    """The leading eigenvalue of a matrix of formulas."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        entries = [entry for row in matrix for entry in row if entry is not ZERO]
+        self._entries = Formulas([_round_off(matrix), *entries])
+        self._leading = LeadingEigenvalue(pattern(matrix))
+
+    def __call__(self, values: Values, runs: NDArray[np.intp]) -> Floats:
+        entries = self._entries(select(values, runs), runs.size)
+        leading = self._leading(entries[1:])
+        leading[0, np.abs(leading[0]) <= entries[0]] = 0
+        return leading
 
 
 class _DiseaseFreeStability:
     """The disease-free state and its stability, compiled for many runs."""
 
-    def __init__(self, system: ReducedSystem, found: DiseaseFree) -> None:
+    def __init__(self, system: ReducedSystem, found: DiseaseFree, is_alive: Expr) -> None:
         self.complete = found.complete
         valid = system.at_rest(found)
         state = [call("where", valid, found.state[name], NAN) for name in system.states]
-        self.state = Formulas(state)
+        tests = [*substitute([is_alive], found.state), *(c.holds for c in found.conditions)]
+        self._state = Formulas([reduce(lambda a, b: call("and", a, b), tests), *state])
         rows = [dict(enumerate(row)) for row in system.jacobian_across_laws()]
-        matrix = dense(
-            mapped(rows, lambda e: substitute(without_infection(e, system.infected), found.state))
-        )
-        noise = EIGENVALUE_ROUND_OFF * total(uncancelled([row[i] for i, row in enumerate(matrix)]))
-        self._entries = Formulas([noise, *(e for row in matrix for e in row if e is not ZERO)])
-        self._leading = LeadingEigenvalue(pattern(matrix))
+        limits = mapped(rows, lambda entries: without_infection(entries, system.infected))
+        self._growth = _Growth(dense(mapped(limits, lambda e: substitute(e, found.state))))
+        self._late_growth = _growth_after_an_outbreak(system, found)
+
+    def state(self, values: Values, count: int) -> tuple[Floats, NDArray[np.bool_]]:
+        """Each run's state or NaN, and whether its population dies out or grows uninfected."""
+        found = self._state(values, count)
+        return found[1:], found[0] == 0
 
     def judge(self, found: _Candidates, values: Values, wanted: NDArray[np.bool_]) -> None:
-        """Fill in the leading eigenvalue and the stability of the `wanted` runs."""
+        """Fill in the leading eigenvalue of the `wanted` runs."""
         runs = np.flatnonzero(wanted & ~np.isnan(found.state[0]))
         if runs.size:
-            entries = self._entries(select(values, runs), runs.size)
-            found.leading[:, runs] = leading = self._leading(entries[1:])
-            found.stable[runs] = leading[0] <= entries[0]  # R0 = 1 counts as stable
+            found.leading[:, runs] = self._growth(values, runs)
+
+    def never_ends(self, values: Values, wanted: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The `wanted` runs in which no outbreak can end on the line of disease-free states."""
+        found, runs = np.zeros_like(wanted), np.flatnonzero(wanted)
+        if runs.size and self._late_growth:
+            found[runs] = self._late_growth(values, runs)[0] > 0
+        return found
+
+
+def _growth_after_an_outbreak(system: ReducedSystem, found: DiseaseFree) -> _Growth | None:
+    """The growth of the infection at the far end of a line of disease-free states, if needed."""
+    if not system.disease_free_laws:
+        return None
+    closed = {state for law in system.laws.values() if min(law.values()) > 0 for state in law}
+    after = after_an_outbreak(system.kept, found.state, closed, system.probes)
+    if after is None:
+        return None
+    infected = [state for state in system.kept if state in system.model.infected]
+    rows = linearised([system.kept[state] for state in infected], infected)
+    return _Growth(dense(mapped(rows, lambda entries: substitute(entries, after))))
 
 
 class EquilibriumFinder:
@@ -106,17 +173,20 @@ class EquilibriumFinder:
         self._seeks_endemic, self._judges_disease_free = endemic, disease_free
         self._states, self._nonnegative = system.states, system.nonnegative
         self._infected = np.isin(system.states, system.infected)
+        self._infected_dependent = np.isin(list(system.dependent), system.model.infected)
+        self._names_infected = bool(system.model.infected)
         self._has_disease_free_line = bool(system.disease_free_laws)
-        self._disease_free = (
-            _DiseaseFreeStability(system, system.disease_free) if system.disease_free else None
-        )
+        is_populated_now = is_populated({s: symbol(s) for s in system.kept}, system.probes)
+        is_alive = call("or", is_populated_now, survives_unseen(system.probes))
+        found = system.disease_free
+        self._disease_free = _DiseaseFreeStability(system, found, is_alive) if found else None
         self._newton = NewtonKernel(
             system.states, system.rhs, system.jacobian, system.infected, self._nonnegative
         )
         self._leading = LeadingEigenvalue(pattern(system.jacobian))
         self._guess_parts = Formulas(_guess_parts(system))
-        self._dependent = Formulas(list(system.dependent.values()))
-        self._formulas = Formulas(substitute(levels, system.dependent))
+        self._checks = Formulas([_round_off(system.jacobian), *system.dependent.values()])
+        self._formulas = Formulas(substitute([is_alive, *levels], system.dependent))
         self._batch = max(
             256, _BATCH_NUMBERS // (int(pattern(system.jacobian).sum()) + 30) // 64 * 64
         )
@@ -128,26 +198,49 @@ class EquilibriumFinder:
 
     def _solve(self, values: Values, count: int) -> RunEquilibria:
         disease_free, endemic = (_Candidates.nothing(len(self._states), count) for _ in range(2))
+        unsteady = np.zeros(count, bool)
         if self._disease_free:
-            completed = self._disease_free.complete(values, count)
-            disease_free.state = self._disease_free.state(completed, count)
+            values = self._disease_free.complete(values, count)
+            disease_free.state, unsteady = self._disease_free.state(values, count)
         if self._seeks_endemic:
             self._search(values, disease_free, endemic, _ALWAYS, np.ones(count, bool))
         if self._disease_free:
-            unjudged = np.isnan(disease_free.leading[0])
+            wanted = ~endemic.stable | self._judges_disease_free | endemic.is_faint
             self._disease_free.judge(
-                disease_free, completed, unjudged & (~endemic.stable | self._judges_disease_free)
+                disease_free, values, wanted & np.isnan(disease_free.leading[0])
             )
         status = np.zeros(count, np.int8)
         if self._seeks_endemic:
-            self._search(values, disease_free, endemic, _IF_NOTHING_IS_STABLE, ~disease_free.stable)
-            lost, has_endemic = ~(endemic.stable | disease_free.stable), ~np.isnan(endemic.state[0])
-            if self._has_disease_free_line:  # an outbreak ends somewhere on it
-                lost &= has_endemic | np.isnan(disease_free.state[0])
-            status[lost] = np.where(
-                has_endemic[lost], Status.NO_STABLE_EQUILIBRIUM, Status.NO_CONVERGENCE
-            )
-        return self._report(values, disease_free, endemic, status)
+            unsettled = ~(disease_free.leading[0] <= 0)  # at R0 = 1 the infection still fades
+            self._search(values, disease_free, endemic, _IF_NOTHING_IS_STABLE, unsettled)
+            # At R0 = 1 the disease-free state is a double root, which Newton's method stops near.
+            if (twice := disease_free.undecided).any():
+                twice &= endemic.is_faint
+                endemic.state[:, twice] = endemic.leading[:, twice] = np.nan
+            status = self._status(values, disease_free, endemic, unsteady)
+        return self._report(values, disease_free, endemic, status, unsteady)
+
+    def _status(
+        self,
+        values: Values,
+        disease_free: _Candidates,
+        endemic: _Candidates,
+        unsteady: NDArray[np.bool_],
+    ) -> NDArray[np.int8]:
+        """Why a run has no state to report, or 0."""
+        lost = ~(endemic.stable | (disease_free.leading[0] <= 0))
+        status = np.zeros(lost.size, np.int8)
+        if not lost.any():
+            return status
+        has_endemic = ~np.isnan(endemic.state[0])
+        if self._disease_free and self._has_disease_free_line:
+            on_line = lost & ~has_endemic & ~np.isnan(disease_free.state[0])
+            unsteady = unsteady | self._disease_free.never_ends(values, on_line)
+            lost &= ~on_line | unsteady  # the other outbreaks end somewhere on it
+        status[lost] = Status.NO_CONVERGENCE
+        status[lost & unsteady] = Status.UNSTEADY_POPULATION
+        status[lost & has_endemic] = Status.NO_STABLE_EQUILIBRIUM
+        return status
 
     def _report(
         self,
@@ -155,20 +248,29 @@ class EquilibriumFinder:
         disease_free: _Candidates,
         endemic: _Candidates,
         status: NDArray[np.int8],
+        unsteady: NDArray[np.bool_],
     ) -> RunEquilibria:
-        state = np.where(endemic.stable, endemic.state, disease_free.state)
-        named = dict(zip(self._states, state, strict=True))
-        levels = self._formulas({**values, **named}, status.size)
-        levels[:, status != 0] = np.nan
-        endemic_is_stable = np.where(status == Status.NO_CONVERGENCE, np.nan, endemic.stable)
-        disease_free_is_stable = np.where(
-            np.isnan(disease_free.leading[0]), np.nan, disease_free.stable
+        is_endemic = endemic.stable
+        state = np.where(is_endemic, endemic.state, disease_free.state)
+        found = self._formulas(
+            {**values, **dict(zip(self._states, state, strict=True))}, status.size
         )
+        is_alive, levels = found[0] != 0, found[1:]
+        doubtful = np.full(status.size, self._has_disease_free_line)
+        if self._seeks_endemic:
+            status[(status == 0) & ~is_alive] = Status.UNSTEADY_POPULATION
+            doubtful |= (status != 0) | ~(is_endemic | disease_free.stable)
+        if self._judges_disease_free:
+            doubtful |= unsteady | ~(np.abs(disease_free.leading[0]) > 0)
+        levels[:, status != 0] = np.nan
+        is_unknown = (status == Status.NO_CONVERGENCE) | endemic.undecided
+        is_decided = np.abs(disease_free.leading[0]) > 0
         return RunEquilibria(
             levels,
-            np.vstack([endemic_is_stable, endemic.leading]),
-            np.vstack([disease_free_is_stable, disease_free.leading]),
+            np.vstack([np.where(is_unknown, np.nan, is_endemic), endemic.leading]),
+            np.vstack([np.where(is_decided, disease_free.stable, np.nan), disease_free.leading]),
             status,
+            doubtful,
         )
 
     def _search(
@@ -191,15 +293,16 @@ class EquilibriumFinder:
             y = self._newton(chosen, guess, size, attempt.damping, attempt.steps)
             y *= np.abs(y) >= NEGLIGIBLE * size
             usable = ~np.isnan(y[0])
-            if self._nonnegative and self._dependent.expressions:
-                others = self._dependent(
-                    chosen | dict(zip(self._states, y, strict=True)), runs.size
-                )
-                usable &= (others >= -NEGATIVE_SLACK * size).all(axis=0)
-            is_endemic = y[self._infected].any(axis=0) | (not self._infected.any())
-            self._record(endemic, values, y, runs, usable & is_endemic)
+            near = np.where(y, y, TRACE)
+            checks = self._checks(chosen | dict(zip(self._states, near, strict=True)), runs.size)
+            if self._nonnegative:
+                usable &= (checks[1:] >= -NEGATIVE_SLACK * size).all(axis=0)
+            is_endemic = y[self._infected].any(axis=0) | (not self._names_infected)
+            is_endemic |= (checks[1:][self._infected_dependent] > NEGLIGIBLE * size).any(axis=0)
+            found = _Roots(runs, y, checks[0], size)
+            self._record(endemic, values, found, usable & is_endemic)
             is_missing = np.isnan(disease_free.state[0, runs])
-            self._record(disease_free, values, y, runs, usable & ~is_endemic & is_missing)
+            self._record(disease_free, values, found, usable & ~is_endemic & is_missing)
 
     def _first_guess(
         self, values: Values, disease_free: Floats, share: float
@@ -217,23 +320,19 @@ class EquilibriumFinder:
         return np.maximum(guess, _LEAST_GUESS * size) if self._nonnegative else guess, size
 
     def _record(
-        self,
-        found: _Candidates,
-        values: Values,
-        y: Floats,
-        runs: NDArray[np.intp],
-        kept: NDArray[np.bool_],
+        self, found: _Candidates, values: Values, roots: _Roots, kept: NDArray[np.bool_]
     ) -> None:
         if not kept.any():
             return
-        y, runs = y.compress(kept, axis=1), runs[kept]
+        runs, y, round_off, size = (part.compress(kept, axis=-1) for part in roots)
         leading = self._leading(self._newton.entries(select(values, runs), np.where(y, y, TRACE)))
+        leading[0, np.abs(leading[0]) <= round_off] = 0
         # Of several unstable states, the least unstable is kept.
         better = ~(leading[0] >= found.leading[0, runs]) & ~np.isnan(leading[0])
-        leading, runs = leading.compress(better, axis=1), runs[better]
+        runs = runs[better]
         found.state[:, runs] = y.compress(better, axis=1)
-        found.leading[:, runs] = leading
-        found.stable[runs] = leading[0] < 0
+        found.leading[:, runs] = leading.compress(better, axis=1)
+        found.is_faint[runs] = (np.abs(y[self._infected]).sum(axis=0) < _FAINT * size)[better]
 
 
 def _guess_parts(system: ReducedSystem) -> list[Expr]:

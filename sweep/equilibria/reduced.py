@@ -1,6 +1,7 @@
 """Equations without counters and conservation laws, whose zero eigenvalues say nothing."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -14,20 +15,22 @@ from episweep_kernels.symbolic.expression import (
     call,
     substitute,
     symbol,
-    symbols_in,
     total,
 )
 from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.common import limits
-from sweep.common.errors import TooLarge, Unavailable
+from sweep.common.errors import TooLarge, Unavailable, failing_as_unavailable
+from sweep.equilibria.autonomy import changes_with_time
 from sweep.equilibria.conservation import conservation_laws, same_law, structural_laws, weighted_sum
 from sweep.equilibria.disease_free import DiseaseFree, find_disease_free
+from sweep.equilibria.population import uninfected_part, without_counters
 from sweep.equilibria.probes import Probes
 from sweep.model.model import Model
 
 # The weights of each law, under the state that it determines.
 ConservationLaws = dict[str, dict[str, float]]
 
+_NUDGE = 0.9  # downwards, so that a share stays at most 1
 _RESIDUAL = 1e-9  # of an equation's terms: looser than the error of a numerical steady state
 
 
@@ -36,11 +39,14 @@ class ReducedSystem:
 
     `kept` holds the equations of all states but the `counters`. Of those, the conservation `laws`
     give the `dependent` ones. This holds for the model's values, and for any values of the inputs
-    that are `varied`.
+    that are `varied`. With `at_start`, rates that change with time are held as they are at t = 0.
     """
 
-    def __init__(self, model: Model, varied: Mapping[str, Floats] | None = None) -> None:
-        if model.depends_on_time:
+    def __init__(
+        self, model: Model, varied: Mapping[str, Floats] | None = None, *, at_start: bool = False
+    ) -> None:
+        self.model, self.probes = model, Probes(model, varied)
+        if not at_start and changes_with_time(self.probes):
             raise Unavailable(
                 "the rates change with time, so no state stays at rest",
                 "Analyse a copy of the model with constant rates, or use sweep simulate.",
@@ -51,13 +57,12 @@ class ReducedSystem:
                 f"most {limits.EQUILIBRIUM_STATES}",
                 "Use sweep simulate, or final(...) with a long t_end.",
             )
-        self.model, self.probes = model, Probes(model, varied)
         # A rate of zero can make a counter of a state, as no deaths do of the recovered.
         self._zeros = {name: ZERO for name, value in self.probes.values.items() if not value.any()}
-        rhs = substitute(model.system.rhs, self._zeros)
+        rhs = substitute(model.at_start(model.system.rhs), self._zeros)
         self.all_rhs = dict(zip(model.states, rhs, strict=True))
-        self.initial = dict(zip(model.states, model.system.initial, strict=True))
-        self.kept = _without_counters(self.all_rhs)
+        self.initial = dict(zip(model.states, model.at_start(model.system.initial), strict=True))
+        self.kept = without_counters(self.all_rhs)
         self.counters = [state for state in model.states if state not in self.kept]
         self.laws = self.laws_of(self.kept)
         self.dependent = {state: self.solved_for(state, law) for state, law in self.laws.items()}
@@ -79,14 +84,8 @@ class ReducedSystem:
             rhs, key=lambda s: (s not in self.model.infected, s in self.counters, sizes[s])
         )
         probes = probes or self.probes
-        needed = len(conservation_laws(self._uninfected_rhs(rhs), probes))
+        needed = len(conservation_laws(uninfected_part(rhs, self.model.infected), probes))
         return structural_laws({state: rhs[state] for state in order}, probes, needed)
-
-    def _uninfected_rhs(self, rhs: Mapping[str, Expr]) -> dict[str, Expr]:
-        """The right-hand sides of the uninfected states, with no one infected."""
-        uninfected = {s: equation for s, equation in rhs.items() if s not in self.model.infected}
-        at_zero = substitute(list(uninfected.values()), dict.fromkeys(self.model.infected, ZERO))
-        return dict(zip(uninfected, at_zero, strict=True))
 
     def solved_for(self, state: str, law: Mapping[str, float]) -> Expr:
         """A state in terms of a law's other states and its initial value."""
@@ -124,13 +123,14 @@ class ReducedSystem:
         pinned = dict(zip(model.disease_free, given, strict=True))
         uninfected = [state for state in self.kept if state not in model.infected]
         try:
-            found = find_disease_free(self.all_rhs, pinned, uninfected, self.probes)
-            if not found.is_at_rest:  # it serves R0 alone
-                found = find_disease_free(self.all_rhs, {}, uninfected, self.probes)
+            with failing_as_unavailable("finding the disease-free state"):
+                found = find_disease_free(self.all_rhs, pinned, uninfected, self.probes)
+                if not found.is_at_rest:  # it serves R0 alone
+                    found = find_disease_free(self.all_rhs, {}, uninfected, self.probes)
         except Unavailable:
             return None
         state = {name: found.state.get(name, ZERO) for name in self.kept}
-        return DiseaseFree(state, found.conditions, found.notes, found.steady_state)
+        return replace(found, state=state)
 
     def at_rest(self, found: DiseaseFree) -> Expr:
         """Whether a disease-free state is an equilibrium that obeys the conservation laws."""
@@ -145,7 +145,8 @@ class ReducedSystem:
         """What is conserved only without infection. Each gives a line of disease-free states."""
         if not self.disease_free:
             return {}
-        return self.laws_of(self._uninfected_rhs(dict(zip(self.states, self.rhs, strict=True))))
+        rhs = dict(zip(self.states, self.rhs, strict=True))
+        return self.laws_of(uninfected_part(rhs, self.model.infected))
 
     def jacobian_across_laws(self) -> list[list[Expr]]:
         """The Jacobian at a disease-free state, less the directions along its line."""
@@ -172,21 +173,30 @@ class ReducedSystem:
             return list(names)
         return self.balanced_parameters(names[:half]) + self.balanced_parameters(names[half:])
 
+    def switching_parameters(self, names: Sequence[str]) -> list[str]:
+        """The parameters at whose present values alone a switch or an event does nothing."""
+        model = self.model
+        if not model.depends_on_time:
+            return []
+        moved = {name: np.asarray(_NUDGE * (model.values[name] or 1)) for name in names}
+        return [name for name in names if changes_with_time(Probes(model, {name: moved[name]}))]
+
     def _breaks_laws(self, names: Sequence[str]) -> bool:
         random, model = np.random.default_rng(0), self.model
         moved = {k: np.asarray((model.values[k] or 0.1) * random.uniform(0.8, 0.95)) for k in names}
         probes = Probes(model, moved)
-        kept = {s: r for s, r in zip(model.states, model.system.rhs, strict=True) if s in self.kept}
-        for part in (kept, self._uninfected_rhs(kept)):
+        rhs = zip(model.states, model.at_start(model.system.rhs), strict=True)
+        kept = {state: equation for state, equation in rhs if state in self.kept}
+        for part in (kept, uninfected_part(kept, model.infected)):
             now, then = self.laws_of(part), self.laws_of(part, probes)
             if not all(same_law(law, then.get(state, {})) for state, law in now.items()):
                 return True
         return False
 
 
-def _without_counters(rhs: Mapping[str, Expr]) -> dict[str, Expr]:
-    """Drop each counter: a state that no equation uses, or only those of other counters."""
-    kept = dict(rhs)
-    while idle := kept.keys() - symbols_in(kept.values()):
-        kept = {state: equation for state, equation in kept.items() if state not in idle}
-    return kept
+def balanced_parameters(model: Model, names: Sequence[str]) -> list[str]:
+    """Those of the parameters whose present values make a total constant at the start."""
+    try:
+        return ReducedSystem(model, at_start=True).balanced_parameters(names)
+    except Unavailable:
+        return []

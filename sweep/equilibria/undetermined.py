@@ -35,6 +35,7 @@ class Determination:
 
     dependent: dict[str, Expr]  # states, in terms of the others
     notes: list[str]
+    is_open: bool = False  # whether the totals that the whole model conserves fell short
 
 
 def determine_open_states(
@@ -56,10 +57,8 @@ def determine_open_states(
     if not laws:
         return Determination({}, [])
     involved = {s: rhs[s] for s in (*model.infected, *pinned, *order)}
-    candidates = [
-        *structural_laws(involved, probes, len(laws)).values(),
-        *sorted(laws.values(), key=susceptible.isdisjoint),
-    ]
+    conserved = structural_laws(involved, probes, len(laws))
+    candidates = [*conserved.values(), *sorted(laws.values(), key=susceptible.isdisjoint)]
     totals = _Totals(pinned, probes)
     dependent: dict[str, Expr] = {}
     chosen: list[int] = []
@@ -78,7 +77,8 @@ def determine_open_states(
         f"{'was taken at its' if len(used) == 1 else 'were each taken at their'} starting value. "
         "[disease_free] overrides that."
     )
-    return Determination({state: dependent[state] for state in laws}, [note])
+    is_open = any(at >= len(conserved) for at in chosen)
+    return Determination({state: dependent[state] for state in laws}, [note], is_open)
 
 
 def _independent(

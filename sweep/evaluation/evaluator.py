@@ -25,7 +25,7 @@ from sweep.experiment.output_functions import Origin
 from sweep.experiment.outputs import R0, Output, dimensions_of, function_of
 from sweep.experiment.solver_options import SolverOptions
 from sweep.model.model import Model
-from sweep.reproduction.next_generation import NextGeneration
+from sweep.reproduction.swept import SweptR0
 
 
 class Evaluation(NamedTuple):
@@ -45,8 +45,8 @@ class Evaluator:
         outputs: What to compute.
         solver: Needed if an output uses a trajectory.
         probe_inputs: A few values of each input that will be varied, as an `Experiment` has them.
-            They decide what R0 and the equilibria may assume, such as that a rate is zero.
-        r0: R0 for those values, where the caller has it already.
+            R0 and the equilibria are derived for them, and again for runs of another structure.
+        r0: R0 across the runs, where the caller has it already and knows that some have one.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class Evaluator:
         outputs: Mapping[str, Output],
         solver: SolverOptions | None = None,
         probe_inputs: Mapping[str, Floats] | None = None,
-        r0: NextGeneration | None = None,
+        r0: SweptR0 | None = None,
     ) -> None:
         self.model, self.outputs, self.solver = model, outputs, solver
         self._probe_inputs = probe_inputs or {}
@@ -80,7 +80,7 @@ class Evaluator:
         self._used_on_series = symbols_in(self._arithmetic[name] for name in self._on_series)
         self._interpreter = Interpreter([self._arithmetic[name] for name in self._on_series])
 
-    def _sources_for(self, r0: NextGeneration | None) -> list[Source]:
+    def _sources_for(self, r0: SweptR0 | None) -> list[Source]:
         """The sources that the outputs need, in the order in which their failures are reported."""
         places: dict[Expr, Place] = {}
         for output in self.outputs.values():
@@ -101,15 +101,16 @@ class Evaluator:
             trajectories.warn_of_hidden_switches()
             sources.append(trajectories)
         if any(R0.name in output.expression.symbols for output in self.outputs.values()):
-            sources.append(R0Source(r0 or NextGeneration(model, probe_inputs)))
+            sources.append(R0Source(r0 or SweptR0(model, probe_inputs)))
         if parts := having(Origin.PART):
-            sources.append(PartSource(parts, r0 or NextGeneration(model, probe_inputs)))
+            sources.append(PartSource(parts, r0 or SweptR0(model, probe_inputs)))
         if at_equilibrium := having(Origin.ENDEMIC_STATE, Origin.STABILITY):
             sources.append(
                 EquilibriumSource({q: places[q] for q in at_equilibrium}, model, probe_inputs)
             )
         sources += [
-            CriticalSource(q, places[q], model, probe_inputs) for q in having(Origin.THRESHOLD)
+            CriticalSource(q, places[q], model, probe_inputs, has_r0=r0 is not None)
+            for q in having(Origin.THRESHOLD)
         ]
         return sources
 

@@ -30,7 +30,7 @@ class Runner:
             experiment.outputs,
             experiment.solver,
             experiment.probe_inputs,
-            experiment.r0,
+            experiment.swept_r0 if experiment.r0 else None,
         )
 
     def with_design(self, design: Design) -> "Runner":

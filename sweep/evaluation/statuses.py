@@ -26,7 +26,7 @@ _EXPLANATIONS = {
     ),
     Status.R0_UNDEFINED: (
         "had no R0",
-        "A rate is zero or negative there, or no disease-free state is stable. Narrow the ranges.",
+        "sweep analyze with --set gives the reason at one run's values, such as a negative rate.",
     ),
     Status.STEP_BUDGET: (
         "ran out of steps",
@@ -39,6 +39,15 @@ _EXPLANATIONS = {
     Status.NO_CONVERGENCE: (
         "could not be solved for an equilibrium or a critical value",
         "Look at one with sweep analyze.",
+    ),
+    Status.UNSTEADY_POPULATION: (
+        "had no endemic state, since the population dies out or grows for ever",
+        "Its shares may still settle: use the likes of final(I/N), with a long t_end.",
+    ),
+    Status.NOT_AT_REST: (
+        "had no equilibrium value for an output",
+        "At their values a state only counts, or the rates change with time. "
+        "Look at one with sweep analyze, or use final(...).",
     ),
 }
 

@@ -12,15 +12,15 @@ from sweep.common.errors import Place, Unavailable
 from sweep.evaluation.source import Computed
 from sweep.experiment.outputs import R0, function_of, named_argument
 from sweep.model.model import Model
-from sweep.reproduction.critical import RunPositions, critical_values, r0_for_any
-from sweep.reproduction.next_generation import NextGeneration
+from sweep.reproduction.critical import RunPositions, critical_values, with_any
+from sweep.reproduction.swept import SweptR0
 
 
 class R0Source:
     quantities: Sequence[Expr] = (R0,)
     fails_as_nan = False
 
-    def __init__(self, r0: NextGeneration) -> None:
+    def __init__(self, r0: SweptR0) -> None:
         self._r0 = r0
 
     def __call__(self, values: Values, count: int, times: Floats) -> Computed:
@@ -33,12 +33,11 @@ class PartSource:
 
     fails_as_nan = True
 
-    def __init__(self, quantities: Sequence[Expr], r0: NextGeneration) -> None:
-        self.quantities = quantities
-        self._parts = [r0.part_with(named_argument(quantity)) for quantity in quantities]
+    def __init__(self, quantities: Sequence[Expr], r0: SweptR0) -> None:
+        self.quantities, self._r0 = quantities, r0
 
     def __call__(self, values: Values, count: int, times: Floats) -> Computed:
-        found = [part(values, count) for part in self._parts]
+        found = [self._r0.of_part(named_argument(q), values, count) for q in self.quantities]
         return Computed(found, np.isnan(np.sum(found, axis=0)) * np.int8(Status.R0_UNDEFINED))
 
 
@@ -48,16 +47,23 @@ class CriticalSource:
     fails_as_nan = True
 
     def __init__(
-        self, quantity: Expr, place: Place, model: Model, probe_inputs: Mapping[str, Floats]
+        self,
+        quantity: Expr,
+        place: Place,
+        model: Model,
+        probe_inputs: Mapping[str, Floats],
+        *,
+        has_r0: bool,
     ) -> None:
+        """`has_r0` says that some runs are known to have an R0, though the probes may not."""
         self.quantities: Sequence[Expr] = (quantity,)
         self._name = named_argument(quantity)
         self._present_value = model.expand([symbol(self._name)])
-        try:
-            self._r0 = r0_for_any(self._name, model.with_inputs([self._name]), probe_inputs)
-        except Unavailable as reason:
+        model = model.with_inputs([self._name])
+        self._r0 = SweptR0(model, with_any(self._name, model, probe_inputs), free=self._name)
+        if isinstance(reason := self._r0.usual, Unavailable) and not has_r0:
             problem = f"{quantity.name} needs R0, and there is none: {reason.problem}"
-            raise place.error(problem, reason.remedy) from None
+            raise place.error(problem, reason.remedy)
 
     def __call__(self, values: Values, count: int, times: Floats) -> Computed:
         def r0_at(trial: Floats, runs: RunPositions) -> Floats:

@@ -35,10 +35,12 @@ from sweep.language.names import canonical
 from sweep.model.model import Model
 from sweep.model.reading import apply_set, find_model
 from sweep.reproduction.next_generation import NextGeneration
+from sweep.reproduction.swept import SweptR0
 
 ExperimentSource: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Experiment"
 
 _KEYS = ("name", "description", "model", "set", "vary", "design", "solver", "outputs", "threshold")
+_MOST_SEARCHED = 1_000_000  # values of inputs, in the search for a run that has an R0
 _HDF5_MARK = b"\x89HDF"
 
 
@@ -139,15 +141,23 @@ class Experiment:
         return {k: varied.quantile(random.permutation(strata)) for k, varied in self.inputs.items()}
 
     @cached_property
+    def swept_r0(self) -> SweptR0:
+        """R0 of any run, whatever structure its values give the model."""
+        return SweptR0(self.model, self.probe_inputs)
+
+    @cached_property
     def _r0_or_reason(self) -> NextGeneration | Unavailable:
-        try:
-            return NextGeneration(self.model, self.probe_inputs)
-        except Unavailable as reason:
-            return reason
+        usual = self.swept_r0.usual
+        if not (isinstance(usual, Unavailable) and self.model.infected):
+            return usual
+        # A few runs may have one all the same, such as those with no imported cases.
+        count = min(self.design.runs, _MOST_SEARCHED // len(self.inputs))
+        runs = np.sort(np.random.default_rng(0).choice(self.design.runs, count, replace=False))
+        return self.swept_r0.of_any({**self.model.values, **self.design.draw(runs)}, count)
 
     @property
     def r0(self) -> NextGeneration | None:
-        """R0 as a function of the inputs, or None if the model has none."""
+        """R0 as it is derived for most runs that have one, or None. `swept_r0` holds for all."""
         found = self._r0_or_reason
         return None if isinstance(found, Unavailable) else found
 

@@ -136,7 +136,10 @@ def _r0(experiment: Experiment, summary: Statistics) -> Markup:
 
 
 def _critical_values(experiment: Experiment) -> list[Markup]:
-    model, r0, linearisation = experiment.model, experiment.require_r0(), None
+    model, linearisation = experiment.model, None
+    r0 = experiment.swept_r0.at(model.values)
+    if isinstance(r0, Unavailable):
+        return []
     with contextlib.suppress(Unavailable):
         linearisation = Linearisation(ReducedSystem(model))
     critical, direction = crossings(model, r0, linearisation, experiment.inputs)

@@ -20,29 +20,41 @@ _FROM_ZERO = 1e-6  # where the search begins for a parameter of 0, which no fact
 _DOWN, _UP = range(2)
 _STEPS = 120
 _CONVERGED = 1e-14  # |log R0| at which only round-off is left
+_NO_SIDE = 1e-10  # a smaller |log R0| may be the error of a numerical disease-free state
 _IS_ROOT = 1e-8  # with a larger |log R0| at the end, R0 jumps across 1
 _NARROWEST = 1e-15  # a bracket's relative width: a few units in the last place
 _NARROWEST_AT_EDGE = 1e-10  # with no root in sight, the edge of R0's domain needs fewer digits
 _FARTHEST = 1e300  # stands for the infinite distance, in ratio, of a root at 0
 
 
+def with_any(name: str, model: Model, varied: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Probes that assume nothing about this parameter, such as that it is 0 or equals another."""
+    if name in varied and np.unique(varied[name]).size == POINTS:
+        return dict(varied)
+    typical = float(np.mean(varied.get(name, model.values[name])))
+    return {**varied, name: (typical or 0.1) * np.geomspace(0.5, 1.1, POINTS)}
+
+
 def r0_for_any(name: str, model: Model, varied: Mapping[str, Floats]) -> NextGeneration:
-    """R0 with nothing assumed about this parameter, such as that it is 0 or equals another."""
-    near = (model.values[name] or 0.1) * np.geomspace(0.5, 1.1, POINTS)
-    return NextGeneration(model, {name: near, **varied})
+    """R0 for any value of this parameter."""
+    return NextGeneration(model, with_any(name, model, varied))
 
 
 @np.errstate(all="ignore")
 def critical_values(r0_at: R0At, now: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     """For each run the root nearest in ratio to `now`, or NaN; and where the search broke down.
 
-    It steps outwards to 0 and to 1e12 times `now`, and never changes the sign.
+    It steps outwards to 0 and to 1e12 times `now`, and never changes the sign. R0 must cross 1: it
+    may also tend to 1 from one side, and round-off would then make a root of that.
     """
     start = np.where(now, now, _FROM_ZERO)
     runs = np.arange(now.size)
     log_r0 = np.log(r0_at(start, runs))
-    best = np.where(log_r0 == 0, now, np.nan)
-    distance = np.where((log_r0 == 0) | np.isnan(log_r0), 0, np.inf)
+    is_root = np.abs(log_r0) <= _CONVERGED
+    if (zeros := np.flatnonzero(now == 0)).size:
+        is_root[zeros] = np.abs(np.log(r0_at(now[zeros], zeros))) <= _CONVERGED
+    best = np.where(is_root, now, np.nan)
+    distance = np.where(is_root | np.isnan(log_r0), 0, np.inf)
     stuck = np.zeros(now.size, bool)
     # The rows _DOWN and _UP each hold their last value, and log R0 there.
     last, last_log_r0 = np.stack([start, start]), np.stack([log_r0, log_r0])
@@ -55,6 +67,9 @@ def critical_values(r0_at: R0At, now: Floats) -> tuple[Floats, NDArray[np.bool_]
             if runs.size:
                 trial = start[runs] * (factor if side == _UP else 1 / factor)
                 found = np.log(r0_at(trial, runs))
+                # On neither side of 1, the next trial decides. At 0 there is none to follow.
+                decides = ~(np.abs(found) <= _NO_SIDE) & (np.isfinite(found) | (factor < np.inf))
+                runs, trial, found = runs[decides], trial[decides], found[decides]
                 ends = ~(found * np.sign(log_r0[runs]) > 0)
                 ended = runs[ends]
                 brackets.append(
@@ -86,10 +101,8 @@ def _refine(
 
     R0 may have no value at b, as past a probability of 1. Halving then looks for a root before it.
     """
-    roots = np.where(at_b == 0, b, np.nan)
-    todo = np.flatnonzero(at_b != 0)
-    a, at_a, b, at_b = a[todo], at_a[todo], b[todo], at_b[todo]
-    moved = np.zeros(todo.size)
+    roots, moved = np.full_like(a, np.nan), np.zeros_like(a)
+    todo: RunPositions = np.arange(runs.size)
     for _ in range(_STEPS):
         if not todo.size:
             break
@@ -101,13 +114,13 @@ def _refine(
         narrow = np.abs(b - a) <= np.where(np.isnan(at_b), _NARROWEST_AT_EDGE, _NARROWEST) * np.abs(
             a
         )
-        vanishing = (b == 0) & ~np.isfinite(at_b)
-        done = (np.abs(found) <= _CONVERGED) | narrow | vanishing
+        done = (np.abs(found) <= _CONVERGED) | narrow
         roots[todo[done]] = np.where(np.abs(found[done]) <= _IS_ROOT, trial[done], np.nan)
         at_a = np.where(same, found, np.where(moved < 0, at_a / 2, at_a))
         at_b = np.where(same, np.where(moved > 0, at_b / 2, at_b), found)
         a, b, moved = np.where(same, trial, a), np.where(same, b, trial), np.where(same, 1.0, -1.0)
-        todo, a, at_a, b, at_b, moved = (part[~done] for part in (todo, a, at_a, b, at_b, moved))
+        todo = todo[~done]
+        a, at_a, b, at_b, moved = (part[~done] for part in (a, at_a, b, at_b, moved))
     unfinished = np.zeros(runs.size, bool)
-    unfinished[todo] = True
+    unfinished[todo] = b != 0  # else R0 jumps across 1 at 0 itself
     return roots, unfinished

@@ -190,7 +190,10 @@ class FlowSplitter:
             if factor not in self._seen or not self.is_constant(factor):
                 continue
             parts = collected(self._terms_of(factor))
-            is_share = any(not symbols_in(part.numerator + part.denominator) for part in parts)
+            is_share = any(
+                part.weight > 0 and not symbols_in(part.numerator + part.denominator)
+                for part in parts
+            )
             if len({p.weight > 0 for p in parts}) > 1 and not is_share:
                 rest = Term(
                     term.weight, term.numerator[:at] + term.numerator[at + 1 :], term.denominator

@@ -190,7 +190,9 @@ class _Classifier:
         """Whether one term is a share of another, as q*beta*S*I is of beta*S*I."""
         if not set(whole.numerator) <= set(part.numerator):  # the quick way to most answers
             return False
-        alike = self._parameters(whole) or self._shape(part) == self._shape(whole)
+        # A bare I, as in b*I - I, is a factor of every flow from I, and that says nothing.
+        is_same_contact = self._is_contact(whole) and self._shape(part) == self._shape(whole)
+        alike = self._parameters(whole) or is_same_contact
         return bool(alike) and whole.factors <= part.factors
 
     def _is_contact(self, term: Term) -> bool:
@@ -218,7 +220,11 @@ class _Classifier:
                 for donor, loss in self._matching_losses(gain)
             )
         if sources != {state}:
-            return self._is_shed(gain, state) and self._saturates(gain, state)
+            is_moved = any(
+                donor in sources and self._parameters(loss)  # a unit rate matches any gain
+                for donor, loss in self._matching_losses(gain)
+            )
+            return not is_moved and self._saturates(gain, state)
         return not any(
             self._is_part_of(gain, loss) and gain.factors != loss.factors
             for loss in self.losses[state]

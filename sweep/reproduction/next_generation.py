@@ -26,8 +26,9 @@ from episweep_kernels.symbolic.matrices import (
     non_zeros,
     submatrix,
 )
-from sweep.common.errors import Unavailable, listed
+from sweep.common.errors import Unavailable, failing_as_unavailable, listed
 from sweep.common.garbage import without_garbage_collection
+from sweep.equilibria.autonomy import changes_with_time
 from sweep.equilibria.disease_free import Condition, DiseaseFree, find_disease_free
 from sweep.equilibria.no_infection import linearised
 from sweep.equilibria.probes import POINTS, Probes, vanishes
@@ -135,6 +136,7 @@ class NextGeneration(ReproductionNumber):
     """
 
     @without_garbage_collection()
+    @failing_as_unavailable("deriving it")
     def __init__(self, model: Model, varied: Mapping[str, Floats] | None = None) -> None:
         if not model.infected:
             raise Unavailable("the model names no infected compartments", 'Add infected = ["I"].')
@@ -154,10 +156,10 @@ class NextGeneration(ReproductionNumber):
 
         wanted = symbols_in(non_zeros(f + v)) & rhs.keys()
         pinned = _at_start(model, model.disease_free)
-        disease_free = find_disease_free(rhs, pinned, wanted, probes)
+        disease_free = find_disease_free(rhs, pinned, wanted, probes, non_zeros(f + v))
         f, v = (mapped(m, lambda e: substitute(e, disease_free.state)) for m in (f, v))
         self.notes = disease_free.notes + split.notes
-        if model.depends_on_time:
+        if changes_with_time(probes):
             jumps = any(name in rhs for event in model.events for name, _ in event.changes)
             before = ", before any event changes a state" if jumps else ""
             self.notes.append(f"The rates change with time, so R0 is taken at t = 0{before}.")

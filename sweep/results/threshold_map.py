@@ -25,7 +25,7 @@ _ROUND_OFF = 1e-11  # relative: an input that cancels out of R0 still moves its 
 
 def _inputs_of_r0(experiment: Experiment) -> list[str]:
     """The varied inputs that R0 depends on by more than round-off."""
-    r0, probe_inputs = experiment.require_r0(), experiment.probe_inputs
+    r0, probe_inputs = experiment.swept_r0, experiment.probe_inputs
     values: dict[str, float | Floats] = {**experiment.model.values, **probe_inputs}
     usual = r0(values, POINTS)
 
@@ -65,7 +65,7 @@ def threshold_dataset(experiment: Experiment) -> xr.Dataset | None:
         return None
     mesh = np.meshgrid(*axes.values(), indexing="ij")
     nodes = {name: values.ravel() for name, values in zip(axes, mesh, strict=True)}
-    surface = r0({**model.values, **nodes}, mesh[0].size)
+    surface = experiment.swept_r0({**model.values, **nodes}, mesh[0].size)
     others = [name for name in relevant if name not in axes]
     chance = _chance(experiment, nodes, others) if others else _share_above_one(surface[:, None])
 
@@ -98,7 +98,7 @@ def _chance(experiment: Experiment, nodes: dict[str, Floats], others: list[str])
         part = {name: np.repeat(at[start : start + batch], count) for name, at in nodes.items()}
         size = len(next(iter(part.values())))
         part |= {name: np.tile(values, size // count) for name, values in draws.items()}
-        found = r0({**experiment.model.values, **part}, size, threshold=1)
+        found = experiment.swept_r0({**experiment.model.values, **part}, size, threshold=1)
         shares.append(_share_above_one(found.reshape(-1, count)))
     return np.concatenate(shares)
 

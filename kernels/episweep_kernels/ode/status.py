@@ -12,3 +12,5 @@ class Status(IntEnum):
     STEP_BUDGET = 5
     NO_STABLE_EQUILIBRIUM = 6
     NO_CONVERGENCE = 7
+    UNSTEADY_POPULATION = 8
+    NOT_AT_REST = 9
