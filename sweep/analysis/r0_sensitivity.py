@@ -62,6 +62,16 @@ def elasticities_and_critical_values(
     names = list(model.parameters)
     elasticity = numbers(names, r0_elasticities(r0, names, model.values))
     elasticity |= {name: None for name in balanced if model.values[name]}
+    return elasticity, _critical_of_each(model, r0, names, balanced, part)
+
+
+def _critical_of_each(
+    model: Model,
+    r0: ReproductionNumber,
+    names: Sequence[str],
+    balanced: Sequence[str],
+    part: str | None = None,
+) -> Numbers:
     plain = [name for name in names if name in r0.inputs and name not in balanced]
     critical = dict.fromkeys(names) | _critical(model, r0, plain)
     for name in balanced:
@@ -70,7 +80,7 @@ def elasticities_and_critical_values(
             critical |= _critical(model, general.part_with(part) if part else general, [name])
         except Unavailable:
             continue
-    return elasticity, critical
+    return critical
 
 
 def crossings(
@@ -78,7 +88,9 @@ def crossings(
 ) -> tuple[dict[str, float], dict[str, str | None]]:
     """The critical values of those of these parameters that have one, and the directions there."""
     parameters = model.parameters
-    found = _critical(model, r0, [k for k in names if k in parameters and k in r0.inputs])
+    chosen = [name for name in names if name in parameters]
+    balanced = balanced_parameters(model, chosen)
+    found = _critical_of_each(model, r0, chosen, balanced)
     critical = {name: value for name, value in found.items() if value is not None}
     if linearisation and r0.disease_free.is_at_rest:
         return critical, _directions(linearisation, critical, [])

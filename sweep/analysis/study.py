@@ -23,7 +23,7 @@ from sweep.analysis.result import Findings, Part
 from sweep.common import limits
 from sweep.common.errors import Unavailable, listed
 from sweep.equilibria.linearisation import Linearisation
-from sweep.equilibria.reduced import ReducedSystem
+from sweep.equilibria.reduced import ReducedSystem, balanced_parameters
 from sweep.equilibria.search import search
 from sweep.language.printing import to_text
 from sweep.model.model import Model
@@ -67,11 +67,7 @@ def _study(
     proofs = proof_tasks(linearisation.system) if linearisation else {}
     tasks = (raw.tasks() if raw else {}) | proofs
     by_parameter = _takes_each_parameter(model, result.notes)
-    balanced = (
-        linearisation.system.balanced_parameters(list(model.parameters))
-        if linearisation and by_parameter
-        else []
-    )
+    balanced = balanced_parameters(model, list(model.parameters)) if by_parameter else []
     with algebra.started(tasks) as wait:
         sensitivity = (
             r0_sensitivity_of(model, r0, linearisation, balanced) if r0 and by_parameter else None

@@ -12,6 +12,7 @@ from episweep_kernels.symbolic.expression import TIME, Expr, symbol, symbols_in,
 from episweep_kernels.symbolic.interpreter import Interpreter, evaluate
 from episweep_kernels.symbolic.matrices import filled, non_zeros
 from sweep.common.errors import Unavailable
+from sweep.equilibria.reduced import balanced_parameters
 from sweep.language.toml_writing import toml_key, toml_value
 from sweep.model.model import Model
 from sweep.reproduction.next_generation import NextGeneration, ReproductionNumber
@@ -68,6 +69,8 @@ def _influential_inputs(model: Model, r0: NextGeneration | None) -> list[str]:
     """The parameters that move R0's parts most, else those of the equations, else any values."""
     used = symbols_in(model.system.rhs)
     names = [name for name, value in model.values.items() if value and name in used]
+    balanced = set(balanced_parameters(model, names))  # such as births that equal deaths
+    names = [name for name in names if name not in balanced]
     if r0 is None:
         return (names or list(model.values))[:_MOST_VARIED]
     # The largest part hides the others from R0, so each names its own, and they take turns.
