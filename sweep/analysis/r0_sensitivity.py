@@ -12,7 +12,7 @@ from episweep_kernels.symbolic.matrices import non_zeros
 from sweep.analysis.result import Numbers
 from sweep.common.errors import Unavailable
 from sweep.equilibria.linearisation import Linearisation, crossing_direction
-from sweep.equilibria.reduced import ReducedSystem
+from sweep.equilibria.reduced import ReducedSystem, balanced_parameters
 from sweep.model.model import Model
 from sweep.reproduction.critical import RunPositions, critical_values, r0_for_any
 from sweep.reproduction.elasticity import r0_elasticities
@@ -93,7 +93,7 @@ def crossings(
     found = _critical_of_each(model, r0, chosen, balanced)
     critical = {name: value for name, value in found.items() if value is not None}
     if linearisation and r0.disease_free.is_at_rest:
-        return critical, _directions(linearisation, critical, [])
+        return critical, _directions(linearisation, critical, balanced)
     return critical, {}
 
 

@@ -11,7 +11,7 @@ from episweep_kernels.symbolic.expression import ZERO
 from episweep_kernels.symbolic.interpreter import Interpreter, evaluate
 from episweep_kernels.symbolic.matrices import blocks, pattern
 from sweep.equilibria.reduced import ReducedSystem
-from sweep.equilibria.tolerances import EIGENVALUE_ROUND_OFF, TRACE, TRACE_ENTRY
+from sweep.equilibria.tolerances import DRIFT_MARGIN, EIGENVALUE_ROUND_OFF, TRACE, TRACE_ENTRY
 
 _RESIDUAL = 1e-8  # of an equation's terms: looser than the error that Newton's method leaves
 _CANCELLED = 1e-13  # of the largest state: a smaller dependent one is what a subtraction left
@@ -67,17 +67,18 @@ class Linearisation:
 
     def eigenvalues(self, y: Floats, values: Values) -> Floats:
         """The Jacobian's eigenvalues, largest real part first. A part that is round-off is 0."""
-        matrix = self(y, values)[1]
+        rhs, matrix = self(y, values)
         if not np.isfinite(matrix).all():
             return np.full(len(y), complex(np.nan))
+        infected = np.abs(y[self.infected]).sum()
+        drift = np.abs(rhs[self.infected]).sum() / infected if infected else 0
         sizes = self._diagonal(self.named(np.where(y, y, TRACE), values), 1)[:, 0]
         found = []
         for block in blocks(np.abs(matrix) > TRACE_ENTRY):
             roots = np.linalg.eigvals(matrix[np.ix_(block, block)])
             noise = max(sizes[block].max(), np.abs(roots).max())
-            real = np.where(
-                np.abs(roots.real) > EIGENVALUE_ROUND_OFF * noise + TRACE_ENTRY, roots.real, 0
-            )
+            least = EIGENVALUE_ROUND_OFF * noise + DRIFT_MARGIN * drift + TRACE_ENTRY
+            real = np.where(np.abs(roots.real) > least, roots.real, 0)
             imaginary = np.where(np.abs(roots.imag) > _LEAST_FREQUENCY * noise, roots.imag, 0)
             found += list(real + 1j * imaginary)
         return np.sort(found)[::-1]

@@ -20,7 +20,13 @@ from sweep.equilibria.disease_free import DiseaseFree
 from sweep.equilibria.no_infection import linearised, without_infection
 from sweep.equilibria.population import after_an_outbreak, is_populated, survives_unseen
 from sweep.equilibria.reduced import ReducedSystem
-from sweep.equilibria.tolerances import EIGENVALUE_ROUND_OFF, NEGATIVE_SLACK, TRACE
+from sweep.equilibria.tolerances import (
+    DRIFT_MARGIN,
+    EIGENVALUE_ROUND_OFF,
+    NEGATIVE_SLACK,
+    TRACE,
+    TRACE_ENTRY,
+)
 
 _BATCH_NUMBERS = 200_000  # keeps the Jacobians of a batch in the cache
 _FAINT = 1e-7  # of the population: a double root is found to half the digits
@@ -97,6 +103,14 @@ class RunEquilibria(NamedTuple):
 def _round_off(matrix: Matrix) -> Expr:
     """The size below which the real part of one of a matrix's eigenvalues counts as zero."""
     return EIGENVALUE_ROUND_OFF * total(uncancelled([row[i] for i, row in enumerate(matrix)]))
+
+
+def _drift(system: ReducedSystem) -> Expr:
+    """The relative rate at which the infected still change, or 0 if there are none."""
+    rhs = dict(zip(system.states, system.rhs, strict=True))
+    infected = total(call("abs", symbol(state)) for state in system.infected)
+    change = total(call("abs", rhs[state]) for state in system.infected)
+    return call("where", call("gt", infected, TRACE_ENTRY), change / infected, 0)
 
 
 class _Growth:
@@ -185,7 +199,8 @@ class EquilibriumFinder:
         )
         self._leading = LeadingEigenvalue(pattern(system.jacobian))
         self._guess_parts = Formulas(_guess_parts(system))
-        self._checks = Formulas([_round_off(system.jacobian), *system.dependent.values()])
+        noise = _round_off(system.jacobian) + DRIFT_MARGIN * _drift(system)
+        self._checks = Formulas([noise, *system.dependent.values()])
         self._formulas = Formulas(substitute([is_alive, *levels], system.dependent))
         self._batch = max(
             256, _BATCH_NUMBERS // (int(pattern(system.jacobian).sum()) + 30) // 64 * 64

@@ -44,9 +44,9 @@ def search(
 def distinct(points: Sequence[Floats], size: float) -> list[Floats]:
     kept: list[Floats] = []
     for point in points:
-        if not any(
-            np.allclose(point, other, rtol=_SAME, atol=STATE_ROUND_OFF * size) for other in kept
-        ):
+        others = np.reshape(kept, (-1, len(point)))
+        is_near = np.abs(point - others) <= _SAME * np.abs(others) + STATE_ROUND_OFF * size
+        if not np.any(is_near.all(axis=1)):
             kept.append(point)
     return kept
 

@@ -13,3 +13,7 @@ EIGENVALUE_ROUND_OFF = 1e-13
 # allows for the error of an iteration, and the second for round-off alone.
 NEGATIVE_SLACK = 1e-9
 STATE_ROUND_OFF = 1e-12
+
+# On a line of endemic states Newton's method stops while the infected still change a little.
+# An eigenvalue within this many times that rate may be zero.
+DRIFT_MARGIN = 10
