@@ -3,7 +3,6 @@
 import contextlib
 import shlex
 import shutil
-import socket
 import subprocess
 import sys
 import time
@@ -15,16 +14,12 @@ import dask_jobqueue
 from distributed.core import Status
 
 from sweep.common.errors import SweepError
+from sweep.common.messages import say
 from sweep.execution.cluster import watchdog
 from sweep.execution.cluster.connection import Connection, connected, quiet
+from sweep.execution.cluster.job_options import LOW_OVERHEAD_CONFIG, options
 from sweep.experiment.cluster_options import ClusterOptions
 
-_NO_DASHBOARD = "127.0.0.1:0"  # dask serves HTTP even with no dashboard, by default to everyone
-# Dask's profiler and its watch on the event loop take some 3% of a core in every process.
-LOW_OVERHEAD_CONFIG = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
-}
 _RESUBMIT_SECONDS = 10  # so that jobs which fail at once do not flood the queue
 _ADVICE = "Look at the queue and at the jobs' logs, or raise wait under [cluster]."
 
@@ -38,14 +33,14 @@ def batch_jobs(settings: ClusterOptions) -> Iterator[Connection]:
             f"[cluster] asks for {settings.kind}, but there is no {submit} on this machine\n"
             "  Run it where jobs are submitted, or here with --workers N (workers=N in Python)."
         )
-    refusals: list[Exception] = []
+    submissions = _Submissions(submit, settings.jobs)
     with (
         quiet(),
         dask.config.set(LOW_OVERHEAD_CONFIG),
         _watched(kind.job_cls.cancel_command) as tell,
     ):
         try:
-            cluster = kind(job_cls=_reporting(kind.job_cls, tell, refusals), **options(settings))
+            cluster = kind(job_cls=_reporting(kind.job_cls, tell, submissions), **options(settings))
         except (OSError, ValueError, RuntimeError) as error:
             raise SweepError(f"cannot start the {settings.kind} cluster: {error}") from error
         scaled = -float("inf")
@@ -53,49 +48,48 @@ def batch_jobs(settings: ClusterOptions) -> Iterator[Connection]:
         def rescale() -> None:
             """Submit the jobs, and later replace those whose workers have ended."""
             nonlocal scaled
-            if refusals:
-                raise SweepError(f"{submit} did not accept a job: {_reason(refusals[0])}")
+            submissions.report()
             if time.monotonic() - scaled > _RESUBMIT_SECONDS:
                 scaled = time.monotonic()
+                cluster.loop.add_callback(submissions.forget_refused, cluster.workers)
                 cluster.scale(jobs=settings.jobs)
 
         with cluster, connected(cluster.scheduler_address, direct=True) as client:
             yield Connection(client, settings.wait, _ADVICE, rescale)
 
 
-def options(settings: ClusterOptions) -> dict[str, Any]:
-    """Build dask-jobqueue's arguments from [cluster], and the rest from dask's configuration."""
-    configured = dask.config.get(f"jobqueue.{settings.kind}")
-    scheduler = dict(configured.get("scheduler-options") or {})
-    interface = settings.interface or configured.get("interface")
-    worker = ["--no-dashboard", "--dashboard-address", _NO_DASHBOARD]
-    if settings.host or settings.interface:
-        scheduler = {k: v for k, v in scheduler.items() if k not in ("host", "interface")}
-    if settings.host:
-        scheduler["host"], interface = settings.host, ""
-    elif not interface and not scheduler.keys() & {"host", "interface"}:
-        scheduler["host"] = socket.gethostname()
-    if scheduler.get("host") in ("127.0.0.1", "localhost"):
-        worker += ["--host", "127.0.0.1"]
-    exports = [
-        f"export DASK_{k.upper().replace('.', '__')}={v}" for k, v in LOW_OVERHEAD_CONFIG.items()
-    ]
-    return {
-        "job_name": "episweep",
-        "cores": settings.cores,
-        "processes": 1,  # kernels release the GIL, so one process fills all of a job's cores
-        "memory": settings.memory,
-        "walltime": settings.walltime,
-        "queue": settings.queue,
-        "account" if settings.kind in ("slurm", "pbs") else "project": settings.account,
-        "interface": interface,
-        "job_script_prologue": [*exports, *(configured.get("job-script-prologue") or ())],
-        "worker_extra_args": [*(configured.get("worker-extra-args") or ()), *worker],
-        "scheduler_options": {"dashboard": False, "dashboard_address": _NO_DASHBOARD} | scheduler,
-    }
+class _Submissions:
+    """What became of the jobs. A queue may limit their number, or be out of service for a while."""
+
+    def __init__(self, command: str, jobs: int) -> None:
+        self._command, self._jobs = command, jobs
+        self._refusals, self._first_reason = 0, ""
+        self._has_accepted = self._is_accepting = self._has_said = False
+
+    def accepted(self) -> None:
+        self._has_accepted = self._is_accepting = True
+
+    def refused(self, error: Exception) -> None:
+        self._first_reason = self._first_reason or _reason(error)
+        self._refusals, self._is_accepting = self._refusals + 1, False
+
+    def report(self) -> None:
+        """Stop the run if every job was refused, since the settings must then be wrong."""
+        problem = f"{self._command} did not accept a job: {self._first_reason}"
+        if self._refusals >= self._jobs and not self._has_accepted:
+            raise SweepError(problem)
+        if self._refusals and self._has_accepted and not self._has_said:
+            say(f"{problem}\n  The run goes on with any others, and that job will be tried again.")
+            self._has_said = True
+
+    def forget_refused(self, jobs: dict[str, Any]) -> None:
+        """Make dask submit refused jobs again: only one, until the queue has accepted that."""
+        refused = [name for name, job in jobs.items() if job.job_id is None]
+        for name in refused if self._is_accepting else refused[:1]:
+            jobs.pop(name).status = Status.closed
 
 
-def _reporting(base: Any, tell: Callable[[str], None], refusals: list[Exception]) -> Any:
+def _reporting(base: Any, tell: Callable[[str], None], submissions: _Submissions) -> Any:
     """Make a job class that reports its number, and any refusal, which dask would only log."""
 
     class Job(base):  # type: ignore[misc]
@@ -103,8 +97,9 @@ def _reporting(base: Any, tell: Callable[[str], None], refusals: list[Exception]
             try:
                 await super().start()
                 tell(f"+{self.job_id}")
+                submissions.accepted()
             except (OSError, RuntimeError, ValueError) as error:
-                refusals.append(error)
+                submissions.refused(error)
                 self.status = Status.running
 
         async def close(self) -> None:
