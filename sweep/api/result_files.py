@@ -16,6 +16,7 @@ from sweep.common import files
 from sweep.common.errors import Place, sparing_the_runs
 from sweep.common.files import FIGURE_FORMATS, SWEEP_FILE
 from sweep.common.helper_process import Helper
+from sweep.common.stopping import stop_if_asked
 from sweep.designs.registry import DESIGNS
 from sweep.experiment.experiment import Experiment
 from sweep.results.stored_design import stored_design
@@ -213,6 +214,7 @@ class _Figures:
         from sweep.report.page import ReportFigure
 
         for name in list(self._begun):
+            stop_if_asked()
             if drawing := self._begun.pop(name)():
                 contents = {kind: encoded(each, kind) for kind, each in drawing.renderings.items()}
                 for kind, content in contents.items():
@@ -234,6 +236,7 @@ def add_missing_files(
     # The helper is stopped here, so that it has no file open when the folder is moved.
     with helper, contextlib.closing(StoredResult(folder, experiment)) as result:
         for name, entry in _having(".nc").items():
+            stop_if_asked()
             if not (folder / name).exists():
                 _add_dataset(result, name, entry, notes)
             if report:

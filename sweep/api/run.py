@@ -19,7 +19,7 @@ from sweep.common.messages import say
 from sweep.evaluation.statuses import STATUS
 from sweep.execution.executors import ClientSource, Executor, executor
 from sweep.experiment.experiment import Experiment, ExperimentSource
-from sweep.results.slices import as_dask_arrays
+from sweep.results.dask_arrays import as_dask_arrays
 from sweep.results.storage.disk import DiskStore, discard_if_within, owning
 from sweep.results.storage.memory import MemoryStore
 from sweep.results.storage.survey import survey

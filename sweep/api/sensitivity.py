@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from sweep.common.errors import Place, warn
-from sweep.common.files import SWEEP_FILE, open_dataset, sweep_file_at
+from sweep.common.files import SWEEP_FILE, open_dataset, sweep_file_at, without_fill_on_coordinates
 from sweep.results.stored_design import checked_design
 from sweep.sensitivity_analysis.dataset import compute_indices, notes_of
 
@@ -36,7 +36,7 @@ def sensitivity(
         indices = compute_indices(dataset, checked_design(dataset), method, drop_failed=drop_failed)
     for note in notes_of(indices):
         warn(note)
-    return indices
+    return without_fill_on_coordinates(indices)
 
 
 @contextlib.contextmanager

@@ -7,6 +7,7 @@ import xarray as xr
 from episweep_kernels.symbolic.expression import call, symbol
 from sweep.common.dimensions import TIME_DIM
 from sweep.common.errors import SweepError
+from sweep.common.files import without_fill_on_coordinates
 from sweep.evaluation.evaluator import Evaluator
 from sweep.evaluation.statuses import explain
 from sweep.experiment.outputs import Output
@@ -59,10 +60,11 @@ def simulate(
     if found.status[0]:
         happened, remedy = explain(found.status[0], solver.method)
         raise SweepError(f"the run {happened}. {remedy}")
-    return xr.Dataset(
+    trajectory = xr.Dataset(
         {k: (TIME_DIM, runs[0], named_attributes(model, k)) for k, runs in found.outputs.items()},
         {TIME_DIM: (TIME_DIM, solver.times, attributes(TIME_DIM, model.time_unit))},
         file_attributes(
             "trajectory", model.name, model=model.to_mapping(), solver=solver.to_mapping()
         ),
     )
+    return without_fill_on_coordinates(trajectory)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import xarray as xr
 
 from sweep.common.errors import Place
+from sweep.common.files import without_fill_on_coordinates
 from sweep.experiment.experiment import Experiment, ExperimentSource, read_threshold
 from sweep.language.fields import Field
 from sweep.results.threshold_map import threshold_dataset
@@ -34,4 +35,4 @@ def threshold_map(
     found = threshold_dataset(experiment)
     if found is None:
         raise Place().error("R0 depends on none of the varied inputs", "Vary one that it does.")
-    return found
+    return without_fill_on_coordinates(found)

@@ -1,6 +1,5 @@
 """The commands `sweep models`, `sweep init` and `sweep convert`."""
 
-import os
 import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -36,7 +35,7 @@ def init(model: str, file: Path | None, infected: list[str] | None, overwrite: b
     is_builtin = model in builtin_models()
     file = file or Path(f"{model}.toml" if is_builtin else f"{Path(model).stem}_experiment.toml")
     _check_target(file, model, overwrite=overwrite)
-    path = model if is_builtin else Path(os.path.relpath(model, file.parent)).as_posix()
+    path = model if is_builtin else files.path_from(file.parent, model)
     reference = {"path": path, "infected": list(loaded.infected)} if _names_any(infected) else path
     files.write_text(starter_experiment(loaded, reference), file)
     click.echo(f"Wrote {file}. Run it with: sweep run {file}")

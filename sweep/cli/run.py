@@ -1,13 +1,9 @@
 """The command `sweep run`."""
 
-import contextlib
 import re
-import signal
 import sys
-import threading
 import time
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 
 import click
@@ -16,6 +12,7 @@ from sweep.api.drawing_helper import drawing_helper
 from sweep.cli import options, targets
 from sweep.common import files
 from sweep.common.errors import listed
+from sweep.common.stopping import orderly_termination
 
 
 @click.command()
@@ -58,7 +55,7 @@ def run(
 
         if sys.stdout.isatty():
             warnings.simplefilter("ignore", summary.FailedRuns)
-        with _orderly_termination():
+        with orderly_termination():
             place = executor(experiment, workers, scheduler)
             runs = run_experiment(
                 experiment, folder, place, helper, overwrite=overwrite, report=not no_report
@@ -67,19 +64,6 @@ def run(
         lines = summary.summary(runs, experiment)
     lines[0] += f", in {time.perf_counter() - started:.1f} s"
     click.echo("\n".join([*lines, *_describe_files(folder)]))
-
-
-@contextlib.contextmanager
-def _orderly_termination() -> Iterator[None]:
-    """Make SIGTERM, like Ctrl-C, save the chunks that have begun and cancel batch jobs."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
 
 
 def _describe_files(folder: Path) -> list[str]:

@@ -2,8 +2,8 @@
 
 import contextlib
 import os
-import tempfile
-import threading
+import sys
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 SWEEP_FILE = "sweep.nc"  # the runs, from which every other file of a result is made
 FIGURE_FORMATS = ("png", "pdf", "svg")
-HDF5_LOCK = threading.RLock()  # the library is not thread-safe, even across files
+_RETRY_SECONDS = (0.0, 0.1, 0.3, 0.6)  # on Windows, virus scanners open each new file for a moment
+CLOSE_IT = "If a notebook or another program has it open, close it there."
 
 
 def check_writable(paths: Iterable[Path], *, overwrite: bool) -> None:
@@ -31,11 +32,19 @@ def check_writable(paths: Iterable[Path], *, overwrite: bool) -> None:
             )
         folder = nearest_existing(path.absolute().parent)
         try:
-            tempfile.TemporaryFile(dir=folder).close()
+            probe(folder)
         except OSError as error:
             raise Place(str(path)).error(
                 f"cannot write in {folder}: {error.strerror}", "Choose another folder."
             ) from None
+
+
+def probe(folder: Path) -> None:
+    """Raise OSError if no file can be made here. On Windows, tempfile would try 2 billion names."""
+    path = folder / f".{uuid.uuid4().hex[:8]}.probe"
+    path.open("xb").close()
+    with contextlib.suppress(OSError):
+        path.unlink()
 
 
 def sweep_file_at(path: Path) -> Path:
@@ -47,18 +56,44 @@ def nearest_existing(path: Path) -> Path:
     return next(each for each in (path, *path.absolute().parents) if os.path.exists(each))
 
 
+def path_from(folder: Path, path: str) -> str:
+    """How a file in `folder` names `path`. On Windows, no relative path leads to another drive."""
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:
+        return Path(os.path.abspath(path)).as_posix()
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename a file, replacing `target`. Windows refuses while either of them is open."""
+    for pause in _RETRY_SECONDS:
+        with contextlib.suppress(PermissionError):
+            source.replace(target)
+            return
+        if reading := sys.modules.get("sweep.common.netcdf_reading"):  # or else none is open here
+            reading.let_go(source)
+            reading.let_go(target)
+        time.sleep(pause)
+    source.replace(target)
+
+
+def describe_failure(error: Exception) -> str:
+    return f"{error}\n  {CLOSE_IT}" if isinstance(error, PermissionError) else str(error)
+
+
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path that becomes `path` if the block ends well. A reader keeps the old file."""
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    name = path.name.encode("ascii", "ignore").decode()  # on Windows, netCDF would garble the rest
+    temporary = path.with_name(f".{name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
-        temporary.replace(path)
+        move(temporary, path)
     except (OSError, RuntimeError) as error:  # netCDF reports a full disk as a RuntimeError
-        raise SweepError(f"could not write {path}: {error}") from error
+        raise SweepError(f"could not write {path}: {describe_failure(error)}") from error
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
@@ -76,23 +111,34 @@ def write_bytes(content: bytes, path: Path) -> None:
 
 def write_dataset(dataset: "xr.Dataset", path: Path) -> None:
     """Write a dataset that fits in memory. Its own `to_netcdf` would import dask.distributed."""
-    import netCDF4
-    from xarray.backends import NetCDF4DataStore
+    from xarray.backends import DummyFileManager, NetCDF4DataStore
 
-    dataset = dataset.compute()
-    with replacing(path) as temporary, HDF5_LOCK, netCDF4.Dataset(temporary, "w") as file:
-        dataset.dump_to_store(NetCDF4DataStore(file, mode="w"))  # type: ignore[no-untyped-call]
+    from sweep.common.hdf5_lock import HDF5_LOCK
+    from sweep.common.netcdf_writing import writing
+
+    dataset = without_fill_on_coordinates(dataset.compute())
+    with replacing(path) as temporary, writing(temporary) as file, HDF5_LOCK:
+        # The manager is given, since the one that xarray would make has a lock of its own.
+        manager = DummyFileManager(file)  # type: ignore[type-var]
+        store = NetCDF4DataStore(manager, mode="w", lock=HDF5_LOCK)  # type: ignore[no-untyped-call]
+        dataset.dump_to_store(store)
+
+
+def without_fill_on_coordinates(dataset: "xr.Dataset") -> "xr.Dataset":
+    """Keep xarray from writing a _FillValue on this dataset's coordinates, which CF forbids."""
+    for name in dataset.coords:
+        dataset.variables[name].encoding["_FillValue"] = None
+    return dataset
 
 
 def open_dataset(path: Path) -> "xr.Dataset":
     """Open a netCDF file, whose values are read when they are used. The caller closes it."""
-    import xarray as xr
+    from sweep.common.netcdf_reading import opened
 
     if not os.path.isfile(path):
         raise Place(str(path)).error("there is no such file", "Check the path.")
     try:
-        with HDF5_LOCK:
-            return xr.open_dataset(path.absolute(), engine="netcdf4", cache=False)
+        return without_fill_on_coordinates(opened(path))
     except (OSError, ValueError) as error:
         raise Place(str(path)).error(
             f"cannot read this as a netCDF file: {getattr(error, 'strerror', None) or error}",

@@ -9,6 +9,7 @@ from dask.system import CPU_COUNT
 from dask.threaded import get
 
 from sweep.common import limits
+from sweep.common.stopping import stop_if_asked
 from sweep.evaluation.runner import Runner
 from sweep.execution.chunking import LARGEST_CHUNK, Backlog, ChunkSizer
 from sweep.execution.pilot import typical_cost
@@ -80,6 +81,7 @@ class _ChunkLoop:
 
     def _next_chunk(self) -> float | None:
         """Compute one chunk. Returns the seconds that it took, or None if none was left."""
+        stop_if_asked()
         with self._changing:
             # A single thread waits for no other, so its chunks need not shrink at the end.
             share = self._backlog.left / self._threads if self._threads > 1 else limits.RUNS

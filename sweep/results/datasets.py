@@ -9,6 +9,8 @@ import xarray as xr
 
 from sweep import __version__
 from sweep.common.dimensions import TIME_DIM
+from sweep.common.files import without_fill_on_coordinates
+from sweep.common.source_digest import DIGEST
 from sweep.designs.grid import Grid
 from sweep.evaluation.runner import Columns
 from sweep.evaluation.statuses import STATUS, status_attributes
@@ -18,10 +20,13 @@ from sweep.experiment.stored import FORMAT_VERSION
 from sweep.language.printing import to_text
 from sweep.model.model import Model
 
+CONVENTIONS = "CF-1.10"
+SOURCE_DIGEST = "source_digest"  # the attribute that says which code computed the runs
+
 
 def attributes(long_name: str, unit: str) -> dict[str, Any]:
-    # Readers turn "days" into durations and "days since" into dates, or fail on them.
     """A variable's attributes, with its unit in a form that netCDF readers leave alone."""
+    # Readers turn "days" into durations and "days since" into dates, or fail on them.
     unit = re.sub(r"^(day|hour|minute|(?:milli|micro|nano)?second)s$", r"\1", unit.strip())
     return {"long_name": long_name} | ({"units": unit.replace("since", "after")} if unit else {})
 
@@ -34,6 +39,7 @@ def named_attributes(model: Model, name: str) -> dict[str, Any]:
 def file_attributes(content: str, title: str, **stored: Mapping[str, Any]) -> dict[str, Any]:
     """A dataset's attributes. Mappings become JSON text, since netCDF attributes cannot nest."""
     header = {
+        "Conventions": CONVENTIONS,
         "title": title,
         "content": content,
         "format_version": FORMAT_VERSION,
@@ -86,7 +92,8 @@ def sweep_dataset(
         name: variable(name, attrs) for name, attrs in DIAGNOSTICS.items() if name in columns
     }
     attrs = file_attributes("sweep", experiment.name, experiment=experiment.to_mapping())
-    return xr.Dataset(variables, coordinates, attrs)
+    attrs[SOURCE_DIGEST] = DIGEST
+    return without_fill_on_coordinates(xr.Dataset(variables, coordinates, attrs))
 
 
 def output_names(runs: xr.Dataset) -> list[str]:

@@ -1,7 +1,6 @@
 """Read a result in bounded pieces, since it may be larger than memory."""
 
 import math
-import uuid
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,21 +8,9 @@ import xarray as xr
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.dimensions import TIME_DIM
-from sweep.evaluation.statuses import STATUS
+from sweep.common.stopping import stop_if_asked
 
 SLICE_NUMBERS = 2**20  # read at once from a result, which may be larger than memory
-
-
-def as_dask_arrays(runs: xr.Dataset) -> xr.Dataset:
-    """Stored runs as dask arrays, cut between runs so that even a series has small chunks."""
-    room, chunks = max(4 * SLICE_NUMBERS // runs.sizes.get(TIME_DIM, 1), 1), {}
-    for dimension in reversed(runs[STATUS].dims):
-        chunks[dimension] = min(runs.sizes[dimension], room)
-        room //= chunks[dimension]
-    # Dask takes arrays of one name to be equal, and the path may come to name another file.
-    chunked = runs.chunk(chunks, token=uuid.uuid4().hex)
-    chunked.set_close(runs.close)
-    return chunked
 
 
 def row_slices(variable: xr.Variable, multiple: int = 1) -> Iterator[tuple[int, Floats]]:
@@ -43,6 +30,7 @@ def row_slices(variable: xr.Variable, multiple: int = 1) -> Iterator[tuple[int, 
     step, first = max(1, SLICE_NUMBERS // per_entry) * multiple, 0
     for outer in np.ndindex(*shape[:axis]):
         for start in range(0, shape[axis], step):
+            stop_if_asked()
             part = variable[(*outer, slice(start, start + step))]
             values = np.asarray(part.values, float).reshape(-1, width)
             yield first, values

@@ -5,6 +5,7 @@ import tempfile
 import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
 from sweep.common.dimensions import TIME_DIM
+from sweep.common.files import probe
 from sweep.designs.base import Design, RunIndices
 
 PIECE = 2**19  # runs
@@ -60,7 +62,11 @@ class ScratchFolder:
         if source is None or design.runs * weight <= MOST_IN_MEMORY:
             return None
         folder = os.path.dirname(source)
-        return ScratchFolder(folder if os.access(folder, os.W_OK) else None)
+        try:
+            probe(Path(folder))  # on Windows, os.access says yes to every folder
+        except OSError:
+            return ScratchFolder(None)
+        return ScratchFolder(folder)
 
     def column(self, size: int, dtype: DTypeLike) -> DiskColumn:
         return DiskColumn(size, dtype, self.folder)

@@ -176,7 +176,7 @@ def test_the_command_takes_an_address_or_a_scheduler_file(shared, command):
     ("change", "said"),
     [
         ("patch('sweep.__version__', '0.0.1')", "has episweep 0.0.1"),
-        ("patch('sweep.execution.cluster.source_digest.DIGEST', 'other')", "other source code"),
+        ("patch('sweep.common.source_digest.DIGEST', 'other')", "other source code"),
         ("patch.dict('sys.modules', sweep=None)", "does not have episweep"),
     ],
 )
@@ -471,6 +471,41 @@ def test_jobs_that_never_start_are_cancelled_even_after_kill_9(queue, command):
         finally:
             process.kill()
     wait_until(lambda: queue.jobs("out") == queue.jobs("in"))
+
+
+@pytest.mark.compiles
+def test_a_refused_job_cancels_no_other(queue, capsys):
+    accept = (queue.folder / "sbatch").read_text().splitlines()[-1]
+    queue.write("sbatch", f"mkdir only || {{ echo 'job limit' >&2; exit 1; }}; {accept}")
+    assert_same_bits(sweep.run(on_slurm(jobs=3, wait=40)), sweep.run(small()))
+    assert capsys.readouterr().err.count("job limit") == 1
+    assert len(queue.jobs("in")) == 1 and queue.jobs("out") == queue.jobs("in")
+
+
+@pytest.mark.compiles
+def test_refused_jobs_are_submitted_again(queue, monkeypatch):
+    monkeypatch.setattr(batch_jobs, "_RESUBMIT_SECONDS", 0)
+    busy = "! mkdir first && { mkdir second || mkdir third; } && exit 1"
+    queue.write("sbatch", f"{busy}; setsid sleep 100 >log 2>&1 & echo $! | tee -a in")
+    with batch_jobs.batch_jobs(sweep.Experiment.load(on_slurm(jobs=3)).cluster) as cluster:
+        wait_until(lambda: time.sleep(0.1) or cluster.rescale() or len(queue.jobs("in")) == 3)
+    assert len(queue.jobs("in")) == 3 and queue.jobs("out") == queue.jobs("in")
+
+
+@pytest.mark.compiles
+@pytest.mark.parametrize("most_sent", [0, 10**6])
+def test_a_default_client_need_not_see_the_folder(shared, most_sent, tmp_path, monkeypatch):
+    monkeypatch.setattr("sweep.results.dask_arrays._MOST_SENT_BYTES", most_sent)
+    expected, folder = sweep.run(small()), tmp_path / "x"
+    with (
+        distributed.Client(shared.address),
+        sweep.run(small(), out=folder, report=False) as runs,
+    ):
+        folder.rename(tmp_path / "hidden")  # only a handle that is open already can reach it
+        assert bool(runs.peak.chunks) == bool(most_sent)
+        assert runs.curve.max().compute() == expected.curve.max()
+        assert sweep.sensitivity(runs).identical(sweep.sensitivity(expected))
+        assert_same_bits(runs.load(), expected)
 
 
 @pytest.mark.compiles

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ from small_sweep import INDEX_NOTES, assert_same_bits, run_into, saved, small
 import sweep
 from sweep.evaluation.runner import Runner
 from sweep.execution import threads
-from sweep.results.storage import chunk_log
+from sweep.results.storage import chunk_log, identity, survey
 from sweep.results.storage.disk import DiskStore
 
 pytestmark = pytest.mark.filterwarnings(INDEX_NOTES)
@@ -211,6 +212,62 @@ def test_chunks_of_another_experiment_or_version_are_known_even_if_renamed(monke
         with pytest.raises(sweep.InputError, match="another version"):
             run_into("x", small())
     assert_same_bits(run_into("x", small()), sweep.run(small()))
+
+
+@pytest.mark.compiles
+def test_runs_of_other_source_code_are_never_reused_but_stay_finished(monkeypatch, computed):
+    interrupted(small(), 1000)
+    finished = run_into("y", small("sobol", 100))
+    for module in (identity, survey):
+        monkeypatch.setattr(module, "DIGEST", "other")
+    with pytest.raises(sweep.InputError, match="another version"):
+        run_into("x", small())
+    with pytest.raises(sweep.InputError, match="another version"):
+        run_into("y", small("sobol", 200))
+    computed.clear()
+    assert_same_bits(run_into("y", small("sobol", 100)), finished)
+    assert not computed
+    run_into("y", small("sobol", 200), overwrite=True, workers=1)
+    assert computed == list(range(200))
+
+
+@pytest.mark.parametrize("stored", ["format_1", "release/stored/sobol", "release/stored/grid"])
+def test_a_result_of_the_release_counts_as_finished(stored):
+    folder = ROOT / "tests" / stored
+    assert survey.survey(sweep.Experiment.load(folder), folder, [], overwrite=False).finished
+
+
+@pytest.mark.compiles
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, 143), (signal.SIGINT, 1)])
+def test_a_signal_inside_a_weakref_callback_is_not_lost(number, status, command, monkeypatch):
+    put = DiskStore.put
+
+    def signalling(store, start, chunk):
+        put(store, start, chunk)
+        weakref.finalize(set(), signal.raise_signal, number)
+
+    monkeypatch.setattr(DiskStore, "put", signalling)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        result = command("run", saved(small()), "--out", "x", "--no-report", "--workers", 1)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert (result.exit_code, "runs are saved" in result.stderr) == (status, True)
+    assert not Path("x/sweep.nc").exists()
+
+
+def test_sigterm_ends_even_a_step_that_never_looks_at_the_flag():
+    script = """
+import signal, time
+from sweep.common import stopping
+stopping._GRACE_SECONDS = 0
+with stopping.orderly_termination():
+    signal.raise_signal(signal.SIGTERM)
+    time.sleep(60)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=False)
+    assert (done.returncode, b"resumes" in done.stderr) == (143, True)
 
 
 @pytest.mark.compiles

@@ -20,7 +20,7 @@ from pathlib import Path
 import llvmlite
 import platformdirs
 
-from episweep_kernels.codegen.digest import KERNELS, source_digest
+from episweep_kernels.codegen.digest import kernels_digest
 from episweep_kernels.simd import cpu
 
 MOST_BYTES = 256_000_000  # some thousands of kernels; beyond it, those longest unused are dropped
@@ -43,7 +43,7 @@ def _environment() -> str:
         Path(numba.origin).with_name("_version.py").read_text() if numba and numba.origin else ""
     )
     versions = (sys.version, version, llvmlite.__version__)
-    return repr((source_digest(KERNELS), versions, cpu.description()))
+    return repr((kernels_digest(), versions, cpu.description()))
 
 
 def _entry(source: str) -> Path:
@@ -65,7 +65,9 @@ def cached(source: str, make: Callable[[], bytes]) -> bytes:
     with contextlib.ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(folder / "lock", timeout=_LOCK_SECONDS))
+            # With no flock, a lock file would outlive a killed process and hold up the next.
+            lock = FileLock(folder / "lock", timeout=_LOCK_SECONDS, fallback_to_soft=False)
+            stack.enter_context(lock)
         except (OSError, NotImplementedError) as error:
             _log.info("no lock on %s: %s", folder, error)
         if (found := _read(folder)) is not None:

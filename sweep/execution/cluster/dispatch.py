@@ -17,6 +17,7 @@ from distributed import Future, KilledWorker
 
 from sweep.common.errors import SweepError
 from sweep.common.messages import in_time, say
+from sweep.common.stopping import stop_if_asked
 from sweep.execution.chunking import LARGEST_CHUNK, Backlog, ChunkSizer
 from sweep.execution.cluster.connection import (
     Connection,
@@ -77,6 +78,7 @@ class _Dispatcher:
         next_poll = time.monotonic()
         try:
             while self._runs_to_come or self._errors is None:
+                stop_if_asked()
                 if time.monotonic() >= next_poll:
                     self._connection.rescale()
                     self._update_workers()

@@ -87,12 +87,15 @@ class ExperimentPlugin(_SentAsSource, WorkerPlugin):
         """The reason why this worker's runs might differ from the client's, if there is one."""
         try:
             version = resolve_name("sweep:__version__")
-            if version != self.version:
-                return f"has episweep {version}, but this is {self.version}"
-            if resolve_name("sweep.execution.cluster.source_digest:DIGEST") != self.digest:
-                return f"has other source code under the same version, {version}"
         except (ImportError, AttributeError) as error:
             return f"does not have episweep: {error}"
+        if version != self.version:
+            return f"has episweep {version}, but this is {self.version}"
+        digest = None
+        with contextlib.suppress(ImportError, AttributeError):  # other source may keep it elsewhere
+            digest = resolve_name("sweep.common.source_digest:DIGEST")
+        if digest != self.digest:
+            return f"has other source code under the same version, {version}"
         from sweep.experiment.experiment import Experiment
         from sweep.results.storage.identity import fingerprint
 

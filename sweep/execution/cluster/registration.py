@@ -13,9 +13,9 @@ from distributed import Client, get_worker
 
 import sweep
 from sweep.common.errors import SweepError
+from sweep.common.source_digest import DIGEST
 from sweep.execution.cluster.connection import CLOSING_SECONDS, ask, in_background, worker_threads
 from sweep.execution.cluster.plugins import CleanupPlugin, ExperimentPlugin
-from sweep.execution.cluster.source_digest import DIGEST
 from sweep.experiment.experiment import Experiment
 from sweep.results.storage.identity import fingerprint
 

@@ -8,16 +8,24 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from filelock import FileLock, Timeout
 
-from sweep.common.errors import Place, SweepError
-from sweep.common.files import SWEEP_FILE, check_writable, open_dataset
+from sweep.common.errors import SweepError
+from sweep.common.files import (
+    CLOSE_IT,
+    SWEEP_FILE,
+    check_writable,
+    describe_failure,
+    move,
+    open_dataset,
+)
 from sweep.common.messages import say
+from sweep.common.netcdf_reading import is_open_here
 from sweep.evaluation.runner import Columns
 from sweep.evaluation.statuses import STATUS
 from sweep.experiment.experiment import Experiment
 from sweep.results.slices import SLICE_NUMBERS
 from sweep.results.storage.chunk_log import ChunkLog
+from sweep.results.storage.folder_lock import locked
 from sweep.results.storage.netcdf import add_attributes, write_runs
 from sweep.results.storage.survey import FolderState, disk_free, disk_needed
 
@@ -26,23 +34,11 @@ from sweep.results.storage.survey import FolderState, disk_free, disk_needed
 def owning(folder: Path, files: Sequence[str]) -> Iterator[None]:
     """Lock a folder, and remove half-written `files`. The lock ends when its process does."""
     check_writable([folder / SWEEP_FILE], overwrite=True)
-    lock = FileLock(folder / ".sweep.lock", timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise Place(str(folder)).error(
-            "another run is writing to this folder",
-            "Wait for it to end, stop it, or write somewhere else.",
-        ) from None
-    except (OSError, NotImplementedError) as error:
-        raise SweepError(f"cannot lock {folder}: {error}. Choose another folder.") from error
-    try:
+    with locked(folder):
         for name in files:
             for stale in folder.glob(f".{name}.*.partial"):
                 stale.unlink(missing_ok=True)
         yield
-    finally:
-        lock.release()
 
 
 def discard_if_within(log: ChunkLog, runs: int) -> None:
@@ -66,6 +62,7 @@ class DiskStore:
         shutil.rmtree(self.stage, ignore_errors=True)
         for path in self._log.foreign_files():
             path.unlink()
+        _say_if_held(folder)
         if self._log.damaged:
             say(f"Found {self._log.damaged:,} damaged or incomplete chunks, which are not used.")
         if self._log.saved.gaps(found.inherited):
@@ -116,14 +113,32 @@ class DiskStore:
         """Move the staged `files` into place in order, with no old one ever beside a new one."""
         order = {name: number for number, name in enumerate(files)}
         try:
-            for name in reversed(files[1:]):
-                (self._folder / name).unlink(missing_ok=True)
-            for path in sorted(self.stage.iterdir(), key=lambda path: order.get(path.name, 1)):
-                path.replace(self._folder / path.name)
+            first, *others = sorted(self.stage.iterdir(), key=lambda path: order.get(path.name, 1))
+            with self._set_aside(files[1:]):
+                move(first, self._folder / first.name)
+            for path in others:
+                move(path, self._folder / path.name)
         except OSError as error:
-            raise SweepError(f"could not move the result to {self._folder}: {error}") from error
+            problem = describe_failure(error)
+            raise SweepError(f"could not move the result to {self._folder}: {problem}") from error
         _sync(self._folder)
         shutil.rmtree(self._log.folder, ignore_errors=True)
+
+    @contextlib.contextmanager
+    def _set_aside(self, files: Sequence[str]) -> Iterator[None]:
+        """Take old files out of the folder. If any cannot go, or the block fails, all come back."""
+        aside = self._log.folder / "replaced"
+        aside.mkdir(exist_ok=True)
+        with contextlib.ExitStack() as undo:
+            for name in reversed(files):
+                if os.path.lexists(self._folder / name):
+                    move(self._folder / name, aside / name)
+                    undo.callback(move, aside / name, self._folder / name)
+            try:
+                yield
+            finally:
+                if not (self.stage / SWEEP_FILE).exists():  # the new runs are in place
+                    undo.pop_all()
 
     def progress(self) -> int:
         """How many runs a later attempt can reuse."""
@@ -133,6 +148,16 @@ class DiskStore:
         self._log.close()
         if self._opened is not None:
             self._opened.close()
+
+
+def _say_if_held(folder: Path) -> None:
+    """Tell the user now, and not after hours, of a file that Windows will refuse to replace."""
+    for path in folder.glob("*.nc"):
+        try:
+            path.rename(path)
+        except OSError:
+            if not is_open_here(path):
+                say(f"{path} cannot be replaced at present, and the run will need to. {CLOSE_IT}")
 
 
 def _sync(folder: Path) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import sweep
+from sweep.common.source_digest import DIGEST
 from sweep.designs.registry import DESIGNS
 from sweep.experiment.experiment import Experiment
 
@@ -36,9 +37,9 @@ def recipe(mapping: Stored) -> str:
 def fingerprint(experiment: Experiment) -> str:
     """A hash that is equal for experiments whose runs may be mixed.
 
-    It covers the first run's inputs, in case another SciPy draws other points from the same seed.
-    Another CPU may change their last digits, so those are left out.
+    It covers episweep's source. It covers the first run's inputs too, in case another SciPy draws
+    other points from the same seed. Another CPU may change their last digits, so they are cut.
     """
     first = [f"{values[0]:.6g}" for values in experiment.design.draw(np.arange(1)).values()]
-    text = f"{sweep.__version__} {first} {recipe(experiment.to_mapping())}"
+    text = f"{sweep.__version__} {DIGEST} {first} {recipe(experiment.to_mapping())}"
     return hashlib.sha256(text.encode()).hexdigest()[:24]

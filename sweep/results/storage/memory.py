@@ -4,13 +4,13 @@ import threading
 from collections.abc import Mapping
 
 import numpy as np
-import psutil
 import xarray as xr
 
 from sweep.common.messages import in_bytes
 from sweep.evaluation.runner import Columns
 from sweep.experiment.experiment import Experiment
 from sweep.results.datasets import sweep_dataset
+from sweep.results.storage.free_memory import free_memory
 
 
 class MemoryStore:
@@ -19,9 +19,8 @@ class MemoryStore:
     def __init__(self, experiment: Experiment) -> None:
         if not self.has_room(experiment):
             needed = experiment.design.runs * experiment.bytes_per_run
-            available = psutil.virtual_memory().available
             raise experiment.places["n"].error(
-                f"the result takes {in_bytes(needed)} of memory: {in_bytes(available)} is free",
+                f"the result takes {in_bytes(needed)} of memory: {in_bytes(free_memory())} is free",
                 "Give out=, so that it goes to disk. Or lower n or solver.points.",
             )
         self._runs = 0
@@ -30,7 +29,7 @@ class MemoryStore:
 
     def has_room(self, experiment: Experiment) -> bool:
         needed = experiment.design.runs * experiment.bytes_per_run
-        return bool(needed <= psutil.virtual_memory().available)
+        return needed <= free_memory()
 
     def missing(self, runs: int) -> list[range]:
         """Make room for this many runs, keeping those that are here, and return the rest."""

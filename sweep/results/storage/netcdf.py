@@ -10,7 +10,10 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from sweep.common.files import HDF5_LOCK, replacing
+from sweep.common.files import move, replacing
+from sweep.common.hdf5_lock import HDF5_LOCK
+from sweep.common.netcdf_writing import writing
+from sweep.common.stopping import stop_if_asked
 from sweep.evaluation.runner import Columns
 from sweep.evaluation.statuses import STATUS
 from sweep.experiment.experiment import Experiment
@@ -32,22 +35,29 @@ def write_runs(
         return
     hollow = {k: np.broadcast_to(v[0], (runs, *v.shape[1:])) for k, v in first[1].items()}
     layout = sweep_dataset(experiment, hollow, errors)
-    with replacing(path) as temporary, HDF5_LOCK, netCDF4.Dataset(temporary, "w") as file:
-        _declare(file, layout)
+    with replacing(path) as temporary, writing(temporary) as file:
+        with HDF5_LOCK:
+            _declare(file, layout)
         for start, chunk in itertools.chain([first], chunks):
-            done = 0
-            for box in boxes(shape, start, min(start + len(chunk[STATUS]), runs)):
-                sizes = tuple(side.stop - side.start for side in box)
-                rows = slice(done, done + math.prod(sizes))
-                done = rows.stop
-                for name, column in chunk.items():
-                    file.variables[name][box] = column[rows].reshape(sizes + column.shape[1:])
+            stop_if_asked()
+            with HDF5_LOCK:  # for one chunk at a time, so that other threads can read meanwhile
+                _write_chunk(file, shape, start, chunk)
+
+
+def _write_chunk(file: netCDF4.Dataset, shape: tuple[int, ...], start: int, chunk: Columns) -> None:
+    done = 0
+    for box in boxes(shape, start, min(start + len(chunk[STATUS]), math.prod(shape))):
+        sizes = tuple(side.stop - side.start for side in box)
+        rows = slice(done, done + math.prod(sizes))
+        done = rows.stop
+        for name, column in chunk.items():
+            file.variables[name][box] = column[rows].reshape(sizes + column.shape[1:])
 
 
 def add_attributes(path: Path, attributes: Mapping[str, Any]) -> None:
-    with replacing(path) as temporary, HDF5_LOCK:
-        path.replace(temporary)
-        with netCDF4.Dataset(temporary, "a") as file:
+    with replacing(path) as temporary:
+        move(path, temporary)
+        with writing(temporary, "a") as file, HDF5_LOCK:
             file.setncatts(attributes)
 
 
@@ -59,7 +69,7 @@ def _declare(file: netCDF4.Dataset, layout: xr.Dataset) -> None:
         file.createDimension(str(dimension), size)
     inputs = " ".join(str(name) for name in layout.coords if name not in layout.dims)
     for name, variable in layout.variables.items():
-        missing = np.nan if variable.dtype.kind == "f" else None
+        missing = np.nan if variable.dtype.kind == "f" and name in layout.data_vars else None
         dimensions = tuple(map(str, variable.dims))
         made = file.createVariable(str(name), variable.dtype, dimensions, fill_value=missing)
         made.set_auto_maskandscale(False)

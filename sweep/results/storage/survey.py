@@ -8,15 +8,16 @@ from pathlib import Path
 
 import xarray as xr
 
-import sweep
 from sweep.common.errors import InputError, Place
 from sweep.common.files import SWEEP_FILE, check_writable, nearest_existing, open_dataset
 from sweep.common.messages import in_bytes
+from sweep.common.source_digest import DIGEST
 from sweep.designs.grid import Grid
 from sweep.evaluation.statuses import STATUS
 from sweep.evaluation.trajectory_source import DIAGNOSTICS
 from sweep.experiment.experiment import Experiment
 from sweep.experiment.stored import stored_experiment
+from sweep.results.datasets import SOURCE_DIGEST
 from sweep.results.storage.chunk_log import ChunkLog
 from sweep.results.storage.identity import fingerprint, recipe, same_but_for_size
 from sweep.results.stored_design import checked_design
@@ -45,6 +46,9 @@ def survey(
     may_replace = overwrite or (smaller and inherited > 0)
     if not may_replace and (folder / SWEEP_FILE).is_file():
         reuse = f" Its {inherited:,} runs will be reused." if inherited else ""
+        if smaller and not inherited:
+            reuse = " Its runs cannot be extended: another version of episweep computed them, or "
+            reuse += "they were edited."
         raise Place(str(folder / SWEEP_FILE)).error(
             "this file exists already, and is not the result of this experiment",
             f"Write somewhere else, or replace it with {_OVERWRITE}.{reuse}",
@@ -79,7 +83,8 @@ def _compare(experiment: Experiment, path: Path) -> tuple[bool, bool, int]:
             if alike and (n == design.n or has_grown):
                 return _is_whole(runs, experiment, n), False, 0
             reusable = design.extends and _is_reusable(runs, experiment)
-            return False, alike and n < design.n, runs[STATUS].size if reusable else 0
+            is_smaller = design.extends and alike and n < design.n
+            return False, is_smaller, runs[STATUS].size if reusable else 0
     except (InputError, KeyError, TypeError, json.JSONDecodeError):  # not a result of ours
         return False, False, 0
 
@@ -95,7 +100,7 @@ def _is_reusable(runs: xr.Dataset, experiment: Experiment) -> bool:
     checked_design(runs)
     is_solved = any(output.needs_trajectory for output in experiment.outputs.values())
     expected = {*experiment.outputs, STATUS, *(DIAGNOSTICS if is_solved else ())}
-    return runs.attrs["episweep_version"] == sweep.__version__ and set(runs.data_vars) == expected
+    return runs.attrs.get(SOURCE_DIGEST) == DIGEST and set(runs.data_vars) == expected
 
 
 def result_bytes(experiment: Experiment) -> int:
