@@ -245,7 +245,8 @@ def test_a_signal_inside_a_weakref_callback_is_not_lost(number, status, command,
 
     def signalling(store, start, chunk):
         put(store, start, chunk)
-        weakref.finalize(set(), signal.raise_signal, number)
+        if start == 0:  # this chunk is saved in the main thread, where handlers run
+            weakref.finalize(set(), signal.raise_signal, number)
 
     monkeypatch.setattr(DiskStore, "put", signalling)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
