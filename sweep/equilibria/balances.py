@@ -35,8 +35,9 @@ from episweep_kernels.symbolic.expression import (
 from episweep_kernels.symbolic.graphs import strong_components
 from episweep_kernels.symbolic.interpreter import Interpreter
 from episweep_kernels.symbolic.operations import COMPARISONS, PIECEWISE
+from sweep.equilibria.conservation import conservation_laws
 from sweep.equilibria.population import uninfected_part, without_counters
-from sweep.equilibria.probes import POINTS, ROUND_OFF, vanishes
+from sweep.equilibria.probes import POINTS, ROUND_OFF, Probes, vanishes
 from sweep.equilibria.tolerances import TINY
 from sweep.model.model import Model
 
@@ -161,6 +162,32 @@ class Balances:
     def deciding(self, pattern: Flags) -> list[str]:
         """The inputs whose values make a run have this pattern."""
         return self._inputs_of(pattern | self.usual)
+
+    def weighing(self, probes: Mapping[str, Floats]) -> list[str]:
+        """The inputs in the weights of a law that is needed, as c is in S + c*I.
+
+        Weights are numbers, so such a law is seen only where these inputs have one value.
+        """
+        model, varying = self._model, [k for k in self._names if np.ptp(probes[k])]
+        if not varying:
+            return []
+        plainest = self.patterns({**model.values, **probes}, POINTS).sum(axis=1).argmin()
+        point = {name: np.asarray(points[plainest]) for name, points in probes.items()}
+        at_point = Probes(model, point)
+        zeros = {name: ZERO for name, value in at_point.values.items() if not value.any()}
+        rhs = substitute(model.at_start(model.system.rhs), zeros)
+        kept = without_counters(dict(zip(model.states, rhs, strict=True)))
+
+        def laws_with(names: list[str]) -> int:
+            moving = Probes(model, point | {name: probes[name] for name in names})
+            return len(conservation_laws(kept, moving))
+
+        laws = laws_with([])
+        if not laws or laws == laws_with(varying):
+            return []
+        if laws < len(conservation_laws(uninfected_part(kept, model.infected), at_point)):
+            return []  # `structural_laws` leaves it out
+        return [name for name in varying if laws_with([name]) < laws]
 
     def _split(self, pattern: Flags) -> tuple[list[tuple[str, float]], list[Expr]]:
         chosen, first = np.flatnonzero(pattern).tolist(), len(self._levels)

@@ -16,7 +16,7 @@ from episweep_kernels.symbolic.expression import (
     symbols_in,
     total,
 )
-from episweep_kernels.symbolic.graphs import reachable, sharing
+from episweep_kernels.symbolic.graphs import reachable, sharing, strong_components
 from episweep_kernels.symbolic.interpreter import tabulate
 from episweep_kernels.symbolic.matrices import non_zeros
 from sweep.equilibria.conservation import conservation_laws
@@ -51,6 +51,15 @@ def _raised_by(rhs: Mapping[str, Expr], values: Values) -> list[set[int]]:
     found, size = np.split(tabulate(entries + uncancelled(entries), values, _COUNT), 2)
     is_positive = iter(np.any(found > ROUND_OFF * size, axis=1))
     return [{column for column in row if next(is_positive)} for row in rows]
+
+
+def transient_states(rhs: Mapping[str, Expr], probes: Probes) -> set[str]:
+    """The states from which people move on for good, as susceptibles do under vaccination."""
+    states, links = list(rhs), _raised_by(rhs, probes.with_random_states())
+    groups = strong_components(links)
+    group_of = {at: number for number, group in enumerate(groups) for at in group}
+    left = {group_of[j] for i, row in enumerate(links) for j in row if group_of[j] != group_of[i]}
+    return {states[at] for number in left for at in groups[number]}
 
 
 def _hosts(rhs: Mapping[str, Expr], infected: Sequence[str], values: Values) -> set[str]:

@@ -11,7 +11,7 @@ state is right whatever the pattern, and only the other runs are looked at.
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,13 @@ Derived = TypeVar("Derived")
 Runs: TypeAlias = NDArray[np.intp]
 
 _MOST_KEPT = 4_096  # derivations, to bound their memory
+
+
+class _Plan(NamedTuple):
+    """How the runs with one pattern are derived."""
+
+    probes: dict[str, Floats]
+    by_value: list[str]  # the inputs for which no probes can stand, so each run's own value does
 
 
 class Structures(Generic[Derived]):
@@ -43,7 +50,9 @@ class Structures(Generic[Derived]):
     ) -> None:
         self._derive, self._model = derive, model
         self._balances = Balances(model, varied, free)
-        self._derived: dict[bytes, Derived | Unavailable | None] = {}
+        self._plans: dict[bytes, _Plan] = {}
+        self._derived: dict[bytes, Derived | Unavailable] = {}
+        self._is_each_apart = False
 
     @cached_property
     def usual(self) -> Derived | Unavailable:
@@ -56,6 +65,18 @@ class Structures(Generic[Derived]):
         except Unavailable as reason:
             return reason.with_traceback(None)
 
+    def follow_weights(self) -> list[str]:
+        """Derive even usual runs apart, if a law's weights depend on inputs. Those are returned."""
+        names = self._balances.weighing(self._balances.probes)
+        self._is_each_apart = bool(names)
+        return names
+
+    def of_run(self, values: Values) -> Derived | Unavailable:
+        """The derivation for one run, with no kernel to compile for its pattern."""
+        if np.array_equal(self._balances.patterns(values, 1)[0], self._balances.usual):
+            return self.usual
+        return self._for({name: np.full(POINTS, values[name]) for name in self._balances.probes})
+
     def others(
         self, values: Values, count: int, doubtful: Flags | None = None
     ) -> Iterator[tuple[Runs, Derived | Unavailable]]:
@@ -63,7 +84,9 @@ class Structures(Generic[Derived]):
 
         `doubtful` marks the runs whose usual answer proves nothing: by default, all.
         """
-        if doubtful is None or self._balances.is_assumed:
+        if self._is_each_apart:
+            runs = np.arange(count)
+        elif doubtful is None or self._balances.is_assumed:
             (runs,) = self._balances.unusual(values, count).nonzero()
         else:
             (runs,) = doubtful.nonzero()
@@ -72,34 +95,34 @@ class Structures(Generic[Derived]):
         if not runs.size:
             return
         for pattern, alike in _grouped(self._balances.patterns(select(values, runs), runs.size)):
-            if shared := self._kept(pattern.tobytes(), self._balances.probes_with, pattern):
-                yield runs[alike], shared
-            else:
-                yield from self._by_value(pattern, values, runs[alike])
+            yield from self._with_pattern(pattern, values, runs[alike])
 
-    def _by_value(
+    def _with_pattern(
         self, pattern: Flags, values: Values, runs: Runs
     ) -> Iterator[tuple[Runs, Derived | Unavailable]]:
-        """Where no probes have a pattern, the runs' own values stand in for them."""
-        names, chosen = self._balances.deciding(pattern), select(values, runs)
-
-        def probes_at(row: Floats) -> dict[str, Floats]:
-            held = {name: np.full(POINTS, value) for name, value in zip(names, row, strict=True)}
-            return self._balances.probes | held
-
+        key = pattern.tobytes()
+        if key not in self._plans:
+            self._plans[key] = self._plan(pattern)
+        probes, names = self._plans[key]
+        if not names:
+            yield runs, self._kept(key, probes)
+            return
+        chosen = select(values, runs)
         table = np.column_stack([np.broadcast_to(chosen[name], runs.size) for name in names])
         for row, alike in _grouped(table):
-            own = self._kept(pattern.tobytes() + row.tobytes(), probes_at, row)
-            assert own
-            yield runs[alike], own
+            held = {name: np.full(POINTS, value) for name, value in zip(names, row, strict=True)}
+            yield runs[alike], self._kept(key + row.tobytes(), probes | held)
 
-    def _kept(
-        self, key: bytes, probes_of: Callable[[Any], Mapping[str, Floats] | None], source: Any
-    ) -> Derived | Unavailable | None:
+    def _plan(self, pattern: Flags) -> _Plan:
+        probes = self._balances.probes_with(pattern)
+        if probes is None:
+            return _Plan(self._balances.probes, self._balances.deciding(pattern))
+        return _Plan(probes, self._balances.weighing(probes))
+
+    def _kept(self, key: bytes, probes: Mapping[str, Floats]) -> Derived | Unavailable:
         derived = self._derived  # another thread may start a new one meanwhile
         if key not in derived:
-            probes = probes_of(source)
-            derived[key] = None if probes is None else self._for(probes)
+            derived[key] = self._for(probes)
         if len(derived) > _MOST_KEPT:
             self._derived = {}
         return derived[key]

@@ -19,6 +19,7 @@ from sweep.equilibria.conservation import (
     weighted_sum,
 )
 from sweep.equilibria.no_infection import to_first_order
+from sweep.equilibria.population import transient_states
 from sweep.equilibria.probes import POINTS, Probes
 from sweep.language.printing import to_text
 
@@ -56,6 +57,11 @@ def determine_open_states(
     laws = conservation_laws({state: uninfected_rhs[state] for state in order}, probes)
     if not laws:
         return Determination({}, [])
+    # A state that empties must not be what a total leaves over, for that would be round-off.
+    transient = transient_states(uninfected_rhs, probes)
+    if not transient.isdisjoint(laws):
+        order.sort(key=lambda state: state not in transient)
+        laws = conservation_laws({state: uninfected_rhs[state] for state in order}, probes)
     involved = {s: rhs[s] for s in (*model.infected, *pinned, *order)}
     conserved = structural_laws(involved, probes, len(laws))
     candidates = [*conserved.values(), *sorted(laws.values(), key=susceptible.isdisjoint)]

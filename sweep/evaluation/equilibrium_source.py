@@ -38,6 +38,11 @@ class EquilibriumSource:
         derive = partial(_Reader, levels, endemic, DISEASE_FREE in named)
         self._structures = Structures(derive, model, probe_inputs)
         self._usual = _checked(self._structures.usual, places, model, probe_inputs)
+        if names := self._structures.follow_weights():
+            warn(
+                f"the weights of a conserved total depend on {listed(names)}, so the equilibria "
+                "are derived anew for each value. That is slow for more than a few hundred."
+            )
 
     def __call__(self, values: Values, count: int, times: Floats) -> Computed:
         found = self._usual(values, count)

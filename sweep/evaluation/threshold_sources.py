@@ -8,7 +8,7 @@ from episweep_kernels.ode.status import Status
 from episweep_kernels.symbolic.arrays import Floats, Values, select
 from episweep_kernels.symbolic.expression import Expr, symbol
 from episweep_kernels.symbolic.interpreter import tabulate
-from sweep.common.errors import Place, Unavailable
+from sweep.common.errors import Place, Unavailable, warn
 from sweep.evaluation.source import Computed
 from sweep.experiment.outputs import R0, function_of, named_argument
 from sweep.model.model import Model
@@ -24,7 +24,12 @@ class R0Source:
         self._r0 = r0
 
     def __call__(self, values: Values, count: int, times: Floats) -> Computed:
-        found = self._r0(values, count)
+        try:
+            found = self._r0(values, count)
+        except (ArithmeticError, AssertionError, LookupError, TypeError, ValueError) as error:
+            # Every sweep computes R0 unasked, so a fault in it must not cost the trajectories.
+            warn(f"computing R0 failed inside episweep ({type(error).__name__}: {error})")
+            found = np.full(count, np.nan)
         return Computed([found], np.isnan(found) * np.int8(Status.R0_UNDEFINED))
 
 

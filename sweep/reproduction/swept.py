@@ -32,7 +32,7 @@ class SweptR0:
 
     def at(self, values: Values) -> NextGeneration | Unavailable:
         """The derivation that holds for one run."""
-        return next((r0 for _, r0 in self._structures.others(values, 1)), self.usual)
+        return self._structures.of_run(values)
 
     def __call__(self, values: Values, count: int, threshold: float = np.nan) -> Floats:
         """R0 for `count` runs, or NaN. With a `threshold`, only the side of it need be right."""

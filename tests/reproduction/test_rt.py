@@ -109,7 +109,7 @@ def test_it_follows_switches_tables_and_events():
 @pytest.mark.compiles
 def test_it_needs_no_disease_free_state():
     growing = model(
-        "S' = 0.1*S - a*S*I/(S + I)\nI' = a*S*I/(S + I) - I/4", {"a": 1}, {"S": 9, "I": 1}, "I"
+        "S' = 1 - a*S*I/(S + I)\nI' = a*S*I/(S + I) - I/4", {"a": 1}, {"S": 9, "I": 1}, "I"
     )
     outputs = {"curve": "series(Rt())", "truth": "series(4*a*S/(S + I))"}
     with pytest.warns(sweep.SweepWarning, match="there is no R0"):
