@@ -16,14 +16,18 @@ from sweep.common.errors import SweepError, warn
 from sweep.common.files import SWEEP_FILE, open_dataset
 from sweep.common.helper_process import Helper
 from sweep.common.messages import say
+from sweep.evaluation.runner import Runner
 from sweep.evaluation.statuses import STATUS
 from sweep.execution.executors import ClientSource, Executor, executor
 from sweep.experiment.experiment import Experiment, ExperimentSource
+from sweep.model.reading import warn_of_unused
 from sweep.results.dask_arrays import as_dask_arrays
 from sweep.results.storage.disk import DiskStore, discard_if_within, owning
 from sweep.results.storage.memory import MemoryStore
 from sweep.results.storage.survey import survey
-from sweep.results.summary import FailedRuns, failures, inaccuracies
+from sweep.results.summary import FIRST_FAILURES, FailedRuns, failures, inaccuracies
+
+_FOUND_LAST = ("stopped", "precision", FIRST_FAILURES)  # attributes that need all the runs
 
 
 def run(
@@ -74,16 +78,18 @@ def run_experiment(
 ) -> xr.Dataset:
     """The work of `run`, with a `helper` that the command starts before it imports this."""
     notes: list[str] = []  # warned of last, since a caller may turn warnings into errors
+    warn_of_unused(experiment.model, [o.typed for o in experiment.requested_outputs.values()])
     if experiment.model.infected and not experiment.r0:
         warn(f"there is no R0: {experiment.why_no_r0}", depth=2)
     if experiment.r0:
         notes += experiment.r0.disease_free.warnings
+    runner = Runner(experiment)  # it may refuse an output, and nothing is replaced yet
     if folder is None:
         with place as execute:
-            _, runs = compute_runs(experiment, execute, MemoryStore(experiment), notes)
+            _, runs = compute_runs(experiment, runner, execute, MemoryStore(experiment), notes)
     else:
         add_files = partial(add_missing_files, notes=notes, helper=helper, report=report)
-        runs = _run_into(folder, experiment, place, notes, add_files, overwrite=overwrite)
+        runs = _run_into(folder, experiment, runner, place, notes, add_files, overwrite=overwrite)
     for message in failures(runs):
         warnings.warn(message, FailedRuns, stacklevel=3)
     for message in [*inaccuracies(runs), *notes]:
@@ -94,6 +100,7 @@ def run_experiment(
 def _run_into(
     folder: Path,
     experiment: Experiment,
+    runner: Runner,
     place: contextlib.AbstractContextManager[Executor],
     notes: list[str],
     add_files: Callable[[Experiment, Path], None],
@@ -114,8 +121,8 @@ def _run_into(
             store = DiskStore(experiment, folder, found)
             with _resumable(store):
                 with place as execute:  # a cluster is given back before the analysis
-                    experiment, runs = compute_runs(experiment, execute, store, notes)
-                store.seal({k: runs.attrs[k] for k in ("stopped", "precision") if k in runs.attrs})
+                    experiment, runs = compute_runs(experiment, runner, execute, store, notes)
+                store.seal({k: runs.attrs[k] for k in _FOUND_LAST if k in runs.attrs})
                 # An old result stays whole until the new one is. With none, the runs come first.
                 if is_replacing := (folder / SWEEP_FILE).exists():
                     add_files(experiment, store.stage)

@@ -1,18 +1,23 @@
 """Fill a store with an experiment's runs, and grow the design where a tolerance asks for it."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Protocol
 
+import numpy as np
 import xarray as xr
 
 from sweep.common.errors import SweepError, sparing_the_runs
 from sweep.common.messages import say
 from sweep.designs.saltelli import Saltelli
 from sweep.evaluation.runner import Columns, Runner
+from sweep.evaluation.statuses import STATUS
 from sweep.execution.executors import Executor
 from sweep.execution.progress import with_progress
 from sweep.experiment.experiment import Experiment
+from sweep.results.slices import row_slices
+from sweep.results.summary import FIRST_FAILURES
 
 _ATTEMPTS = 3  # a disk that damages runs this many times over will go on doing so
 
@@ -33,15 +38,16 @@ class Store(Protocol):
 
 
 def compute_runs(
-    experiment: Experiment, execute: Executor, store: Store, notes: list[str]
+    experiment: Experiment, runner: Runner, execute: Executor, store: Store, notes: list[str]
 ) -> tuple[Experiment, xr.Dataset]:
     """The runs, and the experiment with the size that its design grew to."""
-    runner = Runner(experiment)
     while True:
         runs, doubled = _fill(experiment, runner, execute, store), None
         with sparing_the_runs("the check of the tolerance", notes):
             doubled = _doubled(experiment, runs, store, notes)
         if doubled is None:
+            with sparing_the_runs("the search for where runs failed", notes):
+                _locate_failures(runs, runner)
             return experiment, runs
         experiment, runner = doubled, runner.with_design(doubled.design)
 
@@ -55,6 +61,17 @@ def _fill(experiment: Experiment, runner: Runner, execute: Executor, store: Stor
             return runs
         say("Some saved runs are damaged or gone, and are computed again.")
     raise SweepError("the disk keeps giving back other bytes than were saved. Use another one.")
+
+
+def _locate_failures(runs: xr.Dataset, runner: Runner) -> None:
+    """Record the state and the time at which the first run with each status failed."""
+    first: dict[int, int] = {}
+    for start, status in row_slices(runs.variables[STATUS]):
+        for code in np.unique(status[status != 0]).astype(int).tolist():
+            first.setdefault(code, start + int(np.argmax(status == code)))
+    located = {code: runner.locate_failure(index) for code, index in sorted(first.items())}
+    if any(located.values()):
+        runs.attrs[FIRST_FAILURES] = json.dumps({k: where for k, where in located.items() if where})
 
 
 def _doubled(

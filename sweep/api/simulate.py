@@ -6,10 +6,11 @@ import xarray as xr
 
 from episweep_kernels.symbolic.expression import call, symbol
 from sweep.common.dimensions import TIME_DIM
-from sweep.common.errors import SweepError
+from sweep.common.errors import SweepError, warn
 from sweep.common.files import without_fill_on_coordinates
+from sweep.evaluation.error_estimate import describe_errors, estimate_errors
 from sweep.evaluation.evaluator import Evaluator
-from sweep.evaluation.statuses import explain
+from sweep.evaluation.statuses import describe_failure, explain
 from sweep.experiment.outputs import Output
 from sweep.experiment.solver_options import read_solver_options
 from sweep.language.fields import Field
@@ -46,8 +47,9 @@ def simulate(
         set: Other values for parameters and initial conditions, as in `{"I_initial": 5}`.
 
     Returns:
-        Each state, or what the model lists under `show`, over time. A run that fails raises
-        `SweepError`, with the likely remedy.
+        Each state, or what the model lists under `show`, over time. Each has an
+        `estimated_error`, and a large one is warned of. A run that fails raises `SweepError`, with
+        the state, the time and the likely remedy.
     """
     model = load_model(model, set=set)
     steps = {"dt": dt, "rtol": rtol, "atol": atol, "max_dt": max_dt, "max_steps": max_steps}
@@ -56,12 +58,23 @@ def simulate(
     )
     names = model.show or model.states
     curves = {name: call("series", *model.expand([symbol(name)])) for name in names}
-    found = Evaluator(model, {k: Output(curve, curve) for k, curve in curves.items()}, solver)({})
+    evaluator = Evaluator(model, {k: Output(curve, curve) for k, curve in curves.items()}, solver)
+    found = evaluator({})
     if found.status[0]:
         happened, remedy = explain(found.status[0], solver.method)
-        raise SweepError(f"the run {happened}. {remedy}")
+        raise SweepError(f"the run {happened} {describe_failure(found.failure)}. {remedy}")
+    errors = estimate_errors(evaluator, {})
+    for message in describe_errors(errors, {"solver": solver.to_mapping()}):
+        warn(message)
     trajectory = xr.Dataset(
-        {k: (TIME_DIM, runs[0], named_attributes(model, k)) for k, runs in found.outputs.items()},
+        {
+            name: (
+                TIME_DIM,
+                runs[0],
+                named_attributes(model, name) | {"estimated_error": errors[name]},
+            )
+            for name, runs in found.outputs.items()
+        },
         {TIME_DIM: (TIME_DIM, solver.times, attributes(TIME_DIM, model.time_unit))},
         file_attributes(
             "trajectory", model.name, model=model.to_mapping(), solver=solver.to_mapping()

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from episweep_kernels.ode.methods.registry import FIXED_STEP
-from episweep_kernels.ode.status import Status
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.errors import listed
 from sweep.evaluation.evaluator import Evaluator
@@ -16,6 +15,7 @@ from sweep.experiment.solver_options import TIGHTEST_RTOL, SolverOptions
 _TOLERATED_ERROR = 0.01  # a larger relative error could show in a figure, so it is warned of
 # A value this far below an output's largest is judged against that level, not against itself.
 _NEGLIGIBLE = 1e-6
+_MOST_NAMED = 12  # outputs in one warning; `simulate` has one for each state
 _TINY = 1e-300  # keeps an output that is zero in every run from giving 0/0
 # The second solution is so much finer that the difference is nearly all the first one's error.
 _RTOL_DIVISOR, _ATOL_DIVISOR = 30, 1000
@@ -30,10 +30,6 @@ def estimate_errors(evaluator: Evaluator, inputs: Mapping[str, Floats]) -> dict[
         return {}
     finer, richardson = _refined(evaluator.solver, evaluator.model.depends_on_time)
     coarse, fine = evaluator(inputs), evaluator.with_solver(finer)(inputs)
-    # A run that fails only with shorter steps was wrong with the longer ones.
-    broken = np.isin(fine.status, (Status.OVERFLOW, Status.NEGATIVE))
-    if np.any((coarse.status == 0) & broken):
-        return dict.fromkeys(solved, np.inf)
     return {
         k: richardson * _relative_difference(coarse.outputs[k], fine.outputs[k]) for k in solved
     }
@@ -61,15 +57,16 @@ def _refined(solver: SolverOptions, is_forced: bool) -> tuple[SolverOptions, flo
 
 
 def _relative_difference(coarse: Floats, fine: Floats) -> float:
-    both = np.isfinite(coarse) & np.isfinite(fine)
-    if not both.any():
+    """A run that has a value in only one solution is wrong in one, by an unknown amount."""
+    known = np.isfinite(coarse)
+    if np.any(known != np.isfinite(fine)):
+        return np.inf
+    if not known.any():
         return np.nan
-    difference = np.abs(np.where(both, coarse, 0) - np.where(both, fine, 0)).reshape(len(fine), -1)
-    size = (
-        np.abs(np.where(both, fine, 0)).reshape(difference.shape).max(axis=1)
-    )  # a series: its largest
+    coarse, fine = (np.where(known, values, 0).reshape(len(fine), -1) for values in (coarse, fine))
+    size = np.abs(fine).max(axis=1)  # a series is judged against its largest value
     floor = max(_NEGLIGIBLE * size.max(), _TINY)
-    return float(np.max(difference.max(axis=1) / np.maximum(size, floor)))
+    return float(np.max(np.abs(coarse - fine).max(axis=1) / np.maximum(size, floor)))
 
 
 def describe_errors(errors: Mapping[Any, float], experiment: Mapping[str, Any]) -> list[str]:
@@ -79,7 +76,8 @@ def describe_errors(errors: Mapping[Any, float], experiment: Mapping[str, Any]) 
         for name, error in errors.items()
         if error > _TOLERATED_ERROR
     ]
+    shown = poor if len(poor) <= _MOST_NAMED else [*poor[: _MOST_NAMED - 1], "more"]
     advice = "the steps are too long. Lower rtol, and atol or max_dt if you gave them."
     if "dt" in experiment.get("solver", {}):
         advice = 'the step is too long. Lower dt, or remove it and use method = "auto".'
-    return [f"the estimated error is {listed(poor)}: {advice}"] if poor else []
+    return [f"the estimated error is {listed(shown)}: {advice}"] if poor else []

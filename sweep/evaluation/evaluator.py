@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from episweep_kernels.codegen.formulas import Formulas
+from episweep_kernels.ode.failures import Failure
 from episweep_kernels.symbolic.arrays import Floats, Values
 from episweep_kernels.symbolic.expression import Expr, replace, symbol, symbols_in
 from episweep_kernels.symbolic.interpreter import Interpreter
@@ -35,6 +36,7 @@ class Evaluation(NamedTuple):
     dimensions: Mapping[str, tuple[str, ...]]  # the names of each output's axes
     status: NDArray[np.int8]  # of the first source that failed, or 0
     diagnostics: dict[str, NDArray[Any]]  # how each run was solved
+    failure: Failure | None  # the state and the time, if this is one run whose trajectory failed
 
 
 class Evaluator:
@@ -138,27 +140,29 @@ class Evaluator:
         values: dict[str, float | Floats] = {**self.model.values, **inputs}
         status = np.zeros(count, np.int8)
         diagnostics: dict[str, NDArray[Any]] = {}
-        failures: dict[str, NDArray[np.bool_]] = {}
+        failure = None
+        failed_runs: dict[str, NDArray[np.bool_]] = {}
         for source in self._sources:
             found = source(values, count, when.in_order)
             diagnostics |= found.diagnostics
+            failure = failure or found.failure
             if has_failures := np.count_nonzero(found.status):
                 status = np.where(status, status, found.status)
             for quantity, column in zip(source.quantities, found.values, strict=True):
                 name = self._names[quantity]
                 values[name] = when.as_given(column) if name in self._series else column
                 if source.fails_as_nan:
-                    failures[name] = np.isnan(column)
+                    failed_runs[name] = np.isnan(column)
                 elif has_failures:
-                    failures[name] = found.status != 0
+                    failed_runs[name] = found.status != 0
         outputs = self._combine(values, count)
-        for quantity_name, failed in failures.items():
+        for quantity_name, failed in failed_runs.items():
             for name, expression in self._arithmetic.items():
                 if quantity_name in expression.symbols:
                     outputs[name][failed] = np.nan  # a comparison would turn NaN into 0
         for name in self._on_series:
             when.blank_gaps(outputs[name])
-        return Evaluation(outputs, self._dimensions, status, diagnostics)
+        return Evaluation(outputs, self._dimensions, status, diagnostics, failure)
 
     def _count(self, inputs: Mapping[str, Floats]) -> int:
         if not inputs.keys() <= self._probe_inputs.keys():

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sweep.designs.base import Design, RunIndices
 from sweep.evaluation.error_estimate import estimate_errors
 from sweep.evaluation.evaluator import Evaluator
-from sweep.evaluation.statuses import STATUS
+from sweep.evaluation.statuses import STATUS, describe_failure
 from sweep.experiment.experiment import Experiment
 
 Columns: TypeAlias = dict[str, NDArray[Any]]  # each with the runs along its first axis
@@ -43,6 +43,10 @@ class Runner:
         inputs = self.design.draw(indices)
         found = self._evaluator(inputs)
         return {**inputs, **found.outputs, STATUS: found.status, **found.diagnostics}
+
+    def locate_failure(self, index: int) -> str:
+        """Such as "in S at t = 100", for a run whose trajectory fails. It is solved again."""
+        return describe_failure(self._evaluator(self.design.draw(np.array([index]))).failure)
 
     def estimate_errors(self, most: int = _MOST_CHECKED) -> dict[str, float]:
         """Each trajectory output's largest relative error, in a sample of at most `most` runs."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from episweep_kernels.ode.failures import Failure
 from episweep_kernels.symbolic.arrays import Floats, Values
 from episweep_kernels.symbolic.expression import Expr
 
@@ -16,6 +17,7 @@ class Computed(NamedTuple):
     values: Sequence[Floats]  # of each quantity, with the runs along the first axis
     status: NDArray[np.int8]
     diagnostics: Mapping[str, NDArray[Any]] = {}  # how each run was solved
+    failure: Failure | None = None  # where a trajectory failed, if it was solved alone
 
 
 class Source(Protocol):

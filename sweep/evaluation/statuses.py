@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from episweep_kernels.ode.failures import Failure
 from episweep_kernels.ode.methods.registry import FIXED_STEP, SOLVER_METHODS
 from episweep_kernels.ode.methods.tableau import EmbeddedTableau
+from episweep_kernels.ode.readouts import INTEGRAL
 from episweep_kernels.ode.status import Status
 
 STATUS = "status"  # the variable of a dataset
@@ -18,7 +20,9 @@ _EXPLANATIONS = {
     ),
     Status.NEGATIVE: (
         "went negative",
-        "Look for an outflow that goes on at zero, or write nonnegative = false.",
+        "Look for an outflow that goes on when its compartment is empty, and make it end there in "
+        "each equation that has it: doses*S/(S + eps) for doses, say, with a small eps. Only "
+        "where the states are not populations, write nonnegative = false.",
     ),
     Status.BAD_START: (
         "started negative or undefined",
@@ -30,7 +34,7 @@ _EXPLANATIONS = {
     ),
     Status.STEP_BUDGET: (
         "ran out of steps",
-        "Look for a rate that flips back and forth with a state. Else raise max_steps or rtol.",
+        "Look for a rate that flips back and forth with a state. Else raise max_steps.",
     ),
     Status.NO_STABLE_EQUILIBRIUM: (
         "had no stable equilibrium",
@@ -62,6 +66,16 @@ def explain(status: int, method: str | None) -> tuple[str, str]:
     if status == Status.STEP_BUDGET and is_explicit:
         remedy = 'They are probably stiff: use method = "auto". Else raise max_steps.'
     return happened, remedy
+
+
+def describe_failure(failure: Failure | None) -> str:
+    """Such as "in S at t = 100"; or nothing, for a run whose trajectory did not fail."""
+    if failure is None:
+        return ""
+    state = (
+        "an integral of the outputs" if failure.state.startswith(f"{INTEGRAL} ") else failure.state
+    )
+    return f"in {state} at t = {failure.time:.6g}" if state else f"at t = {failure.time:.6g}"
 
 
 def status_attributes() -> dict[str, Any]:

@@ -1,10 +1,12 @@
 """The quantities that need a trajectory: a kernel, with the user's solver options."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from episweep_kernels.ode.methods.registry import SOLVER_METHODS
 from episweep_kernels.ode.rosenbrock import TooLargeError
@@ -20,12 +22,12 @@ from episweep_kernels.ode.trajectories import (
 from episweep_kernels.symbolic.arrays import Floats, Values, select
 from episweep_kernels.symbolic.expression import Expr
 from sweep.common.errors import Place, warn
+from sweep.common.variables import METHOD, STEPS
 from sweep.evaluation.source import Computed
 from sweep.experiment.outputs import readout_of
 from sweep.experiment.solver_options import AUTO, SolverOptions
 from sweep.language.printing import to_text
 
-METHOD, STEPS = "solver_method", "solver_steps"
 # The variables in which a dataset records how each run was solved, with their attributes.
 DIAGNOSTICS: dict[str, dict[str, Any]] = {
     METHOD: {
@@ -95,15 +97,8 @@ class TrajectorySource:
     def __call__(self, values: Values, count: int, times: Floats) -> Computed:
         found = self._solve(self._method, self._settings, values, count, times)
         if self._is_auto and np.count_nonzero(found.status):
-            retried = np.flatnonzero((found.status != 0) & (found.status != Status.BAD_START))
-            if retried.size:
-                retried_times = times[retried] if len(times) > 1 else times
-                second = self._solve_again(select(values, retried), retried.size, retried_times)
-                found.status[retried] = second.status
-                for column, again in zip(found.values, second.values, strict=True):
-                    column[retried] = again
-                for name, column in found.diagnostics.items():
-                    column[retried] = second.diagnostics[name]
+            failed = (found.status != 0) & (found.status != Status.BAD_START)
+            return _retried(found, failed, self._solve_again, values, times)
         return found
 
     def _solve_again(self, values: Values, count: int, times: Floats) -> Computed:
@@ -130,6 +125,36 @@ class TrajectorySource:
         times: Floats,
     ) -> Computed:
         kernel, matrices = self._kernel(method)
-        readouts, status, steps = kernel(values, count, settings, times, matrices)
+        readouts, status, steps, failure = kernel(values, count, settings, times, matrices)
         codes = np.full(count, SOLVER_METHODS[method].code, np.int8)
-        return Computed(readouts, status, {METHOD: codes, STEPS: steps})
+        found = Computed(readouts, status, {METHOD: codes, STEPS: steps}, failure)
+        if (
+            np.count_nonzero(status)
+            and isinstance(settings, AdaptiveSteps)
+            and not settings.seeks_zero
+        ):
+            # A long step can leap over the place where an outflow ends. Seeking every zero would
+            # slow a state that only hovers there, so it is left to the runs that went negative.
+            careful = partial(self._solve, method, settings._replace(seeks_zero=True))
+            return _retried(found, status == Status.NEGATIVE, careful, values, times)
+        return found
+
+
+def _retried(
+    found: Computed,
+    chosen: NDArray[np.bool_],
+    solve: Callable[[Values, int, Floats], Computed],
+    values: Values,
+    times: Floats,
+) -> Computed:
+    """What was found, with the chosen runs solved again."""
+    runs = np.flatnonzero(chosen)
+    if not runs.size:
+        return found
+    again = solve(select(values, runs), runs.size, times[runs] if len(times) > 1 else times)
+    found.status[runs] = again.status
+    for column, new in zip(found.values, again.values, strict=True):
+        column[runs] = new
+    for name, column in found.diagnostics.items():
+        column[runs] = again.diagnostics[name]
+    return found._replace(failure=again.failure if chosen.size == 1 else None)

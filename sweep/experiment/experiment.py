@@ -19,6 +19,7 @@ from sweep.common import limits
 from sweep.common.dimensions import TIME_DIM
 from sweep.common.errors import Place, Unavailable, listed, suggest
 from sweep.common.files import open_dataset, sweep_file_at
+from sweep.common.variables import CHANCE, METHOD, STEPS
 from sweep.designs.base import Design, VariedInputs
 from sweep.designs.distributions import read_distribution
 from sweep.designs.listed import ListedRuns, with_columns
@@ -41,6 +42,7 @@ ExperimentSource: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Expe
 
 _KEYS = ("name", "description", "model", "set", "vary", "design", "solver", "outputs", "threshold")
 _MOST_SEARCHED = 1_000_000  # values of inputs, in the search for a run that has an R0
+_RENAME_EVERYWHERE = "Rename it, in the model and in the experiment."
 _HDF5_MARK = b"\x89HDF"
 
 
@@ -246,6 +248,7 @@ def _read(file: Field, folder: Path, default_name: str) -> Experiment:
             "Lower n or solver.points, or keep fewer series.",
         )
     _check_r0(experiment, file)
+    _check_names(experiment, file)
     _check_tolerance(experiment, file["design"])
     return experiment
 
@@ -288,6 +291,21 @@ def read_threshold(table: Field, inputs: VariedInputs) -> dict[str, Any]:
     if table["points"].given:
         chosen["points"] = table["points"].integer(2, limits.THRESHOLD_POINTS)
     return chosen
+
+
+def _check_names(experiment: Experiment, file: Field) -> None:
+    """Refuse a name only where a variable of the result would really take its place."""
+    outputs, r0 = experiment.requested_outputs, experiment.r0
+    is_solved = any(output.needs_trajectory for output in outputs.values())
+    for name in (METHOD, STEPS) if is_solved else ():
+        problem = f'"{name}" records how each run was solved, so nothing else can have that name'
+        if name in outputs:
+            raise file["outputs"].named()[name].key_place.error(problem, "Rename the output.")
+        if name in experiment.inputs:
+            raise experiment.model.places[name].error(problem, _RENAME_EVERYWHERE)
+    if CHANCE in experiment.inputs and r0:
+        problem = f'"{CHANCE}" is a variable of the threshold map, so no input can have that name'
+        raise experiment.model.places[CHANCE].error(problem, _RENAME_EVERYWHERE)
 
 
 def _check_r0(experiment: Experiment, file: Field) -> None:

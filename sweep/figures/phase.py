@@ -17,14 +17,15 @@ from sweep.equilibria.linearisation import Linearisation
 from sweep.equilibria.reduced import ReducedSystem
 from sweep.equilibria.search import search
 from sweep.figures.style import PALETTE, TINY, label, math_text, new_figure, plain
+from sweep.language.fields import Field
 from sweep.model.model import Model
-from sweep.model.reading import load_model
+from sweep.model.reading import read_model
 
 _REACH = 3  # an equilibrium further off than this many spans of the path would squash it
 
 
 def portrait(trajectory: xr.Dataset, x: str, y: str) -> Figure:
-    model = load_model(json.loads(trajectory.attrs["model"]))
+    model = read_model(Field(json.loads(trajectory.attrs["model"])), "model")
     path = np.array([trajectory[x].values, trajectory[y].values])
     figure, (axes,) = new_figure(size=(6.0, 4.8))
     axes.plot(*path, color=PALETTE[0], linewidth=1.3)

@@ -42,7 +42,6 @@ NAME_PATTERN = rf"(?:∆|[^\W\d{SUPERSCRIPTS}])(?:[∆\u0300-\u036f]|[^\W{SUPERS
 KEYWORDS = frozenset({"and", "or", "not"})
 RESERVED = {
     "t": "the time",
-    "pi": "the number 3.14159...",
     "R0": "the basic reproduction number",
     "time": "a dimension of the datasets",
     "sample": "a dimension of the datasets",
@@ -77,10 +76,10 @@ def state_of(name: str) -> str | None:
 
 def check_new_name(name: str, place: Place) -> None:
     if name in RESERVED:
-        other = {"R0": "R_0, or R_initial for the start of R", "pi": "Pi or pi_"}.get(name)
+        other = {"R0": "R_0, or R_initial for the start of R"}.get(name)
         raise place.error(
             f'"{name}" is reserved: it is {RESERVED[name]}',
-            f"Choose another name, such as {other or name + '_'}.",
+            f"Choose another name, such as {other or name + '_'}, wherever you use it.",
         )
     if not re.fullmatch(NAME_PATTERN, name) or name.startswith("__"):
         raise place.error(

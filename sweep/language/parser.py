@@ -10,6 +10,7 @@ from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, call, number,
 from episweep_kernels.symbolic.operations import OPERATIONS
 from sweep.common import limits
 from sweep.common.errors import InputError, Place, listed, suggest
+from sweep.language import advice
 from sweep.language.names import SUPERSCRIPTS
 from sweep.language.tokens import Text, Token, tokenize
 
@@ -28,16 +29,17 @@ OPERATORS |= {
 }
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
 
+_EQUATION_NUMBER = re.compile(r",?\s*\((?!0\))\d+(\.\d+)?[a-z]?\)\s*(\n|$)")
 _NOT_PYTHON = "This text is mathematics, not Python."
 _ADVICE = {
     ",": "Write numbers with a decimal point and no commas, as in 1250.5.",
     "=": "Give each equation its own line. To compare two values, write ==.",
-    "%": "Write a percentage as a fraction, such as 0.05.",
+    "%": "Write a percentage as a fraction, such as 0.05. For a remainder, write a - b*floor(a/b).",
     "&": "Write and.",
     "|": "Write or, or abs(x) for an absolute value.",
     "√": "Write sqrt(x).",
     ".": f"{_NOT_PYTHON} Write exp(x), not np.exp(x), and * for a product.",
-    "\\": "Write beta or β, and a/b for a fraction, not LaTeX.",
+    "\\": "Write beta or β, and (a + b)/(c + d) for a fraction, not LaTeX.",
     "if": f"{_NOT_PYTHON} Write where(condition, a, b).",
     "'": "A derivative can only stand on the left of an equation.",
 }
@@ -166,9 +168,9 @@ class _Parser:
         elif following[0] in BRACKETS and name in scope.functions:
             return self.function(token)
         elif following[:2] == ["(", TIME] and following[2] in ("+", "-") and name in scope.of_time:
-            remedy = f"Use a chain of stages. For a product, write {name}*(t ...)."
+            remedy = f"A chain of stages comes near one. Only for a product, write {name}*(t ...)."
             raise self.text.error(token, "delays are not supported", remedy)
-        if name == "pi":
+        if name == "pi" and name not in scope.names and name not in scope.barred:
             return number(math.pi)
         if name not in scope.names:
             raise self.unknown(token)
@@ -203,61 +205,51 @@ class _Parser:
         if name in scope.barred:
             return self.text.error(token, f'"{name}" cannot be used here', scope.barred[name])
         problem, remedy = f'unknown name "{name}"', suggest(name, scope.names, scope.remedy)
-        if name not in scope.functions and (factors := _as_product(name, scope.names)):
-            remedy = f"Write the product with *: {'*'.join(factors)}."
-        elif self.next.text == ".":
-            remedy = _ADVICE["."]
+        is_call = self.next.text == "("
+        if is_call and name in advice.OTHER_FUNCTIONS:
+            problem, remedy = f'unknown function "{name}"', advice.OTHER_FUNCTIONS[name]
         elif name in scope.functions:
             inside = "" if scope.functions[name] == 0 else "..."
             remedy = f"{name} is a function: write {name}({inside})."
-        elif name in ("H", "u", "Theta", "heaviside", "step") and self.next.text == "(":
-            remedy = "For a step at a time, write (t >= start)."
+        elif as_product := advice.for_joined_names(self.tokens, self.at - 1, scope.names):
+            remedy = as_product
+        elif self.next.text == ".":
+            remedy = _ADVICE["."]
+        elif name in advice.STEP_FUNCTIONS and is_call:
+            remedy = f"If {name}(x) is a step from 0 to 1, write (x >= 0), as in (t >= start)."
         elif name == "e" and self.next.text == "^":
             remedy = "Write exp(x) for e^x."
-        elif self.next.text == "(" and self.tokens[self.at + 1].text != TIME:
+        elif is_call and self.tokens[self.at + 1].text != TIME:
+            # No "did you mean": a function with a similar name is another function.
             problem = f'unknown function "{name}"'
-            known = f"Use one of {listed(scope.functions, 'or')}. {_NOT_PYTHON}"
-            remedy = "Write log(x)." if name == "ln" else suggest(name, scope.functions, known)
+            remedy = f"Use one of {listed(scope.functions, 'or')}. {_NOT_PYTHON}"
+            if name.lower() in scope.functions:
+                remedy = f"Write {name.lower()}, in lower case."
         return self.text.error(token, problem, remedy)
 
     def unexpected(self, *, wants_operand: bool = False) -> InputError:
         token = self.next
         if token.kind == "end":
             return self.text.error(token, "the expression ends too early", "Finish it.")
-        if re.match(r",?\s*\(\d+(\.\d+)?[a-z]?\)\s*(\n|$)", self.text.content[token.start :]):
-            return self.text.error(token, "this looks like the equation's number", "Remove it.")
+        is_apart = token.text == "," or self.text.content[: token.start][-1:].isspace()
+        if is_apart and _EQUATION_NUMBER.match(self.text.content, token.start):
+            return self.text.error(
+                token, "this looks like the equation's number", "If so, remove it."
+            )
         if not token.text.isprintable():  # TOML has read the start of \beta or \frac as an escape
             return self.text.error(token, "unexpected backslash", _ADVICE["\\"])
         starts_operand = token.kind in ("name", "number") or token.text in BRACKETS
         if starts_operand and token.text not in _ADVICE:
-            return self.text.error(token, "an operator is missing before this", self.with_stars())
+            return self.text.error(
+                token, "an operator is missing before this", self.missing_operator()
+            )
         if token.text in BRACKETS.values() and not wants_operand:
             return self.text.error(token, "this bracket was never opened", "Remove it, or open it.")
         remedy = f"Use numbers, names, functions and + - * / ^. {_NOT_PYTHON}"
         return self.text.error(token, f'unexpected "{token.text}"', _ADVICE.get(token.text, remedy))
 
-    def with_stars(self) -> str:
-        """The expression as typed, with * between all its neighbouring operands."""
+    def missing_operator(self) -> str:
         if self.next.kind == self.tokens[self.at - 1].kind == "number":
             return "Write a number with no spaces in it, and * for a product."
-        content, mended = self.text.content, ""
-        for before, token in zip(self.tokens, self.tokens[1:], strict=False):
-            gap = content[before.end : token.start] if token.kind != "end" else ""
-            ends = before.kind in ("name", "number") or before.text in BRACKETS.values()
-            is_of_time = before.text in self.scope.of_time and content[token.end :].startswith("t)")
-            is_call = before.text in self.scope.functions or is_of_time
-            starts = token.kind in ("name", "number") or (token.text in BRACKETS and not is_call)
-            typed = content[before.start : before.end] if before.start != token.start else ""
-            space = " " if gap else ""
-            mended += typed + ("*" if ends and starts else space)
-        return f"Write each product with *: {mended[:200]}"
-
-
-def _as_product(name: str, known: Collection[str]) -> list[str] | None:
-    """Split a name into known ones, as betaSI into beta, S and I; None if it cannot be."""
-    splits: dict[int, list[str]] = {0: []}
-    for end in range(1, min(len(name), limits.NAME_LENGTH) + 1):
-        for start in list(splits):
-            if name[start:end] in known:
-                splits.setdefault(end, [*splits[start], name[start:end]])
-    return splits.get(len(name))
+        scope = self.scope
+        return advice.for_neighbours(self.tokens, self.text, scope.functions, scope.of_time)

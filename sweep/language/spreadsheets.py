@@ -19,6 +19,16 @@ from sweep.language.text_files import read_bytes, read_text
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # lines
+# What spreadsheets call the rows that they add below a table. A statistic may name a scenario too.
+_TOTAL = re.compile(
+    r"(grand |sub-? ?)?(totals?|sum|totale|totaal|totaux|somme|somma|suma|soma|summe|gesamt\w*"
+    r"|ergebnis|jumlah|razem|итого|всего|合计|合計|总计)( general| général)?\s*:?",
+    re.IGNORECASE,
+)
+_STATISTIC = re.compile(
+    r"(mean|average|avg|median|sd|std|stdev|count|mittelwert|moyenne|promedio|rata-rata)\s*:?",
+    re.IGNORECASE,
+)
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 # Such as 1.250 or 1,250, whose mark may set off either decimals or thousands.
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?")
@@ -97,6 +107,12 @@ class _Sheet:
     def _add(self, index: int, cells: list[str]) -> None:
         if not any(cells) or re.match(r"#(?![A-Z][A-Z/0]+[!?]?$|#)", cells[0]):  # not #N/A or ####
             return
+        if label := next(filter(_TOTAL.fullmatch, cells), None):
+            warn(
+                f'{self.path}:{index + 1}: the row "{label}" is taken for a sum, and is left out. '
+                "If it is a run, give it another label."
+            )
+            return
         cells += [""] * (len(self.names) - len(cells))
         # A first column with no heading holds row labels, as R and pandas write them.
         headed = zip_longest(self.names[1:], cells[1:])
@@ -113,6 +129,11 @@ class _Sheet:
         if not self.rows:
             raise self.place(self.header_line).error(
                 "there are no runs below the header", "Add a row for each."
+            )
+        if label := next(filter(_STATISTIC.fullmatch, self.rows[-1]), None):
+            warn(
+                f'{self.path}:{self.row_lines[-1] + 1}: the row "{label}" is read as a run. '
+                "Remove it if it only summarises the others."
             )
         named = {
             at: name for at, name in enumerate(self.names) if name and not self._is_row_labels(at)
@@ -158,9 +179,11 @@ class _Sheet:
                     return {".": ",", ",": "."}[marks[-1]] if repeated else str(marks[-1])
         if unsure is None or (unsure[2] == "." and (self.delimiter != ";" or len(cells) == 1)):
             return "."
-        raise self.place(self.row_lines[unsure[0]], unsure[1]).error(
-            f"{unsure[1]} may have decimals or thousands, and no other number here says which",
-            f"Write {unsure[1]}0 for decimals, or leave the mark out for thousands.",
+        row, text, _ = unsure
+        padded = re.sub(r"(?<=\d)(?=%?$)", "0", text)
+        raise self.place(self.row_lines[row], text).error(
+            f"{text} may have decimals or thousands, and no other number here says which",
+            f"Write {padded} for decimals, or leave the mark out for thousands.",
         )
 
     def _number(self, text: str, mark: str, row: int, name: str) -> float:

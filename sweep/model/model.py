@@ -56,6 +56,7 @@ class Model:
     events: tuple[Event, ...] = ()
     show: tuple[str, ...] = ()  # what `simulate` reports, if not the states
     places: Mapping[str, Place] = field(default_factory=dict, compare=False)
+    unused: tuple[str, ...] = field(default=(), compare=False)  # parameters and tables, as typed
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self.states)}>"

@@ -2,16 +2,16 @@
 
 import graphlib
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from episweep_kernels.symbolic.expression import TIME, Expr
+from episweep_kernels.symbolic.expression import TIME, Expr, walk
 from episweep_kernels.symbolic.interpreter import evaluate
-from sweep.common.errors import Place, listed, suggest
+from sweep.common.errors import Place, listed, suggest, warn
 from sweep.common.garbage import without_garbage_collection
 from sweep.language.equations import Equation, split_equations
 from sweep.language.fields import Field
@@ -41,6 +41,7 @@ _KEYS = (
 )
 _ROUND_OFF = 1e-12  # an initial condition such as 1 - 0.9 - 0.1 may fall this far below zero
 _NOT_A_NUMBER = "A parameter is a number. Define one that follows from others in the equations."
+_MOST_UNUSED_NAMED = 20
 _DECLARE = "Add it under [parameters]."
 
 
@@ -55,7 +56,22 @@ def load_model(model: ModelSource, *, set: Mapping[str, float | str] | None = No
     Returns:
         The model. A mistake in it raises `InputError`, which names the place and the remedy.
     """
-    return apply_set(find_model(Field(model), Path()), Field(set, ("set",)))
+    loaded = apply_set(find_model(Field(model), Path()), Field(set, ("set",)))
+    if not isinstance(model, Model):
+        warn_of_unused(loaded)
+    return loaded
+
+
+def warn_of_unused(model: Model, outputs: Iterable[Expr] = ()) -> None:
+    """A parameter that neither the model nor an output uses is often one that was misspelled."""
+    used = {node.name for node in walk(outputs)}
+    if unused := [name for name in model.unused if name not in used]:
+        place = model.places.get(unused[0], Place())
+        warn(
+            f"{place.label}: nothing uses {listed(unused[:_MOST_UNUSED_NAMED], 'or')}. "
+            "Check that the equations spell each name as it is declared.",
+            depth=2,
+        )
 
 
 def find_model(field: Field, folder: Path) -> Model:
@@ -79,7 +95,8 @@ def find_model(field: Field, folder: Path) -> Model:
             f'there is no model "{name}"', suggest(name, [*builtins, *neighbours], otherwise)
         )
     if path.suffix.lower() in SBML_SUFFIXES:
-        return read_model(Field(read_sbml(path), (), label=str(path)), path.stem)
+        model = read_model(Field(read_sbml(path), (), label=str(path)), path.stem)
+        return replace(model, unused=())  # nobody typed these, and spare ones are usual
     content = Field.from_file(path)
     if "model" in content.value and "equations" not in content.value:
         raise content["model"].key_place.error(
@@ -129,7 +146,7 @@ def read_model(field: Field, default_name: str) -> Model:
     initial = _initial_fields(field["initial"], [e for e in equations if e.is_derivative])
     tables = field["tables"].named()
     places = _declare(equations, [*parameters.items(), *tables.items()], initial)
-    of_time = {*(equation.name for equation in equations), *tables}
+    of_time = {*(equation.name for equation in equations), *parameters, *tables}
     scope = Scope({TIME, *places}, _DECLARE, of_time)
     parsed = {e.name: parse_tokens(e.rhs, text, scope) for e in equations}
 
@@ -169,7 +186,19 @@ def read_model(field: Field, default_name: str) -> Model:
         entries[name]["value"].expression(constants)
     model = with_events(model, field["events"], scope, constants)
     model = with_infected(model, field["infected"])
-    return _with_initial_checked(_with_r0_tables(model, field, scope, constants))
+    model = _with_r0_tables(model, field, scope, constants)
+    return _with_initial_checked(replace(model, unused=_unused(model)))
+
+
+def _unused(model: Model) -> tuple[str, ...]:
+    tables = (model.equations, model.definitions, model.disease_free, model.new_infections)
+    expressions = [expression for table in tables for expression in table.values()]
+    for event in model.events:
+        expressions += filter(None, (event.time, event.every, event.until))
+        expressions += (value for _, value in event.changes)
+    used = {node.name for node in walk(expressions)} | {*model.show}
+    declared = [*model.parameters, *(table.name for table in model.tables)]
+    return tuple(name for name in declared if name not in used)
 
 
 def constant_scope(model: Model) -> Scope:
@@ -259,7 +288,8 @@ def _in_order(definitions: dict[str, Expr], places: dict[str, Place]) -> dict[st
         cycle = error.args[1][::-1]
         raise places[cycle[0]].error(
             f"these definitions form a cycle: {' -> '.join(cycle)}",
-            "Define one of them without the others. For a rate of change, write dX/dt = ...",
+            "Define one of them without the others. If X = X + change is meant as a step in time, "
+            "write dX/dt = change, with that change for each unit of time.",
         ) from None
 
 

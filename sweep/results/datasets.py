@@ -88,9 +88,8 @@ def sweep_dataset(
                 TIME_DIM, times, attributes(TIME_DIM, model.time_unit)
             )
     variables[STATUS] = variable(STATUS, status_attributes())
-    variables |= {
-        name: variable(name, attrs) for name, attrs in DIAGNOSTICS.items() if name in columns
-    }
+    if any(output.needs_trajectory for output in experiment.outputs.values()):
+        variables |= {name: variable(name, attrs) for name, attrs in DIAGNOSTICS.items()}
     attrs = file_attributes("sweep", experiment.name, experiment=experiment.to_mapping())
     attrs[SOURCE_DIGEST] = DIGEST
     return without_fill_on_coordinates(xr.Dataset(variables, coordinates, attrs))
@@ -101,5 +100,7 @@ def output_names(runs: xr.Dataset) -> list[str]:
     return [
         str(name)
         for name, variable in runs.data_vars.items()
-        if name != STATUS and name not in DIAGNOSTICS and variable.dtype.kind in "biuf"
+        if name != STATUS
+        and (name not in DIAGNOSTICS or "expression" in variable.attrs)
+        and variable.dtype.kind in "biuf"
     ]

@@ -18,6 +18,8 @@ from sweep.results.misleading_r0 import misleading_r0
 from sweep.results.slices import row_slices
 from sweep.results.statistics import scan
 
+FIRST_FAILURES = "first_failures"  # an attribute: for each status, where its first run failed
+
 
 class FailedRuns(SweepWarning):
     """A warning that the summary repeats."""
@@ -37,13 +39,15 @@ def _count_statuses(runs: xr.Dataset) -> Counter[int]:
 
 def _failure_lines(runs: xr.Dataset, counts: Counter[int]) -> list[str]:
     method = json.loads(runs.attrs["experiment"]).get("solver", {}).get("method")
+    located = json.loads(runs.attrs.get(FIRST_FAILURES, "{}"))
     lines = []
     for code in list(Status)[1:]:
         if counts[code]:
             happened, remedy = explain(code, method)
+            first = f", the first {located[str(code.value)]}" if str(code.value) in located else ""
             lines.append(
                 f"{counts[code]:,} of {counts.total():,} runs {happened} "
-                f"(status {code.value}, {code.name.lower()}). {remedy}"
+                f"(status {code.value}, {code.name.lower()}){first}. {remedy}"
             )
     return lines
 

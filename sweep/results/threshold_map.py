@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 
 from episweep_kernels.symbolic.arrays import Floats
+from sweep.common.variables import CHANCE
 from sweep.designs.sobol import SobolSequence
 from sweep.equilibria.probes import POINTS
 from sweep.experiment.experiment import Experiment
 from sweep.reproduction.next_generation import NextGeneration
 from sweep.results.datasets import attributes, file_attributes, named_attributes, r0_attributes
 
-CHANCE = "p_above_one"
 _DEFAULT_POINTS = (101, 51, 21, 11)  # on each axis: the most that the work allows
 _MOST_WORK = 10**9  # values of R0 times the entries of F and V: a few seconds
 _INPUTS_AT_ONCE = 32  # in the search for those that R0 depends on

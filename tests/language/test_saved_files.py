@@ -127,6 +127,33 @@ def test_tables(text):
     assert table_of(text) == COLUMNS
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",mu,beta_h\na,0.125,1250.5\nb,1e-5,2\nTotal,0.12501,1252.5\n",
+        "mu,beta_h\n0.125,1250.5\n1e-5,2\nTOTAL:,1252.5\n",
+        ";mu;beta_h\n1;0,125;1250,5\n2;0,00001;2\n;;\nSumme;0,12501;1252,5\n",
+        ",mu,beta_h\nGrand Total,,1252.5\na,0.125,1250.5\nb,1e-5,2\n",
+    ],
+)
+def test_a_row_of_totals_is_no_run(text):
+    with pytest.warns(sweep.SweepWarning, match="is taken for a sum, and is left out"):
+        assert table_of(text) == COLUMNS
+
+
+def test_a_last_row_that_may_be_a_statistic_is_warned_of():
+    with pytest.warns(sweep.SweepWarning, match='3: the row "Mean" is read as a run'):
+        assert table_of(",mu\nlow,0.25\nMean,0.5\n") == {"mu": [0.25, 0.5]}
+
+
+@pytest.mark.parametrize(("cell", "meant"), [("1,250", 1.25), ("1.250%", 0.0125)])
+def test_the_remedy_for_an_ambiguous_number_keeps_its_value(cell, meant):
+    with pytest.raises(sweep.InputError) as caught:
+        table_of(f"mu;beta_h\n{cell};2\n")
+    advised = str(caught.value).splitlines()[-1].split()[1]
+    assert table_of(f"mu;beta_h\n{advised};2\n")["mu"] == [meant]
+
+
 def test_one_column_with_decimal_commas():
     assert table_of("mu\n0,5\n1,250\n") == {"mu": [0.5, 1.25]}
 
@@ -142,7 +169,7 @@ def test_one_column_with_decimal_commas():
         ("mu,beta_h\n0.5,1\n0.5,#N/A\n", '3: "#N/A" under beta_h'),
         ("mu,beta_h\n#N/A,1\n", '2: "#N/A" under mu'),
         ("mu,beta_h\n0.5,1e999\n", "2: .* is not a number"),
-        ("mu,beta_h\n0.5,1\nTotal,1\n", '3: "Total"'),
+        ("mu,beta_h\n0.5,1\nlow,1\n", '3: "low"'),
         ("MU,beta_h\n0.5,1\n", "Upper and lower case differ"),
         ("mu,I\n0.5,1\n", "I_initial"),
         ("mu,μ\n0.5,1\n", "heads two columns"),

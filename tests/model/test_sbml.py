@@ -129,6 +129,11 @@ def clock(tmp_path, events="", rules="", **more):
         ("time >= 0", {}, []),
         ("time > 0", {}, [0]),
         ("time > a - b", {"delay": "b"}, []),
+        ("time >= a && (on - 1)*time < b", {}, [2]),
+        ("time >= a && (on - 1)*time > b", {}, []),
+        ("time >= a && (on - 1)*time >= 0", {}, [2]),
+        ("time >= a || (on - 1)*time > b", {}, [2]),
+        ("(on - 1)*time < b", {"initial": "false"}, [0]),
     ],
 )
 def test_when_triggers_fire(tmp_path, trigger, options, times):
@@ -138,6 +143,7 @@ def test_when_triggers_fire(tmp_path, trigger, options, times):
 
 
 @pytest.mark.compiles
+@pytest.mark.filterwarnings("ignore:.*nothing uses")
 def test_when_new_values_are_computed(tmp_path, command):
     events = event("time > 1", {"p": "x"}, delay="2") + event(
         "time > 1", {"q": "x"}, "2", late=True
@@ -208,6 +214,7 @@ def test_a_missing_extra_says_how_to_install_it(tmp_path, monkeypatch):
         sweep.load_model(path)
 
 
+@pytest.mark.filterwarnings("ignore:.*nothing uses")
 def test_converted_models_keep_any_text(command):
     odd = 'a """ b \\ \' \n\t\x7f β'
     typed = sweep.load_model("closed_sir").to_mapping() | {"name": odd}

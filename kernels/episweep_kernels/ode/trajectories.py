@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from episweep_kernels.codegen import inputs
 from episweep_kernels.codegen.back_end import Kernel
 from episweep_kernels.codegen.compiler import announced, load_kernel
+from episweep_kernels.ode.failures import Failure, locate_failure
 from episweep_kernels.ode.first_use import fill_cache
 from episweep_kernels.ode.methods.registry import FIXED_STEP, SOLVER_METHODS
 from episweep_kernels.ode.methods.tableau import EmbeddedTableau, RosenbrockTableau
@@ -41,6 +42,7 @@ class AdaptiveSteps(NamedTuple):
     max_step_size: float
     max_attempts: float
     gives_up_if_stiff: bool = False
+    seeks_zero: bool = False  # a step that takes a state below zero is tried again, shorter
 
 
 class Solution(NamedTuple):
@@ -49,6 +51,7 @@ class Solution(NamedTuple):
     readouts: list[Floats]  # each of shape (runs,), or (runs, times) for a series
     status: NDArray[np.int8]
     steps: NDArray[np.int32]
+    failure: Failure | None = None  # where a run failed, if it was solved alone
 
 
 class TrajectoryKernel:
@@ -105,13 +108,17 @@ class TrajectoryKernel:
         given = inputs.pack(self._model.inputs, values, count)
         kernel(*given, np.array(settings, float), self._tables, times, workspace, out, series)
         status, reported = out[0].astype(np.int8), out[2:]
+        failure = None
         if np.count_nonzero(status):
             reported[:, status != 0] = series[:, status != 0] = np.nan
+            if count == 1:
+                memory = workspace[:: self._width]
+                failure = locate_failure(memory, self.sizes, self.program.states, status[0])
         found = []
         for readout, row in self._rows:
             read = series[row] if readout.reading is Reading.SERIES else reported[row]
             found.append(0.0 - read if readout.negated else read)  # -read would give -0.0
-        return Solution(found, status, out[1].astype(np.int32))
+        return Solution(found, status, out[1].astype(np.int32), failure)
 
     def _load(self) -> Kernel:
         fill_cache(self._driver)

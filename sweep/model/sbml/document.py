@@ -11,6 +11,7 @@ from sweep.common.errors import InputError, Place, warn
 from sweep.language.names import RESERVED, state_of
 from sweep.language.text_files import read_text
 
+_RESERVED = {*RESERVED, "pi"}  # in SBML an id named pi leaves the constant as it is
 _ONLY_DRAWING = ("layout", "render", "groups", "l3v2extendedmath")
 
 
@@ -39,16 +40,20 @@ class SbmlDocument:
         return Place(f"{self.path}:{element.getLine()}").error(problem, remedy)
 
     def unsupported(self, element: Any, what: str) -> InputError:
-        return self.error(element, f"not supported: {what}", "Remove it, or write it another way.")
+        return self.error(
+            element,
+            f"not supported: {what}",
+            "Leaving it out would give another model. Express it another way, if you can.",
+        )
 
     def new_name(self, wanted: str) -> str:
-        while wanted in self._taken or wanted in RESERVED:
+        while wanted in self._taken or wanted in _RESERVED:
             wanted += "_"
         self._taken.add(wanted)
         return wanted
 
     def _name_for(self, identifier: str) -> str:
-        if identifier not in RESERVED and state_of(identifier) not in self.elements:
+        if identifier not in _RESERVED and state_of(identifier) not in self.elements:
             return identifier
         name = self.new_name(f"{identifier}_")
         warn(f'{self.path}: "{identifier}" is reserved here, so it is now "{name}"')

@@ -30,21 +30,26 @@ def firing_times(trigger: Expr, *, true_before_start: bool) -> list[Expr] | None
             if line is None:
                 return None
             slope, offset = line
-            lines[node] = slope, offset if slope is -ONE else -offset / slope
+            # A test whose slope is 0 never switches, so its root is put before the start.
+            root = call(
+                "where", call("eq", slope, 0), -1, offset if slope is -ONE else -offset / slope
+            )
+            lines[node] = slope, offset, root
 
     def value(time: Expr, side: int) -> Expr:
         def visit(node: Expr, args: list[Expr]) -> Expr:
             if node not in lines:
                 return _logic(node.op, *args) if args else node
-            slope, root = lines[node]
+            slope, offset, root = lines[node]
             past = call("where", call("eq", time, root), side, time - root)
-            return call(node.op, slope * (side if time is root else past), 0)
+            gap = slope * (side if time is root else past)
+            return call(node.op, call("where", call("eq", slope, 0), offset, gap), 0)
 
         return fold([trigger], visit)[0]
 
     if TIME in value(ZERO, _AT).symbols:
         return None
-    roots = list(dict.fromkeys(root for _, root in lines.values()))
+    roots = list(dict.fromkeys(root for _, _, root in lines.values()))
     firings = [] if true_before_start else [(ZERO, substitute([trigger], {TIME: ZERO})[0])]
     for at, root in enumerate(roots):
         before, now, after = (value(root, side) for side in (_BEFORE, _AT, _AFTER))

@@ -9,21 +9,26 @@ from episweep_kernels.ode.templates.contract import (
     STABILITY,
     STATES,
     WATCHES,
+    N,
     attempt,
+    call_rhs,
 )
 from episweep_kernels.ode.templates.event_location import follow_watches
 from episweep_kernels.ode.templates.layout import (
     ATTEMPTS,
     BREAKPOINT,
     END,
+    K1,
     NEXT_H,
     RUN,
+    SPARE,
     STATUS,
     STEPS,
     T1,
     Y1,
     H,
     T,
+    Y,
 )
 from episweep_kernels.ode.templates.runs import (
     OVERFLOW,
@@ -57,6 +62,7 @@ from episweep_kernels.simd.lanes import (
     has_sign,
     larger,
     merge_signs,
+    outlined,
     restore_denormals,
     seldom,
     smaller,
@@ -68,7 +74,28 @@ SHORTEST_STEP = 1e-15  # of the time, which a shorter step would hardly change
 SHORTEST_FIRST_STEP = 1e-60  # of t_end: near t = 0 the time sets no such bound
 STRETCH = 1.01  # a step is made this much longer to reach a breakpoint, and leaves no sliver
 NEGATIVE_ATOLS = 10.0  # a user who tolerates an absolute error tolerates as much below zero
+AS_IF_TOO_LONG = 1e3  # a squared error that makes the next try about half as long
 PATIENCE = 100.0  # attempts before a run is tested for stiffness
+
+
+@outlined
+def crosses_zero(m: Rows, slack: float) -> Mask:
+    """Whether the step takes a positive state below zero."""
+    lowest = splat(0.0)
+    for i in range(STATES):
+        lowest = where(m[Y + i] > 0.0, smaller(m[Y1 + i], lowest), lowest)
+    return lowest < -slack
+
+
+@outlined
+def land_on_zero(m: Rows, lanes: Mask) -> None:
+    """End the shortest step at zero. From there the equations show whether the state goes on."""
+    if any_lane(lanes):
+        for i in range(STATES):
+            m[Y1 + i] = where(lanes & (m[Y + i] > 0.0), larger(m[Y1 + i], 0.0), m[Y1 + i])
+        call_rhs(m + SPARE, m[T1], m + Y1, m)
+        for i in range(N):
+            m[K1 + i] = where(lanes, m[SPARE + i], m[K1 + i])
 
 
 @compiled
@@ -89,6 +116,12 @@ def try_step(m: Rows, busy: Mask, settings: Floats1D) -> Mask:
     if seldom(any_lane(stuck)):
         accepted |= stuck & meets_a_jump(m)
         stuck &= ~accepted
+    if seldom(settings[6] != 0.0):
+        overshot = accepted & crosses_zero(m, NEGATIVE_ATOLS * atol)
+        land_on_zero(m, overshot & (wanted <= shortest))
+        overshot &= wanted > shortest
+        accepted &= ~overshot
+        error = where(overshot, AS_IF_TOO_LONG, error)
     proposed = next_step_size(m, error, accepted)
     m[NEXT_H] = where(accepted & arrives & (m[H] < wanted), wanted, proposed)
     m[ATTEMPTS] += 1.0

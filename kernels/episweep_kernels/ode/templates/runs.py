@@ -31,6 +31,7 @@ from episweep_kernels.ode.templates.layout import (
     FLOOR,
     HELD,
     K1,
+    KZ,
     LAST_BREAKPOINT,
     LOCAL,
     POINT,
@@ -45,10 +46,12 @@ from episweep_kernels.ode.templates.layout import (
     TIME_UNIT,
     WHEN,
     Y1,
+    H,
     K,
     P,
     T,
     Y,
+    Z,
 )
 from episweep_kernels.ode.templates.samples import find_due, keep_samples, time_of_point
 from episweep_kernels.simd.lanes import (
@@ -66,6 +69,7 @@ from episweep_kernels.simd.lanes import (
     in_lane,
     larger,
     outlined,
+    seldom,
     splat,
     truncated,
     where,
@@ -77,6 +81,7 @@ OVERFLOW, NEGATIVE, BAD_START = map(float, (Status.OVERFLOW, Status.NEGATIVE, St
 STEP_BUDGET = float(Status.STEP_BUDGET)
 # A state is clearly negative beyond these shares of its own start and of the largest state.
 OWN_SLACK, SHARED_SLACK = 1e-9, 1e-13
+PROBED_STEPS = 2.0  # surely past whatever the failed step met
 
 
 @compiled
@@ -188,12 +193,24 @@ def commit(m: Rows, moved: Mask, smallest: float) -> None:
         m[K + i] = where(moved, m[K1 + i], m[K + i])
 
 
+@outlined
+def probe_failure(m: Rows) -> None:
+    """Leave the right-hand side at T in SPARE, and a little later in KZ, for `failures` to read."""
+    call_rhs(m + SPARE, m[T], m + Y, m)
+    ahead = PROBED_STEPS * m[H]
+    for i in range(N):
+        m[Z + i] = fma(ahead, m[SPARE + i], m[Y + i])
+    call_rhs(m + KZ, fma(ahead, m[TIME_UNIT], m[T]), m + Z, m)
+
+
 @compiled
 def finish(m: Rows, ended: Mask, times: Floats2D, out: Floats2D, series: Floats3D) -> None:
     """Report the runs that ended, well or badly, and leave their lanes idle."""
     if ATS + SERIES:
         while any_lane(ended & (m[DUE] <= m[T]) & (m[STATUS] == 0.0)):
             keep_samples(m, ended & (m[DUE] <= m[T]), m + Y, times, series)
+    if seldom(any_lane(ended & (m[STATUS] != 0.0))):
+        probe_failure(m)
     finals(m + FINAL, m[T], m + Y, m)
     for i in range(WIDTH):
         if in_lane(ended, i):
