@@ -9,7 +9,16 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from episweep_kernels.symbolic.expression import ONE, ZERO, Expr, call, number, product, walk
+from episweep_kernels.symbolic.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    call,
+    depending_on,
+    number,
+    product,
+    walk,
+)
 
 MINUS_ONE = number(-1)
 _MOST_FACTORS = 16
@@ -29,7 +38,8 @@ _UNIT = _Monomial()
 def arrange(roots: Sequence[Expr], moving: frozenset[str], scale: Expr = ONE) -> list[Expr]:
     """The roots times `scale`, cheap to evaluate once all that is not `moving` is known."""
     if scale is not ONE:
-        roots = [call("scaled" if root.symbols & moving else "mul", root, scale) for root in roots]
+        changing = depending_on(roots, moving)
+        roots = [call("scaled" if root in changing else "mul", root, scale) for root in roots]
     return _Arranger(roots, moving).results()
 
 
@@ -47,10 +57,11 @@ def _times(op: str, a: Expr, b: Expr) -> Expr:
 class _Arranger:
     def __init__(self, roots: Sequence[Expr], moving: frozenset[str]) -> None:
         self.roots = roots
-        self.moving = moving
+        self.changing = depending_on(roots, moving)
         # Factors are sorted by first appearance, which is the same in every process.
         self.nodes = walk(roots, stop=self._is_constant)
         self.rank = {node: index for index, node in enumerate(self.nodes)}
+        self.uses = Counter([*roots, *(arg for node in self.nodes for arg in node.args)])
         self.terms: dict[Expr, _Terms] = {}
         for node in self.nodes:
             self.terms[node] = self._terms_of(node)
@@ -75,7 +86,7 @@ class _Arranger:
         return [self.built[root] for root in self.roots]
 
     def _is_constant(self, node: Expr) -> bool:
-        return self.moving.isdisjoint(node.symbols)
+        return node not in self.changing
 
     def _is_opaque(self, node: Expr) -> bool:
         return _Monomial((node,)) in self.terms[node]
@@ -87,10 +98,12 @@ class _Arranger:
             terms = self.terms[node.args[0]]
             return {key: _times("mul", size, node.args[1]) for key, size in terms.items()}
         if node.op in _SUMS:
-            terms = {} if node.op == "neg" else dict(self.terms[node.args[0]])
+            terms = {} if node.op == "neg" else self._to_extend(node.args[0])
             for monomial, coefficient in self.terms[node.args[-1]].items():
                 terms[monomial] = _plus(terms.get(monomial, ZERO), coefficient, node.op != "add")
-            return {monomial: size for monomial, size in terms.items() if size is not ZERO}
+                if terms[monomial] is ZERO:
+                    del terms[monomial]
+            return terms
         if node.op in ("mul", "div"):
             (a, left), (b, right) = (self._as_factor(arg) for arg in node.args)
             above, below = (b.above, b.below) if node.op == "mul" else (b.below, b.above)
@@ -99,6 +112,12 @@ class _Arranger:
             if len(monomial.above) <= _MOST_FACTORS and len(monomial.below) <= 1:
                 return {monomial: _times(node.op, left, right)}
         return {_Monomial((node,)): ONE}
+
+    def _to_extend(self, node: Expr) -> _Terms:
+        """A partial sum hands on its terms: copying them would be quadratic in a long sum."""
+        if node.op in _SUMS and self.uses[node] == 1:
+            return self.terms.pop(node)
+        return {monomial: size for monomial, size in self.terms[node].items() if size is not ZERO}
 
     def _as_factor(self, node: Expr) -> tuple[_Monomial, Expr]:
         terms = self.terms[node]

@@ -22,9 +22,9 @@ from episweep_kernels.symbolic.arrays import Floats, Values
 from episweep_kernels.symbolic.expression import (
     ZERO,
     Expr,
-    call,
     number,
     product,
+    rebuilt,
     symbol,
     total,
     walk,
@@ -194,7 +194,7 @@ class _Extractor:
             for node in walk([expression], stop=rewritten.__contains__):
                 if node not in rewritten:
                     args = [rewritten[arg] for arg in node.args]
-                    rewritten[node] = call(node.op, *args) if args else node
+                    rewritten[node] = rebuilt(node, args)
             return rewritten[expression]
 
         def value_of(row: _Row) -> Expr:

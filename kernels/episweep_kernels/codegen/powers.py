@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from episweep_kernels.symbolic.expression import ONE, Expr, call, fold
+from episweep_kernels.symbolic.expression import ONE, Expr, call, fold, rebuilt
 
 _LARGEST_MULTIPLIED_POWER = 8  # beyond it, repeated products lose more digits than pow does
 
@@ -18,7 +18,7 @@ def cheapen_powers(roots: Sequence[Expr]) -> list[Expr]:
             if exponent.is_integer() and abs(exponent) <= _LARGEST_MULTIPLIED_POWER:
                 result = _repeated_product(base, int(abs(exponent)))
                 return result if exponent > 0 else 1 / result
-        return call(node.op, *args) if args else node
+        return rebuilt(node, args)
 
     return fold(roots, visit)
 

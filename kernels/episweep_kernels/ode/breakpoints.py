@@ -16,6 +16,7 @@ from episweep_kernels.symbolic.expression import (
     call,
     fold,
     number,
+    rebuilt,
     replace,
     substitute,
     symbol,
@@ -25,6 +26,7 @@ from episweep_kernels.symbolic.operations import COMPARISONS
 
 LAST_BREAKPOINT = symbol("last breakpoint")
 NEVER = number(math.inf)
+_SWITCHES = {*COMPARISONS, "floor", "min", "max", "abs"}
 _WAVE = symbol("the wave")
 _LATE = 1e-9  # of an event's period, so that 3*0.1 counts as no later than until = 0.3
 _OFF_CENTRE = 0.382  # a share of an interval that is no point of symmetry of a wave in it
@@ -42,7 +44,9 @@ class Breakpoints:
         return fold(expressions, self._visit)
 
     def _visit(self, node: Expr, args: list[Expr]) -> Expr:
-        plain = call(node.op, *args) if args else node
+        plain = rebuilt(node, args)
+        if node.op not in _SWITCHES:
+            return plain
         if TIME not in plain.symbols or not self._states.isdisjoint(plain.symbols):
             return plain
         if node.op in COMPARISONS:
@@ -52,11 +56,9 @@ class Breakpoints:
             return test or plain
         if node.op == "floor":
             return self._floor(node, args[0]) or plain
-        if node.op in ("min", "max", "abs"):
-            first, second = (args[0], -args[0]) if node.op == "abs" else args
-            test = self._test("lt" if node.op == "min" else "gt", first - second)
-            return call("where", test, first, second) if test else plain
-        return plain
+        first, second = (args[0], -args[0]) if node.op == "abs" else args
+        test = self._test("lt" if node.op == "min" else "gt", first - second)
+        return call("where", test, first, second) if test else plain
 
     def _floor(self, node: Expr, argument: Expr) -> Expr | None:
         """The floor of a line in t, as in t - 365*floor(t/365), between its breakpoints."""

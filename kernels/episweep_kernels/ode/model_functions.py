@@ -18,7 +18,7 @@ from episweep_kernels.ode.program import END, TABLE_ROWS, TIME_UNIT, Program
 from episweep_kernels.ode.templates import contract, layout
 from episweep_kernels.simd.sizes import Size
 from episweep_kernels.symbolic.calculus import velocity_of
-from episweep_kernels.symbolic.expression import ONE, TIME, Expr, symbol, walk
+from episweep_kernels.symbolic.expression import ONE, TIME, Expr, depending_on, symbol, walk
 
 G, K, Y, M = Row("%g"), Row("%k"), Row("%y"), Row("%m")  # the arguments of those functions
 
@@ -106,13 +106,11 @@ class ModelFunctions:
     def _assign_arranged(
         self, body: Function, assignments: emit.Assignments, moving: frozenset[str]
     ) -> None:
-        def is_constant(node: Expr) -> bool:
-            return moving.isdisjoint(node.symbols)
-
         roots = [expression for _, expression in assignments]
         self._add_inputs(roots)
-        for node in walk(roots, stop=is_constant):
-            if node.args and is_constant(node) and node not in self.constants:
+        changing = depending_on(roots, moving)
+        for node in walk(roots, stop=lambda node: node not in changing):
+            if node.args and node not in changing and node not in self.constants:
                 self.constants[node] = M.plus(layout.C + len(self.constants))
         body.assign(assignments, ChainMap(self.constants, self._places))  # type: ignore[arg-type]
 

@@ -16,7 +16,9 @@ from episweep_kernels.symbolic.expression import (
     Expr,
     as_of_now,
     call,
+    depending_on,
     fold,
+    rebuilt,
     symbol,
     symbols_in,
     walk,
@@ -79,14 +81,15 @@ class Program:
     @cached_property
     def may_hide_pulses(self) -> bool:
         """Whether something sudden can happen at a time that is no breakpoint."""
-        nodes = walk([*self.rhs.values(), *self._watches])
-        of_time_alone = {
-            n for n in nodes if TIME in n.symbols and n.symbols.isdisjoint(self.states)
-        }
+        roots = [*self.rhs.values(), *self._watches]
+        of_time_alone = depending_on(roots, {TIME})
+        if not of_time_alone:
+            return False
+        of_time_alone -= depending_on(roots, set(self.states))
         return any(
             (node in of_time_alone and node.args and node.op not in ARITHMETIC | {"where"})
             or (node.op == "div" and node.args[1] in of_time_alone)
-            for node in nodes
+            for node in walk(roots)
         )
 
     def _event(self, event: Event) -> list[tuple[str, Expr]]:
@@ -122,9 +125,7 @@ class Program:
 
     def sizes(self) -> dict[str, int]:
         readouts, system = self.readouts, self.system
-        changing = [
-            OPERATIONS[n.op] for n in walk(self._watches) if n.args and n.symbols & self.moving
-        ]
+        changing = [OPERATIONS[n.op] for n in depending_on(self._watches, self.moving) if n.args]
         return {
             "STATES": len(system.states),
             "N": len(self.states),
@@ -147,9 +148,9 @@ class Program:
 
 def _kinks(watches: Sequence[Expr], moving: frozenset[str]) -> list[Expr]:
     """Expressions that change sign wherever one of the watches jumps or bends."""
-    found = []
+    found, changing = [], depending_on(watches, moving)
     for node in walk(watches):
-        if node.args and node.symbols & moving and (kink := OPERATIONS[node.op].kink):
+        if node.args and node in changing and (kink := OPERATIONS[node.op].kink):
             found.append(kink(call, *node.args))
     return list(dict.fromkeys(found))
 
@@ -160,7 +161,7 @@ def _guarded_against_overshoot(rhs: Sequence[Expr], system: System) -> list[Expr
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if node.op in ("pow", "sqrt") and node.args[0].name in system.states:
             args[0] = call("max", args[0], 0)
-        return call(node.op, *args) if args else node
+        return rebuilt(node, args)
 
     return fold(rhs, visit) if system.nonnegative else list(rhs)
 

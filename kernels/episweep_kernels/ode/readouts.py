@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from episweep_kernels.symbolic.expression import Expr, call, fold, symbol
+from episweep_kernels.symbolic.expression import Expr, fold, rebuilt, symbol
 
 INTEGRAL = "integral"  # the operation that stands for its argument's integral from 0 to t
 
@@ -48,7 +48,7 @@ class ReadoutRows:
     def _integrals_as_states(self, node: Expr, args: list[Expr]) -> Expr:
         if node.op == INTEGRAL:
             return self.integrate(args[0])
-        return call(node.op, *args) if args else node
+        return rebuilt(node, args)
 
     def integrate(self, integrand: Expr) -> Expr:
         """Add a state whose right-hand side this is, and return its symbol."""

@@ -29,7 +29,8 @@ def write_rosenbrock_step(tableau: RosenbrockTableau, model: ModelFunctions) -> 
     """Returns the sizes that the method gives its kernel."""
     program, module = model.program, model.module
     rhs = [program.rhs[state] for state in program.states]
-    if sum(len(each.symbols & program.moving) for each in rhs) > MOST_ENTRIES:
+    counted = accumulate(len(each.symbols & program.moving) for each in rhs)
+    if any(so_far > MOST_ENTRIES for so_far in counted):
         raise TooLargeError(f"its Jacobian has over {MOST_ENTRIES:,} entries")
     jacobian = sparse_jacobian(rhs, program.states)
     order = _elimination_order(jacobian)

@@ -194,13 +194,18 @@ def fold(roots: Sequence[Expr], visit: Callable[[Expr, list[Result]], Result]) -
     return [results[root] for root in roots]
 
 
+def rebuilt(node: Expr, args: Sequence[Expr]) -> Expr:
+    """The node with these arguments, which mostly are the ones that it has."""
+    return node if tuple(args) == node.args else call(node.op, *args)
+
+
 def replace(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
     """Swap whole subexpressions, once: the replacements are not searched in turn."""
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if node in replacements:
             return replacements[node]
-        return node if tuple(args) == node.args else call(node.op, *args)
+        return rebuilt(node, args)
 
     return fold(roots, visit)
 
@@ -209,7 +214,7 @@ def substitute(roots: Sequence[Expr], by_name: Mapping[str, Expr]) -> list[Expr]
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if node.op == "symbol":
             return by_name.get(node.name, node)
-        return node if tuple(args) == node.args else call(node.op, *args)
+        return rebuilt(node, args)
 
     return fold(roots, visit)
 
@@ -222,7 +227,7 @@ def as_of_now(roots: Sequence[Expr], now: Mapping[str, Expr]) -> list[Expr]:
             return node.args[0]
         if not args:
             return now.get(node.name, node)
-        return node if tuple(args) == node.args else call(node.op, *args)
+        return rebuilt(node, args)
 
     return fold(roots, visit)
 
