@@ -114,7 +114,8 @@ def _series_figure(result: StoredResult) -> "Figure | None":
 def _report(result: StoredResult) -> str:
     from sweep.report.page import report_page
 
-    return report_page(result.runs, result.dataset(SENSITIVITY_FILE), result.figures)
+    indices = result.dataset(SENSITIVITY_FILE)
+    return report_page(result.experiment, result.runs, indices, result.figures)
 
 
 @dataclass(frozen=True)

@@ -29,12 +29,15 @@ class ReportFigure(NamedTuple):
 
 
 def report_page(
-    runs: xr.Dataset, indices: xr.Dataset | None, figures: Iterable[ReportFigure]
+    experiment: Experiment,
+    runs: xr.Dataset,
+    indices: xr.Dataset | None,
+    figures: Iterable[ReportFigure],
 ) -> str:
     """One HTML file that needs no other."""
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    page, content = templates.get_template("page.html"), _content(runs, indices)
+    page, content = templates.get_template("page.html"), _content(experiment, runs, indices)
     # The figures come last, since they may still be being drawn.
     shown = [
         {
@@ -49,9 +52,10 @@ def report_page(
     return page.render(**content, figures=shown)
 
 
-def _content(runs: xr.Dataset, indices: xr.Dataset | None) -> dict[str, Any]:
+def _content(
+    experiment: Experiment, runs: xr.Dataset, indices: xr.Dataset | None
+) -> dict[str, Any]:
     stored = json.loads(runs.attrs["experiment"])
-    experiment = Experiment.load(stored)
     statistics = scalar_statistics(runs)
     problems = [*failures(runs), *inaccuracies(runs)]
     listing = to_toml(stored)
