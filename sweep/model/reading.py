@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from episweep_kernels.symbolic.expression import TIME, Expr, walk
+from episweep_kernels.symbolic.expression import TIME, Expr, depending_on, walk
 from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.common.errors import Place, listed, suggest, warn
 from sweep.common.garbage import without_garbage_collection
@@ -41,6 +41,7 @@ _KEYS = (
 )
 _ROUND_OFF = 1e-12  # an initial condition such as 1 - 0.9 - 0.1 may fall this far below zero
 _NOT_A_NUMBER = "A parameter is a number. Define one that follows from others in the equations."
+_ROUNDED_PI = 0.002  # so that 3.14 and 22/7 count as the number
 _MOST_UNUSED_NAMED = 20
 _DECLARE = "Add it under [parameters]."
 
@@ -187,7 +188,24 @@ def read_model(field: Field, default_name: str) -> Model:
     model = with_events(model, field["events"], scope, constants)
     model = with_infected(model, field["infected"])
     model = _with_r0_tables(model, field, scope, constants)
+    _check_pi(model)
     return _with_initial_checked(replace(model, unused=_unused(model)))
+
+
+def _check_pi(model: Model) -> None:
+    """A paper may write π for a rate, and for the number in its seasonal forcing as well."""
+    if "pi" not in model.places or abs(model.values.get("pi", 0) - np.pi) < _ROUNDED_PI:
+        return
+    holding = {"pi"}
+    for name, expression in model.definitions.items():
+        if not holding.isdisjoint(expression.symbols):
+            holding.add(name)
+    nodes = depending_on([*model.definitions.values(), *model.equations.values()], holding)
+    if any(node.op in ("sin", "cos") for node in nodes):
+        raise model.places["pi"].error(
+            "pi is declared here, so a sine or cosine would use this value, and not 3.14159...",
+            "Give this one another name, here and wherever it is meant. The other pi can stay.",
+        )
 
 
 def _unused(model: Model) -> tuple[str, ...]:

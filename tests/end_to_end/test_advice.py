@@ -164,6 +164,19 @@ def test_a_declared_pi_is_the_users(key):
     assert pytest.approx(1e-5 * 1000 / 0.02 / 0.12) == sweep.analyze(recruited_at(key)).R0
 
 
+@pytest.mark.parametrize("season", ["cos(2*π*t/365)", "sin(omega*t)"])
+def test_a_declared_pi_does_not_slip_into_a_wave(season):
+    def forced(rate, value):
+        equations = f"omega = 2*π/365\nS' = {rate}*(1 + {season}) - S"
+        return model(equations, {rate: value}, {"S": 1})
+
+    assert remedy_for(forced("π", 1000)).startswith("Give this one another name")
+    for accepted in (forced("Pi", 1000), forced("π", 3.14)):
+        loaded = sweep.load_model(accepted)
+        (omega,) = evaluate([loaded.definitions["omega"]], loaded.values)
+        assert omega == pytest.approx(2 * math.pi / 365, rel=1e-3)
+
+
 def test_a_parameter_that_nothing_uses_is_warned_of():
     with pytest.warns(sweep.SweepWarning, match="nothing uses Pi"):
         sweep.load_model(recruited_at("Pi"))
