@@ -220,9 +220,10 @@ class _Parser:
         elif name == "e" and self.next.text == "^":
             remedy = "Write exp(x) for e^x."
         elif is_call and self.tokens[self.at + 1].text != TIME:
-            # No "did you mean": a function with a similar name is another function.
             problem = f'unknown function "{name}"'
-            remedy = f"Use one of {listed(scope.functions, 'or')}. {_NOT_PYTHON}"
+            known = f"Use one of {listed(scope.functions, 'or')}. {_NOT_PYTHON}"
+            # A mathematical function with a similar name, as sin is to sinc, is another function.
+            remedy = suggest(name, [k for k in scope.functions if k not in OPERATIONS], known)
             if name.lower() in scope.functions:
                 remedy = f"Write {name.lower()}, in lower case."
         return self.text.error(token, problem, remedy)

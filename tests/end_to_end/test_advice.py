@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import model, single
+from helpers import ROOT, model, single
 
 import sweep
 from episweep_kernels.symbolic.interpreter import evaluate
@@ -182,7 +182,13 @@ def test_a_parameter_that_nothing_uses_is_warned_of():
         sweep.load_model(recruited_at("Pi"))
 
 
+@pytest.mark.parametrize("path", sorted((ROOT / "sweep/model/builtin_models").glob("*.toml")))
+def test_a_built_in_model_uses_all_its_parameters(path):
+    assert sweep.load_model(path).unused == ()
+
+
 @pytest.mark.compiles
+@pytest.mark.filterwarnings("error::sweep.SweepWarning")
 def test_a_parameter_that_only_an_output_uses_is_in_use():
     priced = recruited_at("pi")
     priced["parameters"]["cost"] = 3

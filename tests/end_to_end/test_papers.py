@@ -24,6 +24,7 @@ PAPERS = ROOT / "experiments/papers"
         ("treatment_sita", 13, []),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the estimated error")  # Euler's steps are as printed
 def test_only_the_known_misprints_differ(name, agreeing, differing, monkeypatch, capsys):
     monkeypatch.syspath_prepend(PAPERS)
     monkeypatch.setattr(algebra, "SECONDS", 0.01)  # the numbers need none

@@ -77,6 +77,7 @@ def final_state(name, t_end, **options):
     ("method", "dt", "column"),
     [("euler", 0.1, "euler"), ("heun", 0.1, "heun"), ("rk4", 0.01, "exact")],
 )
+@pytest.mark.filterwarnings("ignore:the estimated error")  # Euler's steps are as printed
 def test_euler_and_heun_tables(start, method, dt, column):
     values = {"I_initial": start[0], "R_initial": start[1]}
     found = final_state("demographic_sir", 10, method=method, dt=dt, set=values)
@@ -84,6 +85,7 @@ def test_euler_and_heun_tables(start, method, dt, column):
 
 
 @pytest.mark.parametrize("method", FIXED_STEP)
+@pytest.mark.filterwarnings("ignore:the estimated error")
 def test_observed_order(method):
     coarse, middle, fine = (
         final_state("demographic_sir", 10, method=method, dt=dt) for dt in (0.04, 0.02, 0.01)

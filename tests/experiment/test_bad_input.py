@@ -64,7 +64,7 @@ def test_an_error_shows_the_line_and_marks_the_place(command):
         ("N = S + I", "N = beta S I", 3, "beta*S*I"),
         ("N = S + I", "N = 2S + exp(I)(1 - S)", 3, "2*S + exp(I)*(1 - S)"),
         ("N = S + I", "N = βSI", 3, "beta*S*I"),
-        ("N = S + I", "N = beta(t)", 3, "beta*(t)"),
+        ("N = S + I", "N = beta(S)", 3, "only shows what beta depends on"),
         ("N = S + I", "N = 0,5*S", 3, "decimal point"),
         ("N = S + I", "N = 0·25*S", 3, "raised dot"),
         ("N = S + I", "N = min(S, 1,000)", 3, "inside a number"),

@@ -143,7 +143,6 @@ def test_when_triggers_fire(tmp_path, trigger, options, times):
 
 
 @pytest.mark.compiles
-@pytest.mark.filterwarnings("ignore:.*nothing uses")
 def test_when_new_values_are_computed(tmp_path, command):
     events = event("time > 1", {"p": "x"}, delay="2") + event(
         "time > 1", {"q": "x"}, "2", late=True
@@ -214,7 +213,6 @@ def test_a_missing_extra_says_how_to_install_it(tmp_path, monkeypatch):
         sweep.load_model(path)
 
 
-@pytest.mark.filterwarnings("ignore:.*nothing uses")
 def test_converted_models_keep_any_text(command):
     odd = 'a """ b \\ \' \n\t\x7f β'
     typed = sweep.load_model("closed_sir").to_mapping() | {"name": odd}
