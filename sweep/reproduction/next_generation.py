@@ -19,7 +19,7 @@ from episweep_kernels.symbolic.expression import (
     symbols_in,
 )
 from episweep_kernels.symbolic.graphs import reachable
-from episweep_kernels.symbolic.interpreter import Interpreter
+from episweep_kernels.symbolic.interpreter import Interpreter, tabulate
 from episweep_kernels.symbolic.matrices import (
     SparseMatrix,
     mapped,
@@ -165,6 +165,7 @@ class NextGeneration(ReproductionNumber):
             self.notes.append(f"The rates change with time, so R0 is taken at t = 0{before}.")
 
         self._spreading, self._probe_values = spreading, probes.values
+        self._parts: dict[tuple[int, ...], ReproductionNumber] = {}
         self._shared_conditions = conditions + disease_free.conditions
         names = [self.infected[i] for i in spreading]
         super().__init__(names, (f, v), disease_free, self._shared_conditions)
@@ -183,24 +184,48 @@ class NextGeneration(ReproductionNumber):
     @cached_property
     def groups(self) -> list[Group]:
         """The strains or cycles, each as positions among the `compartments`."""
+        return self._structure(self._live_at_probes)[0]
+
+    @cached_property
+    def _live_at_probes(self) -> bytes:
         values = self.disease_free.complete(self._probe_values, POINTS)
+        entries = tabulate(non_zeros(self.matrices[0] + self.matrices[1]), values, POINTS)
+        return bytes(np.any(entries != 0, axis=1).tobytes())
+
+    def _structure(self, is_live: bytes) -> tuple[list[Group], list[set[int]]]:
+        """The groups, and from where each infected compartment is entered by transitions."""
         f, v = (submatrix(m, self._spreading) for m in (self.f, self.v))
-        return groups_of(f, v, *(live_links(m, values) for m in self.matrices))
+        live_f, live_v = live_links(self.matrices, map(bool, is_live))
+        origins = [set(row) for row in self.v]
+        for state, row in zip(self._spreading, live_v, strict=True):
+            origins[state] = {self._spreading[j] for j in row}
+        return groups_of(f, v, live_f, live_v), origins
 
     def part(self, group: Group) -> ReproductionNumber:
         """The reproduction number of one of the `groups`."""
-        if len(group.members) == len(self.compartments):
+        members = tuple(group.members)
+        if len(members) == len(self.compartments):
             return self
-        f, v = (submatrix(m, group.members) for m in self.matrices)
-        names = [self.compartments[i] for i in group.members]
-        return ReproductionNumber(names, (f, v), self.disease_free, self._shared_conditions)
+        if members not in self._parts:
+            f, v = (submatrix(m, members) for m in self.matrices)
+            names = [self.compartments[i] for i in members]
+            self._parts[members] = ReproductionNumber(
+                names, (f, v), self.disease_free, self._shared_conditions
+            )
+        return self._parts[members]
 
-    def part_with(self, state: str) -> ReproductionNumber:
-        """The reproduction number of the group that holds an infected compartment."""
-        among_all = [[self._spreading[i] for i in group.members] for group in self.groups]
-        homes = homes_of(self.infected.index(state), among_all, self.v)
+    def part_with(self, state: str, is_live: bytes | None = None) -> ReproductionNumber:
+        """The reproduction number of the group that holds an infected compartment.
+
+        `is_live` has a byte for each entry of the `matrices`, which is 0 where the entry is. By
+        default, the entries are as at the probes.
+        """
+        groups, origins = self._structure(is_live or self._live_at_probes)
+        among_all = [[self._spreading[i] for i in group.members] for group in groups]
+        at = self.infected.index(state)
+        homes = homes_of(at, among_all, origins) or homes_of(at, among_all, self.v)
         if len(homes) == 1:
-            return self.part(self.groups[homes[0]])
+            return self.part(groups[homes[0]])
         choices = [f"R0({self.infected[members[0]]})" for members in among_all]
         raise Unavailable(
             f"{state} is in no cycle of infection, and its members come from "

@@ -15,7 +15,7 @@ from sweep.analysis.algebra.factoring import factorise
 from sweep.analysis.algebra.roots import all_roots
 
 # A count of function calls bounds each task, so that its outcome does not depend on the machine or
-# its load. This many take about two seconds.
+# its load. This many take about five seconds. A model of 11 states needed two million.
 _MOST_CALLS = 3_000_000
 # Arithmetic on huge integers is slow with few calls. Processor time does not grow with the load.
 _MOST_PROCESSOR_SECONDS = 20
