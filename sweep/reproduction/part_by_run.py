@@ -6,16 +6,17 @@ from episweep_kernels.symbolic.arrays import Floats, Values, select
 from episweep_kernels.symbolic.interpreter import Interpreter
 from episweep_kernels.symbolic.matrices import non_zeros
 from sweep.common.errors import Unavailable
-from sweep.reproduction.next_generation import NextGeneration
+from sweep.reproduction.next_generation import NextGeneration, ReproductionNumber
 
 _BATCH_NUMBERS = 2**21  # entries times runs: bounds the memory of the search for zeros
 
 
 class PartByRun:
-    """The reproduction number of the group that holds a compartment, as each run's rates form it."""
+    """The reproduction number of the group that holds a compartment, in each run."""
 
     def __init__(self, r0: NextGeneration, state: str) -> None:
         self._r0, self._state = r0, state
+        self._numbers: dict[bytes | None, ReproductionNumber | None] = {}
         f, v = r0.matrices
         # A group that new infections enter at one place alone holds only one cycle.
         may_be_cut = any(sum(bool(f[i]) for i in group.linked) > 1 for group in r0.groups)
@@ -40,7 +41,10 @@ class PartByRun:
         return found
 
     def _of(self, is_live: bytes | None, values: Values, count: int) -> Floats:
-        try:
-            return self._r0.part_with(self._state, is_live)(values, count)
-        except Unavailable:
-            return np.full(count, np.nan)
+        if is_live not in self._numbers:
+            try:
+                self._numbers[is_live] = self._r0.part_with(self._state, is_live)
+            except Unavailable:
+                self._numbers[is_live] = None
+        number = self._numbers[is_live]
+        return number(values, count) if number else np.full(count, np.nan)

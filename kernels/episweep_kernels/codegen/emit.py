@@ -16,7 +16,7 @@ from episweep_kernels.simd.lanes import KernelFunction, Rows, Vector
 from episweep_kernels.simd.rows import CACHE_LINE, MOST_ON_STACK
 from episweep_kernels.simd.sizes import WIDTH, Size
 from episweep_kernels.symbolic.expression import Expr, walk
-from episweep_kernels.symbolic.operations import COMPARISONS, LOGICAL, OPERATIONS
+from episweep_kernels.symbolic.operations import COMPARISONS, LOGICAL, OF_A_MATRIX, OPERATIONS
 
 # LLVM's time grows faster than a function's length, so a longer one is cut into parts of this many
 # operations.
@@ -190,24 +190,30 @@ class Function:
         module, _, name = code.partition(".")
         if module == "elementary":
             return self.call(getattr(elementary, name), *args)
-        if module == "perron_root":
-            return self._of_matrix(getattr(perron_root, name), args)
         if module == "llvm":
             full_name, kinds = f"@{code}.v{WIDTH}f64", ", ".join(["%lanes"] * len(args))
             self.module.declarations[f"declare %lanes {full_name}({kinds})"] = None
             return self.value(f"call %lanes {full_name}({', '.join(f'%lanes {a}' for a in args)})")
         return self.value(code.format(*args)) if code else args[0]
 
-    def _of_matrix(self, function: KernelFunction, args: Sequence[str]) -> str:
-        """Call a function of `perron_root`, which takes its arguments in rows."""
-        n = math.isqrt(len(args) // (2 if function is perron_root.slope else 1))
-        rows = self.module.scratch(len(args) + perron_root.spare_rows(n))
-        for at, arg in enumerate(args):
-            self.store(rows.plus(at), arg)
-        return self.call(function, rows, n)
-
     def assign(self, assignments: Assignments, leaves: Leaves) -> None:
         """Compute expressions, and store each in its row. No such row may hold one of `leaves`."""
+        for node in walk([root for _, root in assignments], stop=leaves.__contains__):
+            if node.op in OF_A_MATRIX and node not in leaves:
+                leaves = ChainMap({node: self._of_matrix(node, leaves)}, leaves)  # type: ignore[arg-type]
+        self._assign_in_parts(assignments, leaves)
+
+    def _of_matrix(self, node: Expr, leaves: Leaves) -> Row:
+        """Call a function of `perron_root`. Its many arguments go straight into their rows."""
+        function = getattr(perron_root, OPERATIONS[node.op].kernel.partition(".")[2])
+        n = math.isqrt(len(node.args) // (2 if function is perron_root.slope else 1))
+        rows = self.module.scratch(len(node.args) + perron_root.spare_rows(n))
+        self._assign_in_parts(assigned(rows, node.args), leaves)
+        result = self.module.new_rows(1)
+        self.store(result, self.call(function, rows, n))
+        return result
+
+    def _assign_in_parts(self, assignments: Assignments, leaves: Leaves) -> None:
         parts = _in_parts(assignments, leaves, self.module)
         if len(parts) == 1:
             self._write(*parts[0])
