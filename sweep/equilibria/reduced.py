@@ -59,7 +59,7 @@ class ReducedSystem:
             )
         # A rate of zero can make a counter of a state, as no deaths do of the recovered.
         self._zeros = {name: ZERO for name, value in self.probes.values.items() if not value.any()}
-        rhs = substitute(model.at_start(model.system.rhs), self._zeros)
+        rhs = self.as_held(model.system.rhs)
         self.all_rhs = dict(zip(model.states, rhs, strict=True))
         self.initial = dict(zip(model.states, model.at_start(model.system.initial), strict=True))
         self.kept = without_counters(self.all_rhs)
@@ -71,6 +71,10 @@ class ReducedSystem:
             raise Unavailable("no rate depends on a state that changes")
         self.infected = [state for state in self.states if state in model.infected]
         self.rhs = substitute([self.kept[state] for state in self.states], self.dependent)
+
+    def as_held(self, expressions: Sequence[Expr]) -> list[Expr]:
+        """Expressions with the rates as the equations have them: at t = 0, and zeros left out."""
+        return substitute(self.model.at_start(expressions), self._zeros)
 
     def laws_of(self, rhs: Mapping[str, Expr], probes: Probes | None = None) -> ConservationLaws:
         """The conservation laws of these equations.
@@ -119,7 +123,7 @@ class ReducedSystem:
         model = self.model
         if not model.infected:
             return None
-        given = substitute(model.at_start(list(model.disease_free.values())), self._zeros)
+        given = self.as_held(list(model.disease_free.values()))
         pinned = dict(zip(model.disease_free, given, strict=True))
         uninfected = [state for state in self.kept if state not in model.infected]
         try:

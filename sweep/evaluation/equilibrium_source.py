@@ -75,7 +75,9 @@ class _Reader:
     ) -> None:
         system = ReducedSystem(model, probe_inputs)
         self.counters, self.has_disease_free = system.counters, bool(system.disease_free)
-        at_rest = [e if e.symbols.isdisjoint(system.counters) else NAN for e in levels]
+        self.as_held = system.as_held
+        held = system.as_held(levels)
+        at_rest = [e if e.symbols.isdisjoint(system.counters) else NAN for e in held]
         self._lacks_a_level = NAN in at_rest
         self._finder = EquilibriumFinder(
             system, at_rest, endemic=endemic, disease_free=disease_free
@@ -113,7 +115,8 @@ def _checked(
         )
         raise place.error(f"{verdict}: {reader.problem}", reader.remedy)
     for quantity, place in places.items():
-        if counters := sorted(quantity.symbols.intersection(reader.counters)):
+        used = symbols_in(reader.as_held(quantity.args))
+        if counters := sorted(used.intersection(reader.counters)):
             raise place.error(
                 f"{counters[0]} only counts: no rate depends on it, so it has no equilibrium value",
                 f"Write final({counters[0]}), or endemic of its rate.",

@@ -23,7 +23,7 @@ from episweep_kernels.symbolic.expression import (
 )
 from episweep_kernels.symbolic.interpreter import tabulate
 from episweep_kernels.symbolic.matrices import SparseMatrix, submatrix
-from sweep.common.errors import Unavailable
+from sweep.common.errors import Unavailable, failing_as_unavailable
 from sweep.common.garbage import without_garbage_collection
 from sweep.equilibria.probes import POINTS, Probes, vanishes
 from sweep.model.model import Model
@@ -41,6 +41,7 @@ class EffectiveNumber:
 
 
 @without_garbage_collection()
+@failing_as_unavailable("deriving it")
 def effective_number(model: Model) -> EffectiveNumber:
     """Derive Rt. Raises `Unavailable`, with the reason, if the model has none."""
     if not model.infected:

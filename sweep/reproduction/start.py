@@ -48,7 +48,8 @@ def disagreement(model: Model, r0: NextGeneration, values: Values, found: Floats
         total(call("abs", start[s] - level) for s, level in r0.disease_free.state.items()),
     ]
     infected, population, distance = tabulate(sums, r0.disease_free.complete(values, count), count)
-    runs = np.flatnonzero(distance > _FIRST_CASES * infected + _ROUND_OFF * population)
+    # The distance is NaN in a run whose disease-free state needs a derivation of its own.
+    runs = np.flatnonzero(~(distance <= _FIRST_CASES * infected + _ROUND_OFF * population))
     if not runs.size:
         return none
     try:

@@ -9,6 +9,7 @@ from sweep.common.errors import Unavailable
 from sweep.equilibria.structures import Structures
 from sweep.model.model import Model
 from sweep.reproduction.next_generation import NextGeneration, ReproductionNumber
+from sweep.reproduction.part_by_run import PartByRun
 
 
 class SweptR0:
@@ -16,7 +17,7 @@ class SweptR0:
 
     def __init__(self, model: Model, varied: Mapping[str, Floats], free: str = "") -> None:
         self._structures = Structures(NextGeneration, model, varied, free)
-        self._parts: dict[tuple[NextGeneration, str], ReproductionNumber | Unavailable] = {}
+        self._parts: dict[tuple[NextGeneration, str], PartByRun] = {}
 
     @property
     def usual(self) -> NextGeneration | Unavailable:
@@ -48,22 +49,19 @@ class SweptR0:
 
     def of_part(self, state: str, values: Values, count: int) -> Floats:
         """The reproduction number of the group that holds a compartment. A zero can split one."""
-        found = _computed(self._part(self.usual, state), values, count)
+        found = self._part(self.usual, state, values, count)
         for runs, r0 in self._structures.others(values, count):
-            found[runs] = _computed(self._part(r0, state), select(values, runs), runs.size)
+            found[runs] = self._part(r0, state, select(values, runs), runs.size)
         return found
 
     def _part(
-        self, r0: NextGeneration | Unavailable, state: str
-    ) -> ReproductionNumber | Unavailable:
+        self, r0: NextGeneration | Unavailable, state: str, values: Values, count: int
+    ) -> Floats:
         if isinstance(r0, Unavailable):
-            return r0
+            return np.full(count, np.nan)
         if (r0, state) not in self._parts:
-            try:
-                self._parts[r0, state] = r0.part_with(state)
-            except Unavailable as reason:
-                self._parts[r0, state] = reason
-        return self._parts[r0, state]
+            self._parts[r0, state] = PartByRun(r0, state)
+        return self._parts[r0, state](values, count)
 
 
 def _computed(

@@ -84,6 +84,7 @@ def test_a_strain_that_is_not_transmitted_has_the_number_zero():
 
 def test_a_rate_of_zero_cuts_a_group_in_two():
     assert [part.R0 for part in sweep.analyze(TWO_CITIES).R0_parts] == approx([3, 0.5])
+    assert [p.R0 for p in sweep.analyze(TWO_CITIES, set={"b": 0}).R0_parts] == approx([3, 0])
     (joined,) = sweep.analyze(TWO_CITIES, set={"m": 1}).R0_parts
     truth = np.linalg.eigvals(np.diag([3, 0.5]) @ np.linalg.inv([[2, -1], [-1, 2]])).max()
     assert approx(truth) == joined.R0

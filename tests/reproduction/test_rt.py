@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+import xarray as xr
 from helpers import model, reference, single
 from numpy.testing import assert_allclose
 from pytest import approx
@@ -183,6 +184,19 @@ def test_it_is_one_at_an_endemic_state_and_r0_at_the_other():
 
 
 @pytest.mark.compiles
+def test_at_an_equilibrium_idle_switches_and_rates_of_zero_do_no_harm():
+    idle = model(
+        "force = b*where(t < 9, 1, cut)*I\nS' = 1 - S - force*S - S/2\nV' = S/2 - leak*force*V\n"
+        "I' = force*(S + leak*V) - I",
+        {"b": 6, "cut": 1, "leak": 0},
+        {"S": 1, "V": 0, "I": 0.1},
+        "I",
+    )
+    with warnings.catch_warnings(action="ignore"):
+        assert single(idle, {"settled": "endemic(Rt())"}).settled == approx(1)
+
+
+@pytest.mark.compiles
 def test_the_kernel_for_the_radius_on_hard_matrices():
     random = np.random.default_rng(0)
     plain = random.uniform(size=(8, 4, 4))
@@ -259,6 +273,12 @@ nu = [0, 0.01]
 [design]
 kind = "grid"
 n = 3
+[solver]
+t_end = 200
+[outputs]
+Rt = "series(Rt())"
+turn = "first_below(Rt(), 1)"
+own = "R0(I)"
 ''')
     said = "In 2 of 3 runs R0 is 0, but the reproduction number at the start, Rt, is 2.475"
     out = tmp_path / "out"
@@ -267,6 +287,9 @@ n = 3
         (out / "report.html").unlink()
         command("report", out)
     assert said in (out / "report.html").read_text()
+    with xr.open_dataset(out / "sweep.nc") as runs:
+        assert_allclose([runs.R0, runs.own], [[2.475, 0, 0]] * 2)
+        assert_allclose(runs.Rt[:, 0], 2.475)
 
 
 @pytest.mark.compiles
