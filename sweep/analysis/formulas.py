@@ -20,7 +20,7 @@ from sweep.reproduction.next_generation import NextGeneration, ReproductionNumbe
 _LONGEST = 5_000  # operations as printed, where a shared part counts each time
 _MOST_SHOWN = 400  # distinct operations in one formula: with names for its parts, about a page
 _MOST_TO_FACTORISE = 400  # distinct operations
-_MOST_PARTS_TO_FACTORISE = 12
+_MOST_PARTS_TO_FACTORISE = 12  # the largest, which are those that are printed
 _TIDY = 10  # operations; so short a formula reads well as it is
 _SHORT = 15  # a longer disease-free value stays in F and V as its state's name
 _LARGEST_MATRIX = 12
@@ -69,7 +69,10 @@ class RawFormulas:
         self._has_branches = self._groups != known
 
     def tasks(self) -> dict[str, tuple[Any, ...]]:
-        skipped = set(self._parts[_MOST_PARTS_TO_FACTORISE:])
+        parts = [key for key in self._parts if key in self._groups]
+        levels = evaluate([self._groups[key][0] for key in parts], self._values)
+        by_size = np.argsort(np.negative(levels), kind="stable")
+        skipped = {parts[at] for at in by_size[_MOST_PARTS_TO_FACTORISE:]}
         return {
             key: ("factorise", group, self._values)
             for key, group in self._groups.items()
@@ -105,7 +108,7 @@ class RawFormulas:
             notes.append(
                 f"There is no formula for {_some(self._numerical)}, only the number. New "
                 "infections enter more than two compartments that do not mix proportionately, or "
-                "V is too large to invert in symbols."
+                "there are too many compartments to work in symbols."
             )
         if too_long:
             notes.append(f"The formulas for {_some(too_long)} are left out: they would fill pages.")

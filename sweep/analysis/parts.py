@@ -14,14 +14,14 @@ def part_findings(
     numbers: Sequence[ReproductionNumber],
     balanced: Sequence[str] | None,
 ) -> list[Part]:
-    """The findings for each of `r0.groups`, given their `numbers`, with no formulas yet.
+    """The findings for each of `r0.groups`, given their bare `numbers`, with no formulas yet.
 
     `balanced` is None where the model is too large to take each parameter in turn.
     """
-    parts = []
+    parts, values = [], r0.disease_free.complete(model.values, 1)
     for group, number in zip(r0.groups, numbers, strict=True):
         infected = list(number.compartments)
-        found = float(number.interpret(model.values, 1)[0])
+        found = float(number.interpret(values, 1)[0])
         if balanced is None:
             parts.append(Part(infected, found, {}, {}))
             continue
@@ -29,6 +29,6 @@ def part_findings(
         is_cut_off = group.members != group.linked
         zeros = [k for k, x in model.parameters.items() if is_cut_off and not x and k in r0.inputs]
         anew = list(dict.fromkeys([*balanced, *zeros]))
-        by_parameter = elasticities_and_critical_values(model, number, anew, infected[0])
+        by_parameter = elasticities_and_critical_values(model, r0.part(group), anew, infected[0])
         parts.append(Part(infected, found, *by_parameter))
     return parts

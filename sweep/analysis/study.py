@@ -27,7 +27,7 @@ from sweep.equilibria.reduced import ReducedSystem, balanced_parameters
 from sweep.equilibria.search import search
 from sweep.language.printing import to_text
 from sweep.model.model import Model
-from sweep.reproduction.next_generation import NextGeneration
+from sweep.reproduction.next_generation import NextGeneration, ReproductionNumber
 from sweep.reproduction.start import describe, disagreement
 
 _MOST_WORK = 10**7  # parameters times states squared: each parameter takes a few dense matrices
@@ -62,7 +62,7 @@ def _study(
         if disease_free
         else {}
     )
-    numbers = [r0.part(group) for group in r0.groups] if r0 else []
+    numbers = _numbers_of_groups(r0) if r0 else []
     raw = RawFormulas(r0, numbers, uninfected, model.values) if r0 else None
     proofs = proof_tasks(linearisation.system) if linearisation else {}
     tasks = (raw.tasks() if raw else {}) | proofs
@@ -104,6 +104,10 @@ def _study(
             "elasticity. If two rates are equal by design, give them one name."
         )
     return result
+
+
+def _numbers_of_groups(r0: NextGeneration) -> list[ReproductionNumber]:
+    return list(map(r0.bare_part if len(r0.groups) > 1 else r0.part, r0.groups))
 
 
 def _why_incomplete(

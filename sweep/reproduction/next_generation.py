@@ -207,12 +207,22 @@ class NextGeneration(ReproductionNumber):
         if len(members) == len(self.compartments):
             return self
         if members not in self._parts:
-            f, v = (submatrix(m, members) for m in self.matrices)
-            names = [self.compartments[i] for i in members]
-            self._parts[members] = ReproductionNumber(
-                names, (f, v), self.disease_free, self._shared_conditions
-            )
+            self._parts[members] = self._over(members, self.disease_free, self._shared_conditions)
         return self._parts[members]
+
+    def bare_part(self, group: Group) -> ReproductionNumber:
+        """The same for values that `disease_free` has completed, and at which R0 is known to exist.
+
+        Its cost follows the group's size and not the model's, which matters with many groups.
+        """
+        return self._over(group.members, DiseaseFree({}), [])
+
+    def _over(
+        self, members: Sequence[int], disease_free: DiseaseFree, conditions: Sequence[Condition]
+    ) -> ReproductionNumber:
+        f, v = (submatrix(m, members) for m in self.matrices)
+        names = [self.compartments[i] for i in members]
+        return ReproductionNumber(names, (f, v), disease_free, conditions)
 
     def part_with(self, state: str, is_live: bytes | None = None) -> ReproductionNumber:
         """The reproduction number of the group that holds an infected compartment.

@@ -25,6 +25,7 @@ PAPERS = ROOT / "experiments/papers"
     ],
 )
 @pytest.mark.filterwarnings("ignore:the estimated error")  # Euler's steps are as printed
+@pytest.mark.filterwarnings("ignore:.*at the start, Rt")
 def test_only_the_known_misprints_differ(name, agreeing, differing, monkeypatch, capsys):
     monkeypatch.syspath_prepend(PAPERS)
     monkeypatch.setattr(algebra, "SECONDS", 0.01)  # the numbers need none
