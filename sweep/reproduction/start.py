@@ -1,5 +1,7 @@
 """Find the runs in which R0 misleads about the start, as under vaccination with no births."""
 
+import contextlib
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +43,8 @@ def disagreement(model: Model, r0: NextGeneration, values: Values, found: Floats
     """Compare the R0 `found` for some runs with Rt at their start, if that is almost uninfected."""
     none = Disagreement(np.empty(0, np.intp), np.empty(0), np.empty(0))
     start, count = _after_first_events(model), found.size
-    people = {s: start[s] for s in model.states if s not in r0.reservoirs}
+    reservoirs = _reservoirs(model, r0)
+    people = {s: start[s] for s in model.states if s not in reservoirs}
     sums = [
         total(people.get(state, ZERO) for state in model.infected),
         total(people.values()),
@@ -62,6 +65,14 @@ def disagreement(model: Model, r0: NextGeneration, values: Values, found: Floats
     lower, higher = np.minimum(rt, found[runs]), np.maximum(rt, found[runs])
     chosen = is_early & (lower < 1 - _ROUND_OFF) & (higher > 1 + _ROUND_OFF)
     return Disagreement(runs[chosen], found[runs[chosen]], rt[chosen])
+
+
+def _reservoirs(model: Model, r0: NextGeneration) -> frozenset[str]:
+    """The compartments that count no people. The rules find them, which [new_infections] skips."""
+    if model.new_infections:
+        with contextlib.suppress(Unavailable):
+            return NextGeneration(replace(model, new_infections={})).reservoirs
+    return r0.reservoirs
 
 
 def _after_first_events(model: Model) -> dict[str, Expr]:

@@ -244,6 +244,20 @@ def test_analyze_warns_where_r0_misleads_about_the_start():
 
 
 @pytest.mark.compiles
+@pytest.mark.parametrize(("given", "rt"), [({}, "4"), ({"I": "a*S*B", "B": "xi*I"}, "2")])
+def test_bacteria_do_not_count_as_infected_people(given, rt):
+    cholera = model(
+        "S' = -a*S*B - v*S\nV' = v*S\nI' = a*S*B - g*I\nB' = xi*I - m*B",
+        {"a": 4e-9, "v": 0.1, "g": 1, "xi": 1e6, "m": 1},
+        {"S": 1000, "V": 0, "I": 1, "B": 1e6},
+        "I B",
+        new_infections=given,
+    )
+    with pytest.warns(sweep.SweepWarning, match=f"R0 is 0, .* Rt, is {rt}:"):
+        sweep.analyze(cholera)
+
+
+@pytest.mark.compiles
 def test_a_disease_free_state_that_is_no_equilibrium_is_taken_with_a_warning():
     given = LEAKY_VACCINE | {"disease_free": {"S": 1, "V": 0, "R": 0}}
     with pytest.warns(sweep.SweepWarning, match="not an equilibrium"):
