@@ -175,19 +175,26 @@ class Balances:
         point = {name: np.asarray(points[plainest]) for name, points in probes.items()}
         at_point = Probes(model, point)
         zeros = {name: ZERO for name, value in at_point.values.items() if not value.any()}
-        rhs = substitute(model.at_start(model.system.rhs), zeros)
-        kept = without_counters(dict(zip(model.states, rhs, strict=True)))
+        whole = dict(zip(model.states, model.at_start(model.system.rhs), strict=True))
+        rhs = dict(zip(whole, substitute(list(whole.values()), zeros), strict=True))
+        kept, infected = without_counters(rhs), {state: rhs[state] for state in model.infected}
 
-        def laws_with(names: list[str]) -> int:
-            moving = Probes(model, point | {name: probes[name] for name in names})
-            return len(conservation_laws(kept, moving))
+        def in_weights(part: Mapping[str, Expr]) -> list[str]:
+            def laws_with(names: list[str]) -> int:
+                moving = Probes(model, point | {name: probes[name] for name in names})
+                return len(conservation_laws(part, moving))
 
-        laws = laws_with([])
-        if not laws or laws == laws_with(varying):
-            return []
-        if laws < len(conservation_laws(uninfected_part(kept, model.infected), at_point)):
-            return []  # `structural_laws` leaves it out
-        return [name for name in varying if laws_with([name]) < laws]
+            laws = laws_with([])
+            if not laws or laws == laws_with(varying):
+                return []
+            if laws < len(conservation_laws(uninfected_part(part, model.infected), at_point)):
+                return []  # `structural_laws` leaves it out
+            return [name for name in varying if laws_with([name]) < laws]
+
+        # The equilibria leave out the counters. The disease-free state may keep some of them.
+        parts = [kept, kept | infected, {s: rhs[s] for s in without_counters(whole)} | infected]
+        distinct = {frozenset(part): part for part in parts}.values()
+        return sorted({name for part in distinct for name in in_weights(part)})
 
     def _split(self, pattern: Flags) -> tuple[list[tuple[str, float]], list[Expr]]:
         chosen, first = np.flatnonzero(pattern).tolist(), len(self._levels)

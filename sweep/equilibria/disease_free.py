@@ -69,10 +69,10 @@ class DiseaseFree:
         found = probes.at(list(self.state.values()), self.complete(probes.values, POINTS))
         return dict(zip(self.state, found, strict=True))
 
-    def holds(self, probes: Probes) -> NDArray[np.bool_]:
-        """At which of the points every condition holds."""
+    def holds(self, levels: Values, probes: Probes) -> NDArray[np.bool_]:
+        """At which of the points every condition holds. `levels` is what `at` gave."""
         tests = [condition.holds for condition in self.conditions]
-        return np.asarray(probes.at(tests, self.complete(probes.values, POINTS)).all(axis=0))
+        return np.asarray(probes.at(tests, levels).all(axis=0))
 
 
 def find_disease_free(
@@ -129,9 +129,13 @@ def _for_r0(
     probes: Probes,
 ) -> DiseaseFree:
     """The state, or that of the stable shares where a population has no size at rest."""
-    found = _with_survival(found, probes)
-    values = {**probes.values, **found.at(probes)}
-    if found.holds(probes).all() and np.isfinite(probes.at(entries, values)).all():
+    levels = found.at(probes)
+    found = _with_survival(found, levels, probes)
+    # One population may die out beside another that stays, and leave a share of 0/0.
+    is_emptied = not all(levels[name].all() for name in _populated(found, probes))
+    if found.holds(levels, probes).all() and (
+        not is_emptied or np.isfinite(probes.at(entries, levels)).all()
+    ):
         return found
     held = in_shares(uninfected_rhs, entries, probes)
     if not held:
@@ -144,15 +148,20 @@ def _for_r0(
     return replace(shares, notes=[note, *shares.notes])
 
 
-def _with_survival(found: DiseaseFree, probes: Probes) -> DiseaseFree:
-    """Add the condition that the population has not died out."""
-    alive = is_populated(found.state, probes)
-    if not probes.at([alive], found.complete(probes.values, POINTS)).all():
-        alive = call("or", alive, survives_unseen(probes))
+def _populated(found: DiseaseFree, probes: Probes) -> list[str]:
+    """The states that hold people at the start."""
     initial = np.any(probes.at(probes.model.system.initial), axis=1)
     pairs = zip(probes.model.states, initial, strict=True)
-    populated = [name for name, is_there in pairs if is_there and name in found.state]
-    problem = f"with no infection, {listed(populated[:_MOST_LISTED])} would fall to zero"
+    return [name for name, is_there in pairs if is_there and name in found.state]
+
+
+def _with_survival(found: DiseaseFree, levels: Values, probes: Probes) -> DiseaseFree:
+    """Add the condition that someone is left. `levels` is the state at the probes."""
+    alive = is_populated(found.state, probes)
+    if not probes.at([alive], levels).all():
+        alive = call("or", alive, survives_unseen(probes))
+    populated = _populated(found, probes)[:_MOST_LISTED]
+    problem = f"with no infection, {listed(populated)} would fall to zero"
     return replace(found, conditions=[*found.conditions, Condition(alive, problem, _GIVE_IT)])
 
 
@@ -160,9 +169,10 @@ def _equilibrium_level(
     rhs: Mapping[str, Expr], uninfected_rhs: Mapping[str, Expr], state: str, probes: Probes
 ) -> float | None:
     """A state's value at the stable equilibrium that the equations have, if they have one."""
-    unpinned = _with_survival(_search(rhs, uninfected_rhs, {}, probes), probes)
-    levels = unpinned.at(probes)[state][unpinned.holds(probes)]
-    return float(levels[0]) if levels.size else None
+    unpinned = _search(rhs, uninfected_rhs, {}, probes)
+    levels = unpinned.at(probes)
+    holds = _with_survival(unpinned, levels, probes).holds(levels, probes)
+    return float(levels[state][holds][0]) if holds.any() else None
 
 
 def _search(

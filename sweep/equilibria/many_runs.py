@@ -1,6 +1,6 @@
 """The stable equilibrium of each run of a sweep."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
@@ -15,10 +15,15 @@ from episweep_kernels.ode.status import Status
 from episweep_kernels.symbolic.arrays import Floats, Values, select
 from episweep_kernels.symbolic.calculus import uncancelled
 from episweep_kernels.symbolic.expression import NAN, ZERO, Expr, call, substitute, symbol, total
-from episweep_kernels.symbolic.matrices import Matrix, dense, mapped, pattern
+from episweep_kernels.symbolic.matrices import Matrix, dense, mapped, pattern, submatrix
 from sweep.equilibria.disease_free import DiseaseFree
 from sweep.equilibria.no_infection import linearised, without_infection
-from sweep.equilibria.population import after_an_outbreak, is_populated, survives_unseen
+from sweep.equilibria.population import (
+    after_an_outbreak,
+    is_populated,
+    self_sustaining_strains,
+    survives_unseen,
+)
 from sweep.equilibria.reduced import ReducedSystem
 from sweep.equilibria.tolerances import (
     DRIFT_MARGIN,
@@ -140,7 +145,15 @@ class _DiseaseFreeStability:
         rows = [dict(enumerate(row)) for row in system.jacobian_across_laws()]
         limits = mapped(rows, lambda entries: without_infection(entries, system.infected))
         self._growth = _Growth(dense(mapped(limits, lambda e: substitute(e, found.state))))
-        self._late_growth = _growth_after_an_outbreak(system, found)
+        self._late: list[_Growth] = []
+        self._strains: list[_Growth] = []
+        if system.disease_free_laws:
+            laws = [law for law in system.laws.values() if min(law.values()) > 0]
+            closed = {state for law in laws for state in law}
+            if after := after_an_outbreak(system.kept, found.state, closed, system.probes):
+                self._late = [_invasion(system, system.model.infected, after)]
+            strains = self_sustaining_strains(system.kept, system.probes)
+            self._strains = [_invasion(system, strain, found.state) for strain in strains]
 
     def state(self, values: Values, count: int) -> tuple[Floats, NDArray[np.bool_]]:
         """Each run's state or NaN, and whether its population dies out or grows uninfected."""
@@ -155,23 +168,29 @@ class _DiseaseFreeStability:
 
     def never_ends(self, values: Values, wanted: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """The `wanted` runs in which no outbreak can end on the line of disease-free states."""
-        found, runs = np.zeros_like(wanted), np.flatnonzero(wanted)
-        if runs.size and self._late_growth:
-            found[runs] = self._late_growth(values, runs)[0] > 0
-        return found
+        return _any_grows(self._late, values, wanted)
+
+    def may_persist(self, values: Values, wanted: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The `wanted` runs in which an outbreak may end on a line of endemic states."""
+        return _any_grows(self._strains, values, wanted)
 
 
-def _growth_after_an_outbreak(system: ReducedSystem, found: DiseaseFree) -> _Growth | None:
-    """The growth of the infection at the far end of a line of disease-free states, if needed."""
-    if not system.disease_free_laws:
-        return None
-    closed = {state for law in system.laws.values() if min(law.values()) > 0 for state in law}
-    after = after_an_outbreak(system.kept, found.state, closed, system.probes)
-    if after is None:
-        return None
-    infected = [state for state in system.kept if state in system.model.infected]
-    rows = linearised([system.kept[state] for state in infected], infected)
-    return _Growth(dense(mapped(rows, lambda entries: substitute(entries, after))))
+def _invasion(system: ReducedSystem, strain: Sequence[str], state: Mapping[str, Expr]) -> _Growth:
+    """The growth of some infected compartments, at a state with no infection."""
+    infected = [name for name in system.kept if name in system.model.infected]
+    rows = linearised([system.kept[name] for name in infected], infected)
+    own = submatrix(rows, [at for at, name in enumerate(infected) if name in strain])
+    return _Growth(dense(mapped(own, lambda entries: substitute(entries, state))))
+
+
+def _any_grows(
+    growths: Sequence[_Growth], values: Values, wanted: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    found, runs = np.zeros_like(wanted), np.flatnonzero(wanted)
+    if runs.size:
+        for growth in growths:
+            found[runs] |= growth(values, runs)[0] > 0
+    return found
 
 
 class EquilibriumFinder:
@@ -226,8 +245,7 @@ class EquilibriumFinder:
             )
         status = np.zeros(count, np.int8)
         if self._seeks_endemic:
-            unsettled = ~(disease_free.leading[0] <= 0)  # at R0 = 1 the infection still fades
-            self._search(values, disease_free, endemic, _IF_NOTHING_IS_STABLE, unsettled)
+            self._search(values, disease_free, endemic, _IF_NOTHING_IS_STABLE, ~disease_free.stable)
             # At R0 = 1 the disease-free state is a double root, which Newton's method stops near.
             if (twice := disease_free.undecided).any():
                 twice &= endemic.is_faint
@@ -243,13 +261,17 @@ class EquilibriumFinder:
         unsteady: NDArray[np.bool_],
     ) -> NDArray[np.int8]:
         """Why a run has no state to report, or 0."""
-        lost = ~(endemic.stable | (disease_free.leading[0] <= 0))
+        # At R0 = 1 the infection still fades. If no one recovers, endemic states form a line.
+        fades = disease_free.stable | (disease_free.undecided & ~endemic.undecided)
+        lost = ~(endemic.stable | fades)
         status = np.zeros(lost.size, np.int8)
         if not lost.any():
             return status
         has_endemic = ~np.isnan(endemic.state[0])
         if self._disease_free and self._has_disease_free_line:
             on_line = lost & ~has_endemic & ~np.isnan(disease_free.state[0])
+            has_endemic |= self._disease_free.may_persist(values, on_line)
+            on_line &= ~has_endemic
             unsteady = unsteady | self._disease_free.never_ends(values, on_line)
             lost &= ~on_line | unsteady  # the other outbreaks end somewhere on it
         status[lost] = Status.NO_CONVERGENCE

@@ -1,5 +1,6 @@
 """A model's population, and what follows where it dies out or grows for ever."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -15,6 +16,7 @@ from episweep_kernels.symbolic.expression import (
     symbol,
     symbols_in,
     total,
+    walk,
 )
 from episweep_kernels.symbolic.graphs import reachable, sharing, strong_components
 from episweep_kernels.symbolic.interpreter import tabulate
@@ -38,9 +40,15 @@ def uninfected_part(rhs: Mapping[str, Expr], infected: Sequence[str]) -> dict[st
 
 def without_counters(rhs: Mapping[str, Expr]) -> dict[str, Expr]:
     """Drop each counter: a state that no equation uses, or only those of other counters."""
-    kept = dict(rhs)
-    while idle := kept.keys() - symbols_in(kept.values()):
-        kept = {state: equation for state, equation in kept.items() if state not in idle}
+    # Uses are counted down, so that a long chain of counters takes one pass over the equations.
+    uses = Counter([*rhs.values(), *(arg for node in walk(rhs.values()) for arg in node.args)])
+    kept, unused = dict(rhs), [symbol(state) for state in rhs if not uses[symbol(state)]]
+    while unused:
+        node = unused.pop()
+        for part in [kept.pop(node.name)] if node.name in kept else node.args:
+            uses[part] -= 1
+            if not uses[part]:
+                unused.append(part)
     return kept
 
 
@@ -157,3 +165,25 @@ def after_an_outbreak(
         elif state in on_line and any(states[j] in infected for j in reachable(links, [at])):
             after[state] = before[state] + size
     return after
+
+
+def self_sustaining_strains(rhs: Mapping[str, Expr], probes: Probes) -> list[list[str]]:
+    """The strains that alone would not use up the susceptibles, though all together do.
+
+    Where one can invade a line of disease-free states, an outbreak may end on a line of endemic
+    states instead. Each is given as its compartments.
+    """
+    values = probes.with_random_states()
+    infected = [state for state in rhs if state in probes.model.infected]
+    links = _raised_by({state: rhs[state] for state in infected}, values)
+    sources = [reachable(links, [at]) for at in range(len(infected))]
+    needed = len(conservation_laws(uninfected_part(rhs, infected), probes))
+    found = []
+    for group in strong_components(links):
+        strain = [infected[at] for at in group]
+        absent = [s for s, its in zip(infected, sources, strict=True) if its.isdisjoint(group)]
+        alone = uninfected_part(rhs, absent)
+        is_spread = absent and _hosts(alone, strain, values).difference(infected)
+        if is_spread and len(conservation_laws(alone, probes)) >= needed:
+            found.append(strain)
+    return found

@@ -201,6 +201,12 @@ class ReducedSystem:
 def balanced_parameters(model: Model, names: Sequence[str]) -> list[str]:
     """Those of the parameters whose present values make a total constant at the start."""
     try:
-        return ReducedSystem(model, at_start=True).balanced_parameters(names)
+        system = ReducedSystem(model, at_start=True)
     except Unavailable:
         return []
+    found = system.balanced_parameters(names)
+    # A zero can make counters of states that R0 still uses, and so hide the laws among them.
+    rhs = dict(zip(model.states, model.at_start(model.system.rhs), strict=True))
+    if without_counters(rhs).keys() - system.kept.keys():
+        found += [name for name in names if not model.values[name] and name not in found]
+    return found

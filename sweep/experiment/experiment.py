@@ -22,7 +22,9 @@ from sweep.common.files import open_dataset, sweep_file_at
 from sweep.common.variables import CHANCE, METHOD, STEPS
 from sweep.designs.base import Design, VariedInputs
 from sweep.designs.distributions import read_distribution
+from sweep.designs.grid import Grid
 from sweep.designs.listed import ListedRuns, with_columns
+from sweep.designs.morris import Morris
 from sweep.designs.registry import LISTED_RUNS, read_design
 from sweep.designs.salib import is_problem, read_parameter_file, read_problem, to_problem
 from sweep.designs.saltelli import Saltelli
@@ -153,6 +155,9 @@ class Experiment:
         if not (isinstance(usual, Unavailable) and self.model.infected):
             return usual
         # A few runs may have one all the same, such as those with no imported cases.
+        has_levels = any(np.unique(points).size < POINTS for points in self.probe_inputs.values())
+        if not (has_levels or isinstance(self.design, Grid | ListedRuns | Morris)):
+            return usual  # random draws meet no exact zero or tie
         count = min(self.design.runs, _MOST_SEARCHED // len(self.inputs))
         runs = np.sort(np.random.default_rng(0).choice(self.design.runs, count, replace=False))
         return self.swept_r0.of_any({**self.model.values, **self.design.draw(runs)}, count)

@@ -26,6 +26,7 @@ from episweep_kernels.symbolic.matrices import (
     non_zeros,
     submatrix,
 )
+from sweep.common import limits
 from sweep.common.errors import Unavailable, failing_as_unavailable, listed
 from sweep.common.garbage import without_garbage_collection
 from sweep.equilibria.autonomy import changes_with_time
@@ -159,7 +160,8 @@ class NextGeneration(ReproductionNumber):
         disease_free = find_disease_free(rhs, pinned, wanted, probes, non_zeros(f + v))
         f, v = (mapped(m, lambda e: substitute(e, disease_free.state)) for m in (f, v))
         self.notes = disease_free.notes + split.notes
-        if changes_with_time(probes):
+        is_large = len(rhs) > limits.EQUILIBRIUM_STATES  # the check would be slow, for a mere note
+        if model.depends_on_time and (is_large or changes_with_time(probes)):
             jumps = any(name in rhs for event in model.events for name, _ in event.changes)
             before = ", before any event changes a state" if jumps else ""
             self.notes.append(f"The rates change with time, so R0 is taken at t = 0{before}.")

@@ -16,6 +16,7 @@ from scipy.integrate import odeint
 import sweep
 from episweep_kernels.codegen import cache
 from sweep.analysis.algebra import process
+from sweep.common.errors import Unavailable
 from sweep.equilibria.reduced import ReducedSystem
 
 MODELS = int(os.environ.get("EPISWEEP_RANDOM_MODELS", "30"))
@@ -55,6 +56,8 @@ def stability_is_that_of_analyze(drawn, row, run, found):
     if not listed:
         raise Skipped("no disease-free equilibrium")
     verdict = listed[0].verdict
+    if verdict == "neutral" and found.R0 is None and np.isnan(run.fades):
+        return  # the family reaches into the infected, who never leave: neither calls it stable
     same(run.fades, {"stable": 1, "neutral": 1, "unstable": 0, "undecided": None}[verdict])
     if verdict != "neutral":
         same(run.invasion, listed[0].eigenvalues[0].real, abs=1e-12)
@@ -92,6 +95,13 @@ def r0_is_above_one_where_a_small_infection_grows(drawn, row, run, found):
     assert (run.R0 > 1) == (rate > 0)
 
 
+def has_idle_infected(model):
+    try:
+        return not set(ReducedSystem(model).counters).isdisjoint(model.infected)
+    except Unavailable:  # every state is a counter or a constant
+        return True
+
+
 def endemic_is_where_the_long_run_settles(drawn, row, run, found):
     infected = np.isin(drawn.people, drawn.infected)
     start = [drawn.initial[name] for name in drawn.people]
@@ -106,9 +116,10 @@ def endemic_is_where_the_long_run_settles(drawn, row, run, found):
     if path[-1].sum() < 1e-6:
         assert np.isnan(run.level), "the population dies out"
         assert run.status != 0
-    elif np.isnan(run.level) and any(e.endemic and e.stable is None for e in found.equilibria):
+    elif np.isnan(run.level) and any(e.endemic and 0 in e.eigenvalues for e in found.equilibria):
+        assert run.status != 0
         raise Skipped("a line of endemic states, with NaN and a status")
-    elif np.isnan(run.level) and set(ReducedSystem(found.model).counters) & set(drawn.infected):
+    elif np.isnan(run.level) and has_idle_infected(found.model):
         assert run.status != 0
         raise Skipped("an infected state only counts, with NaN and a status")
     else:

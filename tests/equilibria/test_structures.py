@@ -177,6 +177,19 @@ def test_a_total_whose_weights_are_varied():
     assert_allclose(runs.level, 10 + (990 - 100 * runs.gamma) / runs.c)
 
 
+@pytest.mark.compiles
+def test_an_outbreak_that_ends_on_a_line_of_endemic_states_is_not_reported_as_none():
+    strains = model(
+        """S' = g*(I + J) - S*(a*I + c*J); I' = a*S*I - (g + d)*I; J' = c*S*J - g*J""",
+        {"a": 3e-4, "c": 6e-4, "g": 0.2, "d": 0.05},
+        {"S": 990, "I": 5, "J": 5},
+        "I J",
+    )
+    runs = sweep.run(table(strains, {"level": "endemic(I + J)"}, c=[6e-4, 1e-4]))
+    assert_allclose(runs.level, [np.nan, 0])
+    assert_array_equal(runs.status, [6, 0])
+
+
 def test_the_starter_keeps_births_equal_to_deaths():
     starter = tomllib.loads(starter_experiment(sweep.load_model(BIRTHS), "births.toml"))
     assert set(starter["vary"]) == {"beta", "gamma"}
