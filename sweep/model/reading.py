@@ -10,9 +10,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from episweep_kernels.symbolic.expression import TIME, Expr, depending_on, walk
+from episweep_kernels.symbolic.garbage import without_garbage_collection
 from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.common.errors import Place, listed, suggest, warn
-from sweep.common.garbage import without_garbage_collection
 from sweep.language.equations import Equation, split_equations
 from sweep.language.fields import Field
 from sweep.language.names import canonical, check_new_name, initial_name

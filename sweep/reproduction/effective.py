@@ -21,10 +21,10 @@ from episweep_kernels.symbolic.expression import (
     symbol,
     total,
 )
+from episweep_kernels.symbolic.garbage import without_garbage_collection
 from episweep_kernels.symbolic.interpreter import tabulate
 from episweep_kernels.symbolic.matrices import SparseMatrix, submatrix
 from sweep.common.errors import Unavailable, failing_as_unavailable
-from sweep.common.garbage import without_garbage_collection
 from sweep.equilibria.probes import POINTS, Probes, vanishes
 from sweep.model.model import Model
 from sweep.reproduction.new_infections import early_tests, split_flows

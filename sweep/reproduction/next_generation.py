@@ -18,6 +18,7 @@ from episweep_kernels.symbolic.expression import (
     substitute,
     symbols_in,
 )
+from episweep_kernels.symbolic.garbage import without_garbage_collection
 from episweep_kernels.symbolic.graphs import reachable
 from episweep_kernels.symbolic.interpreter import Interpreter, tabulate
 from episweep_kernels.symbolic.matrices import (
@@ -28,7 +29,6 @@ from episweep_kernels.symbolic.matrices import (
 )
 from sweep.common import limits
 from sweep.common.errors import Unavailable, failing_as_unavailable, listed
-from sweep.common.garbage import without_garbage_collection
 from sweep.equilibria.autonomy import changes_with_time
 from sweep.equilibria.disease_free import Condition, DiseaseFree, find_disease_free
 from sweep.equilibria.no_infection import linearised

@@ -4,12 +4,10 @@ Numba would go on to optimise each function and make machine code of it. That is
 `back_end`, which knows the model. This module is imported only while the cache is being filled.
 """
 
-import contextlib
 import functools
-import gc
 import inspect
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import binding, ir
@@ -23,6 +21,7 @@ from episweep_kernels.codegen import back_end, numba_types, primitives
 from episweep_kernels.codegen.primitives import ANY_WIDTH, DOUBLE, INT64
 from episweep_kernels.simd.lanes import KernelFunction
 from episweep_kernels.simd.sizes import WIDTH, Coefficient, Size
+from episweep_kernels.symbolic.garbage import without_garbage_collection
 
 # Kernels have no closures, exceptions or array expressions, which numba's other passes are for.
 _PASSES = (
@@ -263,20 +262,8 @@ def _entry(function: KernelFunction) -> str:
     return str(module)
 
 
-@contextlib.contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Typing makes millions of small objects, and collecting meanwhile would add a fifth."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 @global_compiler_lock
-@_without_garbage_collection()
+@without_garbage_collection()
 def typed_ir(function: KernelFunction, *, is_entry: bool) -> str:
     """The IR of a function and of all that it calls, with blanks for the width and the sizes."""
     context, needed = binding.create_context(), [function]

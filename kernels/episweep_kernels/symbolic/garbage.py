@@ -1,4 +1,4 @@
-"""Keep Python's garbage collector away from work that makes no cycles."""
+"""Keep Python's garbage collector away from work that makes many objects and keeps them."""
 
 import contextlib
 import gc
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 @contextlib.contextmanager
 def without_garbage_collection() -> Iterator[None]:
-    """A large model has a million expressions, which the collector would search again and again."""
+    """It would search a large model's expressions, or numba's types, again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
