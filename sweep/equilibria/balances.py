@@ -33,7 +33,7 @@ from episweep_kernels.symbolic.expression import (
     walk,
 )
 from episweep_kernels.symbolic.graphs import strong_components
-from episweep_kernels.symbolic.interpreter import Interpreter
+from episweep_kernels.symbolic.interpreter import Interpreter, tabulate
 from episweep_kernels.symbolic.operations import COMPARISONS, PIECEWISE
 from sweep.equilibria.conservation import conservation_laws
 from sweep.equilibria.population import uninfected_part, without_counters
@@ -44,6 +44,7 @@ from sweep.model.model import Model
 Flags: TypeAlias = NDArray[np.bool_]
 
 _FROM_ZERO = 0.1  # stands for a value other than 0, where the probes show none
+_SUM_ROUND_OFF = 1e-14  # of its terms; tight, as a small rate may be all that varies
 _STEPS = 6  # of Gauss and Newton; a linear balance needs two
 _DAMPING = 1e-12  # keeps a step finite where two balances say the same
 _DIGITS = 13  # a solved input is rounded to these, which makes a share of 1 exact
@@ -87,7 +88,9 @@ class Balances:
         kept = without_counters(dict(zip(model.states, rhs, strict=True)))
         uninfected = uninfected_part(kept, model.infected)
         names, somewhere = list(uninfected), {s: number(random.uniform(0.5, 1)) for s in kept}
-        growths = substitute([total(kept.values())], somewhere)
+        growths = []
+        if self._may_vary([*kept.values()], {s: at.value for s, at in somewhere.items()}):
+            growths += substitute([total(kept.values())], somewhere)
         for group in strong_components(sparse_jacobian(list(uninfected.values()), names)):
             growth, own = total(uninfected[names[at]] for at in group), {names[at] for at in group}
             alone = {s: somewhere[s] if s in own else ZERO for s in growth.symbols if s in kept}
@@ -96,6 +99,12 @@ class Balances:
         growths = [growth for growth in dict.fromkeys(growths) if growth in varying]
         always = self._vanish(growths, self.probes | self._moved(self._names))
         return [growth for growth, is_zero in zip(growths, always, strict=True) if not is_zero]
+
+    def _may_vary(self, terms: list[Expr], state: Values) -> bool:
+        """Whether a sum may change with the inputs. Those of transmission, say, cancel in it."""
+        values = {**self._model.values, **self.probes, **self._moved(self._names), **state}
+        found = tabulate(terms, values, POINTS)
+        return not np.ptp(found.sum(axis=0)) <= _SUM_ROUND_OFF * np.abs(found).sum(axis=0).min()
 
     def _moved(self, names: list[str]) -> dict[str, Floats]:
         """The probes of these inputs, moved off any balance."""
