@@ -66,7 +66,7 @@ def new_models(cache: str) -> None:
         runs = [
             first_run(experiment(new_model(4), outputs, **solver), cache) for _ in range(ROUNDS)
         ]
-        assert all(run.compiled and "R0" in run.answer for run in runs)
+        assert all({"R0", *outputs} <= run.answer.keys() for run in runs)
         report(name, min(run.seconds for run in runs), "s", most=1)
 
     model = new_model(4)

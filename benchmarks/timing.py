@@ -51,8 +51,8 @@ def report(
 ) -> None:
     verdict = ""
     if least is not None:
-        verdict = f"target: at least {least:g}" + "  SHORT" * (value < least)
+        verdict = f"target: at least {least:g}" + "  SHORT" * bool(value < least)
     if most is not None:
-        verdict = f"target: at most {most:g}" + "  SHORT" * (value > most)
+        verdict = f"target: at most {most:g}" + "  SHORT" * bool(value > most)
     shown = f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
     print(f"  {what:<58}{shown:>9} {unit:<7}{verdict}".rstrip(), flush=True)
