@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -24,6 +25,8 @@ from sweep.equilibria.probes import POINTS, Probes
 from sweep.language.printing import to_text
 
 _EARLY_OUTBREAK = 1e-9  # scales the infected down until only terms linear in them count
+_LEAST_GAIN = 1e-7  # a smaller slope comes from the terms of higher order
+_COUNT = 4 * POINTS  # random values and states
 _MANY_INFECTED = 32  # with more, the terms of higher order are too many to write out
 _MOST_LISTED = 8  # laws, in the note
 
@@ -52,7 +55,7 @@ def determine_open_states(
     open after that keeps its initial condition, susceptibles first.
     """
     model = probes.model
-    susceptible = _susceptible(rhs, list(uninfected_rhs), probes)
+    susceptible, refilled = _responses(rhs, list(uninfected_rhs), probes)
     order = sorted(uninfected_rhs, key=susceptible.__contains__)
     laws = conservation_laws({state: uninfected_rhs[state] for state in order}, probes)
     if not laws:
@@ -64,7 +67,9 @@ def determine_open_states(
         laws = conservation_laws({state: uninfected_rhs[state] for state in order}, probes)
     involved = {s: rhs[s] for s in (*model.infected, *pinned, *order)}
     conserved = structural_laws(involved, probes, len(laws))
-    candidates = [*conserved.values(), *sorted(laws.values(), key=susceptible.isdisjoint)]
+    # The last takes the first cases, so that should be one to which the infected go.
+    ranks = {at: (susceptible.isdisjoint(w), not refilled.isdisjoint(w)) for at, w in laws.items()}
+    candidates = [*conserved.values(), *(laws[at] for at in sorted(laws, key=ranks.__getitem__))]
     totals = _Totals(pinned, probes)
     dependent: dict[str, Expr] = {}
     chosen: list[int] = []
@@ -151,15 +156,22 @@ class _Totals:
         return dependent
 
 
-def _susceptible(rhs: Mapping[str, Expr], states: Sequence[str], probes: Probes) -> set[str]:
-    """The states that shrink when there are more infected."""
-    infected = probes.model.infected
-    values = probes.with_random_states(POINTS)
+def _responses(
+    rhs: Mapping[str, Expr], states: Sequence[str], probes: Probes
+) -> tuple[set[str], set[str]]:
+    """The states that can shrink when there are more infected, and those that can grow.
+
+    Only zeros are taken from the model's values, so that a sweep and `analyze` answer alike.
+    """
+    infected, random = probes.model.infected, np.random.default_rng(0)
+    values = {k: random.uniform(0.01, 1, _COUNT) for k in (*probes.values, *probes.model.states)}
+    values |= {name: np.zeros(_COUNT) for name, its in probes.values.items() if not its.any()}
     values |= {state: values[state] * _EARLY_OUTBREAK for state in infected}
     equations = [rhs[state] for state in states]
     if len(infected) > _MANY_INFECTED:
         equations = to_first_order(equations, infected)
     rows = sparse_jacobian(equations, infected)
-    shrinks = np.nonzero(tabulate(non_zeros(rows), values, POINTS) < 0)[0]
+    slopes = tabulate(non_zeros(rows), values, _COUNT)
     owners = [state for state, row in zip(states, rows, strict=True) for _ in row]
-    return {owners[entry] for entry in shrinks.tolist()}
+    shrinks, grows = (np.any(side, axis=1) for side in (slopes < 0, slopes > _LEAST_GAIN))
+    return set(compress(owners, shrinks)), set(compress(owners, grows))

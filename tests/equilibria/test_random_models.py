@@ -113,7 +113,7 @@ def endemic_is_where_the_long_run_settles(drawn, row, run, found):
         raise Skipped("does not settle")
     if sum(e.stable is not False for e in found.equilibria if e.endemic or e.stable) > 1:
         raise Skipped("the start chooses among several states")
-    if path[-1].sum() < 1e-6:
+    if path[-1].sum() < 1e-6 and not path[-1].sum() > max(0.5 * path[-2].sum(), 1e-10):
         assert np.isnan(run.level), "the population dies out"
         assert run.status != 0
     elif np.isnan(run.level) and any(e.endemic and 0 in e.eigenvalues for e in found.equilibria):

@@ -190,6 +190,18 @@ def test_an_outbreak_that_ends_on_a_line_of_endemic_states_is_not_reported_as_no
     assert_array_equal(runs.status, [6, 0])
 
 
+@pytest.mark.compiles
+def test_first_cases_return_to_the_susceptibles_whatever_the_rates():
+    leaky = model(
+        """S' = g*I - b*S*I/1000 - nu*S; V' = nu*S - b*V*I/2000
+        I' = b*(S + V/2)*I/1000 - g*I""",
+        {"b": 0.1, "g": 0.4, "nu": 0},
+        {"S": 990, "V": 0, "I": 10},
+        "I",
+    )
+    assert_allclose(sweep.run(table(leaky, b=[0.1, 40])).R0, [0.25, 100])
+
+
 def test_the_starter_keeps_births_equal_to_deaths():
     starter = tomllib.loads(starter_experiment(sweep.load_model(BIRTHS), "births.toml"))
     assert set(starter["vary"]) == {"beta", "gamma"}
