@@ -27,7 +27,16 @@ import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from episweep_kernels.symbolic.calculus import along
-from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, replace, substitute, symbol, walk
+from episweep_kernels.symbolic.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    replace,
+    substitute,
+    symbol,
+    total,
+    walk,
+)
 from episweep_kernels.symbolic.interpreter import tabulate
 from episweep_kernels.symbolic.operations import COMPARISONS
 from sweep.equilibria.monomials import separate_groups
@@ -180,7 +189,11 @@ def structural_laws(
     moved = {
         name: np.asarray(value[0] * random.uniform(0.8, 1)) for name, value in probes.values.items()
     }
-    others = conservation_laws(rhs, Probes(probes.model, moved))
+    elsewhere = Probes(probes.model, moved)
+    changes = [total(w * rhs[s] for s, w in law.items()) for law in laws.values()]
+    if all(vanishes(changes, elsewhere.with_random_states(), 4 * POINTS)):
+        return laws  # checking them is far quicker than finding them again
+    others = conservation_laws(rhs, elsewhere)
     return {state: law for state, law in laws.items() if same_law(law, others.get(state, law))}
 
 
