@@ -12,6 +12,7 @@ from llvmlite import binding
 
 from episweep_kernels.simd import cpu
 from episweep_kernels.simd.lanes import ArrayOf, KernelFunction
+from episweep_kernels.simd.rows import address_of
 
 ENTRY = "entry"
 
@@ -84,7 +85,7 @@ class Kernel:
             if expected is None:
                 words.append(argument)
             elif (argument.dtype, argument.ndim) == expected and argument.flags.c_contiguous:
-                words += (argument.ctypes.data, *argument.shape)
+                words += (address_of(argument), *argument.shape)
             else:
                 raise TypeError(f"a kernel needs an array of {expected} in C order")
         return int(self._entry(struct.pack(f"{len(words)}q", *words)))

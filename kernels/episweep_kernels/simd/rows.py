@@ -4,19 +4,32 @@
 bounds-checked.
 """
 
+import ctypes
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from episweep_kernels.simd.lanes import Floats1D, Floats2D, Rows, Vector, primitive
 from episweep_kernels.symbolic.arrays import Floats
+
+_NoBytes = ctypes.c_char * 0
 
 CACHE_LINE = 64  # bytes
 MOST_ON_STACK = 64  # rows; more would not stay in registers, and a thread's stack may be small
 
 
+def address_of(array: NDArray[Any]) -> int:
+    """Where an array in C order starts. `array.ctypes` would be half the cost of a small call."""
+    if array.flags.writeable:
+        return ctypes.addressof(_NoBytes.from_buffer(array))
+    return array.ctypes.data
+
+
 def workspace_for(rows: int, width: int) -> Floats:
     """An array with this many rows of zeros, which starts on a cache line."""
     spare = np.zeros(rows * width + CACHE_LINE // 8)
-    return spare[-spare.ctypes.data % CACHE_LINE // 8 :]
+    return spare[-address_of(spare) % CACHE_LINE // 8 :]
 
 
 @primitive
