@@ -300,7 +300,7 @@ def read_threshold(table: Field, inputs: VariedInputs) -> dict[str, Any]:
 
 def _check_names(experiment: Experiment, file: Field) -> None:
     """Refuse a name only where a variable of the result would really take its place."""
-    outputs, r0 = experiment.requested_outputs, experiment.r0
+    outputs = experiment.requested_outputs
     is_solved = any(output.needs_trajectory for output in outputs.values())
     for name in (METHOD, STEPS) if is_solved else ():
         problem = f'"{name}" records how each run was solved, so nothing else can have that name'
@@ -308,7 +308,7 @@ def _check_names(experiment: Experiment, file: Field) -> None:
             raise file["outputs"].named()[name].key_place.error(problem, "Rename the output.")
         if name in experiment.inputs:
             raise experiment.model.places[name].error(problem, _RENAME_EVERYWHERE)
-    if CHANCE in experiment.inputs and r0:
+    if CHANCE in experiment.inputs and experiment.r0:
         problem = f'"{CHANCE}" is a variable of the threshold map, so no input can have that name'
         raise experiment.model.places[CHANCE].error(problem, _RENAME_EVERYWHERE)
 

@@ -11,7 +11,7 @@ from sweep.results.slices import row_slices
 
 # Runs times entries of F and V. A larger result is judged by a sample, to keep the wait short.
 _MOST_WORK = 500_000
-_FEWEST_RUNS = 100
+_FEWEST_RUNS, _MOST_RUNS = 100, 10_000
 
 
 def misleading_r0(experiment: Experiment, runs: xr.Dataset) -> list[str]:
@@ -20,7 +20,7 @@ def misleading_r0(experiment: Experiment, runs: xr.Dataset) -> list[str]:
     if r0 is None or "R0" not in runs:
         return []
     count = runs.R0.size
-    examined = min(count, max(_MOST_WORK // r0.size, _FEWEST_RUNS))
+    examined = min(count, _MOST_RUNS, max(_MOST_WORK // r0.size, _FEWEST_RUNS))
     chosen = np.sort(np.random.default_rng(0).choice(count, examined, replace=False))
     inputs = {name: _of_runs(runs, name, chosen) for name in experiment.inputs}
     found = disagreement(model, r0, {**model.values, **inputs}, _of_runs(runs, "R0", chosen))

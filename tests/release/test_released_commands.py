@@ -119,6 +119,7 @@ def test_run_checks_where_it_is_to_run(done, command):
         ("--set beta=3/4 --set I_initial=0.2", {"set": {"beta": 0.75, "I_initial": 0.2}}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the estimated error")  # Euler's steps are long here
 def test_simulate(done, flags, options):
     found = table(done("simulate", SIS, "--t-end", 10, *flags.split()))
     expected = sweep.simulate(SIS, 10, **options).to_dataframe().reset_index()

@@ -168,6 +168,7 @@ def test_tolerances():
 
 @pytest.mark.compiles
 @pytest.mark.parametrize("method", ["euler", "heun", "rk4", None])
+@pytest.mark.filterwarnings("ignore:the estimated error")  # Euler's steps are long here
 def test_one_fixed_step(method):
     def rate(i):
         return 0.5 * (1 - i) * i - 0.2 * i
