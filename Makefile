@@ -9,9 +9,9 @@ run: .venv/installed
 test: .venv/installed
 	$(BIN)/python -m pytest -q --numprocesses auto
 
-# Only the tests that compile nothing.
+# Only the tests that wait for no compiler, algebra or report.
 quick: .venv/installed
-	$(BIN)/python -m pytest -q --numprocesses auto -m 'not compiles'
+	$(BIN)/python -m pytest -q --numprocesses auto -m 'not compiles and not slow'
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -21,6 +21,8 @@ from sweep.language.fields import Field
 from sweep.language.parser import Scope
 from sweep.language.typeset import lines_latex, to_latex
 
+pytestmark = pytest.mark.slow
+
 builtin = functools.cache(sweep.analyze)
 
 

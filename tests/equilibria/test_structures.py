@@ -202,6 +202,7 @@ def test_first_cases_return_to_the_susceptibles_whatever_the_rates():
     assert_allclose(sweep.run(table(leaky, b=[0.1, 40])).R0, [0.25, 100])
 
 
+@pytest.mark.compiles
 def test_the_starter_keeps_births_equal_to_deaths():
     starter = tomllib.loads(starter_experiment(sweep.load_model(BIRTHS), "births.toml"))
     assert set(starter["vary"]) == {"beta", "gamma"}

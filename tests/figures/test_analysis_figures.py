@@ -7,6 +7,8 @@ from pytest import approx
 
 import sweep
 
+pytestmark = pytest.mark.slow
+
 builtin = functools.cache(sweep.analyze)
 
 

@@ -23,7 +23,7 @@ CODES = {
 FREE = {"episweep_version", "long_name", "comment", "intervals", "notes", "estimated_error"}
 
 # A later version may find more to warn of in such small samples.
-pytestmark = pytest.mark.filterwarnings("ignore::sweep.SweepWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::sweep.SweepWarning")]
 
 
 def holds(new, old):

@@ -123,6 +123,7 @@ def test_a_folder_that_cannot_be_written_is_tried_once(monkeypatch):
     assert len(tried) == 1
 
 
+@pytest.mark.compiles
 def test_a_model_on_another_drive_is_named_in_full(command, monkeypatch):
     model = saved(MODEL, "model.toml")
     monkeypatch.setattr(os.path, "relpath", lambda *paths: ntpath.relpath("C:/model", "D:/"))
