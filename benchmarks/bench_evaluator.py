@@ -9,7 +9,7 @@ import sweep
 from benchmarks.timing import cores, heading, race, report
 from sweep.evaluation.evaluator import Evaluator
 
-CALLS = 2000
+CALLS, ROUNDS = 500, 60  # a shared machine has slow spells of a second or more
 
 
 def overhead(name: str, outputs: dict[str, str], times: np.ndarray | None = None) -> None:
@@ -30,7 +30,7 @@ def overhead(name: str, outputs: dict[str, str], times: np.ndarray | None = None
     call = partial(evaluate, {k: runs[k].values for k in experiment.inputs}, times)
     for output, values in call().outputs.items():
         assert_allclose(values, runs[output], rtol=1e-5)
-    seconds = race({name: lambda: [call() for _ in range(CALLS)]})[name]
+    seconds = race({name: lambda: [call() for _ in range(CALLS)]}, ROUNDS)[name]
     report(name, 1e6 * seconds / CALLS, "µs", most=100)
 
 
