@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 
 from episweep_kernels.simd import elementary, perron_root
 from episweep_kernels.simd.lanes import KernelFunction, Rows, Vector
-from episweep_kernels.simd.rows import CACHE_LINE, MOST_ON_STACK
+from episweep_kernels.simd.rows import CACHE_LINE, MOST_ON_STACK, STACK_ALIGNMENT
 from episweep_kernels.simd.sizes import WIDTH, Size
 from episweep_kernels.symbolic.expression import Expr, walk
 from episweep_kernels.symbolic.operations import COMPARISONS, LOGICAL, OF_A_MATRIX, OPERATIONS
@@ -21,6 +21,7 @@ from episweep_kernels.symbolic.operations import COMPARISONS, LOGICAL, OF_A_MATR
 # LLVM's time grows faster than a function's length, so a longer one is cut into parts of this many
 # operations.
 _LONGEST_PART = 256
+_OUT_OF_LINE = f"noinline alignstack({STACK_ALIGNMENT})"
 _TYPES = {Rows: "ptr", Vector: "%lanes", int: "i64", None: "void"}
 
 
@@ -80,7 +81,7 @@ class Module:
         arguments = {f"%{name}": _TYPES[each.annotation] for name, each in parameters.items()}
         body = Function(self, function.name, arguments)
         yield body
-        body.close("alwaysinline" if inline else "noinline")
+        body.close("alwaysinline" if inline else _OUT_OF_LINE)
 
     def define_table(self, function: KernelFunction, numbers: Sequence[int]) -> None:
         """Write a function that gives the whole number at an index."""
@@ -223,7 +224,7 @@ class Function:
             self._parts += 1
             function = Function(self.module, f"{self._name}.{self._parts}", self._arguments)
             function._write(*part)
-            function.close("noinline")
+            function.close(_OUT_OF_LINE)
             self.do(f"call void @{function._name}({given})")
 
     def _write(self, assignments: Assignments, leaves: Leaves) -> None:

@@ -20,6 +20,7 @@ from numba.core.typing import templates
 from episweep_kernels.codegen import back_end, numba_types, primitives
 from episweep_kernels.codegen.primitives import ANY_WIDTH, DOUBLE, INT64
 from episweep_kernels.simd.lanes import KernelFunction
+from episweep_kernels.simd.rows import STACK_ALIGNMENT
 from episweep_kernels.simd.sizes import WIDTH, Coefficient, Size
 from episweep_kernels.symbolic.garbage import without_garbage_collection
 
@@ -184,8 +185,9 @@ def _lowered(function: KernelFunction) -> _Lowered:
     lowered, arguments = _Lowered(), tuple(_argument_types(function))
     pipeline = _Compiler(_TYPING, _TARGET, lowered, arguments, None, flags, {})
     lowered.description = pipeline.compile_extra(function.python).fndesc
-    inlining = "alwaysinline" if function.kind == "compiled" else "noinline"
-    lowered.module.get_global(function.name).attributes.add(inlining)
+    attributes = lowered.module.get_global(function.name).attributes
+    attributes.add("alwaysinline" if function.kind == "compiled" else "noinline")
+    attributes.alignstack = STACK_ALIGNMENT
     _COMPILED[function.name] = function
     return lowered
 
@@ -243,6 +245,7 @@ def _entry(function: KernelFunction) -> str:
     """The function that Python calls. Its one argument is laid out as `back_end.Kernel` says."""
     module = _TARGET.create_module("entry")
     entry = ir.Function(module, ir.FunctionType(INT64, [INT64.as_pointer()]), back_end.ENTRY)
+    entry.attributes.alignstack = STACK_ALIGNMENT
     builder = ir.IRBuilder(entry.append_basic_block())
     words = (builder.load(builder.gep(entry.args[0], [INT64(at)])) for at in range(1000))
     args = []

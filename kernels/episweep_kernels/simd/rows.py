@@ -16,6 +16,8 @@ from episweep_kernels.symbolic.arrays import Floats
 _NoBytes = ctypes.c_char * 0
 
 CACHE_LINE = 64  # bytes
+# Unless told, LLVM spills vectors across cache lines, which costs a hot loop a fifth of its speed.
+STACK_ALIGNMENT = CACHE_LINE
 MOST_ON_STACK = 64  # rows; more would not stay in registers, and a thread's stack may be small
 
 
