@@ -33,7 +33,7 @@ from sweep.equilibria.tolerances import (
     TRACE_ENTRY,
 )
 
-_BATCH_NUMBERS = 200_000  # keeps the Jacobians of a batch in the cache
+_BATCH_NUMBERS = 400_000  # fewer would cost in calls, and more would not stay in the cache
 _FAINT = 1e-7  # of the population: a double root is found to half the digits
 _LEAST_GUESS = 1e-6  # of the population: a state guessed at zero might stay there
 
