@@ -24,7 +24,8 @@ MOST_ON_STACK = 64  # rows; more would not stay in registers, and a thread's sta
 def address_of(array: NDArray[Any]) -> int:
     """Where an array in C order starts. `array.ctypes` would be half the cost of a small call."""
     if array.flags.writeable:
-        return ctypes.addressof(_NoBytes.from_buffer(array))
+        buffer: Any = array  # NumPy's stubs call it one only from Python 3.12
+        return ctypes.addressof(_NoBytes.from_buffer(buffer))
     return array.ctypes.data
 
 
