@@ -31,7 +31,7 @@ class SeriesTimes:
     def as_given(self, series: Floats) -> Floats:
         """A series that a kernel sampled `in_order`, in the order of the times that were given."""
         if self._places is not None:
-            series = np.take_along_axis(series, self._places, axis=1)
+            series = series[np.arange(len(series))[:, None], self._places]
         self.blank_gaps(series)
         return series
 
