@@ -88,7 +88,9 @@ def series(scratch: Path) -> None:
 def stored(experiment: Any, scratch: Path, client: Client | None = None) -> xr.Dataset:
     """Without the threshold map, indices and report, which a run in memory does not make."""
     with mock.patch.object(run, "add_missing_files"):
-        return sweep.run(experiment, out=scratch / "out", client=client, overwrite=True)
+        return sweep.run(
+            experiment, out=scratch / "out", client=client, overwrite=True, report=False
+        )
 
 
 @contextlib.contextmanager
