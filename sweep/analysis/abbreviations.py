@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from episweep_kernels.symbolic.expression import Expr, call, fold, replace, symbol, walk
+from episweep_kernels.symbolic.expression import Expr, call, fold, rebuilt, replace, symbol, walk
 from sweep.language.names import parts
 from sweep.language.printing import to_text
 
@@ -75,8 +75,8 @@ class Abbreviations:
 
     def _naming(self, formulas: Sequence[Expr], chosen: Sequence[Expr]) -> list[Expr]:
         def visit(node: Expr, args: list[Expr]) -> Expr:
-            rebuilt = call(node.op, *args) if args else node
-            return self._name(self._cut(rebuilt)) if node in chosen else rebuilt
+            formula = rebuilt(node, args)
+            return self._name(self._cut(formula)) if node in chosen else formula
 
         return fold(formulas, visit)
 
@@ -89,7 +89,7 @@ class Abbreviations:
                 sums = [n for n in walk(args) if n.op in _SUMS and _width(n) > _WORTH_A_NAME]
                 widest = max(sums or [arg for arg in args if arg.args], key=_width)
                 args = replace(args, {widest: self._name(widest)})
-            return call(node.op, *args) if args else node
+            return rebuilt(node, args)
 
         return fold([formula], visit)[0] if _width(formula) > WIDTH else formula
 

@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Values
-from episweep_kernels.symbolic.expression import Expr, call, fold, substitute, symbols_in, walk
+from episweep_kernels.symbolic.expression import (
+    Expr,
+    fold,
+    rebuilt,
+    substitute,
+    symbols_in,
+    walk,
+)
 from episweep_kernels.symbolic.interpreter import evaluate
 from episweep_kernels.symbolic.matrices import dense
 from sweep.analysis.algebra.process import Answers
@@ -143,7 +150,7 @@ def _present_branch(expressions: Sequence[Expr], values: Values) -> list[Expr]:
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if node.op == "where":
             return args[1] if evaluate([args[0]], values)[0] else args[2]
-        return call(node.op, *args) if args else node
+        return rebuilt(node, args)
 
     return fold(expressions, visit)
 

@@ -12,9 +12,10 @@ from episweep_kernels.symbolic.expression import (
     symbol,
     walk,
 )
+from episweep_kernels.symbolic.operations import ARITHMETIC
 from sweep.equilibria.probes import POINTS, Probes, vanishes
 
-_ARITHMETIC = frozenset({"add", "sub", "mul", "div", "neg", "where"})
+_ARITHMETIC = ARITHMETIC | {"where"}
 _ORDERINGS = frozenset({"lt", "le", "gt", "ge"})
 _END_OF_TIME = 1e300
 _COUNT = 32 * POINTS  # enough to meet each branch of several nested switches

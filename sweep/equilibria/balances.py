@@ -11,7 +11,7 @@ A run's *pattern* says which of them vanish.
 """
 
 from collections.abc import Mapping
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -25,6 +25,7 @@ from episweep_kernels.symbolic.expression import (
     ZERO,
     Expr,
     call,
+    chained,
     depending_on,
     number,
     substitute,
@@ -142,7 +143,7 @@ class Balances:
     def _differs(self) -> Formulas | None:
         pairs = zip(self._tests, self.usual[len(self._levels) :], strict=True)
         changed = [call("not", test) if is_usual else test for test, is_usual in pairs]
-        return Formulas([reduce(lambda a, b: call("or", a, b), changed)]) if changed else None
+        return Formulas([chained("or", changed)]) if changed else None
 
     @cached_property
     def _usual_levels(self) -> list[tuple[str, float, bool]]:

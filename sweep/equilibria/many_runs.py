@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,16 @@ from episweep_kernels.numerics.newton import NEGLIGIBLE, NewtonKernel
 from episweep_kernels.ode.status import Status
 from episweep_kernels.symbolic.arrays import Floats, Values, select
 from episweep_kernels.symbolic.calculus import uncancelled
-from episweep_kernels.symbolic.expression import NAN, ZERO, Expr, call, substitute, symbol, total
+from episweep_kernels.symbolic.expression import (
+    NAN,
+    ZERO,
+    Expr,
+    call,
+    chained,
+    substitute,
+    symbol,
+    total,
+)
 from episweep_kernels.symbolic.matrices import Matrix, dense, mapped, pattern, submatrix
 from sweep.equilibria.disease_free import DiseaseFree
 from sweep.equilibria.no_infection import linearised, without_infection
@@ -141,7 +149,7 @@ class _DiseaseFreeStability:
         valid = system.at_rest(found)
         state = [call("where", valid, found.state[name], NAN) for name in system.states]
         tests = [*substitute([is_alive], found.state), *(c.holds for c in found.conditions)]
-        self._state = Formulas([reduce(lambda a, b: call("and", a, b), tests), *state])
+        self._state = Formulas([chained("and", tests), *state])
         rows = [dict(enumerate(row)) for row in system.jacobian_across_laws()]
         limits = mapped(rows, lambda entries: without_infection(entries, system.infected))
         self._growth = _Growth(dense(mapped(limits, lambda e: substitute(e, found.state))))

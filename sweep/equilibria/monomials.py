@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from episweep_kernels.symbolic.expression import Expr, depending_on, walk
 from episweep_kernels.symbolic.graphs import sharing
+from episweep_kernels.symbolic.operations import SUMS
 
-_SUMS = ("add", "sub", "neg")
 _MOST_MONOMIALS = 20_000  # of one product: multiplying out can grow exponentially
 _HIGHEST_DEGREE = 20
 
@@ -46,7 +46,7 @@ class _Expansion:
 
     def monomials(self) -> list[set[_Monomial]]:
         for node in walk(self._roots):
-            if node in self._moving and node.op not in _SUMS:
+            if node in self._moving and node.op not in SUMS:
                 self._found[node] = self._expand(node)
         found = [self._of(root) for root in self._roots]
         self._check_divisors(set().union(*found))

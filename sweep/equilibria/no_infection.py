@@ -10,6 +10,7 @@ from episweep_kernels.symbolic.expression import (
     call,
     fold,
     number,
+    rebuilt,
     replace,
     substitute,
     symbol,
@@ -38,7 +39,7 @@ def cancelled(expressions: Sequence[Expr]) -> list[Expr]:
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if node.op == "div" and (rest := _over(args[0], args[1], _DEEPEST_FACTOR)):
             return rest
-        return node if tuple(args) == node.args else call(node.op, *args)
+        return rebuilt(node, args)
 
     return fold(expressions, visit)
 
@@ -80,5 +81,5 @@ def to_first_order(expressions: Sequence[Expr], infected: Sequence[str]) -> list
                 args[1] = second
             elif second is ZERO and first.op != "number" and node.op == "mul":
                 args[0] = first
-        found[node] = node if tuple(args) == node.args else call(node.op, *args)
+        found[node] = rebuilt(node, args)
     return [found[expression] for expression in expressions]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from episweep_kernels.symbolic.expression import (
     ZERO,
     Expr,
     call,
+    chained,
     substitute,
     symbol,
     total,
@@ -142,7 +143,7 @@ class ReducedSystem:
         pairs = zip(gaps, uncancelled(gaps), strict=True)
         tests = [call("le", call("abs", gap), _RESIDUAL * size) for gap, size in pairs]
         tests = substitute(tests, found.state) + [c.holds for c in found.conditions]
-        return reduce(lambda a, b: call("and", a, b), [t for t in tests if t is not ONE] or [ONE])
+        return chained("and", [t for t in tests if t is not ONE] or [ONE])
 
     @cached_property
     def disease_free_laws(self) -> ConservationLaws:

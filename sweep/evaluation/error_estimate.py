@@ -9,6 +9,7 @@ import numpy as np
 from episweep_kernels.ode.methods.registry import FIXED_STEP
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.errors import listed
+from sweep.equilibria.tolerances import TINY
 from sweep.evaluation.evaluator import Evaluator
 from sweep.experiment.solver_options import TIGHTEST_RTOL, SolverOptions
 
@@ -16,7 +17,6 @@ _TOLERATED_ERROR = 0.01  # a larger relative error could show in a figure, so it
 # A value this far below an output's largest is judged against that level, not against itself.
 _NEGLIGIBLE = 1e-6
 _MOST_NAMED = 12  # outputs in one warning; `simulate` has one for each state
-_TINY = 1e-300  # keeps an output that is zero in every run from giving 0/0
 # The second solution is so much finer that the difference is nearly all the first one's error.
 _RTOL_DIVISOR, _ATOL_DIVISOR = 30, 1000
 _STEP_BUDGET_FACTOR = 4  # room for the shorter steps
@@ -65,7 +65,7 @@ def _relative_difference(coarse: Floats, fine: Floats) -> float:
         return np.nan
     coarse, fine = (np.where(known, values, 0).reshape(len(fine), -1) for values in (coarse, fine))
     size = np.abs(fine).max(axis=1)  # a series is judged against its largest value
-    floor = max(_NEGLIGIBLE * size.max(), _TINY)
+    floor = max(_NEGLIGIBLE * size.max(), TINY)
     return float(np.max(np.abs(coarse - fine).max(axis=1) / np.maximum(size, floor)))
 
 

@@ -191,6 +191,11 @@ class Experiment:
         return dict(self.requested_outputs) | ({R0.name: DEFAULT_R0} if self.r0 else {})
 
     @property
+    def needs_trajectory(self) -> bool:
+        """Whether the runs are solved through time, for any of the outputs."""
+        return any(output.needs_trajectory for output in self.requested_outputs.values())
+
+    @property
     def bytes_per_run(self) -> int:
         """The size of one run in a result."""
         sizes = {TIME_DIM: self.solver.points if self.solver else 1}
@@ -301,8 +306,7 @@ def read_threshold(table: Field, inputs: VariedInputs) -> dict[str, Any]:
 def _check_names(experiment: Experiment, file: Field) -> None:
     """Refuse a name only where a variable of the result would really take its place."""
     outputs = experiment.requested_outputs
-    is_solved = any(output.needs_trajectory for output in outputs.values())
-    for name in (METHOD, STEPS) if is_solved else ():
+    for name in (METHOD, STEPS) if experiment.needs_trajectory else ():
         problem = f'"{name}" records how each run was solved, so nothing else can have that name'
         if name in outputs:
             raise file["outputs"].named()[name].key_place.error(problem, "Rename the output.")

@@ -4,9 +4,8 @@ import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
 
-from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, call, number, symbol
+from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, call, chained, number, symbol
 from episweep_kernels.symbolic.operations import OPERATIONS
 from sweep.common import limits
 from sweep.common.errors import InputError, Place, listed, suggest
@@ -197,7 +196,7 @@ class _Parser:
         if name not in FUNCTIONS and self.scope.build:
             return self.scope.build(name, args, self.text.locate(token.start, token.end))
         if wanted is None:
-            return reduce(lambda a, b: call(name, a, b), args)
+            return chained(name, args)
         return self.apply(token, name, *args)
 
     def unknown(self, token: Token) -> InputError:

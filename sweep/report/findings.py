@@ -52,7 +52,7 @@ def method(experiment: Experiment) -> Markup:
         joined(names) if len(names) <= _MOST_NAMED else f"{len(names)} inputs",
         DESIGNS[design.kind].phrase,
     )
-    if solver and any(output.needs_trajectory for output in experiment.requested_outputs.values()):
+    if solver and experiment.needs_trajectory:
         end = number_html(solver.t_end, 6)
         text += Markup(", from t\u00a0=\u00a00 to {}{}").format(end, unit_html(model.time_unit))
     return text + "."

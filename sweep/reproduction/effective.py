@@ -6,7 +6,6 @@ present state. It needs no disease-free state.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from episweep_kernels.symbolic.expression import (
     ONE,
     Expr,
     call,
+    chained,
     replace,
     substitute,
     symbol,
@@ -59,7 +59,7 @@ def effective_number(model: Model) -> EffectiveNumber:
     tests = [call("gt", pivot, 0) for pivot in pivots]
     # A plain gain is not tested: it would fail whenever round-off takes a state below zero.
     tests += [is_inflow(f, v, i, j) for i, j in _drains(v, values)]
-    valid = reduce(lambda a, b: call("and", a, b), dict.fromkeys(tests), ONE)
+    valid = chained("and", [ONE, *dict.fromkeys(tests)])
     return EffectiveNumber(
         call("where", valid, radius, NAN),
         _importing(rates.imports, values),

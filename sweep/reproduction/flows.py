@@ -22,10 +22,10 @@ from episweep_kernels.symbolic.expression import (
     total,
     walk,
 )
+from episweep_kernels.symbolic.operations import SUMS
 from sweep.common import limits
 from sweep.common.errors import Unavailable
 
-_SUMS = ("add", "sub", "neg")
 _MOST_TERMS, _MOST_FACTORS = 20_000, 100  # multiplying out can grow exponentially
 _MOST_STEPS = 3 * limits.OPERATIONS  # to gather one sum; only definitions that double need more
 _TOO_INTRICATE = "the equations are too intricate to split into flows"
@@ -100,7 +100,7 @@ class FlowSplitter:
                 self._seen.add(node)
                 if node.name in self.states or not self._moving.isdisjoint(node.args):
                     self._moving.add(node)
-                if node.op not in _SUMS:
+                if node.op not in SUMS:
                     self._terms[node] = self._split(node)
         return collected([part for term in self._terms_of(rhs) for part in self._opened(term)])
 

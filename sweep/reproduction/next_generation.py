@@ -1,7 +1,7 @@
 """R0 by the next-generation matrix of van den Driessche and Watmough."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from episweep_kernels.symbolic.expression import (
     ZERO,
     Expr,
     call,
+    chained,
     number,
     substitute,
     symbols_in,
@@ -66,7 +67,7 @@ class ReproductionNumber:
         self._conditions = [*conditions, *_sign_conditions(f, v, compartments)]
         self._conditions += [Condition(call("gt", p, 0), _NO_EXIT, CHOOSE_F) for p in pivots]
         tests = dict.fromkeys(condition.holds for condition in self._conditions)
-        self._valid = reduce(lambda a, b: call("and", a, b), tests, ONE)
+        self._valid = chained("and", [ONE, *tests])
         self._spectral = None if closed_form else SpectralRadius(f, v, self._valid)
 
     def __call__(self, values: Values, count: int, threshold: float = np.nan) -> Floats:

@@ -1,7 +1,7 @@
 """The spectral radius of F V^-1 as a formula, where the structure allows one."""
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from episweep_kernels.symbolic.expression import (
     ZERO,
     Expr,
     call,
+    chained,
     replace,
     symbols_in,
     total,
@@ -87,7 +88,7 @@ def _with_real_roots(radius: Expr, rows: SparseMatrix) -> Expr:
 
 
 def _largest(radii: list[Expr]) -> Expr:
-    return reduce(lambda a, b: call("max", a, b), [r for r in radii if r is not ZERO] or [ZERO])
+    return chained("max", [r for r in radii if r is not ZERO] or [ZERO])
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ def sweep_dataset(
                 TIME_DIM, times, attributes(TIME_DIM, model.time_unit)
             )
     variables[STATUS] = variable(STATUS, status_attributes())
-    if any(output.needs_trajectory for output in experiment.outputs.values()):
+    if experiment.needs_trajectory:
         variables |= {name: variable(name, attrs) for name, attrs in DIAGNOSTICS.items()}
     attrs = file_attributes("sweep", experiment.name, experiment=experiment.to_mapping())
     attrs[SOURCE_DIGEST] = DIGEST

@@ -19,10 +19,10 @@ from episweep_kernels.symbolic.expression import (
     product,
     walk,
 )
+from episweep_kernels.symbolic.operations import SUMS
 
 MINUS_ONE = number(-1)
 _MOST_FACTORS = 16
-_SUMS = ("add", "sub", "neg")
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class _Arranger:
         if node.op == "scaled":
             terms = self.terms[node.args[0]]
             return {key: _times("mul", size, node.args[1]) for key, size in terms.items()}
-        if node.op in _SUMS:
+        if node.op in SUMS:
             terms = {} if node.op == "neg" else self._to_extend(node.args[0])
             for monomial, coefficient in self.terms[node.args[-1]].items():
                 terms[monomial] = _plus(terms.get(monomial, ZERO), coefficient, node.op != "add")
@@ -115,7 +115,7 @@ class _Arranger:
 
     def _to_extend(self, node: Expr) -> _Terms:
         """A partial sum hands on its terms: copying them would be quadratic in a long sum."""
-        if node.op in _SUMS and self.uses[node] == 1:
+        if node.op in SUMS and self.uses[node] == 1:
             return self.terms.pop(node)
         return {monomial: size for monomial, size in self.terms[node].items() if size is not ZERO}
 

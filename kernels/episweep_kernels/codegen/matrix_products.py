@@ -30,13 +30,13 @@ from episweep_kernels.symbolic.expression import (
     walk,
 )
 from episweep_kernels.symbolic.interpreter import tabulate
+from episweep_kernels.symbolic.operations import SUMS
 
 PANEL = 8  # rows: enough sums under way to hide the latency of a multiply-add
 _FEWEST_COLUMNS = 8  # a shorter sum is quicker as straight code
 _LEAST_DENSITY = 0.4  # of a panel: its zeros cost as much as its entries
 _MOST_FACTORS = 16  # of a term; repeated squaring would double them
 _BLANK = symbol("no row")
-_SUMS = ("add", "sub", "neg")
 
 _Factor: TypeAlias = tuple[Expr, int]  # with its power, which is 1 or -1
 
@@ -106,13 +106,13 @@ class _Extractor:
             self._moves[node] = node.name in moving or any(self._moves[arg] for arg in node.args)
             own = node.name in fixed or not node.name
             self._is_fixed[node] = own and all(self._is_fixed[arg] for arg in node.args)
-        outermost = {*roots, *(a for n in self._nodes if n.op not in _SUMS for a in n.args)}
+        outermost = {*roots, *(a for n in self._nodes if n.op not in SUMS for a in n.args)}
         # For each long sum: its rows, each with the factor before it; and its other terms.
         self._splits: dict[Expr, tuple[list[tuple[Expr, _Row]], list[Expr]]] = {}
         levels: dict[Expr, int] = {}
         for node in self._nodes:
             levels[node] = max((levels[arg] for arg in node.args), default=0)
-            if node in outermost and node.op in _SUMS and self._moves[node]:
+            if node in outermost and node.op in SUMS and self._moves[node]:
                 rows, others = self._split(node, levels[node])
                 if rows:
                     self._splits[node] = rows, others
@@ -158,7 +158,7 @@ class _Extractor:
     def _is_weight(self, node: Expr) -> bool:
         """Whether this is a sum of inputs that belongs to one entry, and not to a whole column."""
         is_shared = self._uses[node] >= PANEL // 2
-        return node.op in _SUMS and not is_shared and not self._moves[node]
+        return node.op in SUMS and not is_shared and not self._moves[node]
 
     def _factorised(self, summand: Expr, sign: int) -> _Term:
         factors: list[_Factor] = []
@@ -212,7 +212,7 @@ def _summands(node: Expr) -> list[tuple[Expr, int]]:
     found, opened, pending = [], set(), [(node, 1)]
     while pending:
         node, sign = pending.pop()
-        if node.op not in _SUMS or node in opened:
+        if node.op not in SUMS or node in opened:
             found.append((node, sign))
             continue
         opened.add(node)

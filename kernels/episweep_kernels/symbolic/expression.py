@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from functools import partial, reduce
 from typing import Any, TypeAlias, TypeVar
 from weakref import WeakValueDictionary
 
@@ -147,6 +148,11 @@ def _shortcut(op: str, args: tuple[Expr, ...]) -> Expr | None:
     if op == "where" and (first.op == "number" or args[1] is last):
         return last if first is ZERO else args[1]
     return None
+
+
+def chained(op: str, operands: Iterable[Expr]) -> Expr:
+    """Apply an operation of two arguments to one or more operands, from the left."""
+    return reduce(partial(call, op), operands)
 
 
 def total(terms: Iterable[Expr]) -> Expr:

@@ -214,7 +214,8 @@ OPERATIONS: dict[str, Operation] = {
 }
 
 OF_A_MATRIX = frozenset({"perron_root", "perron_slope"})
-ARITHMETIC = frozenset({"add", "sub", "mul", "div", "neg"})
+SUMS = frozenset({"add", "sub", "neg"})
+ARITHMETIC = SUMS | {"mul", "div"}
 COMPARISONS = frozenset({"lt", "le", "gt", "ge", "eq", "ne"})
 LOGICAL = frozenset({"and", "or", "not"})
 # The functions whose formula has several branches.

@@ -8,7 +8,16 @@ from typing import Any
 
 import sympy
 
-from episweep_kernels.symbolic.expression import Expr, call, fold, number, product, symbol, total
+from episweep_kernels.symbolic.expression import (
+    Expr,
+    call,
+    chained,
+    fold,
+    number,
+    product,
+    symbol,
+    total,
+)
 from episweep_kernels.symbolic.operations import OPERATIONS
 
 _FUNCTIONS = {op: getattr(sympy, its.sympy) for op, its in OPERATIONS.items() if its.sympy}
@@ -53,7 +62,7 @@ def from_sympy(value: Any, point: Mapping[Any, Any]) -> Expr:
     if value is sympy.E:
         return call("exp", 1)
     name, args = _NAMES[value.func], [from_sympy(arg, point) for arg in value.args]
-    return call(name, *args) if len(args) == 1 else reduce(lambda a, b: call(name, a, b), args)
+    return call(name, *args) if len(args) == 1 else chained(name, args)
 
 
 def is_negative(value: Any, point: Mapping[Any, Any]) -> bool:

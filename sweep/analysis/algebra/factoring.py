@@ -11,8 +11,8 @@ import sympy
 from episweep_kernels.symbolic.expression import (
     ONE,
     Expr,
-    call,
     fold,
+    rebuilt,
     replace,
     substitute,
     symbol,
@@ -82,10 +82,10 @@ def _with_hidden(
 
 def _without_opposite_terms(node: Expr, args: list[Expr]) -> Expr:
     """p + (1 - p) as 1: SymPy cannot see that, while 1 - p is hidden from it."""
-    rebuilt = call(node.op, *args) if args else node
-    gains, losses = map(Counter, _terms(rebuilt))
+    formula = rebuilt(node, args)
+    gains, losses = map(Counter, _terms(formula))
     if not gains & losses:
-        return rebuilt
+        return formula
     return reduce(operator.sub, (losses - gains).elements(), total((gains - losses).elements()))
 
 

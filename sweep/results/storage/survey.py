@@ -98,8 +98,7 @@ def _is_whole(runs: xr.Dataset, experiment: Experiment, n: int) -> bool:
 
 def _is_reusable(runs: xr.Dataset, experiment: Experiment) -> bool:
     checked_design(runs)
-    is_solved = any(output.needs_trajectory for output in experiment.outputs.values())
-    expected = {*experiment.outputs, STATUS, *(DIAGNOSTICS if is_solved else ())}
+    expected = {*experiment.outputs, STATUS, *(DIAGNOSTICS if experiment.needs_trajectory else ())}
     return runs.attrs.get(SOURCE_DIGEST) == DIGEST and set(runs.data_vars) == expected
 
 
