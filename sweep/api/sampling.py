@@ -12,7 +12,7 @@ from sweep.common.errors import SweepError, sparing_the_runs
 from sweep.common.messages import say
 from sweep.designs.saltelli import Saltelli
 from sweep.evaluation.runner import Columns, Runner
-from sweep.evaluation.statuses import STATUS
+from sweep.evaluation.statuses import OF_TRAJECTORY, STATUS
 from sweep.execution.executors import Executor
 from sweep.execution.progress import with_progress
 from sweep.experiment.experiment import Experiment
@@ -67,7 +67,7 @@ def _locate_failures(runs: xr.Dataset, runner: Runner) -> None:
     """Record the state and the time at which the first run with each status failed."""
     first: dict[int, int] = {}
     for start, status in row_slices(runs.variables[STATUS]):
-        for code in np.unique(status[status != 0]).astype(int).tolist():
+        for code in np.unique(status[np.isin(status, OF_TRAJECTORY)]).astype(int).tolist():
             first.setdefault(code, start + int(np.argmax(status == code)))
     located = {code: runner.locate_failure(index) for code, index in sorted(first.items())}
     if any(located.values()):

@@ -63,7 +63,7 @@ def simulate(
     if found.status[0]:
         happened, remedy = explain(found.status[0], solver.method)
         raise SweepError(f"the run {happened} {describe_failure(found.failure)}. {remedy}")
-    errors = estimate_errors(evaluator, {})
+    errors = estimate_errors(evaluator, {}, found)
     for message in describe_errors(errors, {"solver": solver.to_mapping()}):
         warn(message)
     trajectory = xr.Dataset(

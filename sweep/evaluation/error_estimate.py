@@ -10,7 +10,7 @@ from episweep_kernels.ode.methods.registry import FIXED_STEP
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.errors import listed
 from sweep.equilibria.tolerances import TINY
-from sweep.evaluation.evaluator import Evaluator
+from sweep.evaluation.evaluator import Evaluation, Evaluator
 from sweep.experiment.solver_options import TIGHTEST_RTOL, SolverOptions
 
 _TOLERATED_ERROR = 0.01  # a larger relative error could show in a figure, so it is warned of
@@ -23,13 +23,18 @@ _STEP_BUDGET_FACTOR = 4  # room for the shorter steps
 _FINER_STEPS_IF_FORCED = 499  # a prime, so that these steps do not end where the first ones did
 
 
-def estimate_errors(evaluator: Evaluator, inputs: Mapping[str, Floats]) -> dict[str, float]:
-    """The largest relative error in these runs, for each output of a trajectory."""
+def estimate_errors(
+    evaluator: Evaluator, inputs: Mapping[str, Floats], found: Evaluation | None = None
+) -> dict[str, float]:
+    """The largest relative error in these runs, for each output of a trajectory.
+
+    `found` is the evaluator's answer for them, if the caller has it already.
+    """
     solved = [name for name, output in evaluator.outputs.items() if output.needs_trajectory]
     if evaluator.solver is None or not solved:
         return {}
     finer, richardson = _refined(evaluator.solver, evaluator.model.depends_on_time)
-    coarse, fine = evaluator(inputs), evaluator.with_solver(finer)(inputs)
+    coarse, fine = found or evaluator(inputs), evaluator.with_solver(finer)(inputs)
     return {
         k: richardson * _relative_difference(coarse.outputs[k], fine.outputs[k]) for k in solved
     }

@@ -11,6 +11,8 @@ from episweep_kernels.ode.readouts import INTEGRAL
 from episweep_kernels.ode.status import Status
 
 STATUS = "status"  # the variable of a dataset
+# The ways in which a trajectory fails. It comes first, so no other status hides these.
+OF_TRAJECTORY = (Status.OVERFLOW, Status.NEGATIVE, Status.BAD_START, Status.STEP_BUDGET)
 
 _SHORTER_STEP = 'The step is probably too long: lower dt, or remove it and use method = "auto".'
 _EXPLANATIONS = {
