@@ -1,11 +1,21 @@
+import os
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.integrate import solve_ivp
 
 import sweep
 
 ROOT = Path(__file__).parent.parent
+
+
+def shared_file(name):
+    """A public data file that is not ours to keep. The test is skipped where it is absent."""
+    path = Path(os.environ.get("EPISWEEP_PUBLIC_DATA", ROOT.parent / "shared" / "data")) / name
+    if not path.is_file():
+        pytest.skip(f"{name} is not at hand")
+    return path
 
 
 def model(equations, parameters, initial, infected="", **more):
