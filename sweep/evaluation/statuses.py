@@ -12,7 +12,13 @@ from episweep_kernels.ode.status import Status
 
 STATUS = "status"  # the variable of a dataset
 # The ways in which a trajectory fails. It comes first, so no other status hides these.
-OF_TRAJECTORY = (Status.OVERFLOW, Status.NEGATIVE, Status.BAD_START, Status.STEP_BUDGET)
+OF_TRAJECTORY = (
+    Status.OVERFLOW,
+    Status.NEGATIVE,
+    Status.BAD_START,
+    Status.STEP_BUDGET,
+    Status.ENDLESS_EVENTS,
+)
 
 _SHORTER_STEP = 'The step is probably too long: lower dt, or remove it and use method = "auto".'
 _EXPLANATIONS = {
@@ -54,6 +60,11 @@ _EXPLANATIONS = {
         "had no equilibrium value for an output",
         "At their values a state only counts, or the rates change with time. "
         "Look at one with sweep analyze, or use final(...).",
+    ),
+    Status.ENDLESS_EVENTS: (
+        "fired events without end",
+        "Look for events that undo each other at one level, and leave a gap between their levels: "
+        "on at I > cap and off at I < 0.9*cap, say.",
     ),
 }
 

@@ -195,7 +195,6 @@ def test_reserved_ids_are_renamed_with_a_note(tmp_path):
         ("", '<rateRule variable="a">{{INF}}</rateRule>', "INF and NaN"),
         ("", "<algebraicRule>{{a - b}}</algebraicRule>", "an algebraic rule"),
         ("", '<rateRule variable="a">{{delay(x, 1)}}</rateRule>', "the delay function"),
-        ("", '<rateRule variable="a">{{factorial(x)}}</rateRule>', "the factorial function"),
         ("", '<rateRule variable="a">{{nobody}}</rateRule>', 'unknown id "nobody"'),
         ("", "<rateRule", "not valid SBML"),
     ],

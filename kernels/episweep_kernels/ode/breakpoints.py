@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from episweep_kernels.ode.system import Event
 from episweep_kernels.symbolic.calculus import derivative
 from episweep_kernels.symbolic.expression import (
+    ONE,
     TIME,
     ZERO,
     Expr,
@@ -26,7 +27,7 @@ from episweep_kernels.symbolic.operations import COMPARISONS
 
 LAST_BREAKPOINT = symbol("last breakpoint")
 NEVER = number(math.inf)
-_SWITCHES = {*COMPARISONS, "floor", "min", "max", "abs"}
+_SWITCHES = {*COMPARISONS, "floor", "mod", "min", "max", "abs"}
 _WAVE = symbol("the wave")
 _LATE = 1e-9  # of an event's period, so that 3*0.1 counts as no later than until = 0.3
 _OFF_CENTRE = 0.382  # a share of an interval that is no point of symmetry of a wave in it
@@ -55,19 +56,22 @@ class Breakpoints:
                 self.unlocated[node] = None
             return test or plain
         if node.op == "floor":
-            return self._floor(node, args[0]) or plain
+            return self._quotient(node, args[0], ONE) or plain
+        if node.op == "mod":
+            quotient = self._quotient(node, *args)
+            return args[0] - args[1] * quotient if quotient else plain
         first, second = (args[0], -args[0]) if node.op == "abs" else args
         test = self._test("lt" if node.op == "min" else "gt", first - second)
         return call("where", test, first, second) if test else plain
 
-    def _floor(self, node: Expr, argument: Expr) -> Expr | None:
-        """The floor of a line in t, as in t - 365*floor(t/365), between its breakpoints."""
-        line = as_line(argument, TIME)
-        if line is None:
+    def _quotient(self, node: Expr, dividend: Expr, divisor: Expr) -> Expr | None:
+        """The floor of a line in t over a constant, as in mod(t, 365), between its breakpoints."""
+        line = as_line(dividend, TIME)
+        if line is None or TIME in divisor.symbols:
             self.unlocated[node] = None
             return None
         slope, offset = line
-        next_time = _next_multiple(-offset / slope, 1 / call("abs", slope))
+        next_time = _next_multiple(-offset / slope, call("abs", divisor) / call("abs", slope))
         self.times[next_time] = None
         inside = call(
             "where",
@@ -75,7 +79,7 @@ class Breakpoints:
             offset,
             slope * (LAST_BREAKPOINT + next_time) / 2 + offset,
         )
-        return call("floor", inside)
+        return call("floor", inside / divisor)
 
     def _test(self, op: str, gap: Expr) -> Expr | None:
         """The value of `gap op 0` up to the next breakpoint, if its switches can be found."""
@@ -95,9 +99,9 @@ class Breakpoints:
             return call(op, substitute([gap], {TIME: inside})[0], 0)
         return None
 
-    def add_event(self, event: Event) -> Expr:
-        """Add an event's breakpoints. Returns the test of whether it happens at the time t."""
-        first, now = event.time, symbol(TIME)
+    def add_event(self, first: Expr, event: Event) -> Expr:
+        """Add a timed event's breakpoints. Returns the test of whether it happens at the time t."""
+        now = symbol(TIME)
         if event.every is None:
             self.times[call("where", call("gt", first, LAST_BREAKPOINT), first, NEVER)] = None
             return call("eq", first, now)
@@ -108,9 +112,9 @@ class Breakpoints:
         return call("and", on_beat, call("and", call("ge", now, first), call("le", now, last)))
 
 
-def has_proper_times(event: Event) -> Expr:
-    times = event.time + (event.until or ZERO)
-    happens = call("gt", event.every, 0) if event.every else call("ge", event.time, 0)
+def has_proper_times(first: Expr, event: Event) -> Expr:
+    times = first + (event.until or ZERO)
+    happens = call("gt", event.every, 0) if event.every else call("ge", first, 0)
     return call("and", call("eq", times, times), happens)
 
 

@@ -57,7 +57,7 @@ class Program:
                     read.integrate(call("where", call("eq", wave, wave), wave, 0) + 2)
         rhs = dict(zip(system.states, system.rhs, strict=True)) | read.integrands
         frozen = self._between_breakpoints(list(rhs.values()))
-        self.rhs = dict(zip(rhs, _guarded_against_overshoot(frozen, system), strict=True))
+        self.rhs = dict(zip(rhs, guarded_against_overshoot(frozen, system), strict=True))
         self.samples = self._in_rows([*(value for value, _ in read.ats), *read.series])
 
         watched = symbols_in(self._watches + self.samples)
@@ -65,7 +65,7 @@ class Program:
         self.states += read.integrands
         self.watched = max((i + 1 for i, s in enumerate(self.states) if s in watched), default=0)
         self.moving = frozenset([TIME, *self.states, *(velocity_of(s).name for s in self.states)])
-        self.events = [self._event(event) for event in system.events]
+        self.events = [self._event(time, event) for time, event in system.timed_events]
 
     def _in_rows(self, expressions: Sequence[Expr]) -> list[Expr]:
         """With each table, and each input that events change, read from the rows that hold it."""
@@ -92,9 +92,9 @@ class Program:
             for node in walk(roots)
         )
 
-    def _event(self, event: Event) -> list[tuple[str, Expr]]:
+    def _event(self, time: Expr, event: Event) -> list[tuple[str, Expr]]:
         """Each name that an event changes, with its value after the time t."""
-        happens = self.breakpoints.add_event(event)
+        happens = self.breakpoints.add_event(time, event)
         names = [name for name, _ in event.changes]
         before = self._in_rows(list(map(symbol, names)))
         after = self._in_rows([value for _, value in event.changes])
@@ -105,8 +105,8 @@ class Program:
         """The initial condition, the held inputs, and the times of `at` outputs."""
         start = dict(zip(self.system.states, self.system.initial, strict=True))
         initial = [start.get(name, ZERO) for name in self.states] + list(map(symbol, self.held))
-        for event in self.system.events:  # a run whose events have no proper times must not start
-            initial[0] = call("where", has_proper_times(event), initial[0], NAN)
+        for time, event in self.system.timed_events:  # without proper times, a run must not start
+            initial[0] = call("where", has_proper_times(time, event), initial[0], NAN)
         initial += [time for _, time in self.readouts.ats]
         return self._in_rows([call("start", expression) for expression in initial])
 
@@ -155,7 +155,7 @@ def _kinks(watches: Sequence[Expr], moving: frozenset[str]) -> list[Expr]:
     return list(dict.fromkeys(found))
 
 
-def _guarded_against_overshoot(rhs: Sequence[Expr], system: System) -> list[Expr]:
+def guarded_against_overshoot(rhs: Sequence[Expr], system: System) -> list[Expr]:
     """S^0.9 takes S to zero in a finite time, where a stage may overshoot by round-off."""
 
     def visit(node: Expr, args: list[Expr]) -> Expr:

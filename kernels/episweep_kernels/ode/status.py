@@ -14,3 +14,4 @@ class Status(IntEnum):
     NO_CONVERGENCE = 7
     UNSTEADY_POPULATION = 8
     NOT_AT_REST = 9
+    ENDLESS_EVENTS = 10

@@ -2,7 +2,7 @@
 
 import bisect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,20 +14,33 @@ EXTINCT = 1e-250
 
 @dataclass(frozen=True)
 class Event:
-    """States and inputs that jump at a time, and again `every` so often up to `until`.
+    """States and inputs that jump. All new values are computed before any is assigned.
 
-    All new values are computed before any is assigned.
+    A timed event happens at `time`, and again `every` so often up to `until`. Any other has no
+    time, and happens whenever its trigger `when` turns true.
     """
 
-    time: Expr
+    time: Expr | None
     changes: tuple[tuple[str, Expr], ...]
     every: Expr | None = None
     until: Expr | None = None
+    when: Expr | None = None
+    once: bool = False  # only the first time that the trigger turns true
+    # A trigger that holds at t = 0 turns true then, unless this is False. None is not having said.
+    at_start: bool | None = None
+
+    @property
+    def timing(self) -> dict[str, Expr]:
+        """Those of its expressions that say when it happens, under their keys in a model file."""
+        parts = {"time": self.time, "every": self.every, "until": self.until, "when": self.when}
+        return {key: part for key, part in parts.items() if part}
 
     def mapped(self, change: Callable[[Expr], Expr]) -> "Event":
         changes = tuple((name, change(value)) for name, value in self.changes)
-        every, until = (part and change(part) for part in (self.every, self.until))
-        return Event(change(self.time), changes, every, until)
+        time, every, until, when = (
+            part and change(part) for part in (self.time, self.every, self.until, self.when)
+        )
+        return replace(self, time=time, changes=changes, every=every, until=until, when=when)
 
 
 @dataclass(frozen=True)
@@ -55,3 +68,8 @@ class System:
     nonnegative: bool = True
     events: tuple[Event, ...] = ()
     tables: tuple[LookupTable, ...] = ()
+
+    @property
+    def timed_events(self) -> list[tuple[Expr, Event]]:
+        """The events that have a time, each after its first time."""
+        return [(event.time, event) for event in self.events if event.time]

@@ -25,9 +25,12 @@ from episweep_kernels.simd.lanes import (
     polynomial,
     seldom,
     smaller,
+    splat,
+    sqrt,
     two_to_the,
     where,
 )
+from episweep_kernels.symbolic.operations import FIRST_INFINITE_FACTORIAL
 
 INFINITY, NAN = math.inf, math.nan
 # Constants as sums of doubles, so that the reductions lose no digits.
@@ -37,9 +40,11 @@ TWO_THIRDS, TWO_THIRDS_TAIL = 0.6666666666666666, 3.700743415417188e-17
 INVERSE_LN2, INVERSE_PI, ROOT_TWO = 1 / LN2, 1 / PI, math.sqrt(2)
 SMALLEST_NORMAL, DENORMAL_LIFT = 2.0**-1022, 2.0**54
 LARGEST_REDUCIBLE = 1e9
+BEYOND_ONE = 1e9  # from here on, x^2 + 1 rounds to x^2
 
 EXP_SERIES = tuple(1 / math.factorial(n) for n in range(2, 14))
 SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(1, 11))
+ATAN_SERIES = tuple((-1) ** n / (2 * n + 1) for n in range(1, 27))
 ATANH_SERIES = tuple(2 / (2 * n + 1) for n in range(1, 11))
 ATANH_SERIES_END = tuple(2 / (2 * n + 1) for n in range(2, 14))
 
@@ -156,6 +161,78 @@ def cos(x: Vector) -> Vector:
     value = _sine_after(x, flips - 0.5, flips)
     huge = abs(x) > LARGEST_REDUCIBLE
     return where(huge, library_cos(x), value) if seldom(any_lane(huge)) else value
+
+
+@compiled
+def _angle(rise: Vector, run: Vector) -> Vector:
+    """atan(rise/run) for two lengths, from the nearest of the angles 0, pi/4 and pi/2."""
+    is_flat, is_steep = 2.0 * rise < run, rise > 2.0 * run
+    eighths = where(is_flat, 0.0, where(is_steep, 2.0, 1.0))
+    above = where(is_flat, rise, where(is_steep, -run, rise - run))
+    r = above / where(is_flat, run, where(is_steep, rise, rise + run))
+    rest = fma(r * r * r, polynomial(r * r, ATAN_SERIES), eighths * (0.25 * PI_TAIL))
+    return fma(eighths, 0.25 * PI, r + rest)
+
+
+@compiled
+def atan(x: Vector) -> Vector:
+    return copysign(_angle(abs(x), 1.0), x)
+
+
+@compiled
+def asin(x: Vector) -> Vector:
+    return copysign(_angle(abs(x), sqrt(exact_fma(-x, x, 1.0))), x)
+
+
+@compiled
+def acos(x: Vector) -> Vector:
+    angle = _angle(sqrt(exact_fma(-x, x, 1.0)), abs(x))
+    return where(x < 0.0, PI - angle, angle)
+
+
+@compiled
+def _log_one_plus(x: Vector) -> Vector:
+    """log(1 + x), with what the sum loses to rounding put back."""
+    rounded = 1.0 + x
+    return log(rounded) + where(finite(x), (x - (rounded - 1.0)) / rounded, 0.0)
+
+
+@compiled
+def asinh(x: Vector) -> Vector:
+    size = abs(x)
+    near = size + x * x / (1.0 + sqrt(fma(x, x, 1.0)))
+    is_far = size > BEYOND_ONE
+    return copysign(_log_one_plus(where(is_far, size - 1.0, near)) + where(is_far, LN2, 0.0), x)
+
+
+@compiled
+def acosh(x: Vector) -> Vector:
+    is_far = x > BEYOND_ONE
+    root = where(is_far, 0.0, sqrt(exact_fma(x, x, -1.0)))
+    return where(x < 1.0, NAN, _log_one_plus(x - 1.0 + root) + where(is_far, LN2, 0.0))
+
+
+@compiled
+def atanh(x: Vector) -> Vector:
+    size = abs(x)
+    return where(size > 1.0, NAN, copysign(0.5 * _log_one_plus(2.0 * size / (1.0 - size)), x))
+
+
+@compiled
+def factorial(x: Vector) -> Vector:
+    result, factor = splat(1.0), 2.0
+    while factor <= FIRST_INFINITE_FACTORIAL and any_lane(x >= factor):
+        result = where(x >= factor, result * factor, result)
+        factor += 1.0
+    return where((x >= 0.0) & (floor(x) == x), result, NAN)
+
+
+@compiled
+def mod(a: Vector, b: Vector) -> Vector:
+    """The remainder with the sign of b. It is exact while a/b is under 2^53."""
+    whole = copysign(floor(abs(a / b)), a / b)
+    rest = where(whole == 0.0, a, exact_fma(-whole, b, a))
+    return where(((rest < 0.0) & (b > 0.0)) | ((rest > 0.0) & (b < 0.0)), rest + b, rest)
 
 
 @compiled

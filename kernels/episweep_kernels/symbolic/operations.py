@@ -14,6 +14,8 @@ import numpy as np
 
 from episweep_kernels.symbolic import perron_root
 
+FIRST_INFINITE_FACTORIAL = 171
+
 
 class Chain(NamedTuple):
     """What a rule of differentiation is given for `value = f(a, ..., b)`, all as expressions."""
@@ -66,6 +68,27 @@ def _gap(call: Callable[..., Any], a: Any, b: Any) -> Any:
 
 def _comparison(numpy: Callable[..., Any], condition: str) -> Operation:
     return Operation(numpy, f"fcmp {condition} %lanes {{}}, {{}}", None, arguments=2, kink=_gap)
+
+
+def _inverse(numpy: Callable[..., Any], name: str, slope: Callable[[Chain], Any]) -> Operation:
+    """An inverse trigonometric or hyperbolic function, whose derivative is 1/slope."""
+    return Operation(
+        numpy,
+        f"elementary.{name}",
+        lambda d: d.da / slope(d),
+        is_function=True,
+        sympy=name,
+        mathml=f"ARC{name[1:].upper()}",
+        may_lose_derivative=True,
+    )
+
+
+def _factorial(x: Any) -> Any:
+    is_whole = (x >= 0) & (np.floor(x) == x)
+    at = np.where(is_whole, np.minimum(x, FIRST_INFINITE_FACTORIAL), 0).astype(int)
+    return np.where(
+        is_whole, np.cumprod(np.maximum(np.arange(np.max(at, initial=0) + 1.0), 1))[at], np.nan
+    )
 
 
 OPERATIONS: dict[str, Operation] = {
@@ -160,6 +183,16 @@ OPERATIONS: dict[str, Operation] = {
         mathml="TANH",
         is_smooth=True,
     ),
+    "asin": _inverse(np.arcsin, "asin", lambda d: d.call("sqrt", (1 - d.a) * (1 + d.a))),
+    "acos": _inverse(np.arccos, "acos", lambda d: -d.call("sqrt", (1 - d.a) * (1 + d.a))),
+    "atan": _inverse(np.arctan, "atan", lambda d: 1 + d.a * d.a),
+    "asinh": _inverse(np.arcsinh, "asinh", lambda d: d.call("sqrt", 1 + d.a * d.a)),
+    "acosh": _inverse(np.arccosh, "acosh", lambda d: d.call("sqrt", (d.a - 1) * (d.a + 1))),
+    "atanh": _inverse(np.arctanh, "atanh", lambda d: (1 - d.a) * (1 + d.a)),
+    # Only whole numbers from 0 up have one.
+    "factorial": Operation(
+        _factorial, "elementary.factorial", None, is_function=True, mathml="FACTORIAL"
+    ),
     "abs": Operation(
         np.abs,
         "llvm.fabs",
@@ -176,6 +209,15 @@ OPERATIONS: dict[str, Operation] = {
         is_function=True,
         mathml="FLOOR",
         kink=lambda call, x: call("sin", math.pi * x),
+    ),
+    # The remainder has the sign of the divisor.
+    "mod": Operation(
+        np.mod,
+        "elementary.mod",
+        lambda d: d.da - (d.a - d.value) / d.b * d.db,
+        arguments=2,
+        is_function=True,
+        kink=lambda call, a, b: call("sin", math.pi * a / b),
     ),
     "min": Operation(
         np.minimum,

@@ -1,16 +1,19 @@
 """The vector functions, against arbitrary precision and NumPy."""
 
+import math
+
 import mpmath
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 from episweep_kernels.codegen.formulas import Formulas
 from episweep_kernels.symbolic.expression import call, symbol
+from episweep_kernels.symbolic.interpreter import evaluate
 from episweep_kernels.symbolic.operations import OPERATIONS
 
 X, Y = symbol("x"), symbol("y")
-UNARY = ("exp", "log", "sin", "cos", "tanh")
+UNARY = ("exp", "log", "sin", "cos", "tanh", "asin", "acos", "atan", "asinh", "acosh", "atanh")
 FUNCTIONS = Formulas([*(call(op, X) for op in UNARY), X**Y])
 
 
@@ -28,6 +31,9 @@ def test_vector_functions_are_within_a_few_units_in_the_last_place():
                 if (a < 0 and op in ("log", "power")) or (op == "exp" and abs(a) > 700):
                     continue
                 exact = getattr(mpmath, op)(*map(mpmath.mpf, (a, b) if op == "power" else (a,)))
+                if exact.imag:
+                    assert np.isnan(value), (op, a)
+                    continue
                 assert abs(value - exact) <= 3 * np.spacing(abs(float(exact))), (op, a, b)
 
 
@@ -38,3 +44,19 @@ def test_vector_functions_treat_special_values_as_numpy_does():
     with np.errstate(all="ignore"):
         expected = [*(OPERATIONS[op].numpy(x) for op in UNARY), np.power(x, y)]
     assert_allclose(FUNCTIONS({"x": x, "y": y}, x.size), expected, rtol=1e-15)
+
+
+@pytest.mark.compiles
+def test_remainders_and_factorials_are_those_of_python():
+    random = np.random.default_rng(1)
+    x = np.concatenate([random.uniform(-1e6, 1e6, 200), np.arange(-30, 170) / 10, [0, 730, -1e-20]])
+    y = np.concatenate([random.uniform(-9, 9, 200), np.tile([0.1, -0.1], 100), [3, 365, 1]])
+    both = Formulas([call("mod", X, Y), call("factorial", X)])
+    assert_array_equal(both({"x": x, "y": y}, x.size)[0], [*map(float.__mod__, x, y)])
+
+    x = np.array([*range(171), 171, 1e300, -1, 0.5, np.nan])
+    expected = [*map(float, map(math.factorial, range(171))), np.inf, np.inf, *[np.nan] * 3]
+    remainders, factorials = both({"x": x, "y": 0.0}, x.size)
+    assert np.isnan(remainders).all()
+    assert_allclose(factorials, expected, rtol=1e-14)
+    assert_array_equal(evaluate([call("factorial", X)], {"x": x})[0], factorials)
