@@ -2,10 +2,8 @@
 
 import csv
 import io
-import math
 import re
 from collections.abc import Callable, Collection
-from decimal import Decimal
 from itertools import zip_longest
 from pathlib import Path
 
@@ -14,26 +12,22 @@ import numpy as np
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common import limits
 from sweep.common.errors import InputError, Place, suggest, warn
+from sweep.language.grids import split_line
 from sweep.language.names import canonical
+from sweep.language.numerals import AMBIGUOUS, decimal_mark, plain_signs, read_number
 from sweep.language.text_files import read_bytes, read_text
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # lines
 # What spreadsheets call the rows that they add below a table. A statistic may name a scenario too.
-_TOTAL = re.compile(
+TOTAL = re.compile(
     r"(grand |sub-? ?)?(totals?|sum|totale|totaal|totaux|somme|somma|suma|soma|summe|gesamt\w*"
     r"|ergebnis|jumlah|razem|итого|всего|合计|合計|总计)( general| général)?\s*:?",
     re.IGNORECASE,
 )
-_STATISTIC = re.compile(
+STATISTIC = re.compile(
     r"(mean|average|avg|median|sd|std|stdev|count|mittelwert|moyenne|promedio|rata-rata)\s*:?",
     re.IGNORECASE,
-)
-_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-# Such as 1.250 or 1,250, whose mark may set off either decimals or thousands.
-_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?")
-_SIGNS = str.maketrans(
-    {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": " ", "'": " "}
 )
 
 
@@ -53,13 +47,6 @@ def read_columns(
 def _heading(cell: str) -> str:
     """The name in a header cell, without the unit in brackets that may follow it."""
     return canonical(re.sub(r"\s*[(\[].*[)\]]\s*$", "", cell.strip(' \t\u200b\ufeff"#')))
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return [line]
 
 
 class _Sheet:
@@ -93,7 +80,7 @@ class _Sheet:
                 break
             # A lone name ties on all delimiters. The semicolon then wins, and 0,5 stays one cell.
             for delimiter in sorted(_DELIMITERS, key=lambda mark: (mark in line, mark == ";")):
-                names = [_heading(cell) for cell in _split(line, delimiter)]
+                names = [_heading(cell) for cell in split_line(line, delimiter)]
                 if (score := sum(name.lower() in known for name in names)) >= max(best[0], 1):
                     best = (score, index, delimiter, names)
         if not best[0]:
@@ -107,7 +94,7 @@ class _Sheet:
     def _add(self, index: int, cells: list[str]) -> None:
         if not any(cells) or re.match(r"#(?![A-Z][A-Z/0]+[!?]?$|#)", cells[0]):  # not #N/A or ####
             return
-        if label := next(filter(_TOTAL.fullmatch, cells), None):
+        if label := next(filter(TOTAL.fullmatch, cells), None):
             warn(
                 f'{self.path}:{index + 1}: the row "{label}" is taken for a sum, and is left out. '
                 "If it is a run, give it another label."
@@ -130,7 +117,7 @@ class _Sheet:
             raise self.place(self.header_line).error(
                 "there are no runs below the header", "Add a row for each."
             )
-        if label := next(filter(_STATISTIC.fullmatch, self.rows[-1]), None):
+        if label := next(filter(STATISTIC.fullmatch, self.rows[-1]), None):
             warn(
                 f'{self.path}:{self.row_lines[-1] + 1}: the row "{label}" is read as a run. '
                 "Remove it if it only summarises the others."
@@ -140,8 +127,8 @@ class _Sheet:
         }
         for name in named.values():
             check(name, self.place(self.header_line, name))
-        cells = {at: [row[at].translate(_SIGNS).strip() for row in self.rows] for at in named}
-        for at, heading in enumerate(_split(self.lines[self.header_line], self.delimiter)):
+        cells = {at: [plain_signs(row[at]) for row in self.rows] for at in named}
+        for at, heading in enumerate(split_line(self.lines[self.header_line], self.delimiter)):
             if at in cells and re.search(r"[(\[].*(%|per ?cent|persen)", heading):
                 cells[at] = [f"{text.removesuffix('%')}%" if text else "" for text in cells[at]]
         mark = self._decimal_mark(cells)
@@ -167,19 +154,12 @@ class _Sheet:
         return counts or is_text
 
     def _decimal_mark(self, cells: dict[int, list[str]]) -> str:
-        """The point or comma that marks decimals, judged by the first unambiguous number."""
-        unsure = None
-        for column in cells.values():
-            for row, text in enumerate(column):
-                marks = re.findall(r"[.,]", text)
-                if marks and _AMBIGUOUS.fullmatch(text):
-                    unsure = unsure or (row, text, marks[0])
-                elif marks and re.fullmatch(r"[-+\d.,eE %]+", text):
-                    repeated = marks.count(marks[-1]) > 1
-                    return {".": ",", ",": "."}[marks[-1]] if repeated else str(marks[-1])
-        if unsure is None or (unsure[2] == "." and (self.delimiter != ";" or len(cells) == 1)):
+        if mark := decimal_mark(text for column in cells.values() for text in column):
+            return mark
+        numbered = (pair for column in cells.values() for pair in enumerate(column))
+        row, text = next((pair for pair in numbered if AMBIGUOUS.fullmatch(pair[1])), (0, ""))
+        if not text or ("." in text and (self.delimiter != ";" or len(cells) == 1)):
             return "."
-        row, text, _ = unsure
         padded = re.sub(r"(?<=\d)(?=%?$)", "0", text)
         raise self.place(self.row_lines[row], text).error(
             f"{text} may have decimals or thousands, and no other number here says which",
@@ -187,19 +167,10 @@ class _Sheet:
         )
 
     def _number(self, text: str, mark: str, row: int, name: str) -> float:
-        plain = text.removesuffix("%").strip()
-        if mark == "," or not _PLAIN.fullmatch(plain):
-            grouping = re.escape("," if mark == "." else ".")
-            if grouped := re.match(
-                rf"[-+]?[1-9]\d{{0,2}}([{grouping} ]\d{{3}})+(?={re.escape(mark)}|$)", plain
-            ):
-                plain = re.sub(rf"[{grouping} ]", "", grouped[0]) + plain[grouped.end() :]
-            if mark == "," and "." in plain:
-                raise self._no_number(text, mark, row, name)
-            plain = plain.replace(mark, ".")
-        if not _PLAIN.fullmatch(plain) or not math.isfinite(value := float(plain)):
+        value = read_number(text, mark)
+        if value is None:
             raise self._no_number(text, mark, row, name)
-        return float(Decimal(plain) / 100) if text.endswith("%") else value
+        return value
 
     def _no_number(self, text: str, mark: str, row: int, name: str) -> InputError:
         place = self.place(self.row_lines[row], text)

@@ -1,0 +1,324 @@
+"""Read the [data] table of a fit."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.common.errors import Place, listed, suggest
+from sweep.language.fields import Field
+from sweep.language.grids import Grid, as_cell, cell_text, grid_of_table, read_grids
+from sweep.language.names import NAME_PATTERN, canonical
+from sweep.observations.clocks import Days, Numbers, days_of
+from sweep.observations.dates import is_date
+from sweep.observations.layout import find_header, find_layout, times_across, wanted_names
+from sweep.observations.periods import Column, Counts
+from sweep.observations.rows import Observations
+from sweep.observations.series import Table, read_table
+from sweep.observations.times import Times, read_date, read_times
+from sweep.observations.units import days_in, unit_of_heading
+
+_KEYS = ("path", "table", "sheet", "time", "order", "decimal", "missing", "where", "sum")
+_KEYS_OF_ROWS = ("first", "start", "from", "to", "gaps", "period", "cumulative", "falls")
+_FEWEST_TO_LOOK_CUMULATIVE = 8  # rises
+_FALLS_IN_A_TOTAL = 0.03  # for each rise, since published totals are now and then revised
+_LONG_WAIT = 10  # times the span of the data, before its first row
+_ROUND_OFF = 1e-9
+
+
+def read_observations(
+    data: Field,
+    folder: Path,
+    columns: Mapping[str, Place],
+    counted: Collection[str],
+    time_unit: str,
+    given: Collection[str] = (),
+) -> Observations:
+    """The rows that [data] asks for.
+
+    `columns` are the observed ones, each with the place that names it. Those in `counted` are
+    compared with new(x), and so have reporting periods. `given` are other columns that the
+    formulas use as numbers, such as the number tested.
+    """
+    observed, columns = list(columns), {**dict.fromkeys(given, data.place), **columns}
+    data.table(*_KEYS, *_KEYS_OF_ROWS)
+    layout = find_layout(read_grid(data, folder, columns), data, columns)
+    times = _with_start_date(read_times(layout, data, time_unit), data["start"], time_unit)
+    totals = _running_totals(data["cumulative"], columns, counted or observed[:1])
+    for name, item in totals.items():
+        if name not in counted and not given:
+            raise item.error(
+                f"this turns {name} into its increase in each period, which is not what [observe] "
+                "compares it with",
+                'Observe a flow over the period, as in "negbin(new(beta*S*I/N), k)".',
+            )
+    gaps, periods = _by_column(data["gaps"], columns), _by_column(data["period"], columns)
+    looking_back = {*totals, *(name for name in counted if gaps[name].value == "included")}
+    table = read_table(layout, times, data, list(columns), looking_back)
+    counts = {}
+    for name, series in table.columns.items():
+        if name not in looking_back:
+            series.values[: table.lead_in], series.is_blank[: table.lead_in] = np.nan, True
+        if np.isnan(series.values[table.lead_in :]).all():
+            raise columns[name].error(f"{name} has no value in these rows", "Leave it out.")
+        column = Column(table, series, times.clock, periods[name])
+        if name in totals:
+            found = column.increases(data["falls"])
+        else:
+            found = column.counts(gaps[name]) if name in counted else column.levels()
+        counts[name] = _from(table.ticks[table.lead_in], found, columns[name])
+    rows = _gather(table, {name: counts[name] for name in observed}, counted, times)
+    rows = _anchor(rows, data, times)
+    cautions = _cautions(rows, data, time_unit)
+    return replace(
+        rows,
+        values={name: _on(rows.ticks, counts[name]) for name in (*observed, *given)},
+        notes=(*rows.notes, _origin_note(rows)),
+        cautions=cautions,
+        mapping=_stored(data, table, layout.heading, times),
+    )
+
+
+def column_names(data: Field, folder: Path, columns: Collection[str] = ()) -> list[str]:
+    """The headings of the table that holds these columns."""
+    grid = read_grid(data, folder, columns)
+    header, _ = find_header(grid, wanted_names(data, columns))
+    return [cell_text(cell) for cell in grid.rows[header]] if grid.rows else []
+
+
+def read_grid(data: Field, folder: Path, columns: Collection[str]) -> Grid:
+    """The cells that [data] points at. Of a workbook, it is the one sheet with the columns."""
+    if data["path"].given == data["table"].given:
+        problem = "the data are given twice" if data["path"].given else "there are no data"
+        raise data.error(problem, 'Under [data], give either path = "cases.csv" or a table.')
+    if data["table"].given:
+        return grid_of_table(data["table"])
+    grids = read_grids(data["path"].file(folder))
+    if data["sheet"].given:
+        sheets = {grid.name: grid for grid in grids if grid.name}
+        if not sheets:
+            raise data["sheet"].error("only a workbook has sheets", "Remove this line.")
+        return sheets[replace(data["sheet"], value=str(data["sheet"].value)).choice(sheets)]
+    if len(grids) == 1:
+        return grids[0]
+    scores = [_likeness(grid, wanted_names(data, columns)) for grid in grids]
+    best = [grid for grid, score in zip(grids, scores, strict=True) if score == max(scores)]
+    if len(best) > 1:
+        raise data["path"].error(
+            f"the data may be in the sheet {listed((repr(grid.name) for grid in best), 'or')}",
+            f'Choose one under [data], as in sheet = "{best[0].name}".',
+        )
+    return best[0]
+
+
+def _likeness(grid: Grid, names: Collection[str]) -> int:
+    if not any(cell != "" for row in grid.rows for cell in row):
+        return -1
+    header, held = find_header(grid, names)
+    return len(names) if times_across(grid.rows[header]) else held
+
+
+def _check_observed(name: str, place: Place, columns: Collection[str]) -> None:
+    if name not in columns:
+        otherwise = f"Choose from {listed(columns)}."
+        raise place.error(f'"{name}" is not under [observe]', suggest(name, columns, otherwise))
+
+
+def _by_column(field: Field, columns: Collection[str]) -> dict[str, Field]:
+    """A setting for each column, from one for all or from a table."""
+    if not isinstance(field.value, Mapping):
+        return dict.fromkeys(columns, field)
+    for name in field.value:
+        _check_observed(name, field[name].key_place, columns)
+    return {name: field[name] for name in columns}
+
+
+def _running_totals(
+    field: Field, columns: Collection[str], usual: Collection[str]
+) -> dict[str, Field]:
+    """The columns to difference, each with the field that asks for it. True means the `usual`."""
+    if not field.is_list and not isinstance(field.value, str):
+        return dict.fromkeys(usual, field) if field.flag(default=False) else {}
+    totals = {item.text(): item for item in (field.items() if field.is_list else [field])}
+    for name, item in totals.items():
+        _check_observed(name, item.place, columns)
+    return totals
+
+
+def _is_date(field: Field) -> bool:
+    return is_date(cell_text(as_cell(field.value)))
+
+
+def _with_start_date(times: Times, start: Field, time_unit: str) -> Times:
+    """A column of numbers gets its dates from that of t = 0."""
+    clock = times.clock
+    if not isinstance(clock, Numbers) or not _is_date(start) or times.are_years:
+        return times
+    if not (days_in(time_unit) or unit_of_heading(clock.heading)):
+        raise start.error(
+            "the model has no unit of time, so its times cannot become dates",
+            'In the model, write time_unit = "day" or the like.',
+        )
+    zero = float(days_of([read_date(start, times.style)])[0])
+    return replace(times, clock=replace(clock, zero=zero))
+
+
+def _from(tick: float, counts: Counts, place: Place) -> Counts:
+    at = int(np.searchsorted(counts.ticks, tick))
+    if at == counts.ticks.size:
+        raise place.error("no count of this column is left to fit", "Is it a running total?")
+    return replace(
+        counts,
+        ticks=counts.ticks[at:],
+        values=counts.values[at:],
+        rows=counts.rows[at:],
+        starts=counts.starts[at:],
+    )
+
+
+def _on(ticks: Floats, counts: Counts) -> Floats:
+    values = np.full(ticks.size, np.nan)
+    values[np.isin(ticks, counts.ticks)] = counts.values[np.isin(counts.ticks, ticks)]
+    return values
+
+
+def _gather(
+    table: Table, counts: Mapping[str, Counts], counted: Collection[str], times: Times
+) -> Observations:
+    """All columns on the same rows."""
+    ticks = np.unique(np.concatenate([column.ticks for column in counts.values()]))
+    earliest = min((counts[name].starts[0] for name in counted), default=0.0)
+    starts = {}
+    for name, column in counts.items():
+        if name in counted:
+            # A row that this column lacks must not reach back further than the observed ones.
+            begins = np.maximum(ticks - column.period, min(earliest, ticks[0]))
+            begins[np.searchsorted(ticks, column.ticks)] = column.starts
+            starts[name] = times.clock.between(ticks[0], begins)
+
+    def place(name: str, row: int) -> Place:
+        column = counts[name]
+        at = min(int(np.searchsorted(column.ticks, ticks[row])), len(column.rows) - 1)
+        return table.columns[name].place(column.rows[at])
+
+    return Observations(
+        values={name: _on(ticks, column) for name, column in counts.items()},
+        period_starts=starts,
+        first=math.nan,
+        first_place=Place(),
+        notes=(*times.notes, *(note for column in counts.values() for note in column.notes)),
+        cautions=(),
+        clock=times.clock,
+        ticks=ticks,
+        spacing=min(column.period for column in counts.values()),
+        periods={name: column.period for name, column in counts.items()},
+        place=place,
+    )
+
+
+def _anchor(rows: Observations, data: Field, times: Times) -> Observations:
+    """Say where the rows lie on the model's time axis."""
+    first, start, clock = data["first"], data["start"], rows.clock
+    has_zero = isinstance(clock, Numbers) and clock.zero is not None
+    if first.given and start.given:
+        raise start.error("first and start say the same thing", "Keep one.")
+    if isinstance(first.value, str) and re.fullmatch(NAME_PATTERN, first.value.strip()):
+        return replace(rows, first=canonical(first.value), first_place=first.place)
+    needed = max([0.0, *(-float(begins.min()) for begins in rows.period_starts.values())])
+    if _is_date(first) and not isinstance(first.value, int | float):
+        raise first.error("first is the model's time at the first row", "For a date, use start.")
+    if first.given:
+        time = first.number()
+    elif start.given and not has_zero:
+        time = float(clock.between(times.tick_of(start), rows.ticks[:1])[0])
+    elif isinstance(clock, Days) or times.are_years:
+        time = needed or -float(rows.offsets_at(rows.ticks[:1] - rows.spacing)[0])
+    else:
+        time = float(clock.time(rows.ticks[:1])[0])
+    given = start if start.given else first
+    if time < needed - _ROUND_OFF * rows.period:
+        what = "the reporting period of the first row would begin" if needed else "the first row is"
+        raise given.error(
+            f"{what} at t = {time - needed:g}, before the model starts at t = 0",
+            f"Under [data], put {rows.label(0)} later in the model, as with first = {needed:.12g}.",
+        )
+    return replace(rows, first=max(time, needed), first_place=given.place)
+
+
+def _origin_note(rows: Observations) -> str:
+    first = rows.first if isinstance(rows.first, str) else f"{rows.first:g}"
+    if rows.ticks.size == 1:
+        return f"The one row, {rows.label(0)}, is at t = {first}."
+    return (
+        f"The {rows.ticks.size:,} rows run from {rows.label(0)}, which is t = {first}, "
+        f"to {rows.label(-1)}."
+    )
+
+
+def _cautions(rows: Observations, data: Field, time_unit: str) -> tuple[str, ...]:
+    cautions = []
+    for name, values in rows.values.items() if not data["cumulative"].given else ():
+        if looks_cumulative(values):
+            how = "" if name in rows.period_starts else ", and compare them with new(...) of a flow"
+            cautions.append(
+                f"{name} hardly ever falls, so it may be cumulative. Cumulative counts are not "
+                "independent, and a fit that treats them so gives intervals that are far too "
+                f"narrow. Write cumulative = true under [data] to fit the increases{how}. If it "
+                "is no running total, write cumulative = false."
+            )
+    if (
+        isinstance(rows.clock, Days)
+        and not time_unit
+        and rows.clock.length(rows.spacing) != "1 day"
+    ):
+        cautions.append(
+            f"The rows are {rows.clock.length(rows.spacing)} apart, and the model has no "
+            "time_unit, so its rates are taken to be per day. Give the model a time_unit."
+        )
+    is_own_time = not (data["first"].given or data["start"].given)
+    span = rows.offsets[-1] + rows.period
+    if is_own_time and isinstance(rows.first, float) and rows.first > _LONG_WAIT * span:
+        cautions.append(
+            f"The first row is at t = {rows.first:g}, long after the model starts at t = 0. If "
+            "the time column is not the model's own time, give first under [data]."
+        )
+    return tuple(cautions)
+
+
+def looks_cumulative(values: Floats) -> bool:
+    known = values[~np.isnan(values)]
+    rises, falls = (np.diff(known) > 0).sum(), (np.diff(known) < 0).sum()
+    return bool(rises >= _FEWEST_TO_LOOK_CUMULATIVE and falls <= _FALLS_IN_A_TOTAL * rises)
+
+
+def _stored(data: Field, table: Table, heading: str, times: Times) -> dict[str, Any]:
+    """The [data] table with the picked rows in place of the file."""
+    clock = times.clock
+    if not heading or heading in table.columns:
+        heading = f"{heading} time".strip()
+    cells: dict[str, list[Any]] = {heading: [clock.cell(tick) for tick in table.ticks]}
+    for name, series in table.columns.items():
+        pairs = zip(series.values.tolist(), series.is_blank, strict=True)
+        cells[name] = [
+            "" if blank else "NA" if math.isnan(value) else value for value, blank in pairs
+        ]
+    kept = {key: _plain(data[key].value) for key in _KEYS_OF_ROWS if data[key].given}
+    kept.pop("to", None)
+    if data["from"].given:
+        kept["from"] = clock.cell(table.ticks[table.lead_in])
+    if _is_date(data["start"]):
+        kept["start"] = read_date(data["start"], times.style).isoformat().removesuffix("T00:00:00")
+    return {"time": heading, **kept, "table": cells}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    return bool(value) if isinstance(value, bool | np.bool_) else as_cell(value)
