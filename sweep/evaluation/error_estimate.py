@@ -33,14 +33,14 @@ def estimate_errors(
     solved = [name for name, output in evaluator.outputs.items() if output.needs_trajectory]
     if evaluator.solver is None or not solved:
         return {}
-    finer, richardson = _refined(evaluator.solver, evaluator.model.depends_on_time)
+    finer, richardson = refined(evaluator.solver, evaluator.model.depends_on_time)
     coarse, fine = found or evaluator(inputs), evaluator.with_solver(finer)(inputs)
     return {
         k: richardson * _relative_difference(coarse.outputs[k], fine.outputs[k]) for k in solved
     }
 
 
-def _refined(solver: SolverOptions, is_forced: bool) -> tuple[SolverOptions, float]:
+def refined(solver: SolverOptions, is_forced: bool) -> tuple[SolverOptions, float]:
     """Finer solver options, and Richardson's factor from the change they make to the error."""
     if solver.dt:
         halved = replace(solver, dt=min(solver.dt, solver.t_end) / 2)

@@ -31,6 +31,7 @@ from sweep.reproduction.effective import effective_number
 
 R0 = symbol("R0")
 _MOST_LISTED = 8  # compartments, in an error
+_FUNCTIONS = FUNCTIONS | {op: its.arguments for op, its in OUTPUT_FUNCTIONS.items()} | {"Rt": 0}
 
 
 @dataclass(frozen=True)
@@ -117,48 +118,70 @@ def read_outputs(table: Field, model: Model, varied: Collection[str]) -> dict[st
     entries = table.named()
     if len(entries) > limits.OUTPUTS:
         raise table.error(f"there are over {limits.OUTPUTS:,} outputs", "Ask for fewer.")
-    known = {R0.name, *model.moving, *model.constants}
+    reader = _Reader(model)
     outputs: dict[str, Output] = {}
-    derived: dict[str, Expr] = {}  # Rt, once an output has used it
     for name, entry in entries.items():
-        parts = read_entry(entry)
-        earlier = {k: output.expression for k, output in outputs.items() if k not in known}
-
-        def build(op: str, args: list[Expr], place: Place, earlier: Any = earlier) -> Expr:
-            if not args:
-                if not derived:
-                    derived[RT.name] = _rt(model, place)
-                return RT
-            if OUTPUT_FUNCTIONS[op].takes_a_name:
-                _check_name(op, args[0], model, place)
-            else:
-                expanded = substitute(model.expand(_with_named_calls_as_symbols(args)), earlier)
-                _check_arguments(op, expanded, model, place)
-            return call(op, *args)
-
-        remedy = "Use the model's states, definitions and parameters."
-        functions = FUNCTIONS | {
-            op: function.arguments for op, function in OUTPUT_FUNCTIONS.items()
-        }
-        functions["Rt"] = 0
-        scope = Scope({*known, *earlier, *EQUILIBRIA}, remedy, model.moving, {}, functions, build)
-        typed = parts["value"].expression(scope)
-        (opaque,) = _with_named_calls_as_symbols([typed])
-        for word in sorted(opaque.symbols - known - earlier.keys()):
-            if word in EQUILIBRIA:
-                remedy = f"Write stable({word}), leading_eigenvalue({word}) or endemic(I), say."
-                raise parts["value"].error(f"{word} is an equilibrium, not a number", remedy)
-        if not (name == R0.name and typed is R0):
+        output = outputs[name] = reader.read(entry)
+        if not (name == R0.name and output.typed is R0):
             check_new_name(name, entry.key_place)
         if name in varied:
             raise entry.key_place.error(f'"{name}" is a varied input too', "Rename the output.")
+        reader.remember(name, output)
+    return outputs
+
+
+def read_formula(entry: Field, model: Model, outputs: Mapping[str, Output]) -> Output:
+    """One formula that is written like an output, and may use the names of these `outputs`."""
+    reader = _Reader(model)
+    for name, output in outputs.items():
+        reader.remember(name, output)
+    return reader.read(entry)
+
+
+class _Reader:
+    """Reads formulas for one model. Each may use the outputs that were remembered before it."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._known = {R0.name, *model.moving, *model.constants}
+        self._earlier: dict[str, Expr] = {}
+        self._derived: dict[str, Expr] = {}  # Rt, once an output has used it
+
+    def remember(self, name: str, output: Output) -> None:
+        if name not in self._known:
+            self._earlier[name] = output.expression
+
+    def read(self, entry: Field) -> Output:
+        model, parts = self._model, read_entry(entry)
         place = parts["value"].place
+        names = {*self._known, *self._earlier, *EQUILIBRIA}
+        remedy = "Use the model's states, definitions and parameters."
+        typed = parts["value"].expression(
+            Scope(names, remedy, model.moving, {}, _FUNCTIONS, self._build)
+        )
+        (opaque,) = _with_named_calls_as_symbols([typed])
+        for word in sorted(opaque.symbols - self._known - self._earlier.keys()):
+            if word in EQUILIBRIA:
+                remedy = f"Write stable({word}), leading_eigenvalue({word}) or endemic(I), say."
+                raise place.error(f"{word} is an equilibrium, not a number", remedy)
         (expression,) = substitute(
-            model.expand([_with_totals_fixed(opaque, model, place)]), earlier | derived
+            model.expand([_with_totals_fixed(opaque, model, place)]), self._earlier | self._derived
         )
         unit, description = (parts[k].text() if k in parts else "" for k in ("unit", "description"))
-        outputs[name] = Output(typed, expression, unit or _unit(typed, model), description, place)
-    return outputs
+        return Output(typed, expression, unit or _unit(typed, model), description, place)
+
+    def _build(self, op: str, args: list[Expr], place: Place) -> Expr:
+        model = self._model
+        if not args:
+            if not self._derived:
+                self._derived[RT.name] = _rt(model, place)
+            return RT
+        if OUTPUT_FUNCTIONS[op].takes_a_name:
+            _check_name(op, args[0], model, place)
+        else:
+            expanded = substitute(model.expand(_with_named_calls_as_symbols(args)), self._earlier)
+            _check_arguments(op, expanded, model, place)
+        return call(op, *args)
 
 
 def _rt(model: Model, place: Place) -> Expr:
