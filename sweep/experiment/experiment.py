@@ -30,7 +30,8 @@ from sweep.designs.salib import is_problem, read_parameter_file, read_problem, t
 from sweep.designs.saltelli import Saltelli
 from sweep.equilibria.probes import POINTS
 from sweep.experiment.cluster_options import ClusterOptions, read_cluster_options
-from sweep.experiment.outputs import DEFAULT_R0, R0, Output, check_times, read_outputs
+from sweep.experiment.outputs import DEFAULT_R0, R0, Output, check_times
+from sweep.experiment.reading_outputs import read_outputs
 from sweep.experiment.solver_options import SolverOptions, read_solver_options
 from sweep.experiment.stored import stored_experiment
 from sweep.language.fields import Field
