@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SWEEP_FILE = "sweep.nc"  # the runs, from which every other file of a result is made
+FIT_FILE = "fit.nc"
 FIGURE_FORMATS = ("png", "pdf", "svg")
 _RETRY_SECONDS = (0.0, 0.1, 0.3, 0.6)  # on Windows, virus scanners open each new file for a moment
 CLOSE_IT = "If a notebook or another program has it open, close it there."
@@ -131,14 +132,14 @@ def without_fill_on_coordinates(dataset: "xr.Dataset") -> "xr.Dataset":
     return dataset
 
 
-def open_dataset(path: Path) -> "xr.Dataset":
+def open_dataset(path: Path, group: str | None = None) -> "xr.Dataset":
     """Open a netCDF file, whose values are read when they are used. The caller closes it."""
     from sweep.common.netcdf_reading import opened
 
     if not os.path.isfile(path):
         raise Place(str(path)).error("there is no such file", "Check the path.")
     try:
-        return without_fill_on_coordinates(opened(path))
+        return without_fill_on_coordinates(opened(path, group))
     except (OSError, ValueError) as error:
         raise Place(str(path)).error(
             f"cannot read this as a netCDF file: {getattr(error, 'strerror', None) or error}",

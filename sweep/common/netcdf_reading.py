@@ -42,14 +42,14 @@ class _File(NamedTuple):
             return False
 
 
-def opened(path: Path) -> xr.Dataset:
+def opened(path: Path, group: str | None = None) -> xr.Dataset:
     """A dataset whose values are read when they are used."""
     path = path.absolute()
     lock: Any = HDF5_LOCK
     with lock:
         manager = CachingFileManager(_open, _File.at(path), mode="r", lock=lock, cache=_handles)
         try:
-            store = NetCDF4DataStore(manager, mode="r", lock=lock)  # type: ignore[no-untyped-call]
+            store = NetCDF4DataStore(manager, group, mode="r", lock=lock)  # type: ignore[no-untyped-call]
             dataset = xr.open_dataset(store, engine="store", cache=False)
         except BaseException:
             manager.close()
@@ -62,7 +62,7 @@ def opened(path: Path) -> xr.Dataset:
 def _open(file: _File, mode: str) -> Any:
     """Open a file for the first time, or again after its handle was closed."""
     try:
-        handle = _open_path(file.path)
+        handle = open_path(file.path)
     except OSError:
         if file.is_at(file.path):
             raise
@@ -77,7 +77,7 @@ def _open(file: _File, mode: str) -> Any:
     )
 
 
-def _open_path(path: Path) -> netCDF4.Dataset:
+def open_path(path: Path) -> netCDF4.Dataset:
     try:
         return netCDF4.Dataset(path)
     except (OSError, UnicodeError):

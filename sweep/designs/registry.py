@@ -13,7 +13,7 @@ from sweep.designs.saltelli import Saltelli
 from sweep.designs.sobol import SobolSequence
 from sweep.language.fields import Field
 
-LISTED_RUNS = "table"
+LISTED_RUNS, POSTERIOR = "table", "posterior"
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class DesignKind:
     design: type[Design]
     phrase: str  # for a report, after "with beta and gamma varied"
     sampling: str = ""  # each method of sensitivity analysis names the sampling that it needs
+    is_correlated: bool = False  # so that no input may be moved apart from the others
 
 
 DESIGNS: dict[str, DesignKind] = {
@@ -31,6 +32,7 @@ DESIGNS: dict[str, DesignKind] = {
     "morris": DesignKind(Morris, "on Morris's paths", sampling="morris"),
     "fast": DesignKind(ExtendedFast, "on eFAST's curves", sampling="fast"),
     LISTED_RUNS: DesignKind(ListedRuns, "from a table", sampling="independent"),
+    POSTERIOR: DesignKind(ListedRuns, "over the draws of a fit", is_correlated=True),
 }
 
 

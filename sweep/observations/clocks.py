@@ -130,7 +130,7 @@ class Months(Days):
         months = dates_of(days).astype("datetime64[M]").astype(np.int64).astype(float)
         months -= days < self._marked_day(months)
         low, high = self._marked_day(months), self._marked_day(months + 1)
-        return months + (days - low) / (high - low)
+        return np.asarray(months + (days - low) / (high - low))
 
     def time(self, ticks: Floats) -> Floats:
         return ticks / (self.unit / MONTH) if self._is_even else self._days(ticks) / self.unit

@@ -1,0 +1,139 @@
+"""Runs over the draws of a fit, with any other inputs in a Latin hypercube beside them."""
+
+import json
+import os
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.common.errors import listed, warn
+from sweep.common.files import FIT_FILE, open_dataset
+from sweep.designs.base import VariedInputs, read_seed
+from sweep.designs.latin_hypercube import LatinHypercube
+from sweep.language.fields import Field
+from sweep.language.printing import number_text
+from sweep.language.toml_writing import toml_key
+from sweep.model.model import Model
+from sweep.model.reading import find_model
+
+_ROUND_OFF = 1e-12
+_MOST_NAMED = 6
+_IF_MEANT = "If the draws are meant for this model, write other_model = true under [design]."
+
+
+@dataclass(frozen=True)
+class StoredPosterior:
+    model: Model  # as it was fitted
+    draws: dict[str, Floats]  # of the estimated names that the model has
+    converged: bool
+
+
+def read_posterior(design: Field, folder: Path) -> StoredPosterior:
+    """The fit that a [design] table names, by its file or its folder."""
+    field = design["path"]
+    if not field.given:
+        raise design["kind"].error("no fit is named", f'Add path = "results/NAME/{FIT_FILE}".')
+    if isinstance(field.value, str | os.PathLike) and (folder / field.value).is_dir():
+        field = replace(field, value=Path(field.value) / FIT_FILE)
+    path = field.file(folder)
+    with open_dataset(path) as root:
+        attributes = dict(root.attrs)
+    if attributes.get("content") != "fit":
+        raise field.error("this is not a fit", f"Give the {FIT_FILE} that sweep fit wrote.")
+    if attributes["method"] != "posterior":
+        raise field.error(
+            "this fit is by maximum likelihood, so it has no draws",
+            'Fit again with method = "posterior" under [fit].',
+        )
+    stored = Field(json.loads(attributes["experiment"]), label=str(path))
+    model = find_model(stored["model"], folder)
+    with open_dataset(path, "posterior") as group:
+        # Draw by draw through the chains, so that the first runs are nearly independent.
+        draws = {
+            str(name): variable.transpose("draw", "chain").values.ravel()
+            for name, variable in group.data_vars.items()
+            if variable.attrs["role"] == "estimated" and name in model.constants
+        }
+    if not draws:
+        raise field.error(
+            "this fit estimates none of the model's parameters, only those of the observations",
+            "Estimate a parameter or an initial value.",
+        )
+    return StoredPosterior(model, draws, bool(attributes["converged"]))
+
+
+def with_draws(
+    design: Field, folder: Path, model: Model, others: VariedInputs, changed: Collection[str]
+) -> Field:
+    """The [design] table with a column for each input, so that it needs the fit no longer.
+
+    `others` are the inputs under [vary], and `changed` are the names under [set].
+    """
+    design.table("kind", "path", "n", "seed", "other_model")
+    fit, path = read_posterior(design, folder), design["path"]
+    if lacking := [name for name in fit.draws if name not in model.constants]:
+        raise path.error(
+            f'this is a fit of another model, "{fit.model.name}": this one has no {listed(lacking)}',
+            "Leave out the line that names the model, to use that of the fit.",
+        )
+    if twice := [name for name in others if name in fit.draws]:
+        raise path.error(f"the fit gives {listed(twice)} already", "Remove that from [vary].")
+    if not design["other_model"].flag(default=False):
+        _check_same_model(fit, model, {*changed, *others}, path)
+    if unused := [name for name in changed if name in fit.draws]:
+        warn(f"{path.place.label}: the fit's draws take the place of {listed(unused)} under [set]")
+    if not fit.converged:
+        warn(f"{path.place.label}: this fit did not converge, so its draws may be unreliable")
+    total = len(next(iter(fit.draws.values())))
+    n = design["n"].integer(1, total, total)
+    kept = np.arange(n) * total // n
+    columns = {name: draws[kept] for name, draws in fit.draws.items()}
+    if others:
+        columns |= LatinHypercube(others, n, read_seed(design)).draw(np.arange(n))
+    return replace(design, value={"kind": design["kind"].value, "columns": columns})
+
+
+def _check_same_model(
+    fit: StoredPosterior, model: Model, changed: Collection[str], path: Field
+) -> None:
+    """The draws hold only for what was fitted. More events, [set] and [vary] are meant changes."""
+    inputs = {*fit.draws, *fit.model.values, *changed} & {*fit.model.constants} & {*model.constants}
+    fitted, model = fit.model.with_inputs(inputs), model.with_inputs(inputs)
+    if difference := _difference(fitted, model):
+        raise path.error(
+            f'this is a fit of another model, "{fitted.name}": {difference}', _IF_MEANT
+        )
+    moved = {
+        name: value
+        for name, value in fitted.values.items()
+        if name in model.values and name not in fit.draws and name not in changed
+        if not np.isclose(value, model.values[name], rtol=_ROUND_OFF, atol=0)
+    }
+    if moved:
+        shown = list(moved)[:_MOST_NAMED]
+        then = listed(f"{toml_key(name)} = {number_text(moved[name])}" for name in shown)
+        now = listed(number_text(model.values[name]) for name in shown)
+        raise path.error(
+            f"the fit was made with {then}, and this model has {now}",
+            "Under [set], give the values that you mean. Or leave out the line that names the "
+            "model, to use that of the fit.",
+        )
+
+
+def _difference(fitted: Model, model: Model) -> str:
+    if set(fitted.states) != set(model.states):
+        return f"its states are {listed(fitted.states[: 2 * _MOST_NAMED])}"
+    if fitted.time_unit != model.time_unit and fitted.time_unit and model.time_unit:
+        return f"its unit of time is the {fitted.time_unit}"
+    then, now = fitted.system, model.system
+    for at, state in enumerate(fitted.states):
+        if then.rhs[at] != now.rhs[model.states.index(state)]:
+            return f"its equation for {state} differs"
+        if then.initial[at] != now.initial[model.states.index(state)]:
+            return f"its initial value of {state} differs"
+    if any(event not in now.events for event in then.events):
+        return "its events differ"
+    return "its tables differ" if any(table not in now.tables for table in then.tables) else ""
