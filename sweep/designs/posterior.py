@@ -13,6 +13,7 @@ from sweep.common.errors import listed, warn
 from sweep.common.files import FIT_FILE, open_dataset
 from sweep.designs.base import VariedInputs, read_seed
 from sweep.designs.latin_hypercube import LatinHypercube
+from sweep.designs.registry import POSTERIOR
 from sweep.language.fields import Field
 from sweep.language.printing import number_text
 from sweep.language.toml_writing import toml_key
@@ -65,6 +66,13 @@ def read_posterior(design: Field, folder: Path) -> StoredPosterior:
     return StoredPosterior(model, draws, bool(attributes["converged"]))
 
 
+def model_to_run(file: Field, folder: Path) -> Model:
+    """The model that an experiment names, or else that of the fit whose draws it runs."""
+    if file["design"]["kind"].value == POSTERIOR and not file["model"].given:
+        return read_posterior(file["design"], folder).model
+    return find_model(file["model"], folder)
+
+
 def with_draws(
     design: Field, folder: Path, model: Model, others: VariedInputs, changed: Collection[str]
 ) -> Field:
@@ -76,7 +84,7 @@ def with_draws(
     fit, path = read_posterior(design, folder), design["path"]
     if lacking := [name for name in fit.draws if name not in model.constants]:
         raise path.error(
-            f'this is a fit of another model, "{fit.model.name}": this one has no {listed(lacking)}',
+            f'this is a fit of another model, "{fit.model.name}", which has {listed(lacking)}',
             "Leave out the line that names the model, to use that of the fit.",
         )
     if twice := [name for name in others if name in fit.draws]:

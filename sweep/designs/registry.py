@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from sweep.common import limits
+from sweep.common.errors import Place
 from sweep.designs.base import Design, VariedInputs
 from sweep.designs.fast import ExtendedFast
 from sweep.designs.grid import Grid
@@ -34,6 +35,15 @@ DESIGNS: dict[str, DesignKind] = {
     LISTED_RUNS: DesignKind(ListedRuns, "from a table", sampling="independent"),
     POSTERIOR: DesignKind(ListedRuns, "over the draws of a fit", is_correlated=True),
 }
+
+
+def require_independent(design: Design, what: str, place: Place) -> None:
+    """Refuse `what`, which moves one input apart from the others, if they are correlated."""
+    if DESIGNS[design.kind].is_correlated:
+        raise place.error(
+            f"{what} takes the inputs to be independent, and the draws of a fit are correlated",
+            "Sweep over ranges under [vary] for that, with another kind of design.",
+        )
 
 
 def read_design(field: Field, inputs: VariedInputs) -> Design:
