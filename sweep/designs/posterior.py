@@ -74,13 +74,14 @@ def model_to_run(file: Field, folder: Path) -> Model:
 
 
 def with_draws(
-    design: Field, folder: Path, model: Model, others: VariedInputs, changed: Collection[str]
+    design: Field, folder: Path, model: Model, others: VariedInputs, set_table: Field
 ) -> Field:
     """The [design] table with a column for each input, so that it needs the fit no longer.
 
-    `others` are the inputs under [vary], and `changed` are the names under [set].
+    `others` are the inputs under [vary], and `set_table` is [set].
     """
     design.table("kind", "path", "n", "seed", "other_model")
+    changed = list(set_table.named())
     fit, path = read_posterior(design, folder), design["path"]
     if lacking := [name for name in fit.draws if name not in model.constants]:
         raise path.error(
