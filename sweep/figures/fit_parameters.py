@@ -33,7 +33,8 @@ _GREY = "0.45"
 
 
 def estimated(fit: xr.DataTree) -> list[str]:
-    return list(map(str, fit["parameter"].values[fit["role"].values == "estimated"]))
+    root = fit.to_dataset()
+    return list(map(str, root.parameter.values[root.role.values == "estimated"]))
 
 
 def _row(fit: xr.DataTree, name: str) -> xr.Dataset:
