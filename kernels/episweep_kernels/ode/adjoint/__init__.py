@@ -1,0 +1,1 @@
+"""One run under controls that change with time, and the discrete adjoint for its gradient."""

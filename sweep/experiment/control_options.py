@@ -1,0 +1,243 @@
+"""The [control] table."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from episweep_kernels.ode.readouts import Reading
+from episweep_kernels.ode.system import LookupTable
+from episweep_kernels.symbolic.expression import symbols_in, walk
+from sweep.common.errors import Place, listed
+from sweep.experiment.output_functions import OUTPUT_FUNCTIONS
+from sweep.experiment.outputs import (
+    R0,
+    Output,
+    check_times,
+    is_of_trajectory,
+    readout_of,
+)
+from sweep.experiment.reading_outputs import read_formula
+from sweep.experiment.solver_options import SolverOptions
+from sweep.language.fields import Field
+from sweep.language.printing import to_text
+from sweep.model.model import Model
+
+OBJECTIVE = "objective"  # its variable in the dataset
+DEFAULT_TOLERANCE, DEFAULT_STARTS = 1e-6, 4
+_TIGHTEST, _LOOSEST = 1e-9, 1e-2  # beyond these, the solver's noise or the first digit is at stake
+_MOST_STARTS = 1_000
+_RELATIONS = {"le": "<=", "lt": "<=", "ge": ">=", "gt": ">=", "eq": "=="}
+_USE_CONSTANT = "Add constant = true to seek one value for all times"
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """One comparison under subject_to. A side that is a plain number is on the right."""
+
+    left: Output
+    relation: str  # <=, >= or ==
+    right: Output
+
+    @property
+    def text(self) -> str:
+        return f"{to_text(self.left.typed)} {self.relation} {to_text(self.right.typed)}"
+
+
+@dataclass(frozen=True)
+class ControlOptions:
+    """An optimal-control problem: what to minimise, by which controls, under which constraints."""
+
+    objective: Output
+    maximize: bool
+    bounds: Mapping[str, tuple[float, float]]
+    constraints: tuple[Constraint, ...]
+    constant: bool
+    tolerance: float
+    starts: int
+    places: Mapping[str, Place] = field(default_factory=dict, compare=False)  # of each control
+
+    @property
+    def formulas(self) -> list[Output]:
+        """The objective, and then the two sides of each constraint."""
+        return [self.objective, *(side for c in self.constraints for side in (c.left, c.right))]
+
+    def to_mapping(self) -> dict[str, Any]:
+        return {
+            "maximize" if self.maximize else "minimize": to_text(self.objective.typed),
+            "over": {name: list(ends) for name, ends in self.bounds.items()},
+            "subject_to": [constraint.text for constraint in self.constraints],
+            "constant": self.constant,
+            "tolerance": self.tolerance,
+            "starts": self.starts,
+        }
+
+
+def with_controls(model: Model, tables: Sequence[LookupTable]) -> Model:
+    """The model with these tables in the place of the parameters that they are named after."""
+    names = {table.name for table in tables}
+    values = {name: value for name, value in model.values.items() if name not in names}
+    return replace(model, values=values, tables=(*model.tables, *tables))
+
+
+def read_control_options(
+    table: Field, model: Model, outputs: Mapping[str, Output], solver: SolverOptions | None
+) -> ControlOptions:
+    table.table("minimize", "maximize", "over", "subject_to", "constant", "tolerance", "starts")
+    maximize = table["maximize"].given
+    if maximize == table["minimize"].given:
+        raise (table["maximize"] if maximize else table).key_place.error(
+            "there are two objectives" if maximize else "there is no objective",
+            'Give one of minimize and maximize, as in minimize = "integral(I + B*u^2/2)".',
+        )
+    entries = _read_controls(table["over"], model)
+    listed_constraints = table["subject_to"]
+    is_single = isinstance(listed_constraints.value, str)
+    options = ControlOptions(
+        objective=_read_number(table["maximize" if maximize else "minimize"], model, outputs),
+        maximize=maximize,
+        bounds={name: _read_bounds(entry) for name, entry in entries.items()},
+        constraints=tuple(
+            constraint
+            for item in ([listed_constraints] if is_single else listed_constraints.items())
+            for constraint in _constraints(_read_number(item, model, outputs), model, outputs)
+        ),
+        constant=table["constant"].flag(default=False),
+        tolerance=table["tolerance"].positive(DEFAULT_TOLERANCE),
+        starts=table["starts"].integer(1, _MOST_STARTS, DEFAULT_STARTS),
+        places={name: entry.key_place for name, entry in entries.items()},
+    )
+    if not _TIGHTEST <= options.tolerance <= _LOOSEST:
+        remedy = f"Give a value from {_TIGHTEST:g} to {_LOOSEST:g}."
+        raise table["tolerance"].error(f"tolerance cannot be {options.tolerance:g}", remedy)
+    _check_solver(options, model, solver)
+    _check_use(options, model)
+    if not options.constant:
+        _check_time_varying(options, model)
+    return options
+
+
+def _read_controls(table: Field, model: Model) -> dict[str, Field]:
+    if table.is_list or not table.named():
+        raise table.error(
+            "over must give each control its bounds", "Write over = { u = [0, 1] }, say."
+        )
+    entries = table.named()
+    for name, entry in entries.items():
+        model.check_constant(name, entry.key_place)
+        if name not in model.values:
+            raise entry.key_place.error(
+                f'"{name}" is given by a formula, so it cannot be a control',
+                "Give it a number under [parameters], or control a parameter that it uses.",
+            )
+    return entries
+
+
+def _read_bounds(entry: Field) -> tuple[float, float]:
+    if not entry.is_list or len(entry.items()) != 2:
+        raise entry.error("a control needs its lowest and highest value", "Write [0, 1], say.")
+    low, high = (item.number() for item in entry.items())
+    if not low < high:
+        raise entry.error(
+            f"the lower bound {low:g} is not below the upper bound {high:g}",
+            "Write the lower one first. To hold a control fixed, move it to [set].",
+        )
+    return low, high
+
+
+def _read_number(entry: Field, model: Model, outputs: Mapping[str, Output]) -> Output:
+    formula = read_formula(entry, model, outputs)
+    if formula.dimensions:
+        raise entry.error(
+            f"this has a value for each {listed(formula.dimensions)}, and one number is needed",
+            "Use integral, final, at or peak over time, and sum over an index.",
+        )
+    return formula
+
+
+def _constraints(formula: Output, model: Model, outputs: Mapping[str, Output]) -> list[Constraint]:
+    """The comparisons in a formula, which may be joined by `and` or chained as in a <= x <= b."""
+    typed, expanded = formula.typed, formula.expression
+    if typed.name in outputs and typed.name not in model.values:
+        return _constraints(replace(formula, typed=outputs[typed.name].typed), model, outputs)
+    if typed.op != expanded.op or typed.op not in ("and", *_RELATIONS):
+        raise formula.place.error(
+            "a constraint compares two values by <=, >= or ==",
+            'Write "peak(I) <= 9000" or "integral(u) <= 10", say.',
+        )
+    left, right = (
+        Output(*side, place=formula.place) for side in zip(typed.args, expanded.args, strict=True)
+    )
+    if typed.op == "and":
+        return _constraints(left, model, outputs) + _constraints(right, model, outputs)
+    relation = _RELATIONS[typed.op]
+    if left.expression.op == "number":
+        return [Constraint(right, relation.translate(str.maketrans("<>", "><")), left)]
+    return [Constraint(left, relation, right)]
+
+
+def _check_solver(options: ControlOptions, model: Model, solver: SolverOptions | None) -> None:
+    if solver:
+        formulas = {str(at): formula for at, formula in enumerate(options.formulas)}
+        check_times(formulas, model.values, solver.t_end)
+    elif solved := [formula for formula in options.formulas if formula.needs_trajectory]:
+        raise solved[0].place.error("this needs a trajectory", "Add [solver] with t_end.")
+
+
+def _check_use(options: ControlOptions, model: Model) -> None:
+    system = model.system
+    changes = [change for event in system.events for change in event.changes]
+    used = symbols_in([*system.rhs, *system.initial, *(value for _, value in changes)])
+    used |= symbols_in(part for event in system.events for part in event.timing.values())
+    for name, place in options.places.items():
+        if name not in used:
+            raise place.error(
+                f'the model never uses the control "{name}"',
+                f"Put it in an equation, as in (1 - {name})*beta*S*I, or remove it from over.",
+            )
+
+
+def _check_time_varying(options: ControlOptions, model: Model) -> None:
+    """Refuse what has no meaning for a control that changes with time."""
+    system = model.system
+    readouts = [readout for formula in options.formulas for readout in formula.readouts]
+    times = [readout.time for readout in readouts if readout.time]
+    times += [part for _, event in system.timed_events for part in event.timing.values()]
+    changed = {name for event in system.events for name, _ in event.changes}
+    conflicts = {
+        "is used in an initial condition": symbols_in(system.initial),
+        "is used as a time": symbols_in(times),
+        "is set by an event": changed,
+    }
+    for problem, names in conflicts.items():
+        for name, place in options.places.items():
+            if name in names or name.removesuffix("_initial") in system.states:
+                raise place.error(
+                    f'"{name}" {problem}, so it cannot follow a plan over time',
+                    f"{_USE_CONSTANT}, or make another parameter the control.",
+                )
+    for formula in options.formulas:
+        _check_formula(formula, options)
+    if not options.objective.needs_trajectory:
+        raise options.objective.place.error(
+            "this objective does not depend on the controls", "Use integral, final, at or peak."
+        )
+
+
+def _check_formula(formula: Output, options: ControlOptions) -> None:
+    for node in walk([formula.expression], stop=lambda node: node.op in OUTPUT_FUNCTIONS):
+        if node.name in options.bounds:
+            raise formula.place.error(
+                f"{node.name} changes with time, so it has no one value",
+                f"Write integral({node.name}), or peak({node.name}) for a limit at all times. "
+                f"Or {_USE_CONSTANT[0].lower()}{_USE_CONSTANT[1:]}.",
+            )
+        if node is R0 or (node in formula.quantities and not is_of_trajectory(node)):
+            raise formula.place.error(
+                f"{node.name or node.op} needs rates that do not change with time",
+                f"{_USE_CONSTANT}, or use the trajectory, as in peak(Rt()) or final(I).",
+            )
+        if is_of_trajectory(node) and readout_of(node).reading is Reading.TIME_OF_MAXIMUM:
+            raise formula.place.error(
+                f"{node.op} can leap as a plan changes, so it cannot be optimised over time",
+                f"{_USE_CONSTANT}, or use peak or first_above.",
+            )
