@@ -2,12 +2,14 @@
 
 import contextlib
 import difflib
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 _SHOWN_WIDTH = 100  # characters of a faulty line
 _LEAST_SIMILARITY = 0.66  # just admits one wrong letter in a name of three
+_MOST_MISTAKES = 20  # more than these mostly have one cause
 
 
 class SweepError(Exception):
@@ -62,6 +64,67 @@ class Place:
         if remedy:
             lines.append(f"  {remedy}")
         return InputError("\n".join(lines))
+
+
+class _SeveralMistakes(InputError):
+    """Several mistakes as one error. They stay apart in `messages`, for an outer `Mistakes`."""
+
+    messages: tuple[str, ...] = ()
+
+
+class Mistakes:
+    """Gathers the mistakes of one input, to report them all at once as the block is left."""
+
+    def __init__(self) -> None:
+        self._messages: dict[str, None] = {}
+
+    def __enter__(self) -> "Mistakes":
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, InputError):
+            self._keep(error)
+        elif error is not None:
+            return
+        self.stop_if_any()
+
+    @contextlib.contextmanager
+    def noted(self) -> Iterator[None]:
+        """Note an `InputError` in this block, and go on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.add(error)
+
+    def add(self, error: InputError) -> None:
+        self._keep(error)
+        if len(self._messages) > _MOST_MISTAKES:
+            self.stop_if_any()
+
+    @property
+    def has_any(self) -> bool:
+        return bool(self._messages)
+
+    def _keep(self, error: InputError) -> None:
+        self._messages |= dict.fromkeys(getattr(error, "messages", [str(error)]))
+
+    def stop_if_any(self) -> None:
+        """Raise what was noted, since the next step would only stumble over it."""
+        messages = sorted(self._messages, key=_line_number)
+        if len(messages) == 1:
+            raise InputError(messages[0]) from None
+        if messages:
+            heading = f"there are {len(messages)} mistakes"
+            if len(messages) > _MOST_MISTAKES:
+                heading = f"there are over {_MOST_MISTAKES} mistakes, and these are the first"
+            error = _SeveralMistakes("\n\n".join([heading, *messages[:_MOST_MISTAKES]]))
+            error.messages = tuple(messages)
+            raise error from None
+
+
+def _line_number(message: str) -> int:
+    found = re.match(r".*?:(\d+)[:,] ", message)
+    return int(found[1]) if found else 0
 
 
 def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:

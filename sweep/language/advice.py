@@ -1,22 +1,36 @@
-"""Remedies for mathematics that does not parse.
+"""Errors for mathematics that does not parse.
 
 People paste a remedy in as it stands. So where the text has two readings, both are shown, and no
 corrected line is offered.
 """
 
-from collections.abc import Collection, Sequence
-from itertools import pairwise
+import re
 
-from sweep.common import limits
-from sweep.common.errors import listed, suggest
-from sweep.language.tokens import Text, Token
+from episweep_kernels.symbolic.expression import TIME, Expr
+from sweep.common.errors import InputError, listed, suggest
+from sweep.language.grammar import FUNCTIONS
+from sweep.language.printing import to_text
+from sweep.language.scope import Scope
+from sweep.language.tokens import CLOSERS, Cursor, Text, Token
 
-_OPENERS, _CLOSERS = ("(", "[", "{"), (")", "]", "}")
-_LONGEST_LINE = 2000  # characters; part of a line would be another equation
-_MOST_READINGS = 3
-_UNCLEAR_REACH = "Add brackets to show how far the division or the power reaches, as in a/(b*c)."
+_LONGEST_READING = 80  # characters
+_EQUATION_NUMBER = re.compile(r",?\s*\((?!0\))\d+(\.\d+)?[a-z]?\)[^\S\n]*(\n|$)")
+_NOT_PYTHON = "This text is mathematics, not Python."
+_STEP_FUNCTIONS = ("H", "u", "Theta", "heaviside", "Heaviside", "step")
 
-STEP_FUNCTIONS = ("H", "u", "Theta", "heaviside", "Heaviside", "step")
+FOR_MARK = {
+    ",": "Write numbers with a decimal point and no commas, as in 1250.5.",
+    "=": "Give each equation its own line. To compare two values, write ==.",
+    "%": "Write a percentage as a fraction, such as 0.05. For a remainder, write mod(a, b).",
+    "&": "Write and.",
+    "|": "Write or, or abs(x) for an absolute value.",
+    "√": "Write sqrt(x).",
+    ".": f"{_NOT_PYTHON} Write exp(x), not np.exp(x), and * for a product.",
+    "\\": "For TeX, put the text between ''' marks, in which a backslash stays as it is.",
+    "if": f"{_NOT_PYTHON} Write where(condition, a, b).",
+    "for": "A for stands at the end of an indexed equation, or inside sum(...).",
+    "'": "A derivative can only stand on the left of an equation.",
+}
 OTHER_FUNCTIONS = {
     name: f"Write {formula} for {name}({arguments})."
     for name, arguments, formula in (
@@ -31,103 +45,70 @@ OTHER_FUNCTIONS = {
         ("sign", "x", "((x > 0) - (x < 0))"),
         ("ceil", "x", "(-floor(-(x)))"),
         ("pow", "a, b", "((a)^(b))"),
-        ("mod", "a, b", "(a - (b)*floor((a)/(b)))"),
-        ("ifelse", "test, a, b", "where(test, a, b)"),
     )
 }
 
 
-def for_joined_names(tokens: Sequence[Token], at: int, known: Collection[str]) -> str:
-    """The remedy for an unknown word that is made of known names, such as betaSI; or nothing."""
-    name = tokens[at].text
-    products = ["*".join(factors) for factors in _splits(name, known)]
-    if not products:
-        return ""
-    before = [token.text for token in tokens[max(at - 2, 0) : at] if token.text not in ("+", "-")]
-    if before[-1:] in (["/"], ["^"]):
-        if tokens[at + 1].text == "^":
-            return f"Write the product with *. {_UNCLEAR_REACH}"
-        products = [f"({product})" for product in products]
-    # A slip of a longer name, as gama is of gamma, may happen to be made of single letters.
-    longer = [other for other in known if len(other) >= len(name) > 2]
-    if len(products) > 1:
-        return suggest(name, longer, f"Write the product that you mean: {listed(products, 'or')}.")
-    return suggest(name, longer, f"Write the product with *: {products[0]}.")
+def unknown_name(token: Token, cursor: Cursor, text: Text, scope: Scope) -> InputError:
+    """The error for a word that is neither a name here nor a product of them."""
+    name = token.text
+    if name in scope.reasons:
+        return text.error(token, f'"{name}" cannot be used here', scope.reasons[name])
+    shown = name if len(name) <= _LONGEST_READING else f"{name[:_LONGEST_READING]}..."
+    problem, remedy = f'unknown name "{shown}"', suggest(shown, scope.families, scope.remedy)
+    following = [other.text for other in cursor.ahead(2)]
+    is_call = following[0] == "("
+    if is_call and name in OTHER_FUNCTIONS:
+        problem, remedy = f'unknown function "{name}"', OTHER_FUNCTIONS[name]
+    elif name in scope.functions:
+        inside = "" if scope.functions[name] == 0 else "..."
+        remedy = f"{name} is a function: write {name}({inside})."
+    elif following[0] == ".":
+        remedy = FOR_MARK["."]
+    elif name in _STEP_FUNCTIONS and is_call and following[1] == TIME:
+        remedy += f" If {name}(x) is a step from 0 to 1, write (x >= 0), as in (t >= start)."
+    elif is_call and name.lower() in scope.functions:
+        problem, remedy = f'unknown function "{name}"', f"Write {name.lower()}, in lower case."
+    elif is_call and following[1] != TIME and token.joints is None:
+        # A mathematical function with a similar name, as sin is to sinc, is another function.
+        others = [k for k in scope.functions if k not in FUNCTIONS]
+        otherwise = f"For a function, use one of {listed(scope.functions, 'or')}. {_NOT_PYTHON}"
+        remedy = suggest(shown, [*scope.families, *others], f"{scope.remedy} {otherwise}")
+    return text.error(token, problem, remedy)
 
 
-def _splits(name: str, known: Collection[str]) -> list[list[str]]:
-    """A few of the ways to cut a word into known names."""
-    splits: dict[int, list[list[str]]] = {0: [[]]}
-    for end in range(1, min(len(name), limits.NAME_LENGTH) + 1):
-        found = [
-            [*before, name[start:end]]
-            for start, ways in splits.items()
-            if name[start:end] in known
-            for before in ways
-        ]
-        if found:
-            splits[end] = found[:_MOST_READINGS]
-    return splits.get(len(name), [])
+def unexpected(token: Token, text: Text, *, wants_operand: bool = False) -> InputError:
+    if token.kind == "end":
+        return text.error(token, "the expression ends too early", "Finish it.")
+    if is_equation_number(token, text):
+        remedy = "If so, remove it. For a factor, put * before it."
+        return text.error(token, "this looks like the equation's number", remedy)
+    if not token.text.isprintable():  # TOML has read the start of \beta or \frac as an escape
+        return text.error(token, "unexpected backslash", FOR_MARK["\\"])
+    if token.text in CLOSERS and not wants_operand:
+        return text.error(token, "this bracket was never opened", "Remove it, or open it.")
+    remedy = f"Use numbers, names, functions and + - * / ^. {_NOT_PYTHON}"
+    return text.error(token, f'unexpected "{token.text}"', FOR_MARK.get(token.text, remedy))
 
 
-def for_neighbours(
-    tokens: Sequence[Token], text: Text, functions: Collection[str], of_time: Collection[str]
-) -> str:
-    """The remedy for operands with nothing between them: the line with its *, if that is sure."""
-    mended = ""
-    reaching = [False]  # at each depth of brackets: whether a / or a ^ may still reach this far
-    for at, (token, following) in enumerate(pairwise(tokens)):
-        if token.text in _OPENERS:
-            reaching.append(False)
-        elif token.text in _CLOSERS and len(reaching) > 1:
-            reaching.pop()
-        elif token.kind == "mark" and (token.text != "-" or tokens[at - 1].text not in ("/", "^")):
-            reaching[-1] = token.text in ("/", "^")
-        has_bracket = token.kind == "name" and following.text in _OPENERS
-        inside = _bracketed(tokens, at + 1) if has_bracket else []
-        is_call = has_bracket and (
-            token.text in functions
-            or (token.text in of_time and following.text == "(" and inside == ["t"])
-        )
-        ends = token.kind in ("name", "number") or token.text in _CLOSERS
-        starts = following.kind in ("name", "number") or following.text in _OPENERS
-        is_product = ends and starts and not is_call
-        if is_product and has_bracket and _may_be_arguments(inside):
-            return _for_arguments(token.text, inside)
-        if is_product and token.text in functions:
-            return f"{token.text} is a function: write {token.text}(...)."
-        if is_product and reaching[-1]:
-            return f"Write each product with *. {_UNCLEAR_REACH}"
-        # The tokens of x² all stand for the one character.
-        mended += text.content[token.start : token.end] if token.start != following.start else ""
-        is_apart = following.kind != "end" and following.start > token.end
-        mended += "*" if is_product else " " if is_apart else ""
-    if len(mended) > _LONGEST_LINE:
-        return "Write each product with *."
-    return f"Write each product with *: {mended}"
+def is_equation_number(token: Token, text: Text) -> bool:
+    is_apart = token.text == "," or text.content[max(token.start - 1, 0)].isspace()
+    return is_apart and bool(_EQUATION_NUMBER.match(text.content, token.start))
 
 
-def _bracketed(tokens: Sequence[Token], opener: int) -> list[str]:
-    """What stands between a bracket and the one that closes it."""
-    inside, depth = [], 1
-    for at in range(opener + 1, len(tokens)):
-        depth += (tokens[at].text in _OPENERS) - (tokens[at].text in _CLOSERS)
-        if not depth:
-            break
-        inside.append(tokens[at].text)
-    return inside
+def for_readings(wide: Expr, narrow: Expr) -> str:
+    """The remedy for a division or a power whose reach is not clear."""
+    readings = to_text(wide), to_text(narrow)
+    if max(map(len, readings)) > _LONGEST_READING:
+        readings = "a/(b*c)", "a*c/b"
+    return f"Add brackets or *, to write either {readings[0]} or {readings[1]}."
 
 
-def _may_be_arguments(inside: Sequence[str]) -> bool:
-    """Nobody brackets a factor that is no sum, as in λ(B) or S(0), nor one that starts with t."""
-    is_sum = "+" in inside or "-" in inside[1:]
-    return not is_sum or "," in inside or inside[0] == "t"
-
-
-def _for_arguments(name: str, inside: Sequence[str]) -> str:
+def for_arguments(name: str, inside: list[str]) -> str:
+    """The remedy for a bracket that may hold a factor, arguments or a subscript."""
     if inside == ["0"]:
         return f"For a state's value at t = 0, write {name}_initial."
     return (
-        f"If the bracket only shows what {name} depends on, remove it. A name cannot take other "
-        f"arguments: define another for each. Only for a product, put * after {name}."
+        f"If the bracket only shows what {name} depends on, remove it. For a function, define "
+        f"{name}(x) = ... in the equations. Only for a product, put * after {name}."
     )

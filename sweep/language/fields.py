@@ -20,7 +20,7 @@ from sweep.language.parser import Scope, Text, parse_expression
 from sweep.language.text_files import read_text
 from sweep.language.toml_text import TomlDocument, parse_toml
 
-_NUMBERS_ONLY = Scope(frozenset(), "Write a number here, or arithmetic on numbers.")
+NUMBERS_ONLY = Scope(frozenset(), "Write a number here, or arithmetic on numbers.")
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,7 @@ class Field:
     def number(self, default: float | None = None) -> float:
         if not self.given and default is not None:
             return default
-        return self.expression(_NUMBERS_ONLY).value
+        return self.expression(NUMBERS_ONLY).value
 
     def positive(self, default: float | None = None) -> float:
         value = self.number(default)
@@ -183,6 +183,8 @@ class Field:
 
     def as_text(self) -> Text:
         """The string, with a way from its characters to their places in the file."""
+        if isinstance(self.value, Text):
+            return self.value
         content = self.text()
         lines, has_lines = Lines(content), "\n" in content.strip()
         span = self.document.values.get(self.path) if self.document else None

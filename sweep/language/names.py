@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from sweep.common import limits
 from sweep.common.errors import Place
@@ -49,6 +50,12 @@ RESERVED = {
 } | dict.fromkeys(KEYWORDS, "an operator")
 _INITIAL = "_initial"
 
+ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u0305": "bar"}
+_GREEK = "|".join(sorted(LETTERS, key=len, reverse=True))
+# A letter and a short suffix, as papers print βh and Sv. Longer tails are words, as in "mutation".
+_SUFFIXED = re.compile(rf"({_GREEK})([a-z]{{1,2}}\d*|[A-Z][A-Za-z]?\d*|max|min)|([A-Z])([a-z]\d*)")
+_WORDS = frozenset({"child", "mult", "mut", "null", "num", "pig", "pill", "pin"})
+
 
 def canonical(typed: str) -> str:
     """The spelled name: βₕ is beta_h. Variants such as the micro sign become the plain letter."""
@@ -62,16 +69,36 @@ def canonical(typed: str) -> str:
         in_subscript = subscript
         plain = unicodedata.normalize("NFKC", character).translate(_LOOKALIKES)
         spelled += SPELLED.get(plain, plain)
-    return spelled
+    return unicodedata.normalize("NFC", spelled)
+
+
+def element_name(family: str, positions: Iterable[int]) -> str:
+    """The name of one element of an indexed name, by its positions from 1: C[1,2]."""
+    return f"{family}[{','.join(map(str, positions))}]"
+
+
+def family_of(name: str) -> str:
+    """The name without its positions: C for C[1,2]."""
+    return name.partition("[")[0]
+
+
+def positions_of(name: str) -> tuple[int, ...]:
+    """The positions in an element's name. Any other name has none."""
+    inside = name.partition("[")[2].removesuffix("]")
+    return tuple(map(int, inside.split(","))) if inside else ()
 
 
 def initial_name(state: str) -> str:
-    return state + _INITIAL
+    family, bracket, positions = state.partition("[")
+    return family + _INITIAL + bracket + positions
 
 
 def state_of(name: str) -> str | None:
     """The state whose initial condition has this name, as I for I_initial; else None."""
-    return name.removesuffix(_INITIAL) if name.endswith(_INITIAL) else None
+    family, bracket, positions = name.partition("[")
+    if not family.endswith(_INITIAL):
+        return None
+    return family.removesuffix(_INITIAL) + bracket + positions
 
 
 def check_new_name(name: str, place: Place) -> None:
@@ -90,8 +117,45 @@ def check_new_name(name: str, place: Place) -> None:
 
 
 def parts(name: str) -> tuple[str, str]:
-    """A name as a symbol and its subscript: beta_h, T1."""
+    """A name as a symbol and its subscript: beta_h, betah, T1, S[2]."""
+    family, _, positions = name.partition("[")
+    head, subscript = _symbol_and_suffix(family)
+    return head, ",".join(filter(None, (subscript, positions.removesuffix("]"))))
+
+
+def _symbol_and_suffix(name: str) -> tuple[str, str]:
     head, _, tail = name.partition("_")
-    if not tail and (numbered := re.fullmatch(r"(\D+)(\d+)", name)):
-        return numbered[1], numbered[2]
-    return (head, tail) if tail else (name, "")
+    if tail:
+        return head, tail
+    if name.rstrip("0123456789") not in {*LETTERS, *_WORDS} and (
+        found := _SUFFIXED.fullmatch(name)
+    ):
+        return found[1] or found[3], found[2] or found[4]
+    numbered = re.fullmatch(r"(\D+)(\d+)", name)
+    return (numbered[1], numbered[2]) if numbered else (name, "")
+
+
+def without_accent(head: str) -> tuple[str, str]:
+    """A symbol and the combining mark of its hat, tilde or bar, which may be empty."""
+    decomposed = unicodedata.normalize("NFD", head)
+    bare = canonical(decomposed[:-1])
+    if decomposed[-1:] in ACCENTS and (bare in LETTERS or len(bare) == 1):
+        return bare, decomposed[-1]
+    return head, ""
+
+
+def other_spellings(name: str) -> list[str]:
+    """How a paper may print this name: Sh as S_h, beta_1 as beta1, betahat as β̂."""
+    spellings = []
+    if found := re.fullmatch(rf"({_GREEK}|[^\W\d])_?(hat|tilde|bar|t)(_\w+|\d*)", name):
+        letter, accent, rest = LETTERS.get(found[1], found[1]), found[2], found[3]
+        marks = [mark for mark, word in ACCENTS.items() if word.startswith(accent)]
+        spellings = [canonical(letter + mark + rest) for mark in marks]
+    for spelling in [name, *spellings]:
+        if numbered := re.fullmatch(r"([^\W\d][^_\d]*)(_?)(\d+)", spelling):
+            spellings.append(numbered[1] + ("" if numbered[2] else "_") + numbered[3])
+    # Never the other way round: γI may be a product, where γ_I cannot.
+    found = re.fullmatch(rf"({_GREEK}|[^\W\d])([^\W_]+)", name)
+    if found and name not in LETTERS:
+        spellings.append(f"{found[1]}_{found[2]}")
+    return spellings

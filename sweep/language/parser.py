@@ -2,134 +2,178 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from itertools import pairwise
 
 from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, call, chained, number, symbol
-from episweep_kernels.symbolic.operations import OPERATIONS
 from sweep.common import limits
-from sweep.common.errors import InputError, Place, listed, suggest
+from sweep.common.errors import InputError, Mistakes
 from sweep.language import advice
+from sweep.language.grammar import (
+    COMPARISON,
+    FUNCTIONS,
+    NOT,
+    OPERATORS,
+    OTHER_NAMES,
+    POWER,
+    PRODUCT,
+    SIGN,
+)
+from sweep.language.index_syntax import IndexSyntax
 from sweep.language.names import SUPERSCRIPTS
-from sweep.language.tokens import Text, Token, tokenize
+from sweep.language.scope import Scope
+from sweep.language.tokens import (
+    BRACKETS,
+    CLOSERS,
+    Cursor,
+    Text,
+    Token,
+    is_loop,
+    outside_brackets,
+    tokenize,
+)
+from sweep.language.words import Doubt
 
-__all__ = ["FUNCTIONS", "OPERATORS", "Scope", "Text", "parse_expression", "parse_tokens"]
+__all__ = ["FUNCTIONS", "Parser", "Scope", "Text", "parse_expression"]
 
-# The number of arguments; None is two or more.
-FUNCTIONS = {name: its.arguments for name, its in OPERATIONS.items() if its.is_function}
-
-# Precedences, from the loosest to the tightest. Those of "or" and "and" are 1 and 2.
-NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(3, 10)
-OPERATORS = {"or": ("or", 1), "and": ("and", 2), "+": ("add", SUM), "-": ("sub", SUM)}
-OPERATORS |= {"*": ("mul", PRODUCT), "/": ("div", PRODUCT), "^": ("pow", POWER)}
-OPERATORS |= {
-    mark: (op, COMPARISON)
-    for mark, op in {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}.items()
-}
-BRACKETS = {"(": ")", "[": "]", "{": "}"}
-
-_EQUATION_NUMBER = re.compile(r",?\s*\((?!0\))\d+(\.\d+)?[a-z]?\)\s*(\n|$)")
-_NOT_PYTHON = "This text is mathematics, not Python."
-_ADVICE = {
-    ",": "Write numbers with a decimal point and no commas, as in 1250.5.",
-    "=": "Give each equation its own line. To compare two values, write ==.",
-    "%": "Write a percentage as a fraction, such as 0.05. For a remainder, write a - b*floor(a/b).",
-    "&": "Write and.",
-    "|": "Write or, or abs(x) for an absolute value.",
-    "√": "Write sqrt(x).",
-    ".": f"{_NOT_PYTHON} Write exp(x), not np.exp(x), and * for a product.",
-    "\\": "Write beta or β, and (a + b)/(c + d) for a fraction, not LaTeX.",
-    "if": f"{_NOT_PYTHON} Write where(condition, a, b).",
-    "'": "A derivative can only stand on the left of an equation.",
-}
-
-
-@dataclass(frozen=True)
-class Scope:
-    """What an expression may use, and what to advise when it uses something else."""
-
-    names: Collection[str]
-    remedy: str
-    of_time: Collection[str] = ()  # the names that may be written S(t)
-    barred: Mapping[str, str] = field(default_factory=dict)  # known names, with why not here
-    functions: Mapping[str, int | None] = field(default_factory=lambda: FUNCTIONS)
-    # Makes a call of a function that is not in FUNCTIONS.
-    build: Callable[[str, list[Expr], Place], Expr] | None = None
+_EULER = symbol("e, the number")  # only ever the base of a power
+_SIGNED_EXPONENT = re.compile(r"([eE])[-+]")
 
 
 def parse_expression(text: Text, scope: Scope) -> Expr:
-    return parse_tokens([t for t in tokenize(text.content) if t.kind != "newline"], text, scope)
+    return Parser([t for t in tokenize(text.content) if t.kind != "newline"], text, scope).whole()
 
 
-def parse_tokens(tokens: Sequence[Token], text: Text, scope: Scope) -> Expr:
-    parser = _Parser(tokens, text, scope)
-    result = parser.expression(0)
-    if parser.next.kind != "end":
-        raise parser.unexpected()
-    return result
+class Parser(IndexSyntax):
+    """A recursive-descent parser that handles operators by precedence climbing.
 
-
-class _Parser:
-    """A recursive-descent parser that handles operators by precedence climbing."""
+    Two operands side by side are a product, unless the text could mean something else as well.
+    """
 
     def __init__(self, tokens: Sequence[Token], text: Text, scope: Scope) -> None:
-        self.tokens, self.text, self.scope = tokens, text, scope
-        self.at = 0
-        self.depth = self.open_brackets = 0
+        super().__init__(Cursor(tokens), text, scope)
+        self._depth = self._open_calls = 0
+        self._mistakes = Mistakes()
+        self._has_implicit_product = False
+        self._doubtful_number: Token | None = None
         if len(tokens) > 2 * limits.OPERATIONS:
             raise text.error(tokens[0], "this expression is too long", "Is it the right text?")
 
-    @property
-    def next(self) -> Token:
-        return self.tokens[self.at]
+    def whole(self) -> Expr:
+        """The expression, which must take up all the tokens."""
+        with self._mistakes:
+            result = self.expression(0)
+            self.expect_end()
+        return result
 
-    def take(self) -> Token:
-        token = self.next
-        self.at += 1
-        if token.kind == "mark":
-            self.open_brackets += (token.text in BRACKETS) - (token.text in BRACKETS.values())
-        return token
+    def expect_end(self) -> None:
+        if self.cursor.next.kind != "end":
+            raise advice.unexpected(self.cursor.next, self.text)
+        if self._has_implicit_product and (token := self._doubtful_number):
+            first, letter, last = re.split("([eE])", token.text)
+            raise self.text.error(
+                token,
+                f"{letter} is a name here, so {token.text} has two readings",
+                f"Write either ({first}*10^({last})) or {first}*{letter} {last[0]} {last[1:]}.",
+            )
+        self._mistakes.stop_if_any()
 
     def expression(self, weakest: int) -> Expr:
         """Parse up to the first operator whose precedence is below `weakest`."""
-        self.depth += 1
-        if self.depth > 3 * limits.NESTING + 3 or self.open_brackets > limits.NESTING:
+        cursor = self.cursor
+        self._depth += 1
+        if self._depth > 3 * limits.NESTING + 3 or cursor.open_brackets > limits.NESTING:
             problem = f"nested more than {limits.NESTING} deep"
-            raise self.text.error(self.next, problem, "Name its parts in definitions.")
-        left = self.operand()
+            raise self.text.error(cursor.next, problem, "Name its parts in definitions.")
+        left = self._operand()
         compared = None
-        while self.next.text in OPERATORS and OPERATORS[self.next.text][1] >= weakest:
-            token = self.take()
-            op, precedence = OPERATORS[token.text]
+        while True:
+            if weakest <= PRODUCT and self._is_factor_next():
+                self._check_factor()
+                left = self._apply(cursor.next, "mul", left, self.expression(SIGN))
+                continue
+            op, precedence = OPERATORS.get(cursor.next.text, ("", -1))
+            if precedence < weakest:
+                break
+            token, first = cursor.take(), cursor.next
+            self._open_calls += left is _EULER
             right = self.expression(SIGN if precedence == POWER else precedence + 1)
+            self._open_calls -= left is _EULER
+            if op in ("div", "pow") and self._is_factor_next():
+                self._check_reach(token, left, first, right)
             if precedence == COMPARISON and compared is not None:  # a < b < c
                 left = call("and", left, call(op, compared, right))
             else:
-                left = self.apply(token, op, left, right)
+                left = self._apply(token, op, left, right)
             compared = right if precedence == COMPARISON else None
-        self.depth -= 1
+        self._depth -= 1
         return left
 
-    def apply(self, token: Token, op: str, *args: Expr) -> Expr:
+    def _is_factor_next(self) -> bool:
+        token = self.cursor.next
+        if token.kind == "name":
+            is_condition = token.text == "if" and (
+                self.variables or "if" not in self.scope.families
+            )
+            return not is_condition and not is_loop(self.cursor.ahead(3))
+        return token.kind == "number" or token.text in BRACKETS
+
+    def _check_factor(self) -> None:
+        """Refuse a number after an operand: it may be a subscript or a power that slipped."""
+        self._has_implicit_product = True
+        first, *others = self.cursor.ahead(3)
+        if first.text == "(" and advice.is_equation_number(first, self.text):
+            raise advice.unexpected(first, self.text)
+        is_bracketed_number = others[0].kind == "number" and others[-1].text in CLOSERS
+        if first.kind == "number" or (first.text in BRACKETS and is_bracketed_number):
+            remedy = "Write * for a product, ^ for a power, and a name with no space in it."
+            if first.kind == self.cursor.previous.kind:
+                remedy = "Write a number with no spaces in it, and * for a product."
+            raise self.text.error(first, "an operator is missing before this", remedy)
+
+    def _check_reach(self, mark: Token, left: Expr, first: Token, right: Expr) -> None:
+        """Refuse a/bc and e^-rt. `right` begins with the token `first`, and a factor follows it."""
+        last = self.cursor.previous
+        is_bracketed = first.text in BRACKETS and last.text in CLOSERS
+        is_apart = last.end < self.cursor.next.start
+        if mark.text == "/":
+            is_clear = is_bracketed and is_apart
+        elif left is _EULER or left.name == "e" or (left.op == "number" and left.value != 10):
+            is_clear = is_bracketed
+        else:
+            is_whole_number = right.op == "number" and right.value.is_integer()
+            is_clear = is_bracketed or is_whole_number or (is_apart and first == last)
+        if is_clear:
+            return
+        self._check_factor()
+        more = self.expression(SIGN)
+        while self._is_factor_next():
+            more *= self.expression(SIGN)
+        op, kind = ("div", "division") if mark.text == "/" else ("pow", "power")
+        wide, narrow = self._apply(mark, op, left, right * more), self._apply(mark, op, left, right)
+        remedy = advice.for_readings(wide, narrow * more)
+        raise self.text.error(mark, f"it is not clear how far this {kind} reaches", remedy)
+
+    def _apply(self, token: Token, op: str, *args: Expr) -> Expr:
         if op == "div" and args[1] is ZERO:
             raise self.text.error(token, "division by zero", "Check this expression.")
-        return self.finite(token, call(op, *args))
+        return self._finite(token, call("exp", args[1]) if args[0] is _EULER else call(op, *args))
 
-    def finite(self, token: Token, result: Expr) -> Expr:
+    def _finite(self, token: Token, result: Expr) -> Expr:
         if not math.isfinite(result.value):
             raise self.text.error(token, "this gives no finite number", "Check this expression.")
         return result
 
-    def operand(self) -> Expr:
-        token = self.next
+    def _operand(self) -> Expr:
+        token = self.cursor.next
         if token.kind == "number":
-            self.check_separators(token)
-            return self.finite(self.take(), number(float(token.text)))
+            self._check_number(token)
+            return self._finite(self.cursor.take(), number(float(token.text)))
         if token.kind == "name":
-            return self.named(self.take())
+            return self._word(self.cursor.take())
         if token.text not in ("+", "-", "not", *BRACKETS):
-            raise self.unexpected(wants_operand=True)
-        self.take()
+            raise advice.unexpected(token, self.text, wants_operand=True)
+        self.cursor.take()
         if token.text in BRACKETS:
             inner = self.expression(0)
             self.close_bracket(token)
@@ -138,7 +182,7 @@ class _Parser:
             return call("not", self.expression(NOT))
         return -self.expression(SIGN) if token.text == "-" else self.expression(SIGN)
 
-    def check_separators(self, token: Token) -> None:
+    def _check_number(self, token: Token) -> None:
         """Refuse 0·25 and 1,000, which would be read as a product and as two arguments."""
         before = self.text.content[max(token.start - 30, 0) : token.start]
         after = self.text.content[token.start : token.end + 5]
@@ -148,108 +192,138 @@ class _Parser:
                 token, "a raised dot is a product", "For decimals write a point, as in 0.25."
             )
         if before.endswith(",") and re.fullmatch(r"0\d+", token.text):
-            raise self.text.error(token, "this comma is inside a number", _ADVICE[","])
+            raise self.text.error(token, "this comma is inside a number", advice.FOR_MARK[","])
+        if (found := _SIGNED_EXPONENT.search(token.text)) and found[1] in self.scope.families:
+            self._doubtful_number = token  # 2E-3I
 
-    def close_bracket(self, opener: Token) -> None:
-        if self.next.kind == "end" or self.next.text in BRACKETS.values():
-            if self.next.text != BRACKETS[opener.text]:
-                remedy = f'Add the missing "{BRACKETS[opener.text]}".'
-                raise self.text.error(opener, "this bracket is not closed", remedy)
-            self.take()
-        else:
-            raise self.unexpected()
+    def _word(self, word: Token) -> Expr:
+        """A name or a call. Of a word that is a product, the later factors are put back."""
+        scope, following = self.scope, self.cursor.next.text
+        endings = {"^": ["e"]}.get(following, [])
+        if following in BRACKETS:
+            endings = [*scope.functions, *advice.OTHER_FUNCTIONS, "sum"]
+        if self.is_position(word.text):
+            return self.position(word)
+        if word.text in scope.families or word.text in endings or word.text in scope.functions:
+            return self._name(word)
+        factors = scope.vocabulary.factors(word, endings)
+        if isinstance(factors, Doubt):
+            return self._passed_over(self.text.error(word, *factors))
+        if not factors:
+            return self._name(word)
+        first, *others = (word._replace(text=factor.name, joints=()) for factor in factors)
+        self.cursor.put_back(others)
+        self.cursor.previous = first
+        return self._name(first)
 
-    def named(self, token: Token) -> Expr:
-        name, scope = token.text, self.scope
-        following = [other.text for other in self.tokens[self.at : self.at + 3]]
-        if following == ["(", TIME, ")"] and name in scope.of_time:
-            self.at += 3
-        elif following[0] in BRACKETS and name in scope.functions:
-            return self.function(token)
-        elif following[:2] == ["(", TIME] and following[2] in ("+", "-") and name in scope.of_time:
+    def _passed_over(self, error: InputError) -> Expr:
+        """Note a word that cannot be read, and go on to find the next."""
+        if self.cursor.next.text in (*BRACKETS, ".", "'"):
+            raise error
+        self._mistakes.add(error)
+        return symbol("?")
+
+    def _name(self, token: Token) -> Expr:
+        name, scope, cursor = token.text, self.scope, self.cursor
+        if name not in scope.families:
+            return self._undeclared(token)
+        result = symbol(name)
+        if name in scope.indices.over and cursor.next.text == "[":
+            result = self.element(token)
+        following = [scope.synonyms.get(other.text, other.text) for other in cursor.ahead(3)]
+        if following in (["(", TIME, ")"], ["[", TIME, "]"]) and not self._is_constant_call(name):
+            for _ in following:
+                cursor.take()
+        elif following[0] in BRACKETS and not result.args and self._is_call(name):
+            return self._call(token)
+        elif following[0] in BRACKETS:
+            self._check_bracket(token)
+        return result
+
+    def _is_constant_call(self, name: str) -> bool:
+        """Whether name(t) passes the time to a function, rather than stands for the name."""
+        return TIME not in (self.scope.arguments.get(name) or [TIME])
+
+    def _undeclared(self, token: Token) -> Expr:
+        name, scope, following = token.text, self.scope, self.cursor.next.text
+        if following in BRACKETS and name in scope.functions:
+            return self._call(token)
+        if name not in scope.reasons:
+            if following in BRACKETS and name == "sum":
+                return self.sum(token)
+            if name == "pi":
+                return number(math.pi)
+            if name == "e" and following == "^":
+                return _EULER
+        return self._passed_over(advice.unknown_name(token, self.cursor, self.text, scope))
+
+    def _is_call(self, name: str) -> bool:
+        """Whether the bracket after a declared name holds arguments, as in λ(B)."""
+        if name in self.scope.functions:
+            return True
+        if name not in self.scope.arguments or self.cursor.next.text != "(":
+            return False
+        marks = self._marks_in_bracket()
+        return "," in marks or not _is_sum(marks)
+
+    def _marks_in_bracket(self) -> list[str]:
+        """The tokens in the next bracket, without those in brackets of their own."""
+        inside = self.cursor.bracketed()
+        texts = (inside[at].text for at in outside_brackets(inside))
+        return [self.scope.synonyms.get(text, text) for text in texts]
+
+    def _check_bracket(self, token: Token) -> None:
+        """Refuse a bracket after a name, unless it is plainly a factor."""
+        name, scope, marks = token.text, self.scope, self._marks_in_bracket()
+        if name == "sum" and scope.indices:
+            remedy = "Rename it to add over an index. Only for a product, put * after sum."
+            raise self.text.error(token, "the model has its own name sum", remedy)
+        # In exp(-k(t - t0)), the constant k is a factor. Elsewhere, u(t - τ) may be a delay.
+        is_rate = self._open_calls and name not in scope.moving_families
+        if marks[:1] == [TIME] and _is_sum(marks) and not is_rate:
             remedy = f"A chain of stages comes near one. Only for a product, write {name}*(t ...)."
             raise self.text.error(token, "delays are not supported", remedy)
-        if name == "pi" and name not in scope.names and name not in scope.barred:
-            return number(math.pi)
-        if name not in scope.names:
-            raise self.unknown(token)
-        return symbol(name)
+        is_alone = len(marks) == 1 or (TIME in marks and not _is_sum(marks) and not is_rate)
+        takes_one = len(formal := scope.arguments.get(name, ())) == 1 and formal != (TIME,)
+        if is_alone and self.cursor.next.text == "[":
+            remedy = f"Declare {name} over an index. Only for a product, put * after {name}."
+            raise self.text.error(token, f"{name} has no index", remedy)
+        if is_alone or "," in marks or (takes_one and self.cursor.next.text == "("):
+            problem = f"the bracket after {name} may hold a factor or an argument"
+            raise self.text.error(token, problem, advice.for_arguments(name, marks))
 
-    def function(self, token: Token) -> Expr:
-        opener = self.take()
-        is_empty = self.scope.functions[token.text] == 0 and self.next.text in BRACKETS.values()
-        args = [] if is_empty else [self.expression(0)]
-        while self.next.text == ",":
-            self.take()
+    def _call(self, token: Token) -> Expr:
+        name, scope, cursor = OTHER_NAMES.get(token.text, token.text), self.scope, self.cursor
+        wanted = scope.functions.get(token.text, -1)
+        opener = cursor.take()
+        self._open_calls += name in FUNCTIONS
+        args = [] if wanted == 0 and cursor.next.text in CLOSERS else [self.expression(0)]
+        while cursor.next.text == ",":
+            cursor.take()
             args.append(self.expression(0))
+        self._open_calls -= name in FUNCTIONS
         self.close_bracket(opener)
-        name, wanted = token.text, self.scope.functions[token.text]
-        fits = len(args) >= 2 if wanted is None else len(args) == wanted
-        if not fits:
-            takes = "1 argument" if wanted == 1 else f"{wanted or '2 or more'} arguments"
-            remedy = "Separate arguments with commas, and write decimals with a point."
-            if wanted == 0:
-                takes, remedy = "no arguments", f"Write {name}(), as in at({name}(), 10)."
-            if wanted is None and "peak" in self.scope.functions:
-                remedy = "For the highest or lowest value over time, write peak(x) or trough(x)."
-            raise self.text.error(token, f"{name} takes {takes}, not {len(args)}", remedy)
-        if name not in FUNCTIONS and self.scope.build:
-            return self.scope.build(name, args, self.text.locate(token.start, token.end))
-        if wanted is None:
-            return chained(name, args)
-        return self.apply(token, name, *args)
+        if token.text in scope.functions:
+            self._check_count(token, wanted, len(args))
+        if name not in FUNCTIONS and scope.build:
+            self._mistakes.stop_if_any()
+            return scope.build(name, args, self.text.locate(token.start, token.end))
+        return chained(name, args) if wanted is None else self._apply(token, name, *args)
 
-    def unknown(self, token: Token) -> InputError:
-        name, scope = token.text, self.scope
-        if name in scope.barred:
-            return self.text.error(token, f'"{name}" cannot be used here', scope.barred[name])
-        problem, remedy = f'unknown name "{name}"', suggest(name, scope.names, scope.remedy)
-        is_call = self.next.text == "("
-        if is_call and name in advice.OTHER_FUNCTIONS:
-            problem, remedy = f'unknown function "{name}"', advice.OTHER_FUNCTIONS[name]
-        elif name in scope.functions:
-            inside = "" if scope.functions[name] == 0 else "..."
-            remedy = f"{name} is a function: write {name}({inside})."
-        elif as_product := advice.for_joined_names(self.tokens, self.at - 1, scope.names):
-            remedy = as_product
-        elif self.next.text == ".":
-            remedy = _ADVICE["."]
-        elif name in advice.STEP_FUNCTIONS and is_call:
-            remedy = f"If {name}(x) is a step from 0 to 1, write (x >= 0), as in (t >= start)."
-        elif name == "e" and self.next.text == "^":
-            remedy = "Write exp(x) for e^x."
-        elif is_call and self.tokens[self.at + 1].text != TIME:
-            problem = f'unknown function "{name}"'
-            known = f"Use one of {listed(scope.functions, 'or')}. {_NOT_PYTHON}"
-            # A mathematical function with a similar name, as sin is to sinc, is another function.
-            remedy = suggest(name, [k for k in scope.functions if k not in OPERATIONS], known)
-            if name.lower() in scope.functions:
-                remedy = f"Write {name.lower()}, in lower case."
-        return self.text.error(token, problem, remedy)
+    def _check_count(self, token: Token, wanted: int | None, given: int) -> None:
+        if given >= 2 if wanted is None else given == wanted:
+            return
+        name = token.text
+        takes = "1 argument" if wanted == 1 else f"{wanted or '2 or more'} arguments"
+        remedy = "Separate arguments with commas, and write decimals with a point."
+        if wanted == 0:
+            takes, remedy = "no arguments", f"Write {name}(), as in at({name}(), 10)."
+        if wanted is None and "peak" in self.scope.functions:
+            remedy = "For the highest or lowest value over time, write peak(x) or trough(x)."
+        if name in self.scope.families:
+            remedy += f" For a product, put * after {name}."
+        raise self.text.error(token, f"{name} takes {takes}, not {given}", remedy)
 
-    def unexpected(self, *, wants_operand: bool = False) -> InputError:
-        token = self.next
-        if token.kind == "end":
-            return self.text.error(token, "the expression ends too early", "Finish it.")
-        is_apart = token.text == "," or self.text.content[: token.start][-1:].isspace()
-        if is_apart and _EQUATION_NUMBER.match(self.text.content, token.start):
-            return self.text.error(
-                token, "this looks like the equation's number", "If so, remove it."
-            )
-        if not token.text.isprintable():  # TOML has read the start of \beta or \frac as an escape
-            return self.text.error(token, "unexpected backslash", _ADVICE["\\"])
-        starts_operand = token.kind in ("name", "number") or token.text in BRACKETS
-        if starts_operand and token.text not in _ADVICE:
-            return self.text.error(
-                token, "an operator is missing before this", self.missing_operator()
-            )
-        if token.text in BRACKETS.values() and not wants_operand:
-            return self.text.error(token, "this bracket was never opened", "Remove it, or open it.")
-        remedy = f"Use numbers, names, functions and + - * / ^. {_NOT_PYTHON}"
-        return self.text.error(token, f'unexpected "{token.text}"', _ADVICE.get(token.text, remedy))
 
-    def missing_operator(self) -> str:
-        if self.next.kind == self.tokens[self.at - 1].kind == "number":
-            return "Write a number with no spaces in it, and * for a product."
-        scope = self.scope
-        return advice.for_neighbours(self.tokens, self.text, scope.functions, scope.of_time)
+def _is_sum(marks: Sequence[str]) -> bool:
+    return any(mark in ("+", "-") and before not in OPERATORS for before, mark in pairwise(marks))

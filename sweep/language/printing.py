@@ -1,10 +1,25 @@
 """Expressions as text that parses back to the same expression, and names as LaTeX."""
 
+import re
+from collections.abc import Iterable
 from typing import TypeAlias
 
 from episweep_kernels.symbolic.expression import Expr, fold
-from sweep.language.names import LETTERS, parts
-from sweep.language.parser import ATOM, COMPARISON, NOT, OPERATORS, POWER, PRODUCT, SIGN
+from sweep.language.grammar import (
+    ATOM,
+    COMPARISON,
+    ELEMENT,
+    NOT,
+    OPERATORS,
+    POWER,
+    PRODUCT,
+    RANGE,
+    SIGN,
+    SUM_FOR,
+    SUM_OF_ALL,
+)
+from sweep.language.indices import TypedEquation
+from sweep.language.names import ACCENTS, LETTERS, parts, without_accent
 
 # Text that is joined only at the end, since a long sum would be copied at each of its terms.
 Pieces: TypeAlias = "str | list[Pieces]"
@@ -45,9 +60,14 @@ def _pieces(node: Expr, args: list[tuple[Pieces, int]]) -> tuple[Pieces, int]:
         return ["not ", operand(0, NOT)], NOT
     if node.op in ("min", "max") and node.args[0].op == node.op:
         return [args[0][0][:-1], ", ", args[1][0], ")"], ATOM
+    if node.op == ELEMENT:
+        return [args[0][0], "[", _with_commas(args[1:]), "]"], ATOM
+    if node.op == RANGE:
+        return [args[0][0], "..", args[1][0]], 0
+    if node.op == SUM_FOR:
+        return ["sum(", args[0][0], " for ", args[1][0], " in ", args[2][0], ")"], ATOM
     if node.op not in _MARKS:
-        others: Pieces = [[", ", text] for text, _ in args[1:]]
-        return [node.op, "(", args[0][0], others, ")"], ATOM
+        return ["sum" if node.op == SUM_OF_ALL else node.op, "(", _with_commas(args), ")"], ATOM
     mark, precedence = _MARKS[node.op]
     is_left_associative = precedence not in (POWER, COMPARISON)
     left = operand(0, precedence if is_left_associative else precedence + 1)
@@ -55,14 +75,31 @@ def _pieces(node: Expr, args: list[tuple[Pieces, int]]) -> tuple[Pieces, int]:
     return [left, f"{space}{mark}{space}", operand(1, precedence + 1)], precedence
 
 
-def name_latex(name: str) -> str:
+def _with_commas(args: list[tuple[Pieces, int]]) -> Pieces:
+    return [args[0][0], [[", ", text] for text, _ in args[1:]]]
+
+
+def equation_text(equation: TypedEquation) -> str:
+    """A line of a model file."""
+    left = equation.name
+    if equation.subscripts:
+        left += f"[{', '.join(map(to_text, equation.subscripts))}]"
+    loops = "".join(f" for {k} in {to_text(domain)}" for k, domain in equation.loops)
+    return f"{f'd{left}/dt' if equation.is_derivative else left} = {to_text(equation.rhs)}{loops}"
+
+
+def name_latex(name: str, subscripts: Iterable[str] = ()) -> str:
+    """A name, with these further subscripts, which are LaTeX already."""
     head, subscript = parts(name)
-    if not subscript:
-        return _word_latex(head)
-    return f"{_word_latex(head)}_{{{','.join(map(_word_latex, subscript.split('_')))}}}"
+    words = re.split("[_,]", subscript) if subscript else []
+    lowered = ",".join([*map(_word_latex, words), *subscripts])
+    return f"{_word_latex(head)}_{{{lowered}}}" if lowered else _word_latex(head)
 
 
 def _word_latex(word: str) -> str:
+    bare, mark = without_accent(word)
+    if mark:
+        return f"\\{ACCENTS[mark]}{{{_word_latex(bare)}}}"
     if word in LETTERS:
         return _NO_COMMAND.get(LETTERS[word], f"\\{word}")
     if len(word) <= 1 or word.isdigit():

@@ -28,7 +28,7 @@ _HINTS = (
     (r"^\s*```", "Remove this line: it belongs to the page that the text was copied from."),
     (
         r"\\(frac|[A-Za-z]{2,})\b(?![\\.])",
-        "Write β and a/b, not LaTeX. In a path, write / for \\.",
+        "Put TeX between three single quotes: ''' ... '''. In a path, write / for \\.",
     ),
     (r"[“”‘’„]", 'Use straight quotes ("), not the curly ones of a word processor.'),
     (r"=\s*[-+]?\d+,\d", "Write numbers with a decimal point and no commas, as in 1250.5."),

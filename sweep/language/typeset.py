@@ -1,13 +1,27 @@
 """Expressions and the lines of a model as LaTeX, for amsmath and for MathJax."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from episweep_kernels.ode.system import Event, LookupTable
-from episweep_kernels.symbolic.expression import Expr, fold
+from episweep_kernels.symbolic.expression import Expr, fold, symbol
+from sweep.language.grammar import (
+    ATOM,
+    COMPARISON,
+    ELEMENT,
+    NOT,
+    OPERATORS,
+    POWER,
+    PRODUCT,
+    RANGE,
+    SIGN,
+    SUM,
+    SUM_FOR,
+    SUM_OF_ALL,
+)
+from sweep.language.indices import TypedEquation
 from sweep.language.names import LETTERS, state_of
-from sweep.language.parser import ATOM, COMPARISON, NOT, OPERATORS, POWER, PRODUCT, SIGN, SUM
 from sweep.language.printing import name_latex
 
 _PRECEDENCES = dict(OPERATORS.values())
@@ -82,6 +96,14 @@ def _latex(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
         case "where":
             cases = rf"{texts[1]} & \text{{if }} {texts[0]} \\ {texts[2]} & \text{{otherwise}}"
             return rf"\begin{{cases}} {cases} \end{{cases}}", 0
+    if node.op == ELEMENT:
+        state = state_of(node.args[0].name)
+        return name_latex(state or node.args[0].name, texts[1:]) + ("(0)" if state else ""), ATOM
+    if node.op == RANGE:
+        return rf"\{{{texts[0]}, \ldots, {texts[1]}\}}", ATOM
+    if node.op in (SUM_FOR, SUM_OF_ALL):
+        limits = rf"_{{{texts[1]} \in {texts[2]}}}" if node.op == SUM_FOR else ""
+        return rf"\sum{limits} {operand(0, PRODUCT)}", SUM
     if node.op in _MARKS:
         precedence = _PRECEDENCES[node.op]
         left = operand(0, precedence + 1 if precedence == COMPARISON else precedence)
@@ -106,33 +128,34 @@ class ModelLine(NamedTuple):
 
 
 def model_lines(
-    definitions: Mapping[str, Expr],
-    equations: Mapping[str, Expr],
+    equations: Iterable[TypedEquation],
     tables: Iterable[LookupTable],
     events: Iterable[Event],
 ) -> list[ModelLine]:
     """The definitions and equations as they were typed, then the tables and events."""
-    lines = [
-        ModelLine(symbol_latex(name), "=", definition)
-        for name, definition in definitions.items()
-        if state_of(name) not in equations
-    ]
-    lines += [
-        ModelLine(rf"\frac{{d{name_latex(state)}}}{{dt}}", "=", rhs)
-        for state, rhs in equations.items()
-    ]
+    lines = [_equation_line(equation) for equation in equations]
     for table in tables:
         course = "in steps" if table.stepwise else "in straight lines"
         words = f"follows a table of {len(table.times):,} times, {course}"
         lines.append(ModelLine(f"{name_latex(table.name)}(t)", "", None, [(words, None)]))
     for event in events:
         timing = {", at t =": event.time, ", every": event.every, ", until": event.until}
+        timing[", the first time that" if event.once else ", when"] = event.when
         remarks = [(words, part) for words, part in timing.items() if part]
         lines += [
             ModelLine(symbol_latex(name), r"\leftarrow", value, remarks)
             for name, value in event.changes
         ]
     return lines
+
+
+def _equation_line(equation: TypedEquation) -> ModelLine:
+    left = name_latex(equation.name, map(to_latex, equation.subscripts))
+    remarks: list[tuple[str, Expr | None]] = []
+    for variable, domain in equation.loops:
+        remarks += [(", for", symbol(variable)), (" in", domain)]
+    left = rf"\frac{{d{left}}}{{dt}}" if equation.is_derivative else left
+    return ModelLine(left, "=", equation.rhs, remarks)
 
 
 def lines_latex(lines: Iterable[ModelLine]) -> str:

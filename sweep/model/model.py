@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from episweep_kernels.ode.system import Event, LookupTable, System
 from episweep_kernels.symbolic.expression import (
     TIME,
@@ -22,9 +24,12 @@ from episweep_kernels.symbolic.expression import (
 )
 from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.common.errors import Place, suggest
-from sweep.language.names import initial_name, state_of
-from sweep.language.printing import to_text
+from sweep.language.indices import Indices, TypedEquation
+from sweep.language.keys import select
+from sweep.language.names import family_of, initial_name, state_of
+from sweep.language.printing import equation_text, to_text
 from sweep.language.typeset import ModelLine, lines_latex, model_lines
+from sweep.model.indexed_equations import with_values_set
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,6 +60,8 @@ class Model:
     tables: tuple[LookupTable, ...] = ()
     events: tuple[Event, ...] = ()
     show: tuple[str, ...] = ()  # what `simulate` reports, if not the states
+    indices: Indices = field(default_factory=Indices)
+    indexed_equations: tuple[TypedEquation, ...] = field(default=(), compare=False)
     places: Mapping[str, Place] = field(default_factory=dict, compare=False)
     unused: tuple[str, ...] = field(default=(), compare=False)  # parameters and tables, as typed
 
@@ -66,7 +73,32 @@ class Model:
 
     def typeset(self) -> list[ModelLine]:
         """The model as lines of mathematics, for LaTeX, notebooks and the report."""
-        return model_lines(self.definitions, self.equations, self.tables, self.events)
+        return model_lines(self.typed_equations, self.tables, self.events)
+
+    @cached_property
+    def typed_equations(self) -> tuple[TypedEquation, ...]:
+        """The definitions and derivatives as they were read, with any indices not written out."""
+        if self.indices:
+            return tuple(with_values_set(self.indexed_equations, self.values, self.indices))
+        definitions = {
+            k: e for k, e in self.definitions.items() if state_of(k) not in self.equations
+        }
+        return (
+            *(TypedEquation(name, False, rhs) for name, rhs in definitions.items()),
+            *(TypedEquation(state, True, rhs) for state, rhs in self.equations.items()),
+        )
+
+    def plain_names(self, typed: str, place: Place) -> list[str]:
+        """The names that a key such as β, gamma["0-4"] or a whole family stands for."""
+        return list(select(typed, self.indices, place).elements)
+
+    def plain_name(self, typed: str, place: Place) -> str:
+        """The name that a key stands for, where only one will do."""
+        first, *others = self.plain_names(typed, place)
+        if others:
+            problem = f'"{typed}" has {len(others) + 1:,} elements'
+            raise place.error(problem, f'Choose one, such as "{first}".')
+        return first
 
     @cached_property
     def states(self) -> tuple[str, ...]:
@@ -95,8 +127,8 @@ class Model:
     def at_start(self, expressions: Sequence[Expr]) -> list[Expr]:
         """Expand the expressions, with time, tables and parameters as they are at t = 0."""
         now = {TIME: ZERO} | {table.name: number(table.value_at(0)) for table in self.tables}
-        for event in self.system.events:
-            at_once = call("eq", as_of_now([event.time], now)[0], 0)
+        for time, event in self.system.timed_events:
+            at_once = call("eq", as_of_now([time], now)[0], 0)
             now |= {
                 name: call("where", at_once, *as_of_now([value, symbol(name)], now))
                 for name, value in event.changes
@@ -136,10 +168,12 @@ class Model:
         """The unit of a state, a parameter or time, or "" if the model gives none."""
         if name == TIME:
             return self.time_unit
+        name = self.indices.first_element(name)
         return self.units.get(initial_name(name) if name in self.equations else name, "")
 
     def description_of(self, name: str) -> str:
         """The description of a state or a parameter, or "" if the model gives none."""
+        name = self.indices.first_element(name)
         if state_of(name) in self.equations and name in self.descriptions:
             return f"{self.descriptions[name]}, at the start"
         return self.descriptions.get(initial_name(name) if name in self.equations else name, "")
@@ -152,6 +186,13 @@ class Model:
 
     def check_constant(self, name: str, place: Place) -> None:
         """Refuse a name that cannot be set or varied."""
+        if name in self.indices.over:
+            self.check_constant(self.indices.first_element(name), place)
+            remedy = f'Choose one, such as "{self.indices.first_element(name)}".'
+            raise place.error(f'"{name}" has an element for each group', remedy)
+        if name in self.indices.sizes:
+            remedy = "Change it in the model file."
+            raise place.error(f'"{name}" decides which equations the model has', remedy)
         if name in self.equations:
             raise place.error(f'"{name}" is a state', f"For its start, write {initial_name(name)}.")
         if name in self.moving:
@@ -172,26 +213,21 @@ class Model:
         return self.with_values({name: self.value_of(name) for name in names})
 
     def to_mapping(self) -> dict[str, Any]:
-        """The model shaped like its file."""
-        initial = {initial_name(state): state for state in self.states}
-        lines = [f"{k} = {to_text(e)}" for k, e in self.definitions.items() if k not in initial]
-        lines += [f"d{state}/dt = {to_text(rhs)}" for state, rhs in self.equations.items()]
-
-        def entry(name: str) -> Any:
-            value = self.values[name] if name in self.values else to_text(self.definitions[name])
-            notes = {"unit": self.units.get(name), "description": self.descriptions.get(name)}
-            notes = {key: text for key, text in notes.items() if text}
-            return {"value": value} | notes if notes else value
-
+        """The model shaped like its file. It needs no other file."""
+        indices = self.indices
+        defined = {equation.name for equation in self.typed_equations}
+        parameters = [k for k in dict.fromkeys(map(family_of, self.parameters)) if k not in defined]
+        states = dict.fromkeys(map(family_of, self.states))
         mapping = {
             "name": self.name,
             "description": self.description,
             "time_unit": self.time_unit,
-            "infected": list(self.infected),
-            "show": list(self.show) if self.show != self.states else [],
-            "equations": "\n".join(lines) + "\n",
-            "parameters": {name: entry(name) for name in self.parameters},
-            "initial": {state: entry(name) for name, state in initial.items()},
+            "infected": indices.as_families(self.infected),
+            "show": indices.as_families(self.show) if self.show != self.states else [],
+            "equations": "".join(f"{equation_text(line)}\n" for line in self.typed_equations),
+            "indices": indices.to_mapping(),
+            "parameters": {name: self._entry(name) for name in parameters},
+            "initial": {state: self._entry(initial_name(state)) for state in states},
             "tables": {table.name: _table_mapping(table) for table in self.tables},
             "events": [_event_mapping(event) for event in self.events],
             "disease_free": {k: to_text(e) for k, e in self.disease_free.items()},
@@ -200,6 +236,24 @@ class Model:
         mapping = {key: value for key, value in mapping.items() if value}
         return mapping if self.nonnegative else {"nonnegative": False} | mapping
 
+    def _entry(self, name: str) -> Any:
+        """A parameter or an initial value, as a file has it."""
+        elements, over = self.indices.elements(name), self.indices.over.get(name, ())
+        values = [
+            self.values[k] if k in self.values else to_text(self.definitions[k]) for k in elements
+        ]
+        shape = self.indices.shape(over)
+        value = (
+            np.array(values, object).reshape(shape).tolist() if len({*values}) > 1 else values[0]
+        )
+        notes: dict[str, Any] = {
+            "over": list(over),
+            "unit": self.units.get(elements[0]),
+            "description": self.descriptions.get(elements[0]),
+        }
+        notes = {key: note for key, note in notes.items() if note}
+        return {"value": value} | notes if notes else value
+
 
 def _table_mapping(table: LookupTable) -> dict[str, Any]:
     mapping: dict[str, Any] = {"times": list(table.times), "values": list(table.values)}
@@ -207,6 +261,9 @@ def _table_mapping(table: LookupTable) -> dict[str, Any]:
 
 
 def _event_mapping(event: Event) -> dict[str, Any]:
-    timing = {"time": event.time, "every": event.every, "until": event.until}
-    changes = {name: to_text(value) for name, value in event.changes}
-    return {key: to_text(value) for key, value in timing.items() if value} | {"set": changes}
+    mapping: dict[str, Any] = {key: to_text(value) for key, value in event.timing.items()}
+    if event.once:
+        mapping["once"] = True
+    if event.at_start is not None:
+        mapping["at_start"] = event.at_start
+    return mapping | {"set": {name: to_text(value) for name, value in event.changes}}

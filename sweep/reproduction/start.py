@@ -79,8 +79,8 @@ def _after_first_events(model: Model) -> dict[str, Expr]:
     """Time, the tables, the states and what events change, once those at t = 0 have happened."""
     now = {TIME: ZERO} | {table.name: number(table.value_at(0)) for table in model.tables}
     now |= dict(zip(model.states, as_of_now(model.system.initial, now), strict=True))
-    for event in model.system.events:
-        at_once = call("eq", as_of_now([event.time], now)[0], 0)
+    for time, event in model.system.timed_events:
+        at_once = call("eq", as_of_now([time], now)[0], 0)
         now |= {
             name: call("where", at_once, *as_of_now([value, symbol(name)], now))
             for name, value in event.changes

@@ -46,13 +46,15 @@ def remedy_for(source):
         ("a X²", a * X**2),
         ("a X/(b + c Y)", a * X / (b + c * Y)),
         ("[a + b][c - X]", (a + b) * (c - X)),
+        ("betaXY/K", beta * X * Y / K),
+        ("c/b - aX^2", c / b - a * X**2),
+        ("a*L(X)*Y + L(X, t)", (a * Y + 1) * X / (K + X)),
         ("-a X^2 + b Y", -a * X**2 + b * Y),
         (" + ".join(["a X"] * 100), 100 * a * X),
     ],
 )
-def test_a_line_that_we_offer_is_the_line_meant(printed, meant):
-    offered = remedy_for(printed).removeprefix("Write each product with *: ")
-    assert value_of(offered) == pytest.approx(meant)
+def test_a_product_with_one_reading_needs_no_advice(printed, meant):
+    assert value_of(printed) == pytest.approx(meant)
 
 
 @pytest.mark.parametrize(
@@ -63,8 +65,8 @@ def test_a_line_that_we_offer_is_the_line_meant(printed, meant):
         ("a^-b t", "Add brackets"),
         ("a/KX^2", "Add brackets"),
         ("a/KX²", "Add brackets"),
-        ("a*L(X)*Y", "remove it"),
-        ("a*L(X, t)", "remove it"),
+        ("a*L(Y)*Y", "remove it"),
+        ("a*b(X, t)", "remove it"),
         ("a*X(0)", "X_initial"),
         ("a*X(t - b)", "Only for a product"),
         ("a exp b", "exp is a function"),
@@ -78,26 +80,23 @@ def test_no_line_is_offered_where_the_text_has_two_readings(printed, said):
 
 
 @pytest.mark.parametrize(
-    ("printed", "word", "meant"),
+    ("printed", "readings"),
     [
-        ("betaXY/K", "betaXY", beta * X * Y / K),
-        ("a/KX", "KX", a / (K * X)),
-        ("b^at", "at", b ** (a * t)),
-        ("aX^2", "aX", a * X**2),
-        ("b^-at", "at", b ** (-a * t)),
-        ("c/b - aX", "aX", c / b - a * X),
+        ("a/KX", [a / (K * X), a / K * X]),
+        ("-a c/K(X + Y)", [-a * c / (K * (X + Y)), -a * c / K * (X + Y)]),
+        ("a/KX^2 Y", [a / (K * X**2 * Y), a / K * X**2 * Y]),
+        ("b^at", [b ** (a * t), b**a * t]),
+        ("e^-at", [math.exp(-a * t), math.exp(-a) * t]),
     ],
 )
-def test_a_word_of_joined_names_is_replaced_by_its_product(printed, word, meant):
-    offered = re.search(r"with \*: (.*)\.", remedy_for(printed))[1]
-    assert value_of(printed.replace(word, offered)) == pytest.approx(meant)
+def test_both_readings_of_an_unclear_reach_are_offered(printed, readings):
+    offered = re.search(r"either (.*) or (.*)\.", remedy_for(printed)).groups()
+    assert [value_of(line) for line in offered] == pytest.approx(readings)
 
 
 TRUE_FUNCTIONS = {
     "ln": math.log,
     "sign": np.sign,
-    "mod": np.mod,
-    "ifelse": lambda test, yes, no: yes if test else no,
 }
 
 
@@ -105,17 +104,17 @@ TRUE_FUNCTIONS = {
 def test_a_formula_for_a_missing_function_is_that_function(name):
     formula, names = re.fullmatch(r"Write (.*) for \w+\((.*)\)\.", OTHER_FUNCTIONS[name]).groups()
     # Sums as arguments, and a product and a power around the call, show any missing bracket.
-    texts = {"x": "c - b", "a": "c + Y", "b": "c - a", "test": "X > Y"}
-    numbers = {"x": c - b, "a": c + Y, "b": c - a, "test": X > Y}
+    texts = {"x": "c - b", "a": "c + Y", "b": "c - a"}
+    numbers = {"x": c - b, "a": c + Y, "b": c - a}
     names = names.split(", ")
     call = f"{name}({', '.join(texts[k] for k in names)})"
     assert remedy_for(call) == OTHER_FUNCTIONS[name]
-    followed = re.sub(r"\b(x|a|b|test)\b", lambda word: texts[word[0]], formula)
+    followed = re.sub(r"\b(x|a|b)\b", lambda word: texts[word[0]], formula)
     truth = (TRUE_FUNCTIONS.get(name) or getattr(math, name))(*(numbers[k] for k in names))
     assert value_of(f"K/{followed}^3") == pytest.approx(K / truth**3)
 
 
-@pytest.mark.parametrize("call", ["log3(X)", "expo(X)", "sinc(X)", "atanh(X)"])
+@pytest.mark.parametrize("call", ["log3(X)", "expo(X)", "sinc(X)", "asec(X)"])
 def test_no_function_is_offered_for_having_a_similar_name(call):
     assert "Did you mean" not in remedy_for(call)
 
@@ -136,7 +135,8 @@ def test_a_control_of_time_is_its_parameter(control):
     assert pytest.approx(0.5 * 0.999 / 0.3) == sweep.analyze(controlled).R0
 
 
-def test_a_function_of_a_state_loses_its_bracket():
+@pytest.mark.parametrize("force", ["λ(B)", "λ"])
+def test_a_function_of_a_state_is_its_definition(force):
     def cholera(force):
         return model(
             f"dS/dt = n*(H - S) - a*{force}*S\ndI/dt = a*{force}*S - r*I\n"
@@ -146,8 +146,7 @@ def test_a_function_of_a_state_loses_its_bracket():
             "I B",
         )
 
-    assert remedy_for(cholera("λ(B)")).startswith("If the bracket only shows what lambda depends")
-    assert pytest.approx(1.515152, rel=1e-6) == sweep.analyze(cholera("λ")).R0
+    assert pytest.approx(1.515152, rel=1e-6) == sweep.analyze(cholera(force)).R0
 
 
 def recruited_at(key):
