@@ -39,6 +39,7 @@ DIAGNOSTICS: dict[str, dict[str, Any]] = {
 }
 
 _FIRST, _FALLBACK = "dop853", "stiff"  # the methods of "auto"
+_FINAL = (Status.OK, Status.BAD_START, Status.ENDLESS_EVENTS)  # no other method would change these
 _SMALLEST_ATOL = 1e-270  # far below the level at which a state is extinct
 _FEWEST_STEPS_IF_FORCED = 200  # a forcing that is flat for long lets steps grow past its next bump
 
@@ -97,7 +98,7 @@ class TrajectorySource:
     def __call__(self, values: Values, count: int, times: Floats) -> Computed:
         found = self._solve(self._method, self._settings, values, count, times)
         if self._is_auto and np.count_nonzero(found.status):
-            failed = (found.status != 0) & (found.status != Status.BAD_START)
+            failed = ~np.isin(found.status, _FINAL)
             return _retried(found, failed, self._solve_again, values, times)
         return found
 

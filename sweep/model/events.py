@@ -1,10 +1,11 @@
 """The [tables] and [[events]] of a model file."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-from episweep_kernels.ode.system import Event, LookupTable
+from episweep_kernels.ode.system import Changes, Event, LookupTable
 from episweep_kernels.symbolic.expression import Expr
 from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.common import limits
@@ -12,6 +13,9 @@ from sweep.common.errors import suggest
 from sweep.language.fields import Field
 from sweep.language.parser import Scope
 from sweep.model.model import Model
+from sweep.model.triggers import check_triggers
+
+_TIMED_KEYS, _TRIGGERED_KEYS = ("time", "every", "until"), ("when", "once", "at_start")
 
 
 def read_table(name: str, field: Field) -> LookupTable:
@@ -39,11 +43,42 @@ def with_events(model: Model, field: Field, scope: Scope, constants: Scope) -> M
         raise field.key_place.error(
             f"there are over {limits.EVENTS} events", "Repeat one with every, or use a table."
         )
-    return replace(model, events=tuple(_event(e, model, scope, constants) for e in field.items()))
+    events = tuple(_event(entry, model, scope, constants) for entry in field.items())
+    model = replace(model, events=events)
+    check_triggers(model, [entry["when"].place for entry in field.items()])
+    return model
 
 
 def _event(field: Field, model: Model, scope: Scope, constants: Scope) -> Event:
-    field.table("time", "set", "every", "until")
+    field.table("set", *_TIMED_KEYS, *_TRIGGERED_KEYS)
+    changes = _changes(field, model, scope)
+    if field["when"].given:
+        _refuse_keys(
+            field,
+            _TIMED_KEYS,
+            "an event that has when",
+            'Put the times into its condition, as in when = "I > cap and 30 <= t < 90".',
+        )
+        at_start = field["at_start"].flag(default=True) if field["at_start"].given else None
+        when, once = _condition(field["when"], scope), field["once"].flag(default=False)
+        return Event(None, changes, when=when, once=once, at_start=at_start)
+    if not field["time"].given:
+        raise field["time"].error(
+            f"{field['time'].title} is missing", 'Write time = 30, or when = "I > 100".'
+        )
+    _refuse_keys(
+        field, _TRIGGERED_KEYS, "an event that has a time", "Remove it, or write when for time."
+    )
+    return _timed_event(field, changes, model, constants)
+
+
+def _refuse_keys(field: Field, keys: Iterable[str], kind: str, remedy: str) -> None:
+    for key in keys:
+        if field[key].given:
+            raise field[key].key_place.error(f"{kind} cannot have {key}", remedy)
+
+
+def _changes(field: Field, model: Model, scope: Scope) -> Changes:
     changes = field["set"].named()
     if not changes:
         raise field.error("this event changes nothing", 'Add a line such as set = { S = "S/2" }.')
@@ -54,7 +89,18 @@ def _event(field: Field, model: Model, scope: Scope, constants: Scope) -> Event:
                 f'"{name}" is not a state or a parameter',
                 suggest(name, targets, "An event can change only those."),
             )
+    return tuple((name, change.expression(scope)) for name, change in changes.items())
 
+
+def _condition(field: Field, scope: Scope) -> Expr:
+    if not isinstance(field.value, str):
+        raise field.error(
+            "when must be a condition", 'Write when = "I > 100". For a set time, write time = 30.'
+        )
+    return field.expression(scope)
+
+
+def _timed_event(field: Field, changes: Changes, model: Model, constants: Scope) -> Event:
     def optional(key: str) -> Expr | None:
         return field[key].expression(constants) if field[key].given else None
 
@@ -71,5 +117,4 @@ def _event(field: Field, model: Model, scope: Scope, constants: Scope) -> Event:
             "until ends the repeats of an event",
             "Add every. To undo a change, add a second event, or use where(t < end, a, b).",
         )
-    assigned = tuple((name, change.expression(scope)) for name, change in changes.items())
-    return Event(time, assigned, every, until)
+    return Event(time, changes, every, until)

@@ -26,7 +26,10 @@ from episweep_kernels.symbolic.expression import (
 from episweep_kernels.symbolic.operations import COMPARISONS
 
 LAST_BREAKPOINT = symbol("last breakpoint")
+SIDE = symbol("the side")
 NEVER = number(math.inf)
+# 3*0.1 is a little over 0.3, and an event then must still happen in a run that ends there.
+TIME_ROUND_OFF = 4e-15
 _SWITCHES = {*COMPARISONS, "floor", "mod", "min", "max", "abs"}
 _WAVE = symbol("the wave")
 _LATE = 1e-9  # of an event's period, so that 3*0.1 counts as no later than until = 0.3
@@ -88,8 +91,7 @@ class Breakpoints:
             root = -offset / slope
             if slope is not ZERO:
                 self.times[call("where", call("gt", root, LAST_BREAKPOINT), root, NEVER)] = None
-            sign = call("where", call("ge", LAST_BREAKPOINT, root), slope, -slope)
-            return call(op, call("where", call("eq", slope, 0), offset, sign), 0)
+            return call(op, call("where", call("eq", slope, 0), offset, self._sign(slope, root)), 0)
         if found := _next_wave_crossing(gap):
             next_time, period = found
             self.times[next_time] = None
@@ -98,6 +100,10 @@ class Breakpoints:
             )
             return call(op, substitute([gap], {TIME: inside})[0], 0)
         return None
+
+    def _sign(self, slope: Expr, root: Expr) -> Expr:
+        """A number with the sign that a line has up to the next breakpoint."""
+        return call("where", call("ge", LAST_BREAKPOINT, root), slope, -slope)
 
     def add_event(self, first: Expr, event: Event) -> Expr:
         """Add a timed event's breakpoints. Returns the test of whether it happens at the time t."""
@@ -110,6 +116,14 @@ class Breakpoints:
         self.times[call("where", call("le", coming, last), coming, NEVER)] = None
         on_beat = call("eq", first + _nearest_turn(first, event.every, now) * event.every, now)
         return call("and", on_beat, call("and", call("ge", now, first), call("le", now, last)))
+
+
+class TriggerBreakpoints(Breakpoints):
+    """For conditions, which also have a value at the very time of a breakpoint: where SIDE is 0."""
+
+    def _sign(self, slope: Expr, root: Expr) -> Expr:
+        is_there = call("le", call("abs", LAST_BREAKPOINT - root), TIME_ROUND_OFF * LAST_BREAKPOINT)
+        return call("where", is_there, SIDE * slope, super()._sign(slope, root))
 
 
 def has_proper_times(first: Expr, event: Event) -> Expr:

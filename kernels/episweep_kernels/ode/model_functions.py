@@ -13,8 +13,8 @@ from episweep_kernels.codegen.matrix_products import (
     multiply,
 )
 from episweep_kernels.codegen.powers import cheapen_powers
-from episweep_kernels.ode.breakpoints import LAST_BREAKPOINT
-from episweep_kernels.ode.program import END, TABLE_ROWS, TIME_UNIT, Program
+from episweep_kernels.ode.breakpoints import LAST_BREAKPOINT, SIDE
+from episweep_kernels.ode.program import CHOSEN, END, TABLE_ROWS, TIME_UNIT, Program
 from episweep_kernels.ode.templates import contract, layout
 from episweep_kernels.simd.sizes import Size
 from episweep_kernels.symbolic.calculus import velocity_of
@@ -37,6 +37,8 @@ class ModelFunctions:
         self.matrices: list[tuple[Size | int, MatrixProduct]] = []  # each with its data's first row
         self._places: dict[Expr, Row | str] = {
             symbol(TIME): "%t",
+            SIDE: "%side",
+            CHOSEN: "%chosen",
             LAST_BREAKPOINT: M.plus(layout.LAST_BREAKPOINT),
             TIME_UNIT: M.plus(layout.TIME_UNIT),
             END: M.plus(layout.END),
@@ -64,12 +66,26 @@ class ModelFunctions:
         with self.module.define(contract.finals) as body:
             self.cold(body, assigned(G, program.finals()))
         with self.module.define(contract.apply_events) as body:
-            self._write_events(body)
+            self._write_events(body, program.timed_changes)
+        self._write_triggers()
 
-    def _write_events(self, body: Function) -> None:
+    def _write_triggers(self) -> None:
+        """Gaps are computed as the conditions are, so that the two agree to the last bit."""
+        program, module = self.program, self.module
+        with module.define(contract.gaps) as body:
+            self.cold(body, assigned(G, program.gaps_with_slopes()))
+        with module.define(contract.conditions, inline=False) as body:
+            self.cold(body, assigned(G, program.conditions))
+        with module.define(contract.apply_triggered) as body:
+            self._write_events(body, program.triggered_changes)
+        events = program.triggered
+        module.define_table(contract.fires_once, [int(event.once) for event in events])
+        module.define_table(contract.fires_at_start, [int(e.at_start is not False) for e in events])
+
+    def _write_events(self, body: Function, events: Sequence[Sequence[tuple[str, Expr]]]) -> None:
         """All new values of an event are computed before any is assigned."""
-        new = self.module.new_rows(max(map(len, self.program.events), default=0))
-        for changes in self.program.events:
+        new = self.module.new_rows(max(map(len, events), default=0))
+        for changes in events:
             self.cold(body, assigned(new, [value for _, value in changes]))
             for at, (name, _) in enumerate(changes):
                 target = self._places[symbol(f"{name} now" if name in self.program.held else name)]

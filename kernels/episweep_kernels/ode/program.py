@@ -4,7 +4,15 @@ from collections.abc import Sequence
 from functools import cached_property, reduce
 
 from episweep_kernels.codegen.powers import cheapen_powers
-from episweep_kernels.ode.breakpoints import LAST_BREAKPOINT, NEVER, Breakpoints, has_proper_times
+from episweep_kernels.ode.breakpoints import (
+    LAST_BREAKPOINT,
+    NEVER,
+    SIDE,
+    TIME_ROUND_OFF,
+    Breakpoints,
+    TriggerBreakpoints,
+    has_proper_times,
+)
 from episweep_kernels.ode.readouts import Readout, ReadoutRows
 from episweep_kernels.ode.system import Event, System
 from episweep_kernels.symbolic.calculus import along, velocity_of
@@ -15,19 +23,20 @@ from episweep_kernels.symbolic.expression import (
     ZERO,
     Expr,
     as_of_now,
+    as_tests,
     call,
     depending_on,
     fold,
     rebuilt,
+    substitute,
     symbol,
     symbols_in,
     walk,
 )
-from episweep_kernels.symbolic.operations import ARITHMETIC, OPERATIONS
+from episweep_kernels.symbolic.operations import ARITHMETIC, OPERATIONS, PIECEWISE
 
 TIME_UNIT, END = symbol("the unit of time"), symbol("the end")
-# 3*0.1 is a little over 0.3, and an event then must still happen in a run that ends there.
-_TIME_ROUND_OFF = 4e-15
+CHOSEN = symbol("the chosen trigger")
 TABLE_ROWS = ("time", "value", "slope", "next")
 
 
@@ -44,14 +53,16 @@ class Program:
         self.time_unit = TIME_UNIT if fixed_step else ONE
         changed = (name for event in system.events for name, _ in event.changes)
         self.held = [name for name in dict.fromkeys(changed) if name not in system.states]
-        flowing = (s for s, rate in zip(system.states, system.rhs, strict=True) if rate is not ZERO)
-        self.breakpoints = Breakpoints(frozenset([*flowing, *read.integrands]))
+        self.breakpoints = Breakpoints(system.flowing.union(read.integrands))
+        self.triggered = [event for event in system.events if event.when]
+        self.conditions = self._conditions()
+        self._gaps = _gaps(substitute(self.conditions, {SIDE.name: ONE}), system.flowing | {TIME})
 
         self._watches = self._between_breakpoints(read.peaks + read.crossings)
         self._kinks = _kinks(self._watches, frozenset([TIME, *system.states, *read.integrands]))
         if not fixed_step:
             # Steps must resolve a wave in a watched expression, which the states may not feel.
-            for wave in walk(self._watches):
+            for wave in walk(self._watches + self._gaps):
                 if wave.args and OPERATIONS[wave.op].is_periodic:
                     # The offset keeps the integral away from zero, where its error has no scale.
                     read.integrate(call("where", call("eq", wave, wave), wave, 0) + 2)
@@ -64,8 +75,16 @@ class Program:
         self.states = sorted(system.states, key=lambda name: name not in watched)
         self.states += read.integrands
         self.watched = max((i + 1 for i, s in enumerate(self.states) if s in watched), default=0)
+        if self._gaps:  # a run goes on from the dense output
+            self.watched = len(self.states)
         self.moving = frozenset([TIME, *self.states, *(velocity_of(s).name for s in self.states)])
-        self.events = [self._event(time, event) for time, event in system.timed_events]
+        self.timed_changes = [
+            self._changes(event, self.breakpoints.add_event(time, event))
+            for time, event in system.timed_events
+        ]
+        self.triggered_changes = [
+            self._changes(event, call("eq", CHOSEN, at)) for at, event in enumerate(self.triggered)
+        ]
 
     def _in_rows(self, expressions: Sequence[Expr]) -> list[Expr]:
         """With each table, and each input that events change, read from the rows that hold it."""
@@ -78,10 +97,18 @@ class Program:
     def _between_breakpoints(self, expressions: Sequence[Expr]) -> list[Expr]:
         return self.breakpoints.frozen(self._in_rows(expressions))
 
+    def _conditions(self) -> list[Expr]:
+        """Each trigger as 1 or 0. Its tests of time alone get breakpoints, and the others gaps."""
+        triggers = self._in_rows([event.when for event in self.triggered if event.when])
+        of_triggers = TriggerBreakpoints(self.system.flowing)
+        conditions = of_triggers.frozen(as_tests(triggers))
+        self.breakpoints.times |= dict.fromkeys(substitute([*of_triggers.times], {SIDE.name: ONE}))
+        return conditions
+
     @cached_property
     def may_hide_pulses(self) -> bool:
         """Whether something sudden can happen at a time that is no breakpoint."""
-        roots = [*self.rhs.values(), *self._watches]
+        roots = [*self.rhs.values(), *self._watches, *self._gaps]
         of_time_alone = depending_on(roots, {TIME})
         if not of_time_alone:
             return False
@@ -92,9 +119,8 @@ class Program:
             for node in walk(roots)
         )
 
-    def _event(self, time: Expr, event: Event) -> list[tuple[str, Expr]]:
-        """Each name that an event changes, with its value after the time t."""
-        happens = self.breakpoints.add_event(time, event)
+    def _changes(self, event: Event, happens: Expr) -> list[tuple[str, Expr]]:
+        """Each name that an event changes, with its new value if it happens, or else its old."""
         names = [name for name, _ in event.changes]
         before = self._in_rows(list(map(symbol, names)))
         after = self._in_rows([value for _, value in event.changes])
@@ -111,9 +137,14 @@ class Program:
         return self._in_rows([call("start", expression) for expression in initial])
 
     def watched_with_slopes(self) -> list[Expr]:
+        return self._with_slopes(self._watches + self._kinks)
+
+    def gaps_with_slopes(self) -> list[Expr]:
+        return self._with_slopes(self._gaps)
+
+    def _with_slopes(self, expressions: list[Expr]) -> list[Expr]:
         velocities = {name: velocity_of(name) for name in self.states} | {TIME: self.time_unit}
-        watches = self._watches + self._kinks
-        return watches + along(watches, velocities)
+        return expressions + along(expressions, velocities)
 
     def finals(self) -> list[Expr]:
         return self._in_rows(self.readouts.finals)
@@ -121,7 +152,7 @@ class Program:
     def next_breakpoint(self) -> Expr:
         knots = [symbol(f"{table.name} next") for table in self.system.tables]
         time = reduce(_earlier, [*self.breakpoints.times, *knots], NEVER)
-        return call("where", call("le", time, END * (1 + _TIME_ROUND_OFF)), time, END)
+        return call("where", call("le", time, END * (1 + TIME_ROUND_OFF)), time, END)
 
     def sizes(self) -> dict[str, int]:
         readouts, system = self.readouts, self.system
@@ -131,8 +162,10 @@ class Program:
             "N": len(self.states),
             "WATCHED": self.watched,
             "NONNEGATIVE": system.nonnegative,
-            "HAS_BREAKPOINTS": bool(self.breakpoints.times or system.tables),
-            "EVENTS": bool(system.events),
+            "HAS_BREAKPOINTS": bool(self.breakpoints.times or system.tables or self.triggered),
+            "EVENTS": bool(self.timed_changes),
+            "TRIGGERS": len(self.triggered),
+            "GAPS": len(self._gaps),
             "HELDS": len(self.held),
             "TABLES": len(system.tables),
             "FINALS": len(readouts.finals),
@@ -151,6 +184,21 @@ def _kinks(watches: Sequence[Expr], moving: frozenset[str]) -> list[Expr]:
     found, changing = [], depending_on(watches, moving)
     for node in walk(watches):
         if node.args and node in changing and (kink := OPERATIONS[node.op].kink):
+            found.append(kink(call, *node.args))
+    return list(dict.fromkeys(found))
+
+
+def _gaps(conditions: Sequence[Expr], moving: frozenset[str]) -> list[Expr]:
+    """Expressions of which one passes between `> 0` and `<= 0` wherever a condition changes."""
+    found, changing = [], depending_on(conditions, moving)
+    for node in walk(conditions):
+        if node not in changing:
+            continue
+        if node.op in ("gt", "le", "eq", "ne"):
+            found.append(node.args[0] - node.args[1])
+        if node.op in ("lt", "ge", "eq", "ne"):
+            found.append(node.args[1] - node.args[0])
+        if node.op in PIECEWISE and (kink := OPERATIONS[node.op].kink):
             found.append(kink(call, *node.args))
     return list(dict.fromkeys(found))
 

@@ -3,13 +3,16 @@
 import bisect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
-from episweep_kernels.symbolic.expression import Expr
+from episweep_kernels.symbolic.expression import ZERO, Expr
 
 # Adaptive methods set a smaller state to zero, so that they need not follow its decay for ever.
 EXTINCT = 1e-250
+
+Changes: TypeAlias = tuple[tuple[str, Expr], ...]  # names, each with its new value
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Event:
     """
 
     time: Expr | None
-    changes: tuple[tuple[str, Expr], ...]
+    changes: Changes
     every: Expr | None = None
     until: Expr | None = None
     when: Expr | None = None
@@ -68,6 +71,11 @@ class System:
     nonnegative: bool = True
     events: tuple[Event, ...] = ()
     tables: tuple[LookupTable, ...] = ()
+
+    @property
+    def flowing(self) -> frozenset[str]:
+        """The states that change between events."""
+        return frozenset(s for s, rhs in zip(self.states, self.rhs, strict=True) if rhs is not ZERO)
 
     @property
     def timed_events(self) -> list[tuple[Expr, Event]]:

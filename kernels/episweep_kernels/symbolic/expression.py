@@ -14,7 +14,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from episweep_kernels.symbolic.operations import OPERATIONS
+from episweep_kernels.symbolic.operations import COMPARISONS, LOGICAL, OPERATIONS
 
 Operand: TypeAlias = "Expr | float"
 Result = TypeVar("Result")
@@ -236,6 +236,19 @@ def as_of_now(roots: Sequence[Expr], now: Mapping[str, Expr]) -> list[Expr]:
         return rebuilt(node, args)
 
     return fold(roots, visit)
+
+
+def as_tests(roots: Sequence[Expr]) -> list[Expr]:
+    """The roots as truth values. Wherever a number x is used as one, it becomes x != 0."""
+
+    def test(node: Expr) -> Expr:
+        return node if node.op in COMPARISONS or node.op in LOGICAL else call("ne", node, 0)
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        tests = len(args) if node.op in LOGICAL else int(node.op == "where")
+        return rebuilt(node, [*map(test, args[:tests]), *args[tests:]])
+
+    return list(map(test, fold(roots, visit)))
 
 
 def symbols_in(roots: Iterable[Expr]) -> frozenset[str]:

@@ -3,6 +3,7 @@
 from episweep_kernels.ode.system import EXTINCT
 from episweep_kernels.ode.templates.contract import (
     ATS,
+    GAPS,
     HAS_BREAKPOINTS,
     NONNEGATIVE,
     SERIES,
@@ -49,6 +50,7 @@ from episweep_kernels.ode.templates.step_size import (
     proves_stiff,
     squared_error,
 )
+from episweep_kernels.ode.templates.trigger_location import stop_at_triggers
 from episweep_kernels.simd.lanes import (
     Floats1D,
     Floats2D,
@@ -127,7 +129,7 @@ def try_step(m: Rows, busy: Mask, settings: Floats1D) -> Mask:
     m[ATTEMPTS] += 1.0
 
     signs = splat(0.0)
-    if NONNEGATIVE:
+    if NONNEGATIVE > 0 and GAPS == 0:  # else the step may yet be shortened
         for i in range(STATES):
             signs = merge_signs(signs, m[Y1 + i])
     negative = accepted & has_sign(signs)
@@ -169,15 +171,19 @@ def kernel(
         elif not any_lane(~idle):
             break
         moved = try_step(m, (m[RUN] >= 0.0) & (m[STATUS] == 0.0), settings)
-        dense = False
+        cut, dense, slack = moved & ~moved, False, NEGATIVE_ATOLS * settings[2]
+        if GAPS:
+            cut, dense = stop_at_triggers(m, moved)
+            m[STATUS] = where(moved & (m[STATUS] == 0.0), status_of(m, m + Y1, slack), m[STATUS])
         if WATCHES:
-            dense = follow_watches(m, moved, moved)
+            dense = follow_watches(m, moved, moved, dense)
         if ATS + SERIES:
             take_samples(m, moved, dense, times, series)
         commit(m, moved, EXTINCT)
         m[STEPS] += where(moved, 1.0, 0.0)
-        if HAS_BREAKPOINTS > 0 and any_lane(moved & (m[T] >= m[BREAKPOINT])):
-            pass_breakpoint(m, moved & (m[T] >= m[BREAKPOINT]), tables)
+        arrived = cut | (moved & (m[T] >= m[BREAKPOINT]))
+        if HAS_BREAKPOINTS > 0 and any_lane(arrived):
+            pass_breakpoint(m, arrived, tables, slack)
         ended = (m[RUN] >= 0.0) & ((m[T] >= m[BREAKPOINT]) | (m[STATUS] != 0.0))
         if any_lane(ended):
             finish(m, ended, times, out, series)

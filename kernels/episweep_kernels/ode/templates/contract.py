@@ -11,7 +11,9 @@ N = size("N")  # states, then running integrals
 WATCHED = size("WATCHED")  # the first states, which are all that outputs need between steps
 NONNEGATIVE = size("NONNEGATIVE")
 HAS_BREAKPOINTS = size("HAS_BREAKPOINTS")  # there are switches, events or tables
-EVENTS = size("EVENTS")
+EVENTS = size("EVENTS")  # there are timed events
+TRIGGERS = size("TRIGGERS")  # events that happen when a condition turns true
+GAPS = size("GAPS")  # expressions whose signs decide those conditions between two breakpoints
 HELDS = size("HELDS")  # inputs that events change
 TABLES = size("TABLES")
 FINALS = size("FINALS")
@@ -69,7 +71,35 @@ def finals(g: Rows, t: Vector, y: Rows, m: Rows) -> None:
 
 @generated
 def apply_events(t: Vector, y: Rows, m: Rows) -> None:
-    """Apply the events that happen at t."""
+    """Apply the timed events that happen at t."""
+
+
+@generated
+def gaps(g: Rows, t: Vector, y: Rows, k: Rows, m: Rows) -> None:
+    """Set g to the gaps, then their slopes."""
+
+
+@generated
+def conditions(g: Rows, side: Vector, t: Vector, y: Rows, m: Rows) -> None:
+    """Set g to 1 for each trigger that holds, and to 0 for the others.
+
+    `side` is 0 at the very time of LAST_BREAKPOINT, where t > 5 is not yet t >= 5, and 1 after it.
+    """
+
+
+@generated
+def apply_triggered(chosen: Vector, t: Vector, y: Rows, m: Rows) -> None:
+    """Apply the event of the trigger with this number, if there is one."""
+
+
+@generated
+def fires_once(trigger: int) -> int:
+    """Whether it fires only the first time that it turns true."""
+
+
+@generated
+def fires_at_start(trigger: int) -> int:
+    """Whether it fires if it holds at t = 0."""
 
 
 @generated

@@ -213,9 +213,9 @@ def next_kink(m: Rows, lanes: Mask, a: Vector, dense: bool) -> tuple[Vector, Mas
 
 
 @compiled
-def follow_watches(m: Rows, moved: Mask, notable: Mask) -> bool:
-    """Returns whether it had to make the dense output."""
-    dense, a, b = False, splat(0.0), splat(1.0)
+def follow_watches(m: Rows, moved: Mask, notable: Mask, dense: bool) -> bool:
+    """`dense` says whether the dense output is made already. Returns whether it is now."""
+    a, b = splat(0.0), splat(1.0)
     watch(m + G, m[T], m + Y, m + K, m)
     for piece in range(MOST_KINKS + 1):
         watch(m + G1, m[T1], m + Y1, m + K1, m)

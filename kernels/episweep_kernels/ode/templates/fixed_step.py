@@ -4,6 +4,7 @@ from math import inf
 
 from episweep_kernels.ode.templates.contract import (
     ATS,
+    GAPS,
     HAS_BREAKPOINTS,
     NONNEGATIVE,
     PEAKS,
@@ -16,6 +17,7 @@ from episweep_kernels.ode.templates.contract import (
     advance,
     advance_once,
     call_rhs,
+    gaps,
     rhs,
     watch,
 )
@@ -26,6 +28,8 @@ from episweep_kernels.ode.templates.layout import (
     BREAKPOINT,
     DUE,
     END,
+    GAP_A,
+    GAP_B,
     K1,
     LOCAL,
     RUN,
@@ -51,6 +55,7 @@ from episweep_kernels.ode.templates.runs import (
     status_of,
 )
 from episweep_kernels.ode.templates.samples import take_samples
+from episweep_kernels.ode.templates.trigger_location import may_cross, stop_at_triggers
 from episweep_kernels.simd.lanes import (
     Floats1D,
     Floats2D,
@@ -80,7 +85,7 @@ from episweep_kernels.simd.sizes import WIDTH
 
 MOST_BREAKPOINTS = 1e6  # of one run, so that a switch with a tiny period ends in a status
 COUNT_ROUND_OFF = 1e-13  # so that 0.3/0.1 is three steps, however it rounds
-WATCH_ROWS = 2 * SLOPE
+WATCH_ROWS, GAP_ROWS = 2 * SLOPE, 2 * GAPS
 
 
 @outlined
@@ -97,6 +102,8 @@ def take_whole_steps(m: Rows, busy: Mask, step: int, count: int, dt: float) -> i
     for i in range(N):
         y[i], k[i] = m[Y + i], m[K + i]
     watch(before, t, y, k, m)
+    gap_before, gap = local_rows(GAP_ROWS, m + GAP_A), local_rows(GAP_ROWS, m + GAP_B)
+    gaps(gap, t, y, k, m)
     taken = 0
     while True:
         taken += 1
@@ -114,6 +121,11 @@ def take_whole_steps(m: Rows, busy: Mask, step: int, count: int, dt: float) -> i
             before[SLOPE + j] = g[SLOPE + j]
             if j >= PEAKS:
                 alert |= ~(g[j] <= m[BEST + j])
+        if GAPS:
+            for j in range(GAP_ROWS):
+                gap_before[j] = gap[j]
+            gaps(gap, t, y1, k, m)
+            alert |= may_cross(gap_before, gap, STRIDE)
         if seldom(taken == count) or seldom(any_lane(busy & alert)):
             break
         for i in range(N):
@@ -159,7 +171,7 @@ def step_forward(m: Rows, busy: Mask, step: int, steps: int, dt: float) -> int:
         taken: int = take_whole_steps(m, busy, step, last - step if last > step else 1, dt)
         step += taken
         m[T], m[T1], m[H] = where(busy, (step - 1) * dt, m[T]), step * dt, STRIDE
-        if WATCHES + ATS + SERIES > 0 and taken > 1:
+        if WATCHES + ATS + SERIES + GAPS > 0 and taken > 1:
             call_rhs(m + K, m[T], m + Y, m)
         return step
     m[T1] = larger(smaller(goal, m[BREAKPOINT]), m[T])
@@ -198,17 +210,21 @@ def kernel(
             if not any_lane(busy):
                 break
             step = step_forward(m, busy, step, steps, dt)
+            cut, dense = busy & ~busy, False
+            if GAPS:
+                cut, dense = stop_at_triggers(m, busy & (m[T1] > m[T]))
+                if any_lane(cut & (m[T1] < step * dt)):
+                    step -= 1
             m[STATUS] = where(busy, status_of(m, m + Y1, 0.0), m[STATUS])
             moved = busy & (m[STATUS] == 0.0) & (m[T1] > m[T])
-            arrived = moved & (m[T1] >= m[BREAKPOINT])
-            dense = False
+            arrived = moved & (cut | (m[T1] >= m[BREAKPOINT]))
             if WATCHES:
-                dense = follow_watches(m, moved, moved if WATCH_MAY_JUMP else arrived)
+                dense = follow_watches(m, moved, moved if WATCH_MAY_JUMP else arrived, dense)
             if ATS + SERIES:
                 take_samples(m, moved, dense, times, series)
             commit(m, moved, 0.0)
             if HAS_BREAKPOINTS > 0 and any_lane(arrived):
-                pass_breakpoint(m, arrived, tables)
+                pass_breakpoint(m, arrived, tables, 0.0)
                 m[ATTEMPTS] += where(arrived, 1.0, 0.0)
                 m[STATUS] = where(
                     arrived & (m[ATTEMPTS] > MOST_BREAKPOINTS), STEP_BUDGET, m[STATUS]

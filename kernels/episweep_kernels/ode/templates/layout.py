@@ -27,11 +27,13 @@ from episweep_kernels.ode.templates.contract import (
     CONSTANTS,
     DEGREE,
     FINALS,
+    GAPS,
     HELDS,
     INPUTS,
     KINKS,
     SERIES,
     TABLES,
+    TRIGGERS,
     WATCHED,
     WATCHES,
     N,
@@ -60,5 +62,11 @@ SPARE = AT_TIME + ATS
 STATUS, STEPS, FINAL, BEST, WHEN, AT, LOCAL = accumulate(
     [SPARE + N + HELDS + ATS + SERIES, 1, 1, FINALS, WATCHES, WATCHES, ATS]
 )
-# LOCAL holds what would not fit on the stack. The generated functions have the rows after it.
-GENERATED = LOCAL + 3 * N + 4 * SLOPE
+# LOCAL holds what would not fit on the stack. Then, for each trigger: whether it holds now, whether
+# it did when last seen, whether its event is still to be applied, and when that last was.
+HOLDS, HELD_BEFORE, PENDING, FIRED_AT, GAP_A = accumulate(
+    [LOCAL + 3 * N + 4 * SLOPE, *[TRIGGERS] * 4]
+)
+# The gaps and their slopes at both ends of a piece of the step, and in between. The generated
+# functions have the rows after them.
+GAP_B, GAP_Z, GENERATED = accumulate([GAP_A + 2 * GAPS, *[2 * GAPS] * 2])

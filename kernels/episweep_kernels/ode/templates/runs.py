@@ -12,6 +12,7 @@ from episweep_kernels.ode.templates.contract import (
     SERIES,
     STATES,
     TABLES,
+    TRIGGERS,
     WATCHES,
     N,
     apply_events,
@@ -54,6 +55,7 @@ from episweep_kernels.ode.templates.layout import (
     Z,
 )
 from episweep_kernels.ode.templates.samples import find_due, keep_samples, time_of_point
+from episweep_kernels.ode.templates.triggers import fire_triggers, reset_triggers
 from episweep_kernels.simd.lanes import (
     Floats1D,
     Floats2D,
@@ -143,14 +145,20 @@ def look_up(m: Rows, lanes: Mask, tables: Floats1D) -> None:
 
 
 @outlined
-def pass_breakpoint(m: Rows, lanes: Mask, tables: Floats1D) -> None:
+def pass_breakpoint(m: Rows, lanes: Mask, tables: Floats1D, slack: float) -> None:
     """Apply what happens at T, and set out for the next breakpoint."""
     m[LAST_BREAKPOINT] = where(lanes, m[T], m[LAST_BREAKPOINT])
     if TABLES:
         look_up(m, lanes, tables)
+    if TRIGGERS:
+        reset_triggers(m, lanes & (m[T] == 0.0))
     if EVENTS:
         apply_events(where(lanes, m[T], nan), m + Y, m)
-        m[STATUS] = where(lanes & (m[STATUS] == 0.0), status_of(m, m + Y, 0.0), m[STATUS])
+    if TRIGGERS:
+        fire_triggers(m, lanes, 0.0)
+        fire_triggers(m, lanes, 1.0)
+    if EVENTS + TRIGGERS:
+        m[STATUS] = where(lanes & (m[STATUS] == 0.0), status_of(m, m + Y, slack), m[STATUS])
     prepare(m)
     call_rhs(m + SPARE, m[T], m + Y, m)
     for i in range(N):
@@ -181,7 +189,7 @@ def begin(m: Rows, fresh: Mask, tables: Floats1D) -> None:
             m[AT + j] = where(fresh, nan, m[AT + j])
             m[AT_TIME + j] = where(fresh, where(time >= 0.0, time, inf), m[AT_TIME + j])
         find_due(m)
-    pass_breakpoint(m, fresh, tables)
+    pass_breakpoint(m, fresh, tables, 0.0)
 
 
 @compiled
