@@ -179,7 +179,7 @@ def grid_of_table(field: Field) -> Grid:
     if hasattr(table, "to_frame"):
         table = table.to_frame()
     if hasattr(table, "iloc"):
-        if any(table.index.names) or not np.array_equal(table.index, np.arange(len(table))):
+        if any(table.index.names) or table.index.dtype.kind != "i":  # else it only counts rows
             table = table.reset_index(allow_duplicates=True)
         headings = list(table.columns)
         columns = [list(table.iloc[:, at]) for at in range(len(headings))]

@@ -48,6 +48,7 @@ class Layout:
 def loosely(cell: Cell) -> str:
     """The text in a form that ignores case, spacing and how accents are encoded."""
     text = canonical(unicodedata.normalize("NFKC", cell_text(cell))).casefold()
+    text = re.sub(r"[\u00ad\u200b-\u200f\u202a-\u202e\ufeff]", "", text)  # which no eye sees
     return " ".join(text.strip("#").replace("_", " ").replace("’", "'").split())
 
 
@@ -176,7 +177,7 @@ class _Finder:
             kept = set()
             for item in field.items() if field.is_list else [field]:
                 wanted = cell_text(as_cell(item.value))
-                same = {wanted} & loose.keys() or {k for k in loose if loose[k] == loosely(wanted)}
+                same = {label for label, text in loose.items() if text == loosely(wanted)}
                 if not same:
                     remedy = f"{suggest(wanted, loose)} That column has {_some(labels)}."
                     raise item.error(f'no row has "{wanted}" under {name}', remedy.strip())

@@ -1,6 +1,7 @@
 """The numbers in the cells of a data file."""
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -32,7 +33,8 @@ def read_values(grid: Grid, cells_at: Sequence[tuple[int, int]], name: str, data
             values[index] = cell
         else:
             written[index] = text
-    mark = _mark(grid, {cells_at[index]: text for index, text in written.items()}, data["decimal"])
+    to_judge = {cells_at[index]: text for index, text in written.items()}
+    mark = _mark(grid, to_judge, values[~np.isnan(values)], data["decimal"])
     for index, text in written.items():
         if (value := read_number(text, mark)) is None:
             raise grid.place(*cells_at[index]).error(
@@ -50,7 +52,8 @@ def _remedy(text: str, mark: str) -> str:
     return f"Correct it, or leave it out with missing = [{toml_value(text[:40])}] under [data]."
 
 
-def _mark(grid: Grid, texts: dict[tuple[int, int], str], decimal: Field) -> str:
+def _mark(grid: Grid, texts: dict[tuple[int, int], str], stored: Floats, decimal: Field) -> str:
+    """The decimal mark of the texts of a column, whose other numbers are `stored` as such."""
     if decimal.given:
         return decimal.choice((".", ","))
     if mark := decimal_mark(texts.values()):
@@ -59,14 +62,19 @@ def _mark(grid: Grid, texts: dict[tuple[int, int], str], decimal: Field) -> str:
     if not unsure:
         return "."
     at, text = next(iter(unsure.items()))
+    beside = (cell for row, _ in texts for cell in grid.rows[row] if isinstance(cell, str))
+    mark = decimal_mark(cell for cell in beside if re.fullmatch(r"\d+[.,]\d+", cell))
+    if mark and mark not in text:
+        return mark
     # Among 870, 940 and 1.020, the last is hardly the smallest.
     whole = [int(other) for other in texts.values() if other.isascii() and other.isdecimal()]
+    whole += [int(number) for number in stored if number.is_integer()]
     leading = [abs(int(other.replace(",", ".").partition(".")[0])) for other in unsure.values()]
     like_thousands = bool(whole) and 10 * min(leading) < max(whole) < 1000
     if "," in text and grid.delimiter == "," and like_thousands:
         return "."
-    if "." in text and grid.delimiter != ";" and not like_thousands:
-        return "."
+    if not like_thousands and (mark or ("." in text and grid.delimiter != ";")):
+        return mark or "."
     other = "." if "," in text else ","
     raise grid.place(*at).error(
         f"{text} may have decimals or thousands, and no other number here says which",
