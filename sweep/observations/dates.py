@@ -93,6 +93,9 @@ class DateStyle:
         return latest - (latest - int(digits)) % 100
 
 
+_EVERY_STYLE = [*map(DateStyle, ORDERS), DateStyle(part="week")]
+
+
 def _words(text: str) -> tuple[list[str], timedelta]:
     """The numbers and words of a date, and its time of day. A time zone is passed over."""
     plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.lower())).strip()
@@ -138,8 +141,7 @@ def shape_of(text: str) -> str:
 
 def is_date(text: str) -> bool:
     """Whether the text is a date of some style."""
-    styles = [DateStyle(order) for order in ORDERS] + [DateStyle(part="week")]
-    return any(style.read(text) for style in styles)
+    return bool(_words(text)[0]) and any(style.read(text) for style in _EVERY_STYLE)
 
 
 def from_serial(days: float) -> datetime | None:
