@@ -25,6 +25,7 @@ def check_triggers(model: Model, places: Sequence[Place]) -> None:
     if not any(event.when for event in model.events):
         return
     system = model.system
+    warned: set[Place] = set()
     changers = Counter(name for event in system.events for name, _ in event.changes)
     for event, place in zip(system.events, places, strict=True):
         if event.when is None:
@@ -37,7 +38,8 @@ def check_triggers(model: Model, places: Sequence[Place]) -> None:
                 "Write >= for a level that is reached from below, and <= from above.",
             )
         is_paired = any(changers[name] > 1 for name, _ in event.changes)
-        if is_paired and _may_fire_too_early(event, model):
+        if is_paired and place not in warned and _may_fire_too_early(event, model):
+            warned.add(place)
             warn(
                 f"{place.label}: this condition holds at t = 0, so the event fires then. If it is "
                 "to wait until the condition has been false, add at_start = false; if not, add "
