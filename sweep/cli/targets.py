@@ -1,5 +1,6 @@
-"""The file that a command's --out names."""
+"""The file or folder that a command's --out names."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -26,3 +27,15 @@ def draw(result: Any, out: Path) -> None:
     from sweep.figures.style import save
 
     save(plot(result), out)
+
+
+def results_folder(name: str) -> Path:
+    """Where the results of an experiment or a fit with this name go by default."""
+    return Path("results", re.sub(r"[^\w.-]+", "_", name).strip(".") or "_")
+
+
+def describe_files(folder: Path, present: Sequence[str]) -> str:
+    named = [name for name in present if not name.endswith(IMAGES)]
+    if figures := len(present) - len(named):
+        named.append(f"{figures} figures" if figures > 1 else "1 figure")
+    return f"In {folder}: {listed(named)}"

@@ -1,4 +1,4 @@
-"""The distributions of varied inputs, each as a map from (0, 1) to values."""
+"""The distributions of varied inputs, each as a map from (0, 1) to values, and as a density."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -59,26 +59,80 @@ def _gamma(u: Floats, shape: float, scale: float) -> Any:
     return scale * _special().gammaincinv(shape, np.minimum(u, 1 - _EDGE))
 
 
+def _exponential(u: Floats, rate: float) -> Any:
+    return -np.log1p(-np.minimum(u, 1 - _EDGE)) / rate
+
+
 def _levels(u: Floats, values: tuple[float, ...]) -> Any:
     return np.array(values)[np.minimum((u * len(values)).astype(int), len(values) - 1)]
+
+
+def _uniform_density(x: Floats, low: float, high: float) -> Any:
+    return np.full_like(x, -math.log(high - low))
+
+
+def _loguniform_density(x: Floats, low: float, high: float) -> Any:
+    return -np.log(x) - math.log(math.log(high) - math.log(low))
+
+
+def _triangular_density(x: Floats, low: float, mode: float, high: float) -> Any:
+    height = np.where(x < mode, (x - low) / (mode - low), (high - x) / (high - mode))
+    return np.log(np.where(x == mode, 1, height) * 2 / (high - low))
+
+
+def _normal_density(
+    x: Floats, mean: float, sd: float, low: float = -np.inf, high: float = np.inf
+) -> Any:
+    a, b = (low - mean) / sd, (high - mean) / sd
+    below_a, below_b = _special().log_ndtr([-b, -a] if a > 0 else [a, b])
+    log_mass = below_b + math.log1p(-math.exp(below_a - below_b))
+    return -0.5 * ((x - mean) / sd) ** 2 - (math.log(sd * math.sqrt(2 * math.pi)) + log_mass)
+
+
+def _lognormal_density(x: Floats, median: float, sigma: float) -> Any:
+    return np.where(x > 0, _normal_density(np.log(x), math.log(median), sigma) - np.log(x), -np.inf)
+
+
+def _beta_density(x: Floats, a: float, b: float) -> Any:
+    special = _special()
+    return special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b)
+
+
+def _gamma_density(x: Floats, shape: float, scale: float) -> Any:
+    constant = math.lgamma(shape) + shape * math.log(scale)
+    return _special().xlogy(shape - 1, x) - x / scale - constant
+
+
+def _exponential_density(x: Floats, rate: float) -> Any:
+    return math.log(rate) - rate * x
 
 
 @dataclass(frozen=True)
 class _Family:
     quantile: Callable[..., Floats]
+    log_density: Callable[..., Floats]  # within the support
     required: tuple[str, ...]
     positive: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()
+    support: tuple[float, float] = (-math.inf, math.inf)  # unless low and high are given
 
 
+_POSITIVE = (0.0, math.inf)
 FAMILIES = {
-    "uniform": _Family(_uniform, ("low", "high")),
-    "loguniform": _Family(_loguniform, ("low", "high")),
-    "triangular": _Family(_triangular, ("low", "mode", "high")),
-    "normal": _Family(_normal, ("mean", "sd"), ("sd",), ("low", "high")),
-    "lognormal": _Family(_lognormal, ("median", "sigma"), ("median", "sigma")),
-    "beta": _Family(_beta, ("a", "b"), ("a", "b")),
-    "gamma": _Family(_gamma, ("shape", "scale"), ("shape", "scale")),
+    "uniform": _Family(_uniform, _uniform_density, ("low", "high")),
+    "loguniform": _Family(_loguniform, _loguniform_density, ("low", "high")),
+    "triangular": _Family(_triangular, _triangular_density, ("low", "mode", "high")),
+    "normal": _Family(_normal, _normal_density, ("mean", "sd"), ("sd",), ("low", "high")),
+    "lognormal": _Family(
+        _lognormal, _lognormal_density, ("median", "sigma"), ("median", "sigma"), support=_POSITIVE
+    ),
+    "beta": _Family(_beta, _beta_density, ("a", "b"), ("a", "b"), support=(0.0, 1.0)),
+    "gamma": _Family(
+        _gamma, _gamma_density, ("shape", "scale"), ("shape", "scale"), support=_POSITIVE
+    ),
+    "exponential": _Family(
+        _exponential, _exponential_density, ("rate",), ("rate",), support=_POSITIVE
+    ),
 }
 
 
@@ -91,6 +145,21 @@ class Distribution:
         function = _levels if self.kind == "values" else FAMILIES[self.kind].quantile
         found: Floats = function(u, **self.arguments)
         return found
+
+    @np.errstate(all="ignore")
+    def log_density(self, x: Floats) -> Floats:
+        """The logarithm of the density, with its constant. Listed values have none."""
+        low, high = self.support
+        inside = FAMILIES[self.kind].log_density(x, **self.arguments)
+        return np.where((x >= low) & (x <= high), inside, -np.inf)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The lowest and highest possible value, which may be infinite."""
+        if self.kind == "values":
+            return self.span()
+        low, high = FAMILIES[self.kind].support
+        return self.arguments.get("low", low), self.arguments.get("high", high)
 
     @property
     def is_logarithmic(self) -> bool:
@@ -142,6 +211,8 @@ def read_distribution(field: Field, model_value: float) -> Distribution:
         field.table("low", "high", "dist", "spread", "values")
     kind = field["dist"].choice(FAMILIES, "uniform")
     family = FAMILIES[kind]
+    if kind == "exponential" and field["mean"].given and not field["rate"].given:
+        return _checked(field, kind, {"rate": 1 / field.table("dist", "mean")["mean"].positive()})
     field.table("dist", *family.required, *family.optional)
     keys = [*family.required, *(key for key in family.optional if field[key].given)]
     arguments = {

@@ -1,0 +1,1 @@
+"""Fit a model to data: the likelihood, its maximum with profiles, and the posterior."""

@@ -1,0 +1,81 @@
+"""Residuals, and what they say against the model or the distribution of a column."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.fitting.cautions import Caution
+from sweep.fitting.families import Arguments, Binomial, Family, Poisson
+from sweep.fitting.observe import Observed
+
+_LEAST_TAIL = 1e-15  # a residual is at most about 8
+_FALSE_ALARM = 1e-3  # the chance that a right model fails one of the tests
+_FEWEST_ROWS = 8  # for a pattern in the residuals to mean anything
+# Real series always have some pattern. These say when it is large as well as certain.
+_STRONG_RUNS, _SOME_RUNS = 0.6, 0.3  # correlations of one residual with the next
+_ROUGHER = 4.0  # the model's squared misses over the data's own roughness
+_OVERDISPERSED = 1.5  # the variance over that of the distribution
+
+
+@np.errstate(all="ignore")
+def residuals(family: Family, y: Floats, given: Arguments, random: np.random.Generator) -> Floats:
+    """Dunn and Smyth's randomised quantile residuals: standard normal, if the model is right."""
+    chance = family.cdf(y, given)
+    if family.is_count:
+        chance = chance - random.random(len(y)) * (chance - family.cdf(y - 1, given))
+    scores = special.ndtri(np.clip(chance, _LEAST_TAIL, 1 - _LEAST_TAIL))
+    return np.where(np.isnan(y), np.nan, scores)
+
+
+@np.errstate(all="ignore")
+def adequacy_cautions(
+    observed: Observed, y: Floats, given: Arguments, scores: Floats, estimated: float
+) -> Iterator[Caution]:
+    """For the fitted values of one column, which has a share of `estimated` names."""
+    column, family = observed.column, observed.family
+    centre = family.centre(given)
+    if _cannot_follow(family, y, centre, scores):
+        yield Caution(
+            "misfit",
+            [column],
+            f"The model cannot follow {column}: even the best fit stays above or below the data "
+            "for long stretches, so the intervals are too narrow and forecasts are unsafe. Check "
+            "the ranges, the time unit and the start, or change the model.",
+        )
+    freedom = max(len(y) - estimated, 1)
+    ratio = (scores @ scores) / freedom
+    if ratio > _OVERDISPERSED and special.chdtrc(freedom, ratio * freedom) < _FALSE_ALARM:
+        name = observed.typed.op
+        if isinstance(family, Poisson | Binomial):
+            variance = centre * (1 - given[1] if isinstance(family, Binomial) else 1)
+            pearson = np.nansum((y - centre) ** 2 / variance) / freedom
+            text = (
+                f"The counts of {column} are overdispersed: their variance about the fit is "
+                f"{max(pearson, ratio):.3g} times what {name} allows, so the intervals are too "
+                "narrow. Use negbin(mean, k), and estimate k."
+            )
+        else:
+            text = (
+                f"The values of {column} scatter more widely about the fit than {name} allows "
+                f"with this {family.arguments[1]}, so the intervals are too narrow. Estimate "
+                f"{family.arguments[1]} over a wider range, and look for outliers."
+            )
+        yield Caution("overdispersed", [column], text)
+
+
+def _cannot_follow(family: Family, y: Floats, centre: Floats, scores: Floats) -> bool:
+    """Whether the residuals come in runs. An estimated noise hides a bad fit's size, not these."""
+    if len(y) < _FEWEST_ROWS:
+        return False
+    runs = (scores[1:] @ scores[:-1]) / (scores @ scores)
+    is_certain = runs * np.sqrt(len(y)) > -special.ndtri(_FALSE_ALARM)
+    # A short series cannot be certain so. There, a row's neighbours must predict it far better.
+    steadied = np.sqrt if family.is_count else family.link
+    misses, roughness = steadied(y) - steadied(centre), np.diff(steadied(y), 2)
+    is_rougher = np.mean(misses**2) > _ROUGHER * np.mean(roughness**2) / 6
+    is_visible = np.abs(y - centre).max() > _FALSE_ALARM * np.ptp(y) and np.mean(scores**2) > 0.25
+    return bool(
+        is_visible and ((is_certain and runs > _STRONG_RUNS) or (is_rougher and runs > _SOME_RUNS))
+    )

@@ -1,0 +1,64 @@
+"""What a reader of a fit must be told, and the cautions on how it was computed."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.common.messages import percent
+from sweep.evaluation.error_estimate import refined
+from sweep.evaluation.statuses import explain
+from sweep.fitting.likelihood import Likelihood
+
+_TOLERATED_ERROR = 0.01  # of the log-likelihood: half a percent of an interval's threshold
+_TOLERATED_FAILURES = 0.002  # of the runs near the posterior
+
+
+class Caution(NamedTuple):
+    kind: str
+    names: list[str]
+    text: str  # whole sentences
+
+
+def solver_cautions(likelihood: Likelihood, best: Floats) -> Iterator[Caution]:
+    """Solve the best fit again, more finely."""
+    fit = likelihood.fit
+    finer, richardson = refined(fit.solver, fit.experiment.model.depends_on_time)
+    coarse, fine = (each(best[None])[0] for each in (likelihood, likelihood.with_solver(finer)))
+    if (error := richardson * abs(coarse - fine)) > _TOLERATED_ERROR:
+        remedy = (
+            "Lower dt under [solver], or remove it."
+            if fit.solver.dt
+            else "Lower rtol under [solver]."
+        )
+        yield Caution(
+            "solver",
+            [],
+            f"The solver's error changes the log-likelihood by about {error:.2g}, which may move "
+            f"the estimates and their intervals. {remedy}",
+        )
+
+
+def failure_cautions(statuses: np.ndarray, method: str) -> Iterator[Caution]:
+    """From the number of runs near the posterior that ended with each status."""
+    share = statuses[1:].sum() / statuses.sum()
+    if share > _TOLERATED_FAILURES:
+        happened, remedy = explain(int(statuses[1:].argmax()) + 1, method)
+        yield Caution(
+            "failed_runs",
+            [],
+            f"Of the runs near the posterior, {percent(share)} failed, and their values count as "
+            f"impossible. Most {happened}. {remedy}",
+        )
+
+
+def few_data_cautions(likelihood: Likelihood) -> Iterator[Caution]:
+    names = likelihood.fit.names
+    if likelihood.size <= len(names):
+        yield Caution(
+            "few_data",
+            [],
+            f"The observed values ({likelihood.size}) are no more than the estimated names "
+            f"({len(names)}), so a close fit is no evidence for the model.",
+        )

@@ -1,0 +1,195 @@
+"""Say in words what the data do not determine."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.common.errors import listed
+from sweep.common.messages import percent
+from sweep.designs.distributions import Distribution
+from sweep.fitting.bands import quantiles
+from sweep.fitting.cautions import Caution
+from sweep.fitting.mle import Interval, Maximum
+
+_SIDES = ("lower", "upper")
+_LEVEL = 1e-3  # in log-likelihood: a bound that fits this well is as good as the estimate
+_FLAT = 0.05  # a profile that never rises further than this
+_LOOSE = 2.0  # the ratio of an interval's ends, from which a name is poorly determined
+_TIGHTER = 0.2  # a combination's spread, over the lesser of its two names'
+_SAME_AS_PRIOR = 0.1  # the largest gap between the two distribution functions
+_PRESSED = 0.05  # of the interval's width: an end this near to a bound is pressed against it
+_FAR_TAIL = 1e-3  # of a prior
+_GAP = 0.25  # of the interval's width, between two neighbouring percentiles
+_PAIR_DRAWS = 2000
+_PERCENTILES = np.arange(1, 100) / 100
+
+
+def profile_cautions(names: list[str], derived: list[str], maximum: Maximum) -> Iterator[Caution]:
+    bounds = np.array([maximum.scale.lowest, maximum.scale.highest])
+    own = maximum.intervals[: len(names)]
+    for name, interval in zip(names, own, strict=True):
+        yield from _reaching_bounds(name, interval)
+    everything = list(zip([*names, *derived], maximum.intervals, strict=True))
+    for at, name in enumerate(names):
+        resting = [
+            other
+            for other, interval in everything
+            if other != name and _on_bounds(interval, bounds)[:, at].any()
+        ]
+        if resting:
+            yield Caution(
+                "cut_by_range",
+                resting,
+                f"The range of {name} also cuts short the interval of {listed(resting)}.",
+            )
+    if split := [name for name, interval in everything[: len(names)] if interval.has_gap]:
+        yield Caution(
+            "modes",
+            split,
+            f"Separate values of {listed(split)} fit about equally well. The intervals span them "
+            "all, with the values between that do not fit: look at the profiles.",
+        )
+    is_loose = [_is_loose(*interval.ends) or any(interval.is_open) for interval in own]
+    yield from _combinations(names, is_loose, maximum.region, lambda x: float(np.ptp(x)))
+
+
+def _on_bounds(interval: Interval, bounds: Floats) -> np.ndarray:
+    """Which names lie on a bound at each end. Zero is nobody's choice, so it is left out."""
+    return np.asarray(((interval.at_ends[:, None] == bounds) & (bounds != 0)).any(axis=1))
+
+
+def at_bounds(maximum: Maximum) -> np.ndarray:
+    """Whether each end of each interval was set by the ranges, of shape (2, quantities)."""
+    bounds, count = np.array([maximum.scale.lowest, maximum.scale.highest]), len(maximum.best)
+    own = [interval.is_open for interval in maximum.intervals[:count]]
+    derived = [
+        _on_bounds(each, bounds).any(axis=1) | (each.is_open & (each.at_ends == 0).any(axis=1))
+        for each in maximum.intervals[count:]
+    ]
+    return np.array([*own, *derived]).T
+
+
+def _reaching_bounds(name: str, interval: Interval) -> Iterator[Caution]:
+    low, high = interval.ends
+    if all(interval.is_open):
+        how = "is flat" if interval.excess.max() < _FLAT else "stays within the 95% threshold"
+        yield Caution(
+            "flat",
+            [name],
+            f"The data do not determine {name}: its profile {how} from one bound to the other "
+            f"({low:.4g} to {high:.4g}). Its estimate means little; fix it from other knowledge.",
+        )
+    elif any(interval.is_open):
+        side = interval.is_open.index(True)
+        bound, other = interval.ends[side], interval.ends[1 - side]
+        known = f"The data say only that {name} is {('below', 'above')[side]} {other:.4g}."
+        widen = " The likelihood may have no maximum: widen the range, or fix it." * (bound != 0)
+        if interval.end_excess[side] < _LEVEL:
+            text = (
+                f"The best fit has {name} on its {_SIDES[side]} bound, {bound:.4g}. {known}{widen}"
+            )
+            yield Caution("on_bound", [name], text)
+        else:
+            text = f"The interval of {name} reaches its {_SIDES[side]} bound, {bound:.4g}. {known}"
+            yield Caution("reaches_bound", [name], text)
+
+
+def posterior_cautions(
+    names: list[str], priors: Sequence[Distribution], draws: Floats
+) -> Iterator[Caution]:
+    """For draws of the shape (draws, names)."""
+    percentiles = quantiles(draws, _PERCENTILES)
+    low, high = percentiles[:, 1:3].mean(axis=1), percentiles[:, -3:-1].mean(axis=1)
+    for at, (name, prior) in enumerate(zip(names, priors, strict=True)):
+        yield from _against_prior(name, prior, percentiles[at], low[at], high[at])
+    is_split = np.diff(percentiles[:, 4:-4]).max(axis=1) > _GAP * (high - low)
+    if split := [name for name, has_gap in zip(names, is_split, strict=True) if has_gap]:
+        yield Caution(
+            "modes",
+            split,
+            f"The posterior of {listed(split)} has separate modes. The draws hold them all, but a "
+            "median and an interval describe them badly: look at the figures.",
+        )
+    some = draws[:: max(1, len(draws) // _PAIR_DRAWS)]
+    is_loose = list(map(_is_loose, low, high))
+    yield from _combinations(names, is_loose, some, lambda x: float(np.std(x)))
+
+
+def _against_prior(
+    name: str, prior: Distribution, percentiles: Floats, low: float, high: float
+) -> Iterator[Caution]:
+    below = np.searchsorted(prior.quantile(_PERCENTILES), percentiles) / 100
+    if np.abs(below - _PERCENTILES).max() < _SAME_AS_PRIOR:
+        yield Caution(
+            "prior",
+            [name],
+            f"The data say almost nothing about {name}: its posterior is still its prior.",
+        )
+        return
+    tails = prior.quantile(np.array([_FAR_TAIL, 1 - _FAR_TAIL]))
+    for side, (end, bound) in enumerate(zip((low, high), prior.support, strict=True)):
+        median = percentiles[len(percentiles) // 2]
+        is_chosen = 0 < abs(bound) < np.inf and prior.kind != "beta"
+        if is_chosen and _gap(end, bound) < _PRESSED * _gap(low, high, bound):
+            yield Caution(
+                "on_bound",
+                [name],
+                f"The posterior of {name} presses against its {_SIDES[side]} bound, {bound:.4g}: "
+                "the range, and not the data, ends its interval there.",
+            )
+        elif np.isinf(bound) and (median > tails[1] if side else median < tails[0]):
+            yield Caution(
+                "conflict",
+                [name],
+                f"The posterior of {name}, about {median:.4g}, lies far out in the tail of its "
+                "prior, so the two disagree. Check the prior and its unit.",
+            )
+
+
+def _gap(a: float, b: float, *others: float) -> float:
+    """The distance of two values: in logarithms, if they and the `others` are all positive."""
+    return abs(float(np.log(a / b)) if min(a, b, *others) > 0 else a - b)
+
+
+def _is_loose(low: float, high: float) -> bool:
+    return high > _LOOSE * low
+
+
+@np.errstate(all="ignore")
+def _combinations(
+    names: list[str], is_loose: list[bool], points: Floats, spread: Callable[[Floats], float]
+) -> Iterator[Caution]:
+    """Pairs that are poorly determined, although a ratio, product, sum or difference is not."""
+    for i, j in combinations(np.flatnonzero(is_loose).tolist(), 2):
+        a, b = points[:, i], points[:, j]
+        log_a, log_b = np.log(a), np.log(b)
+        of_logs, of_values = min(spread(log_a), spread(log_b)), min(spread(a), spread(b))
+        forms = [
+            (spread(log_a - log_b) / of_logs, "ratio", "/", a / b),
+            (spread(log_a + log_b) / of_logs, "product", "*", a * b),
+            (spread(a - b) / of_values, "difference", " - ", a - b),
+            (spread(a + b) / of_values, "sum", " + ", a + b),
+        ]
+        if tight := [form for form in forms if form[0] < _TIGHTER]:
+            _, word, sign, values = min(tight, key=lambda form: form[0])
+            first, second = names[i], names[j]
+            yield Caution(
+                "combination",
+                [first, second],
+                f"The data determine {first} and {second} only as a {word}: {first}{sign}{second} "
+                f"is about {np.median(values):.3g}. Fix one of them, or give it a firm prior.",
+            )
+
+
+def undefined_cautions(names: list[str], values: Floats) -> Iterator[Caution]:
+    """For derived quantities, with their values in the draws or in the good fits."""
+    for name, share in zip(names, np.isnan(values).mean(axis=0).tolist(), strict=True):
+        if share:
+            yield Caution(
+                "undefined",
+                [name],
+                f"{name} has no value in {percent(share)} of the fits that the data allow: it "
+                "never happens, or is undefined. Its estimate and interval describe the rest.",
+            )

@@ -1,0 +1,191 @@
+"""Profile likelihoods of many quantities, walked side by side."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.fitting.optimiser import (
+    Minima,
+    Objective,
+    Rows,
+    Terms,
+    covariance,
+    derivatives,
+    jacobians,
+    minimise,
+)
+from sweep.fitting.profile_walk import NEAR, Z_95, Course, End, Point, Request, Walk, walk
+
+BETTER = 5e-4  # in log-likelihood: a point that beats the optimum by this much replaces it
+_TOLERANCE, _ITERATIONS = 1e-6, 120
+_SLACK = 0.05  # of a step: the width of the penalty that holds a derived quantity to its target
+_LONGEST_STEP, _FEWEST_STEPS, _MOST_STEPS = 1.5, 10, 30  # across a whole range that is flat
+_LONGEST_DERIVED = 50.0  # in its logarithm, or in multiples of its first step
+_STRIDE, _QUICK_STRIDE = 0.4, 1.0
+_OUTSIDE = 0.05  # of a first step: a good point this far past an end starts a new walk
+
+
+class BetterOptimum(Exception):
+    def __init__(self, point: Floats) -> None:
+        self.point = point
+
+
+@dataclass
+class Profile:
+    """The points of one quantity's profile, and the ends of its interval."""
+
+    points: list[Point]
+    ends: dict[int, End]  # by direction
+    has_gap: bool = False  # the profile rises above the threshold between its ends
+
+
+class Profiler:
+    """Profiles the coordinates themselves, or the columns that `measure` gives for some points.
+
+    A coordinate is held at its target. Any other quantity is drawn there by a penalty, and where
+    it comes to rest is exactly a point of its profile.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        best: Floats,
+        lowest: float,
+        other_starts: Callable[[Floats], Floats] | None = None,
+        *,
+        measure: Callable[[Floats], Floats] | None = None,
+        may_restart: bool = False,
+    ) -> None:
+        """With no `other_starts`, the walks are quick, and their ends are not tried again.
+
+        If the caller `may_restart`, a point that beats the optimum raises `BetterOptimum`.
+        """
+        self._objective, self._lowest, self._measure = objective, lowest, measure
+        self._other_starts, self._may_restart = other_starts, may_restart
+        self._stride = _STRIDE if other_starts else _QUICK_STRIDE
+        at_best = self._positions(best[None])
+        spread = covariance(derivatives(objective, best[None], np.zeros(1, np.intp))[1][0])
+        slopes = jacobians(self._positions, objective.scale, best[None], at_best)[0]
+        variances = np.einsum("iq,ij,jq->q", slopes, spread, slopes)
+        self._tangents = (spread @ slopes / np.where(variances > 0, variances, np.inf)).T
+        # No first step moves a coordinate further than one of its own would.
+        reach = np.abs(self._tangents).max(axis=1) + (variances <= 0)
+        self._steps = np.minimum(self._stride * np.sqrt(variances), self._stride / reach)
+        starts = [Point(best, position, 0.0) for position in at_best[0].tolist()]
+        self.profiles = [
+            Profile([start], {way: End(start.position, start, False, True) for way in (-1, 1)})
+            for start in starts
+        ]
+        self._walk({(q, way): start for q, start in enumerate(starts) for way in (-1, 1)})
+
+    def _positions(self, points: Floats) -> Floats:
+        return points.copy() if self._measure is None else self._measure(points)
+
+    def inside(self) -> list[Point]:
+        """The points that were solved and lie within the threshold."""
+        points = (point for profile in self.profiles for point in profile.points)
+        return [point for point in points if point.root < Z_95 + NEAR]
+
+    def extend_to(self, points: Floats, excess: Floats) -> bool:
+        """Walk on from any of these good fits that lies outside an interval. True if one did."""
+        positions, starts = self._positions(points), {}
+        for q, profile in enumerate(self.profiles):
+            for way, end in profile.ends.items():
+                past = np.nan_to_num(way * (positions[:, q] - end.position), nan=-np.inf)
+                at = int(past.argmax())
+                if past[at] > _OUTSIDE * self._steps[q]:
+                    starts[q, way] = Point(points[at], float(positions[at, q]), float(excess[at]))
+                    profile.points.append(starts[q, way])
+                    profile.ends[way] = End(positions[at, q], starts[q, way], False, True)
+                    profile.has_gap |= not end.is_open and past[at] > self._steps[q]
+        self._walk(starts)
+        return bool(starts)
+
+    def _course(self, q: int, way: int) -> Course:
+        scale, step = self._objective.scale, float(self._steps[q])
+        longest, limit = _LONGEST_DERIVED * max(step, 1), way * np.inf
+        if self._measure is None:
+            span = scale.high[q] - scale.low[q]
+            longest = np.clip(_LONGEST_STEP, span / _MOST_STEPS, span / _FEWEST_STEPS)
+            limit = scale.high[q] if way > 0 else scale.low[q]
+        tangent, step = self._tangents[q], min(step, longest)
+        return Course(way, step, tangent, self._stride, longest, limit, self._other_starts)
+
+    def _walk(self, starts: dict[tuple[int, int], Point]) -> None:
+        walks: dict[tuple[int, int], Walk] = {
+            (q, way): walk(start, self._course(q, way))
+            for (q, way), start in starts.items()
+            if self._steps[q] > 0 and np.isfinite(start.position) and start.root < Z_95
+        }
+        answers: dict[tuple[int, int], Point | None] = dict.fromkeys(walks)
+        while True:
+            requests = {}
+            for (q, way), answer in answers.items():
+                try:
+                    requests[q, way] = walks[q, way].send(answer)  # type: ignore[arg-type]
+                except StopIteration as stopped:
+                    self.profiles[q].ends[way] = stopped.value
+            if not requests:
+                return
+            points = self._solve([q for q, _ in requests], list(requests.values()))
+            answers = dict(zip(requests, points, strict=True))
+            for (q, _), point in zip(requests, points, strict=True):
+                self.profiles[q].points.append(point)
+            best = min(points, key=lambda point: point.excess)
+            if self._may_restart and best.excess < -BETTER:
+                raise BetterOptimum(best.x)
+
+    def _solve(self, quantities: list[int], requests: list[Request]) -> list[Point]:
+        """For each request, the best point from any of its starts."""
+        counts = [len(request.starts) for request in requests]
+        which = np.repeat(quantities, counts)
+        targets, steps = np.repeat([request[:2] for request in requests], counts, axis=0).T
+        found = self._minimise(np.vstack([r.starts for r in requests]), which, targets, steps)
+        offsets = np.cumsum([0, *counts[:-1]])
+        best = offsets + [part.argmin() for part in np.split(found.values, offsets[1:])]
+        x, each = found.points[best], np.arange(len(best))
+        positions = self._positions(x)[each, quantities]
+        excess = self._objective.value(x, each) - self._lowest
+        excess[~np.isfinite(found.values[best])] = np.inf
+        columns = positions.tolist(), excess.tolist(), found.finished[best].tolist()
+        return list(map(Point, x, *columns))
+
+    def _minimise(self, starts: Floats, which: Rows, targets: Floats, steps: Floats) -> Minima:
+        if self._measure is not None:
+            objective = _penalised(self._objective, self._measure, which, targets, _SLACK * steps)
+            return minimise(objective, starts, _TOLERANCE, _ITERATIONS)
+        held = which[:, None] == np.arange(starts.shape[1])
+        starts = np.where(held, targets[:, None], starts)
+        return minimise(self._objective, starts, _TOLERANCE, _ITERATIONS, held=held)
+
+
+def _penalised(
+    objective: Objective,
+    measure: Callable[[Floats], Floats],
+    which: Rows,
+    targets: Floats,
+    widths: Floats,
+) -> Objective:
+    """The objective with one more term, which draws each start's own quantity to its target."""
+
+    def miss(points: Floats, rows: Rows) -> Floats:
+        positions = measure(points)[np.arange(len(points)), which[rows]]
+        missed: Floats = (positions - targets[rows]) / widths[rows]
+        return missed
+
+    def value(points: Floats, rows: Rows) -> Floats:
+        total = objective.value(points, rows) + miss(points, rows) ** 2 / 2
+        return np.where(np.isnan(total), np.inf, total)
+
+    def predictors(points: Floats, rows: Rows) -> Floats:
+        return np.column_stack([objective.predictors(points, rows), miss(points, rows)])
+
+    def terms(points: Floats, rows: Rows) -> tuple[Floats, Terms]:
+        (centre, own), missed = objective.terms(points, rows), miss(points, rows)
+        gradient = np.column_stack([own.gradient, missed])
+        curvature = np.column_stack([own.curvature, np.ones(len(points))])
+        return np.column_stack([centre, missed]), Terms(gradient, curvature)
+
+    return replace(objective, value=value, predictors=predictors, terms=terms)
