@@ -17,6 +17,7 @@ from episweep_kernels.symbolic.expression import (
     walk,
 )
 from episweep_kernels.symbolic.interpreter import directional_derivatives, evaluate
+from sweep.analysis.parameters import studied_parameters
 from sweep.analysis.r0_sensitivity import numbers
 from sweep.analysis.result import Equilibrium, Numbers
 from sweep.common.errors import listed
@@ -162,7 +163,7 @@ def state_elasticities(
 ) -> dict[str, Numbers]:
     """(p/x) dx/dp for each state x that is not zero, by the implicit function theorem."""
     system, model = linearisation.system, linearisation.system.model
-    names = list(model.parameters)
+    names = list(studied_parameters(model))
     y = np.array([equilibrium.state[state] for state in system.states], float)
     point = linearisation.named(np.where(y, y, TRACE), model.values)
     velocities = relative_steps(names, model.values)

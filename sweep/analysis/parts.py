@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from sweep.analysis.parameters import studied_parameters
 from sweep.analysis.r0_sensitivity import elasticities_and_critical_values
 from sweep.analysis.result import Part
 from sweep.model.model import Model
@@ -19,6 +20,7 @@ def part_findings(
     `balanced` is None where the model is too large to take each parameter in turn.
     """
     parts, values = [], r0.disease_free.complete(model.values, 1)
+    studied = studied_parameters(model)
     for group, number in zip(r0.groups, numbers, strict=True):
         infected = list(number.compartments)
         found = float(number.interpret(values, 1)[0])
@@ -27,7 +29,7 @@ def part_findings(
             continue
         # A rate of zero may be what sets this group apart, and any other value joins it to others.
         is_cut_off = group.members != group.linked
-        zeros = [k for k, x in model.parameters.items() if is_cut_off and not x and k in r0.inputs]
+        zeros = [k for k, x in studied.items() if is_cut_off and not x and k in r0.inputs]
         anew = list(dict.fromkeys([*balanced, *zeros]))
         by_parameter = elasticities_and_critical_values(model, r0.part(group), anew, infected[0])
         parts.append(Part(infected, found, *by_parameter))

@@ -9,6 +9,7 @@ import numpy as np
 from episweep_kernels.symbolic.arrays import Floats
 from episweep_kernels.symbolic.expression import symbols_in
 from episweep_kernels.symbolic.matrices import non_zeros
+from sweep.analysis.parameters import studied_parameters
 from sweep.analysis.result import Numbers
 from sweep.common.errors import Unavailable
 from sweep.equilibria.linearisation import Linearisation, crossing_direction
@@ -40,7 +41,7 @@ def r0_sensitivity_of(
     A conservation law holds only at the present values of the `balanced` parameters, and so do `r0`
     and `linearisation`. They are derived again for each of those.
     """
-    names = list(model.parameters)
+    names = list(studied_parameters(model))
     elasticity, critical = elasticities_and_critical_values(model, r0, balanced)
     found = {name: value for name, value in critical.items() if value is not None}
     direction: dict[str, str | None] = dict.fromkeys(names)
@@ -59,7 +60,7 @@ def elasticities_and_critical_values(
     model: Model, r0: ReproductionNumber, balanced: Sequence[str], part: str | None = None
 ) -> tuple[Numbers, Numbers]:
     """Those of R0, or of the number of the group that holds the compartment `part`."""
-    names = list(model.parameters)
+    names = list(studied_parameters(model))
     elasticity = numbers(names, r0_elasticities(r0, names, model.values))
     elasticity |= {name: None for name in balanced if model.values[name]}
     return elasticity, _critical_of_each(model, r0, names, balanced, part)

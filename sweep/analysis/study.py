@@ -17,10 +17,10 @@ from sweep.analysis.equilibria import (
     why_no_proof,
 )
 from sweep.analysis.formulas import RawFormulas
+from sweep.analysis.parameters import notes_on_skipped, studied_parameters
 from sweep.analysis.parts import part_findings
 from sweep.analysis.r0_sensitivity import R0Sensitivity, r0_sensitivity_of
 from sweep.analysis.result import Findings, Part
-from sweep.common import limits
 from sweep.common.errors import Unavailable, listed
 from sweep.equilibria.linearisation import Linearisation
 from sweep.equilibria.reduced import ReducedSystem, balanced_parameters
@@ -30,7 +30,6 @@ from sweep.model.model import Model
 from sweep.reproduction.next_generation import NextGeneration, ReproductionNumber
 from sweep.reproduction.start import describe, disagreement
 
-_MOST_WORK = 10**7  # parameters times states squared: each parameter takes a few dense matrices
 _NOT_ENOUGH = "R0 < 1 is not enough to end the disease"
 
 
@@ -66,8 +65,11 @@ def _study(
     raw = RawFormulas(r0, numbers, uninfected, model.values) if r0 else None
     proofs = proof_tasks(linearisation.system) if linearisation else {}
     tasks = (raw.tasks() if raw else {}) | proofs
-    by_parameter = _takes_each_parameter(model, result.notes)
-    balanced = balanced_parameters(model, list(model.parameters)) if by_parameter else []
+    skipped = notes_on_skipped(model)
+    result.notes.extend(skipped)
+    studied = list(studied_parameters(model))
+    by_parameter = bool(studied) or not skipped
+    balanced = balanced_parameters(model, studied) if by_parameter else []
     with algebra.started(tasks) as wait:
         sensitivity = (
             r0_sensitivity_of(model, r0, linearisation, balanced) if r0 and by_parameter else None
@@ -138,19 +140,6 @@ def _with_start(result: Findings, r0: NextGeneration) -> Findings:
     found = disagreement(result.model, r0, result.model.values, np.array([result.R0]))
     warnings = [*r0.disease_free.warnings, *([describe(found)] if found.runs.size else [])]
     return replace(result, warnings=result.warnings + warnings)
-
-
-def _takes_each_parameter(model: Model, notes: list[str]) -> bool:
-    """Whether the model is small enough for elasticities and critical values, or else a note."""
-    parameters, states = len(model.parameters), len(model.states)
-    if parameters * states**2 <= _MOST_WORK and states <= limits.EQUILIBRIUM_STATES:
-        return True
-    notes.append(
-        f"Elasticities and critical values are skipped: with {states:,} states and "
-        f"{parameters:,} parameters they would take too long. "
-        "An experiment gives critical(...) for any one of them."
-    )
-    return False
 
 
 def _with_equilibria(result: Findings, linearisation: Linearisation) -> Findings:

@@ -7,7 +7,6 @@ from sweep.analysis.continuation.result import Bifurcation
 from sweep.analysis.continuation.study import follow_equilibria
 from sweep.common.errors import Place
 from sweep.language.fields import Field
-from sweep.language.names import canonical
 from sweep.model.model import Model
 from sweep.model.reading import ModelSource, load_model, with_infected
 
@@ -41,7 +40,7 @@ def bifurcation(
 
 def _read_axis(model: Model, parameter: str, low: float | str, high: float | str) -> Axis:
     typed = Field(parameter, ("parameter",))
-    name = canonical(typed.text())
+    name = model.plain_name(typed.text(), typed.place)
     model.check_constant(name, typed.place)
     axis = Axis(name, Field(low, ("low",)).number(), Field(high, ("high",)).number())
     if not axis.low < axis.high:

@@ -163,7 +163,8 @@ class Expansion:
                     f"{to_text(node)} has {other} where {family} has {index}",
                     f"Keep to the order {indices.written_out(family)}.",
                 )
-            if not 1 <= at <= (size := len(indices.labels[index])):
+            size = len(indices.labels[index])
+            if not 1 <= at <= size:
                 self._out_of_range[name] = self._place.error(
                     f"{name} is out of range: {index} runs from 1 to {size}",
                     "Give the first or the last element an equation of its own.",

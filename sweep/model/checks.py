@@ -1,10 +1,12 @@
 """Checks of a model that has been read."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from episweep_kernels.symbolic.expression import depending_on, symbols_in, walk
 from episweep_kernels.symbolic.interpreter import evaluate
-from sweep.common.errors import Place, warn
+from sweep.common.errors import Place
 from sweep.language.names import family_of, initial_name
 from sweep.model.model import Model
 
@@ -55,13 +57,13 @@ def check_initial(model: Model) -> None:
             )
 
 
-def warn_of_declared_e(model: Model) -> None:
+def doubts_about_e(model: Model) -> Iterator[str]:
     """A paper may write e for a rate, and e^(-x) for the exponential as well."""
     if "e" not in model.places:
         return
     for node in walk([*model.definitions.values(), *model.equations.values()]):
         if node.op == "pow" and node.args[0].name == "e" and node.args[1].op != "number":
-            warn(
+            yield (
                 f"{model.places['e'].label}: e is declared here, so e^x is a power of this value. "
                 "For the exponential, write exp(x)."
             )

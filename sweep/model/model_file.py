@@ -14,14 +14,13 @@ from sweep.language.indices import Indices, TypedEquation
 from sweep.language.keys import select
 from sweep.language.names import family_of, initial_name
 from sweep.language.scope import Scope
-from sweep.model.checks import check_initial, check_pi, unused_names, warn_of_declared_e
+from sweep.model.checks import check_initial, check_pi, unused_names
 from sweep.model.declarations import DECLARE, Declarations, check_state
 from sweep.model.entries import Given, by_element, check_not_barred, notes_of
 from sweep.model.events import read_table, with_events
 from sweep.model.index_reading import with_sizes_in_use
 from sweep.model.indexed_equations import written_out
 from sweep.model.model import Model
-from sweep.model.reciprocity import warn_of_transposed_matrices
 
 _KEYS = (
     "name",
@@ -144,8 +143,6 @@ def _completed(model: Model, file: Field, scope: Scope, initial: Mapping[str, Gi
             model = _with_r0_tables(model, file, scope, constants)
         check_pi(model)
     check_initial(model)
-    warn_of_declared_e(model)
-    warn_of_transposed_matrices(model)
     return replace(model, unused=unused_names(model))
 
 

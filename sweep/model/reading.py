@@ -11,10 +11,11 @@ from sweep.common.errors import Place, listed, suggest, warn
 from sweep.language.fields import NUMBERS_ONLY, Field
 from sweep.language.names import family_of
 from sweep.model.builtin import builtin_models
-from sweep.model.checks import check_initial
+from sweep.model.checks import check_initial, doubts_about_e
 from sweep.model.entries import by_element, read_entry
 from sweep.model.model import Model
 from sweep.model.model_file import constant_scope, read_model, with_infected
+from sweep.model.reciprocity import doubts_about_matrices
 from sweep.model.sbml.reading import SBML_SUFFIXES, read_sbml
 
 __all__ = [
@@ -52,7 +53,9 @@ def load_model(model: ModelSource, *, set: Mapping[str, float | str] | None = No
 
 
 def warn_of_unused(model: Model, outputs: Iterable[Expr] = ()) -> None:
-    """A parameter that neither the model nor an output uses is often one that was misspelled."""
+    """Warn of what loads but is often a mistake, such as a parameter that nothing uses."""
+    for doubt in (*doubts_about_e(model), *doubts_about_matrices(model)):
+        warn(doubt, depth=2)
     used = {family_of(name) for name in symbols_in(outputs)}
     if unused := [name for name in model.unused if name not in used]:
         place = model.places.get(unused[0], Place())

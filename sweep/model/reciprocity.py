@@ -1,4 +1,4 @@
-"""Warn of a contact matrix that seems to be transposed. R0 is the same either way."""
+"""Find a contact matrix that seems to be transposed. R0 is the same either way."""
 
 import re
 from collections.abc import Iterator
@@ -8,7 +8,6 @@ import numpy as np
 from episweep_kernels.symbolic.arrays import Floats
 from episweep_kernels.symbolic.expression import Expr, symbols_in, walk
 from episweep_kernels.symbolic.interpreter import evaluate
-from sweep.common.errors import warn
 from sweep.language.grammar import ELEMENT, SUM_FOR
 from sweep.language.names import family_of, positions_of
 from sweep.model.model import Model
@@ -18,7 +17,7 @@ _LEAST_IMBALANCE = 0.05  # below this, transposing changes little
 _POPULATION = re.compile(r"(?i)n(_?\w)?|pop\w*|size\w*")
 
 
-def warn_of_transposed_matrices(model: Model) -> None:
+def doubts_about_matrices(model: Model) -> Iterator[str]:
     """The contacts that group i has with j, N_i C_ij, should be about those that j has with i."""
     indices = model.indices
     for name, over in indices.over.items():
@@ -34,7 +33,7 @@ def warn_of_transposed_matrices(model: Model) -> None:
         as_used = matrix if is_by_row else matrix.T
         given, transposed = _imbalance(people, as_used), _imbalance(people, as_used.T)
         if given > _LEAST_IMBALANCE and transposed < _MUCH_NEARER * given:
-            warn(
+            yield (
                 f"{model.places[name].label}: {name} may be transposed. The equations take each "
                 f"{'row' if is_by_row else 'column'} for the contacts that one person of a group "
                 f"has. So read, {given:.0%} of contacts are not returned, but only "

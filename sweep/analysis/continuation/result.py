@@ -5,7 +5,8 @@ from itertools import groupby, pairwise
 from typing import Any, ClassVar
 
 from episweep_kernels.symbolic.expression import symbol
-from sweep.analysis.rendering import Cell, columns_text
+from sweep.analysis.outline import Cell
+from sweep.analysis.rendering import columns_text
 from sweep.model.model import Model
 
 _MOST_SHOWN = 7
