@@ -45,8 +45,7 @@ class AdjointProgram:
 
     Attributes:
         initial: Each entry of z, in order, with its value at t = 0.
-        watches: The expression that is sampled for each readout, the peaks first.
-        columns: Each readout's place among the watches.
+        watches: The expression that is sampled for each readout. The peaks must come first.
         forcings: What is constant between two stops but not throughout, under its symbol.
     """
 
@@ -71,8 +70,6 @@ class AdjointProgram:
         self._round = [self._timed(time, event) for time, event in system.timed_events]
         watches = [self._watch(r, of) for r, of in zip(readouts, read, strict=True)]
         self._add_triggered([(event.when, event) for event in system.events if event.when])
-        order = sorted(range(len(read)), key=lambda at: readouts[at].reading is not Reading.MAXIMUM)
-        self.columns = [order.index(at) for at in range(len(read))]
         self.peaks = sum(readout.reading is Reading.MAXIMUM for readout in readouts)
 
         tests = self._tests_in([*rhs, *self._triggers])
@@ -88,7 +85,7 @@ class AdjointProgram:
 
         self.forcings: dict[Expr, Expr] = {}
         self.rhs = self._with_forcings(replace(rhs, modes))
-        self.watches = self._with_forcings([watches[at] for at in order])
+        self.watches = self._with_forcings(watches)
         self.jump = self._with_forcings([after.get(name, symbol(name)) for name in self.initial])
         self.modes = self._with_forcings(tests)
         self.gaps = self._with_forcings([_gap(test) for test in tests])

@@ -8,8 +8,7 @@ import numpy as np
 from episweep_kernels.ode.adjoint import contract, methods
 from episweep_kernels.ode.adjoint.functions import adjoint_kernel
 from episweep_kernels.ode.adjoint.program import IS_BREAKPOINT, PIECE_RATE, PIECE_START, table_line
-from episweep_kernels.ode.breakpoints import LAST_BREAKPOINT
-from episweep_kernels.ode.program import _TIME_ROUND_OFF as TIME_ROUND_OFF
+from episweep_kernels.ode.breakpoints import LAST_BREAKPOINT, TIME_ROUND_OFF
 from episweep_kernels.ode.readouts import Readout
 from episweep_kernels.ode.system import EXTINCT, LookupTable, System
 from episweep_kernels.simd.rows import workspace_for
@@ -47,7 +46,6 @@ class AdjointSolver:
 
     Attributes:
         jumps: The times up to the end at which an equation switches or a timed event happens.
-        columns: Each readout's column among the samples.
     """
 
     def __init__(
@@ -58,9 +56,9 @@ class AdjointSolver:
         values: Mapping[str, float],
         t_end: float,
     ) -> None:
+        """Any readouts that are maxima come before the others."""
         self._kernel = kernel = adjoint_kernel(system, tuple(readouts), tuple(controls))
         self._system, self._values, self._t_end = system, values, t_end
-        self.columns = kernel.program.columns
         self._memory = workspace_for(kernel.rows, 1)
         self._fill(contract.CONSTANT, kernel.constants(values, 1)[:, 0])
         self._initial = kernel.initial(values, 1)[:, 0]
@@ -124,7 +122,7 @@ class AdjointSolver:
     def solve(self, stops: Stops, plan: Floats) -> Floats:
         """The samples, of shape (stops, readouts), for a plan of shape (controls, nodes)."""
         self._last_run = stops, plan.shape
-        self._samples = np.empty(stops.times.size * len(self.columns))
+        self._samples = np.empty(stops.times.size * len(self._kernel.program.watches))
         has_choice = len(self._system.states) <= _MOST_IMPLICIT_STATES
         steps = _EXPLICIT_STEPS if has_choice else _STEPS_WITHOUT_CHOICE
         status = self._forwards(methods.EXPLICIT, self._rtol, steps, stops, plan)
