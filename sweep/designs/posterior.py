@@ -81,7 +81,8 @@ def with_draws(
     `others` are the inputs under [vary], and `set_table` is [set].
     """
     design.table("kind", "path", "n", "seed", "other_model")
-    changed = list(set_table.named())
+    entries = set_table.named().items()
+    changed = [name for key, entry in entries for name in model.plain_names(key, entry.key_place)]
     fit, path = read_posterior(design, folder), design["path"]
     if lacking := [name for name in fit.draws if name not in model.constants]:
         raise path.error(

@@ -1,5 +1,6 @@
 """A fit over time: the data with their bands, the forecast, the residuals and the series."""
 
+import json
 from statistics import NormalDist
 from typing import Any
 
@@ -16,13 +17,14 @@ _MOST_RESIDUAL_ROWS = 6
 _CROWDED = 150  # points, above which they are drawn smaller
 _LEAST_HISTORY = 14  # rows before a forecast
 _HISTORY_FOR_EACH_ROW_AHEAD = 3
+_DAYS_FOR_MONTHS = 120  # a longer axis has ticks at the starts of months
 _Z95 = 1.96
 _MOST_ABOVE = 3  # times the data and the mean: a band that goes higher would flatten them
 _FITTED, _AHEAD, _GREY = PALETTE[0], PALETTE[1], "0.45"
 
 
 def _curves(fit: xr.DataTree) -> xr.Dataset:
-    return fit["curves"].to_dataset()
+    return fit.children["curves"].to_dataset(inherit=False)
 
 
 def has_forecast(fit: xr.DataTree) -> bool:
@@ -47,8 +49,8 @@ def _over_time(fit: xr.DataTree, curves: xr.Dataset, title: str) -> Figure:
     for axes, column in zip(panels, columns, strict=True):
         _curve_panel(axes, curves.sel(column=column), fit.attrs["method"])
         axes.set_ylabel(plain(column))
-        _time_axis(axes, curves.time)
-    return titled(figure, f"{title}: {plain(fit.attrs['title'])}{omitted}", columns=3)
+        _time_axis(axes, curves.time, _time_heading(fit))
+    return titled(figure, title + omitted, columns=3)
 
 
 def _curve_panel(axes: Axes, curve: xr.Dataset, method: str) -> None:
@@ -94,10 +96,17 @@ def _limit_height(axes: Axes, values: Any) -> None:
         axes.set_title("The bands go on above the axis.", size=8, loc="right", color=_GREY)
 
 
-def _time_axis(axes: Axes, time: xr.DataArray) -> None:
+def _time_heading(fit: xr.DataTree) -> str:
+    return plain(json.loads(fit.attrs["experiment"])["data"]["time"])
+
+
+def _time_axis(axes: Axes, time: xr.DataArray, heading: str) -> None:
+    """The `heading` labels times that are not dates."""
     axes.margins(x=0.015)
     if np.issubdtype(time.dtype, np.datetime64):
-        locator = AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
+        # Ticks on round days of each month would collide where one month meets the next.
+        is_long = np.ptp(time.values) > np.timedelta64(_DAYS_FOR_MONTHS, "D")
+        locator = AutoDateLocator(None, 3, 7, is_long)  # type: ignore[no-untyped-call]
         formatter = ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
         # Left to itself it prints bare days, and puts the last month in the corner.
         formatter.formats[2] = formatter.zero_formats[2] = "%d %b"
@@ -109,7 +118,7 @@ def _time_axis(axes: Axes, time: xr.DataArray) -> None:
     else:
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=not np.any(time.values % 1)))
         axes.ticklabel_format(axis="x", useOffset=False)
-        axes.set_xlabel(plain(time.attrs.get("long_name", "time")))
+        axes.set_xlabel(heading)
 
 
 def residuals(fit: xr.DataTree) -> Figure:
@@ -125,7 +134,7 @@ def residuals(fit: xr.DataTree) -> Figure:
         over_time.axhline(0, color=_GREY, lw=0.8)
         over_time.plot(curves.time.values, values, ".", ms=size, color="black")
         over_time.set_ylabel(f"residual of {plain(column)}")
-        _time_axis(over_time, curves.time)
+        _time_axis(over_time, curves.time, _time_heading(fit))
         ordered = np.sort(values[np.isfinite(values)])
         normal = [NormalDist().inv_cdf((i + 0.5) / ordered.size) for i in range(ordered.size)]
         against_normal.axline((0, 0), slope=1, color=_GREY, lw=0.8)
@@ -136,7 +145,7 @@ def residuals(fit: xr.DataTree) -> Figure:
 
 
 def series(fit: xr.DataTree) -> Figure:
-    group = fit["series"].to_dataset()
+    group = fit.children["series"].to_dataset(inherit=False)
     names, omitted = first_few(list(map(str, group.data_vars)), "series")
     figure, panels = new_panels(len(names), (5.6, 3.8))
     time = group.date if "date" in group.coords else group.time
@@ -144,8 +153,6 @@ def series(fit: xr.DataTree) -> Figure:
         axes.plot(time.values, group[name].sel(quantile=0.5), color=_FITTED, label="median")
         _band(axes, time.values, group[name], 0.25, _FITTED, 0.35, "middle 50%")
         _band(axes, time.values, group[name], 0.025, _FITTED, 0.15, "middle 95%")
-        _time_axis(axes, time)
-        if "date" not in group.coords:
-            axes.set_xlabel(label(time))
+        _time_axis(axes, time, label(time))
         axes.set_ylabel(output_title(name))
     return titled(figure, f"Series{omitted}", columns=3)

@@ -1,5 +1,6 @@
 """What a fit says of each name: profile likelihoods, priors against posteriors, and pairs."""
 
+import json
 from itertools import combinations
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from episweep_kernels.symbolic.arrays import Floats
+from sweep.designs.distributions import read_distribution
 from sweep.figures.style import (
     PALETTE,
     blank_figure,
@@ -20,15 +22,17 @@ from sweep.figures.style import (
     say_instead,
     titled,
 )
+from sweep.language.fields import Field
 
 _MOST_PANELS, _MOST_PAIRED = 24, 7
 _PANEL = 3.3, 2.5  # inches
 _SCATTERED = 2000  # draws; more would hide each other
-_BINS, _PRIOR_BINS = 40, 24
+_BINS = 40
+_PRIOR_LEVELS = (1 + np.tanh(np.linspace(-8, 8, 4001))) / 2  # closer together in the tails
 _TAIL = 0.002  # of the draws, which an axis may leave out at each end
 _WIDE_RANGE = 30  # positive values that span a larger factor may need a logarithmic axis
 _CONTEXT = 1.0  # widths of the posterior on each side of it, in which the prior is shown
-_ABOVE_THE_LINE = 2.6  # the height of a profile's panel, in units of its threshold
+_ABOVE_THE_LINE = 2  # the height of a profile's panel, in units of its threshold
 _GREY = "0.45"
 
 
@@ -73,7 +77,7 @@ def _panels(fit: xr.DataTree, names: list[str]) -> tuple[Figure, dict[str, Axes]
 
 
 def profiles(fit: xr.DataTree) -> Figure:
-    group, least = fit["profile"].to_dataset(), fit.attrs["negative_log_likelihood"]
+    group, least = fit.children["profile"].to_dataset(), fit.attrs["negative_log_likelihood"]
     threshold = group.attrs["threshold"] - least
     figure, panels, omitted = _panels(fit, list(map(str, group.parameter.values)))
     for name, axes in panels.items():
@@ -106,41 +110,38 @@ def _profile_panel(axes: Axes, x: Floats, y: Floats, row: xr.Dataset, threshold:
     axes.set_ylim(-0.05 * top, top)
 
 
-def _draws(fit: xr.DataTree, group: str, name: str) -> Floats:
-    return np.asarray(fit[group][name].values, float).ravel()
+def _draws(fit: xr.DataTree, name: str) -> Floats:
+    return np.asarray(fit["posterior"][name].values, float).ravel()
 
 
 def priors(fit: xr.DataTree) -> Figure:
+    stated = Field(json.loads(fit.attrs["experiment"]))["estimate"].named()
     figure, panels, omitted = _panels(fit, estimated(fit))
     for name, axes in panels.items():
-        posterior, prior = _draws(fit, "posterior", name), _draws(fit, "prior", name)
-        logarithmic = _is_logarithmic(posterior) and prior.min() > 0
-        if logarithmic:
-            posterior, prior = np.log(posterior), np.log(prior)
-        low, high = np.quantile(posterior, [_TAIL, 1 - _TAIL])
-        least, most = min(prior.min(), low), max(prior.max(), high)
-        around = (
-            max(least, low - _CONTEXT * (high - low)),
-            min(most, high + _CONTEXT * (high - low)),
-        )
-        for draws, edges, style in (
-            (
-                posterior,
-                np.linspace(low, high, _BINS),
-                {"fill": True, "label": "posterior", "color": PALETTE[0], "alpha": 0.6},
-            ),
-            (
-                prior,
-                np.linspace(*around, _PRIOR_BINS),
-                {"baseline": None, "label": "prior", "color": PALETTE[1], "lw": 1.5},
-            ),
-        ):
-            density = np.histogram(draws, edges)[0] / (draws.size * np.diff(edges))
-            axes.stairs(density, np.exp(edges) if logarithmic else edges, **style)
-        _scale(axes, "x", logarithmic=logarithmic)
+        prior = read_distribution(stated[name], 0).quantile(_PRIOR_LEVELS)
+        _prior_panel(axes, prior, _draws(fit, name))
         axes.set_yticks([])
         axes.spines["left"].set_visible(False)
     return titled(figure, f"Prior and posterior densities{omitted}")
+
+
+def _prior_panel(axes: Axes, prior: Floats, draws: Floats) -> None:
+    """`prior` holds its quantiles at `_PRIOR_LEVELS`."""
+    logarithmic = _is_logarithmic(draws) and prior.min() > 0
+    shown = np.exp if logarithmic else np.asarray
+    if logarithmic:
+        draws, prior = np.log(draws), np.log(prior)
+    low, high = np.quantile(draws, [_TAIL, 1 - _TAIL])
+    counts, edges = np.histogram(draws, _BINS, (low, high))
+    density = counts / (draws.size * np.diff(edges))
+    axes.stairs(density, shown(edges), fill=True, color=PALETTE[0], alpha=0.6, label="posterior")
+    margin = _CONTEXT * (high - low)
+    least, most = np.interp([_TAIL / 2, 1 - _TAIL / 2], _PRIOR_LEVELS, prior)
+    ends = np.clip([least, most], [edges[0] - margin, edges[-1]], [edges[0], edges[-1] + margin])
+    edges = np.linspace(ends[0], ends[1], 2 * _BINS)
+    density = np.diff(np.interp(edges, prior, _PRIOR_LEVELS)) / np.diff(edges)
+    axes.plot(shown((edges[1:] + edges[:-1]) / 2), density, color=PALETTE[1], label="prior")
+    _scale(axes, "x", logarithmic=logarithmic)
 
 
 def _rank_correlations(draws: dict[str, Floats]) -> dict[tuple[str, str], float]:
@@ -149,7 +150,7 @@ def _rank_correlations(draws: dict[str, Floats]) -> dict[tuple[str, str], float]
 
 
 def pairs(fit: xr.DataTree) -> Figure:
-    draws = {name: _draws(fit, "posterior", name) for name in estimated(fit)}
+    draws = {name: _draws(fit, name) for name in estimated(fit)}
     correlations = _rank_correlations(draws)
     strongest = sorted(correlations, key=lambda pair: -abs(correlations[pair]))
     chosen = list(dict.fromkeys(name for pair in strongest for name in pair))[:_MOST_PAIRED]
