@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from sweep.api.planning import with_plans
 from sweep.api.result_files import file_names
 from sweep.common.messages import in_bytes, in_time, percent
 from sweep.designs.saltelli import Saltelli
@@ -40,7 +41,8 @@ def estimate_costs(
     overwrite: bool,
 ) -> list[str]:
     """Lines on the time, memory and disk that a run needs. Nothing is written or submitted."""
-    design = experiment.design
+    experiment.require_runs()
+    experiment, design = with_plans(experiment, folder), experiment.design
     found = survey(experiment, folder, file_names(), overwrite=overwrite)
     if found.finished:
         return [f"{folder} holds this experiment's result already: there is nothing to run."]
@@ -51,8 +53,10 @@ def estimate_costs(
     per_run, tried, failed = pilot(runner, _MOST_PASSES * design.runs, _PILOT_SECONDS)
     seconds = per_run * (design.runs - reused) / threads
     saved = f", of which {reused:,} are saved already" if reused else ""
+    count = len(experiment.scenarios)
+    each = f" of {count} scenarios each" if count > 1 else ""
     lines = [
-        f"{design.runs:,} runs{saved}",
+        f"{design.runs:,} runs{each}{saved}",
         f"Trial:  {tried:,} runs, {1e6 * per_run:,.2f} µs each on one core, "
         f"{experiment.bytes_per_run:,} bytes each, {percent(failed / tried)} failed",
         f"Time:   about {in_time(seconds)} for the runs, on {where}{_prcc_time(experiment)}",

@@ -19,7 +19,7 @@ from sweep.common.helper_process import Helper
 from sweep.common.stopping import stop_if_asked
 from sweep.designs.registry import DESIGNS
 from sweep.experiment.experiment import Experiment
-from sweep.results.stored_design import stored_design
+from sweep.results.stored_design import case_names, stored_design
 from sweep.results.threshold_map import threshold_dataset
 
 if TYPE_CHECKING:
@@ -59,12 +59,14 @@ class StoredResult:
 
 
 def _threshold_map(result: StoredResult) -> xr.Dataset | None:
-    return threshold_dataset(result.experiment) if result.experiment.r0 else None
+    experiment = result.experiment
+    has_map = experiment.r0 and not DESIGNS[experiment.design.kind].is_correlated
+    return threshold_dataset(experiment) if has_map else None
 
 
 def _indices(result: StoredResult) -> xr.Dataset | None:
     design = stored_design(result.runs)
-    if not DESIGNS[design.kind].sampling:
+    if not DESIGNS[design.kind].sampling or case_names(design):
         return None
     from sweep.sensitivity_analysis.dataset import compute_indices
 
@@ -105,10 +107,10 @@ def _scatter_figure(result: StoredResult) -> "Figure | None":
     return draw(result.runs, "scatter", [] if indices is None else by_importance(indices))
 
 
-def _series_figure(result: StoredResult) -> "Figure | None":
+def _runs_figure(kind: str, result: StoredResult) -> "Figure | None":
     from sweep.figures.runs import draw, kinds
 
-    return draw(result.runs, "series") if "series" in kinds(result.runs) else None
+    return draw(result.runs, kind) if kind in kinds(result.runs) else None
 
 
 def _report(result: StoredResult) -> str:
@@ -132,6 +134,9 @@ RESULT_FILES: dict[str, ResultFile] = {
     SWEEP_FILE: ResultFile(lambda result: result.runs),
     THRESHOLD_FILE: ResultFile(_threshold_map),
     SENSITIVITY_FILE: ResultFile(_indices, step="the sensitivity analysis"),
+    "groups.png": ResultFile(
+        partial(_runs_figure, "groups"), "Each output by scenario or by group.", after=SWEEP_FILE
+    ),
     "threshold.png": ResultFile(
         _threshold_figure,
         "R₀ over the inputs. Where it is under 1, a small outbreak dies out.",
@@ -154,7 +159,7 @@ RESULT_FILES: dict[str, ResultFile] = {
         _scatter_figure, "Each output against the inputs. A point is one run."
     ),
     "series.png": ResultFile(
-        _series_figure,
+        partial(_runs_figure, "series"),
         "Each series over time: the median of the runs, and their spread.",
         after=SWEEP_FILE,
     ),

@@ -10,6 +10,7 @@ from pathlib import Path
 import xarray as xr
 
 from sweep.api.drawing_helper import drawing_helper
+from sweep.api.planning import save_plans, with_plans
 from sweep.api.result_files import add_missing_files, file_names
 from sweep.api.sampling import compute_runs
 from sweep.common.errors import SweepError, warn
@@ -17,11 +18,11 @@ from sweep.common.files import SWEEP_FILE, open_dataset
 from sweep.common.helper_process import Helper
 from sweep.common.messages import say
 from sweep.evaluation.runner import Runner
-from sweep.evaluation.statuses import STATUS
 from sweep.execution.executors import ClientSource, Executor, executor
 from sweep.experiment.experiment import Experiment, ExperimentSource
 from sweep.model.reading import warn_of_unused
 from sweep.results.dask_arrays import as_dask_arrays
+from sweep.results.elements import run_count
 from sweep.results.storage.disk import DiskStore, discard_if_within, owning
 from sweep.results.storage.memory import MemoryStore
 from sweep.results.storage.survey import survey
@@ -78,11 +79,17 @@ def run_experiment(
 ) -> xr.Dataset:
     """The work of `run`, with a `helper` that the command starts before it imports this."""
     notes: list[str] = []  # warned of last, since a caller may turn warnings into errors
-    warn_of_unused(experiment.model, [o.typed for o in experiment.requested_outputs.values()])
+    experiment.require_runs()
+    formulas = [
+        *experiment.requested_outputs.values(),
+        *(experiment.control.formulas if experiment.control else ()),
+    ]
+    warn_of_unused(experiment.model, [formula.typed for formula in formulas])
+    experiment = with_plans(experiment, folder)
     if experiment.model.infected and not experiment.r0:
         warn(f"there is no R0: {experiment.why_no_r0}", depth=2)
-    if experiment.r0:
-        notes += experiment.r0.disease_free.warnings
+    found = (scenario.r0 for scenario in experiment.by_scenario.values())
+    notes += dict.fromkeys(note for r0 in found if r0 for note in r0.disease_free.warnings)
     runner = Runner(experiment)  # it may refuse an output, and nothing is replaced yet
     if folder is None:
         with place as execute:
@@ -113,13 +120,14 @@ def _run_into(
         found = survey(experiment, folder, file_names(), overwrite=overwrite)
         if found.finished:
             with open_dataset(folder / SWEEP_FILE) as runs:
-                count = runs[STATUS].size
+                count = run_count(runs)
             say(f"Finished already: reusing all {count:,} runs. --overwrite computes them again.")
             discard_if_within(found.log, count)
             add_files(experiment, folder)
         else:
             store = DiskStore(experiment, folder, found)
             with _resumable(store):
+                save_plans(experiment, folder)
                 with place as execute:  # a cluster is given back before the analysis
                     experiment, runs = compute_runs(experiment, runner, execute, store, notes)
                 store.seal({k: runs.attrs[k] for k in _FOUND_LAST if k in runs.attrs})

@@ -6,7 +6,9 @@ import xarray as xr
 
 from sweep.common.errors import Place
 from sweep.common.files import without_fill_on_coordinates
-from sweep.experiment.experiment import Experiment, ExperimentSource, read_threshold
+from sweep.designs.registry import require_independent
+from sweep.experiment.experiment import Experiment, ExperimentSource
+from sweep.experiment.varied import read_threshold
 from sweep.language.fields import Field
 from sweep.results.threshold_map import threshold_dataset
 
@@ -28,8 +30,11 @@ def threshold_map(
         above 1 over their distributions.
     """
     experiment = Experiment.load(experiment)
+    require_independent(experiment.design, "a threshold map", Place())
     if x or y:
-        chosen = read_threshold(Field({"x": x, "y": y}, ("threshold",)), experiment.inputs)
+        chosen = read_threshold(
+            Field({"x": x, "y": y}, ("threshold",)), experiment.inputs, experiment.model
+        )
         kept = {k: v for k, v in experiment.threshold.items() if k == "points"}
         experiment = replace(experiment, threshold=kept | chosen)
     found = threshold_dataset(experiment)

@@ -1,6 +1,5 @@
 """The command `sweep run`."""
 
-import re
 import sys
 import time
 import warnings
@@ -11,7 +10,6 @@ import click
 from sweep.api.drawing_helper import drawing_helper
 from sweep.cli import options, targets
 from sweep.common import files
-from sweep.common.errors import listed
 from sweep.common.stopping import orderly_termination
 
 
@@ -41,8 +39,7 @@ def run(
         from sweep.experiment.experiment import Experiment
 
         experiment = Experiment.load(path)
-        name = re.sub(r"[^\w.-]+", "_", experiment.name).strip(".") or "_"
-        folder = out or Path("results", name)
+        folder = out or targets.results_folder(experiment.name)
         if dry_run:
             from sweep.api.dry_run import estimate_costs
 
@@ -76,7 +73,4 @@ def _describe_files(folder: Path) -> list[str]:
 
         with files.open_dataset(folder / SENSITIVITY_FILE) as indices:
             lines += leaders(indices)
-    named = [name for name in present if not name.endswith(targets.IMAGES)]
-    if figures := len(present) - len(named):
-        named.append(f"{figures} figures" if figures > 1 else "1 figure")
-    return [*lines, f"In {folder}: {listed(named)}"]
+    return [*lines, targets.describe_files(folder, present)]

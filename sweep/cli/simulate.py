@@ -1,5 +1,7 @@
 """The command `sweep simulate`."""
 
+import csv
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -50,7 +52,13 @@ def simulate(
 
 
 def _csv(trajectory: "xr.Dataset") -> str:
-    """The CSV text. Names hold only letters, digits and _, so none needs escaping."""
-    names = ["time", *map(str, trajectory)]
-    rows = zip(*(trajectory[name].values.tolist() for name in names), strict=True)
-    return "".join(",".join(row) + "\n" for row in [names, *(map(repr, row) for row in rows)])
+    """The CSV text. A heading such as S[0-4] starts with a name, so no label becomes a formula."""
+    from sweep.results.elements import elements_of
+
+    elements = [each for name in trajectory for each in elements_of(trajectory, str(name))]
+    columns = [trajectory.time.values, *(element.variable.values for element in elements)]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["time", *(element.name for element in elements)])
+    writer.writerows(zip(*(column.tolist() for column in columns), strict=True))
+    return text.getvalue()

@@ -51,6 +51,8 @@ class Grid(Design):
         return distribution.quantile((np.arange(self.n) + 0.5) / self.n)
 
     def draw(self, indices: RunIndices) -> dict[str, Floats]:
+        if not self.inputs:  # one run, at the model's values
+            return {}
         positions = np.unravel_index(indices, tuple(self.dimensions.values()))
         return {
             name: axis[at] for (name, axis), at in zip(self.axes.items(), positions, strict=True)

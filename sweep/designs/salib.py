@@ -22,6 +22,7 @@ _KINDS = {
     "truncnorm": ("normal", ("low", "high", "mean", "sd")),
     "lognorm": ("lognormal", ("log_median", "sigma")),
 }
+_ELEMENT = re.compile(r'\s*"?(\w+\[.*?\])"?')
 _LARGEST_LOG = 700  # exp overflows a little above this
 
 
@@ -107,12 +108,17 @@ def read_parameter_file(path: Path) -> dict[str, Field]:
     """Read SALib's file: on each line a name, two bounds, and perhaps a group and distribution."""
     entries: dict[str, Field] = {}
     for number, line in enumerate(read_text(path).split("\n"), start=1):
-        text = line.partition("#")[0].replace("−", "-").replace('"', " ").strip()
+        # The brackets of an element may hold commas, spaces and quotes, as in C[1, "0-4"].
+        element = _ELEMENT.match(line)
+        text = "name" + line[element.end() :] if element else line
+        text = text.partition("#")[0].replace("−", "-").replace('"', " ").strip()
         # Commas part the cells only if one follows the name. Otherwise they are decimal commas.
         marks = r"[\s;,]+" if re.match(r"[^\s;,]*\s*,", text) else r"[\s;]+"
         cells = re.split(marks, text.strip(";, \t"))
         if not cells[0]:
             continue
+        if element:
+            cells[0] = element[1].replace('""', '"')
         place = Place(f"{path}:{number}", line)
         if not 3 <= len(cells) <= 5:
             raise place.error(

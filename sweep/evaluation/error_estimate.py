@@ -8,9 +8,11 @@ import numpy as np
 
 from episweep_kernels.ode.methods.registry import FIXED_STEP
 from episweep_kernels.symbolic.arrays import Floats
+from sweep.common.dimensions import TIME_DIM
 from sweep.common.errors import listed
 from sweep.equilibria.tolerances import TINY
 from sweep.evaluation.evaluator import Evaluation, Evaluator
+from sweep.evaluation.scenarios import ScenarioEvaluator
 from sweep.experiment.solver_options import TIGHTEST_RTOL, SolverOptions
 
 _TOLERATED_ERROR = 0.01  # a larger relative error could show in a figure, so it is warned of
@@ -24,7 +26,9 @@ _FINER_STEPS_IF_FORCED = 499  # a prime, so that these steps do not end where th
 
 
 def estimate_errors(
-    evaluator: Evaluator, inputs: Mapping[str, Floats], found: Evaluation | None = None
+    evaluator: Evaluator | ScenarioEvaluator,
+    inputs: Mapping[str, Floats],
+    found: Evaluation | None = None,
 ) -> dict[str, float]:
     """The largest relative error in these runs, for each output of a trajectory.
 
@@ -33,11 +37,21 @@ def estimate_errors(
     solved = [name for name, output in evaluator.outputs.items() if output.needs_trajectory]
     if evaluator.solver is None or not solved:
         return {}
-    finer, richardson = refined(evaluator.solver, evaluator.model.depends_on_time)
+    finer, richardson = refined(evaluator.solver, evaluator.depends_on_time)
     coarse, fine = found or evaluator(inputs), evaluator.with_solver(finer)(inputs)
     return {
-        k: richardson * _relative_difference(coarse.outputs[k], fine.outputs[k]) for k in solved
+        name: richardson * _relative_difference(_rows(coarse, name), _rows(fine, name))
+        for name in solved
     }
+
+
+def _rows(found: Evaluation, name: str) -> Floats:
+    """An output with a row for each element of each run, and a column for each time, or one."""
+    values, dimensions = found.outputs[name], found.dimensions[name]
+    if TIME_DIM not in dimensions:
+        return values.reshape(-1, 1)
+    values = np.moveaxis(values, dimensions.index(TIME_DIM), -1)
+    return values.reshape(-1, values.shape[-1])
 
 
 def refined(solver: SolverOptions, is_forced: bool) -> tuple[SolverOptions, float]:
@@ -68,7 +82,7 @@ def _relative_difference(coarse: Floats, fine: Floats) -> float:
         return np.inf
     if not known.any():
         return np.nan
-    coarse, fine = (np.where(known, values, 0).reshape(len(fine), -1) for values in (coarse, fine))
+    coarse, fine = (np.where(known, values, 0) for values in (coarse, fine))
     size = np.abs(fine).max(axis=1)  # a series is judged against its largest value
     floor = max(_NEGLIGIBLE * size.max(), TINY)
     return float(np.max(np.abs(coarse - fine).max(axis=1) / np.maximum(size, floor)))

@@ -10,20 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from episweep_kernels.codegen.formulas import Formulas
 from episweep_kernels.ode.failures import Failure
-from episweep_kernels.symbolic.arrays import Floats, Values
-from episweep_kernels.symbolic.expression import Expr, replace, symbol, symbols_in
-from episweep_kernels.symbolic.interpreter import Interpreter
+from episweep_kernels.symbolic.arrays import Floats
+from episweep_kernels.symbolic.expression import Expr
 from sweep.common.dimensions import SAMPLE_DIM
 from sweep.common.errors import Place
+from sweep.evaluation.arithmetic import Arithmetic
 from sweep.evaluation.equilibrium_source import EquilibriumSource
 from sweep.evaluation.series_times import SeriesTimes
-from sweep.evaluation.source import Source
+from sweep.evaluation.source import Computed, Source
 from sweep.evaluation.threshold_sources import CriticalSource, PartSource, R0Source
 from sweep.evaluation.trajectory_source import TrajectorySource
-from sweep.experiment.output_functions import Origin
-from sweep.experiment.outputs import R0, Output, dimensions_of, function_of
+from sweep.experiment.output_functions import BASELINE, Origin
+from sweep.experiment.outputs import R0, Output, function_of
 from sweep.experiment.solver_options import SolverOptions
 from sweep.model.model import Model
 from sweep.reproduction.swept import SweptR0
@@ -67,20 +66,15 @@ class Evaluator:
         self._times = SeriesTimes(solver.times, solver.t_end) if solver else SeriesTimes([0], 0)
         self._dimensions = {name: (SAMPLE_DIM, *o.dimensions) for name, o in outputs.items()}
 
-        # Each output becomes an expression of symbols, which stand for the sources' quantities.
+        # The calls of baseline(x), whose values the caller brings from another evaluator.
+        calls = (quantity for output in outputs.values() for quantity in output.quantities)
+        self.borrowed = list(dict.fromkeys(node for node in calls if node.op == BASELINE))
         quantities = [quantity for source in self._sources for quantity in source.quantities]
-        self._names = {quantity: f"quantity {at}" for at, quantity in enumerate(quantities)}
-        self._series = {self._names[q] for q in quantities if dimensions_of(q)}
-        stand_ins = {quantity: symbol(name) for quantity, name in self._names.items()}
-        expressions = replace([output.expression for output in outputs.values()], stand_ins)
-        self._expressions = dict(zip(outputs, expressions, strict=True))
-        plain = set(stand_ins.values())
-        self._arithmetic = {k: e for k, e in self._expressions.items() if e not in plain}
-        self._on_numbers = [k for k in self._arithmetic if not outputs[k].dimensions]
-        self._on_series = [k for k in self._arithmetic if outputs[k].dimensions]
-        self._formulas = Formulas([self._arithmetic[name] for name in self._on_numbers])
-        self._used_on_series = symbols_in(self._arithmetic[name] for name in self._on_series)
-        self._interpreter = Interpreter([self._arithmetic[name] for name in self._on_series])
+        self._arithmetic = Arithmetic(outputs, [*quantities, *self.borrowed])
+
+    @property
+    def depends_on_time(self) -> bool:
+        return self.model.depends_on_time
 
     def _sources_for(self, r0: SweptR0 | None) -> list[Source]:
         """The sources that the outputs need, in the order in which their failures are reported."""
@@ -126,7 +120,12 @@ class Evaluator:
         ]
         return other
 
-    def __call__(self, inputs: Mapping[str, Floats], times: Floats | None = None) -> Evaluation:
+    def __call__(
+        self,
+        inputs: Mapping[str, Floats],
+        times: Floats | None = None,
+        baseline: Computed | None = None,
+    ) -> Evaluation:
         """Evaluate a run for each element of the arrays in `inputs`, or one run if there are none.
 
         Args:
@@ -134,6 +133,7 @@ class Evaluator:
             times: The times of every series: of shape (points,), or (runs, points) for each run's
                 own. They may be in any order and repeat, and a NaN gives NaN. By default, they are
                 the solver's evenly spaced points.
+            baseline: The values of what is `borrowed`, and the status of the runs that gave them.
         """
         count = self._count(inputs)
         when = self._times if times is None else self._times.others(times, count)
@@ -141,6 +141,7 @@ class Evaluator:
         status = np.zeros(count, np.int8)
         diagnostics: dict[str, NDArray[Any]] = {}
         failure = None
+        names, series = self._arithmetic.names, self._arithmetic.series
         failed_runs: dict[str, NDArray[np.bool_]] = {}
         for source in self._sources:
             found = source(values, count, when.in_order)
@@ -149,19 +150,19 @@ class Evaluator:
             if has_failures := np.count_nonzero(found.status):
                 status = np.where(status, status, found.status)
             for quantity, column in zip(source.quantities, found.values, strict=True):
-                name = self._names[quantity]
-                values[name] = when.as_given(column) if name in self._series else column
+                name = names[quantity]
+                values[name] = when.as_given(column) if name in series else column
                 if source.fails_as_nan:
                     failed_runs[name] = np.isnan(column)
                 elif has_failures:
                     failed_runs[name] = found.status != 0
-        outputs = self._combine(values, count)
-        for quantity_name, failed in failed_runs.items():
-            for name, expression in self._arithmetic.items():
-                if quantity_name in expression.symbols:
-                    outputs[name][failed] = np.nan  # a comparison would turn NaN into 0
-        for name in self._on_series:
-            when.blank_gaps(outputs[name])
+        if baseline:
+            for quantity, column in zip(self.borrowed, baseline.values, strict=True):
+                values[names[quantity]] = column
+                if np.count_nonzero(baseline.status):
+                    is_missing = np.isnan(column).reshape(count, -1).all(axis=1)
+                    failed_runs[names[quantity]] = is_missing & (baseline.status != 0)
+        outputs = self._arithmetic(values, count, failed_runs, when)
         return Evaluation(outputs, self._dimensions, status, diagnostics, failure)
 
     def _count(self, inputs: Mapping[str, Floats]) -> int:
@@ -173,17 +174,3 @@ class Evaluator:
         if len(shapes) > 1 or len(shape := shapes.pop()) != 1:
             raise ValueError("the inputs must be flat arrays of one length")
         return int(shape[0])
-
-    def _combine(self, values: Values, count: int) -> dict[str, Floats]:
-        """The outputs, from the inputs and the sources' quantities."""
-        computed = dict(zip(self._on_numbers, self._formulas(values, count), strict=True))
-        if self._on_series:
-            used = ((k, values[k]) for k in self._used_on_series)
-            as_columns = {k: np.reshape(v, (-1, 1)) if np.ndim(v) == 1 else v for k, v in used}
-            computed.update(
-                zip(self._on_series, self._interpreter.broadcast(as_columns), strict=True)
-            )
-        return {
-            name: computed[name] if name in computed else np.asarray(values[expression.name])
-            for name, expression in self._expressions.items()
-        }

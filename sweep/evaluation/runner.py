@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sweep.designs.base import Design, RunIndices
 from sweep.evaluation.error_estimate import estimate_errors
-from sweep.evaluation.evaluator import Evaluator
+from sweep.evaluation.scenarios import ScenarioEvaluator, evaluator_of
 from sweep.evaluation.statuses import STATUS, describe_failure
 from sweep.experiment.experiment import Experiment
 
@@ -25,13 +25,8 @@ class Runner:
 
     def __init__(self, experiment: Experiment) -> None:
         self.design, self.bytes_per_run = experiment.design, experiment.bytes_per_run
-        self._evaluator = Evaluator(
-            experiment.model,
-            experiment.outputs,
-            experiment.solver,
-            experiment.probe_inputs,
-            experiment.swept_r0 if experiment.r0 else None,
-        )
+        self._scenarios = list(experiment.scenarios)
+        self._evaluator = (ScenarioEvaluator if self._scenarios else evaluator_of)(experiment)
 
     def with_design(self, design: Design) -> "Runner":
         """A runner with the same evaluator and another design, over the same inputs."""
@@ -45,8 +40,16 @@ class Runner:
         return {**inputs, **found.outputs, STATUS: found.status, **found.diagnostics}
 
     def locate_failure(self, index: int) -> str:
-        """Such as "in S at t = 100", for a run whose trajectory fails. It is solved again."""
-        return describe_failure(self._evaluator(self.design.draw(np.array([index]))).failure)
+        """Such as "in S at t = 100", for a run whose trajectory fails. It is solved again.
+
+        With scenarios, `index` counts each of them in each run.
+        """
+        run, scenario = divmod(index, len(self._scenarios) or 1)
+        inputs = self.design.draw(np.array([run]))
+        if not isinstance(self._evaluator, ScenarioEvaluator):
+            return describe_failure(self._evaluator(inputs).failure)
+        where = describe_failure(self._evaluator.each(inputs)[scenario].failure)
+        return f'{where} in the scenario "{self._scenarios[scenario]}"'.strip()
 
     def estimate_errors(self, most: int = _MOST_CHECKED) -> dict[str, float]:
         """Each trajectory output's largest relative error, in a sample of at most `most` runs."""

@@ -50,7 +50,7 @@ def pilot(runner: Runner, most_runs: int, most_seconds: float) -> Pilot:
 def _timed(runner: Runner, indices: np.ndarray) -> tuple[float, int]:
     """The seconds that these runs take, and how many of them fail."""
     started = time.perf_counter()
-    failures = int(np.count_nonzero(runner(indices)[STATUS]))
+    failures = int(np.count_nonzero(runner(indices)[STATUS].reshape(len(indices), -1).any(axis=1)))
     return time.perf_counter() - started, failures
 
 

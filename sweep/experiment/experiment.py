@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import copy
-import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -17,35 +16,39 @@ import numpy as np
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common import limits
 from sweep.common.dimensions import TIME_DIM
-from sweep.common.errors import Place, Unavailable, listed, suggest
+from sweep.common.errors import Place, Unavailable
 from sweep.common.files import open_dataset, sweep_file_at
-from sweep.common.variables import CHANCE, METHOD, STEPS
+from sweep.common.variables import CHANCE
 from sweep.designs.base import Design, VariedInputs
-from sweep.designs.distributions import read_distribution
 from sweep.designs.grid import Grid
-from sweep.designs.listed import ListedRuns, with_columns
+from sweep.designs.listed import ListedRuns
 from sweep.designs.morris import Morris
-from sweep.designs.registry import LISTED_RUNS, read_design
-from sweep.designs.salib import is_problem, read_parameter_file, read_problem, to_problem
+from sweep.designs.posterior import model_to_run
+from sweep.designs.registry import require_independent
+from sweep.designs.salib import to_problem
 from sweep.designs.saltelli import Saltelli
 from sweep.equilibria.probes import POINTS
+from sweep.experiment.clashes import RENAME_EVERYWHERE, check_names
 from sweep.experiment.cluster_options import ClusterOptions, read_cluster_options
+from sweep.experiment.control_options import ControlOptions, read_control_options
 from sweep.experiment.outputs import DEFAULT_R0, R0, Output, check_times
-from sweep.experiment.reading_outputs import read_outputs
+from sweep.experiment.plans import PLANS, SolvedPlan, read_plans
+from sweep.experiment.reading_outputs import OutputReader
+from sweep.experiment.scenarios import Scenario, naming, read_scenarios
 from sweep.experiment.solver_options import SolverOptions, read_solver_options
 from sweep.experiment.stored import stored_experiment
+from sweep.experiment.varied import read_runs, read_threshold
 from sweep.language.fields import Field
-from sweep.language.names import canonical
 from sweep.model.model import Model
-from sweep.model.reading import apply_set, find_model
+from sweep.model.reading import apply_set
 from sweep.reproduction.next_generation import NextGeneration
 from sweep.reproduction.swept import SweptR0
 
 ExperimentSource: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Experiment"
 
 _KEYS = ("name", "description", "model", "set", "vary", "design", "solver", "outputs", "threshold")
+_KEYS_OF_INTERVENTIONS = ("scenarios", "control", PLANS)
 _MOST_SEARCHED = 1_000_000  # values of inputs, in the search for a run that has an R0
-_RENAME_EVERYWHERE = "Rename it, in the model and in the experiment."
 _HDF5_MARK = b"\x89HDF"
 
 
@@ -66,6 +69,9 @@ class Experiment:
     places: Mapping[str, Place] = field(default_factory=dict, compare=False)
     # It says where to run and not what, so it is left out of comparisons.
     cluster: ClusterOptions | None = field(default=None, compare=False)
+    scenarios: Mapping[str, Scenario] = field(default_factory=dict)  # the first is the baseline
+    control: ControlOptions | None = None
+    plans: Mapping[str, SolvedPlan] = field(default_factory=dict)  # of the scenarios, once solved
 
     @staticmethod
     def load(source: ExperimentSource) -> Experiment:
@@ -111,6 +117,11 @@ class Experiment:
                 name: output.to_mapping() for name, output in self.requested_outputs.items()
             },
             "threshold": dict(self.threshold),
+            "scenarios": {name: its.to_mapping() for name, its in self.scenarios.items()},
+            "control": self.control.to_mapping() if self.control else None,
+            PLANS: {
+                name: self.plans[name].to_mapping() for name in self.scenarios if name in self.plans
+            },
         }
         return {key: value for key, value in mapping.items() if value}
 
@@ -139,6 +150,30 @@ class Experiment:
         return self.design.inputs
 
     @cached_property
+    def by_scenario(self) -> dict[str, Experiment]:
+        """Each scenario as an experiment of its own. With none, this one, under the name ""."""
+        return {
+            name: replace(
+                self,
+                model=scenario.model_with(self.plans.get(name)),
+                requested_outputs=scenario.outputs,
+                scenarios={},
+                plans={},
+            )
+            for name, scenario in self.scenarios.items()
+        } or {"": self}
+
+    @property
+    def baseline(self) -> Experiment:
+        """The first scenario, or this experiment if it has none."""
+        return next(iter(self.by_scenario.values()))
+
+    @property
+    def unplanned(self) -> list[str]:
+        """The scenarios whose optimal controls are still to be solved."""
+        return [k for k, its in self.scenarios.items() if its.optimal and k not in self.plans]
+
+    @cached_property
     def probe_inputs(self) -> dict[str, Floats]:
         """A few points across the inputs' ranges: the same for any design, size and seed."""
         random = np.random.default_rng(0)
@@ -152,8 +187,11 @@ class Experiment:
 
     @cached_property
     def _r0_or_reason(self) -> NextGeneration | Unavailable:
+        if self.scenarios:
+            found = (its.r0 for its in self.by_scenario.values())
+            return next(filter(None, found), self.baseline._r0_or_reason)
         usual = self.swept_r0.usual
-        if not (isinstance(usual, Unavailable) and self.model.infected):
+        if not (isinstance(usual, Unavailable) and self.model.infected and self.inputs):
             return usual
         # A few runs may have one all the same, such as those with no imported cases.
         has_levels = any(np.unique(points).size < POINTS for points in self.probe_inputs.values())
@@ -173,6 +211,15 @@ class Experiment:
     def why_no_r0(self) -> str:
         """The reason why the model has no R0. It is empty if there is one."""
         return "" if self.r0 else str(self._r0_or_reason)
+
+    def require_runs(self) -> None:
+        """Raise `InputError` if the file holds a problem of control, and nothing to sweep."""
+        if self.control and not (self.scenarios or (self.inputs and self.outputs)):
+            raise self.places["control"].error(
+                f"there are no scenarios, and no {'outputs' if self.inputs else 'varied inputs'}",
+                "To solve [control] alone, use sweep optimize. To compare its plan with others, "
+                'add [scenarios] with a line such as best = { u = "optimal" }.',
+            )
 
     def require_r0(self, place: Place | None = None) -> NextGeneration:
         """Give R0 as a function of the inputs, or raise `InputError` with the reason for none.
@@ -198,12 +245,14 @@ class Experiment:
 
     @property
     def bytes_per_run(self) -> int:
-        """The size of one run in a result."""
-        sizes = {TIME_DIM: self.solver.points if self.solver else 1}
+        """The size of one run in a result, with all of its scenarios."""
+        points = self.solver.points if self.solver else 1
         numbers = sum(
-            math.prod(sizes[k] for k in o.dimensions) for o in self.requested_outputs.values()
+            len(output.elements) * (points if TIME_DIM in output.dimensions else 1)
+            for output in self.requested_outputs.values()
         )
-        return 8 * (numbers + len(self.inputs) + 1) + 6  # with R0, the status and diagnostics
+        of_a_scenario = 8 * (numbers + 1) + 6  # with R0, the status and diagnostics
+        return 8 * len(self.inputs) + of_a_scenario * (len(self.scenarios) or 1)
 
 
 def _result_at(path: Path) -> Path | None:
@@ -228,29 +277,50 @@ def _read(file: Field, folder: Path, default_name: str) -> Experiment:
         raise file["equations"].key_place.error(
             "this is a model, not an experiment", "Make an experiment for it with sweep init."
         )
-    file.table(*_KEYS, "cluster")
-    model = apply_set(find_model(file["model"], folder), file["set"])
-    design = _read_design(file, folder, model)
+    file.table(*_KEYS, *_KEYS_OF_INTERVENTIONS, "cluster")
+    model = apply_set(model_to_run(file, folder), file["set"], folder)
+    design = read_runs(file, folder, model)
     inputs = design.inputs
     model = model.with_inputs(inputs)
-    outputs = read_outputs(file["outputs"], model, inputs)
+    reader = OutputReader(model, has_scenarios=file["scenarios"].given)
+    outputs = reader.read_all(file["outputs"], inputs)
     solved = [output for output in outputs.values() if output.needs_trajectory]
     if solved and not file["solver"].given:
         raise solved[0].place.error("this output needs a trajectory", "Add [solver] with t_end.")
+    solver = read_solver_options(file["solver"]) if file["solver"].given else None
+    control = file["control"]
     experiment = Experiment(
         name=file["name"].text(default_name),
         description=file["description"].text(""),
         model=model,
         design=design,
-        solver=read_solver_options(file["solver"]) if file["solver"].given else None,
+        solver=solver,
         requested_outputs=outputs,
-        threshold=read_threshold(file["threshold"], inputs),
-        places={"n": file["design"]["n"].place},
+        threshold=read_threshold(file["threshold"], inputs, model),
+        places={"n": file["design"]["n"].place, "control": control.key_place},
         cluster=read_cluster_options(file["cluster"]) if file["cluster"].given else None,
+        control=read_control_options(control, model, outputs, solver) if control.given else None,
+        scenarios=read_scenarios(file, folder, model, inputs, solver),
     )
-    if experiment.solver:
-        ends = {name: np.array(varied.span()) for name, varied in inputs.items()}
-        check_times(outputs, {**model.values, **ends}, experiment.solver.t_end)
+    if file[PLANS].given:
+        experiment = replace(experiment, plans=read_plans(file[PLANS], experiment.to_mapping()))
+    _check_times(experiment)
+    _check_size(experiment)
+    _check_r0(experiment, file)
+    check_names(file, model, inputs, outputs)
+    _check_tolerance(experiment, file["design"])
+    return experiment
+
+
+def _check_times(experiment: Experiment) -> None:
+    if solver := experiment.solver:
+        ends = {name: np.array(varied.span()) for name, varied in experiment.inputs.items()}
+        for name, its in experiment.by_scenario.items():
+            with naming(name):
+                check_times(its.requested_outputs, {**its.model.values, **ends}, solver.t_end)
+
+
+def _check_size(experiment: Experiment) -> None:
     size = experiment.design.runs * experiment.bytes_per_run
     if size > limits.RESULT_BYTES:
         raise experiment.places["n"].error(
@@ -258,64 +328,6 @@ def _read(file: Field, folder: Path, default_name: str) -> Experiment:
             f"{limits.RESULT_BYTES / 1e9:,.0f} GB",
             "Lower n or solver.points, or keep fewer series.",
         )
-    _check_r0(experiment, file)
-    _check_names(experiment, file)
-    _check_tolerance(experiment, file["design"])
-    return experiment
-
-
-def _read_design(file: Field, folder: Path, model: Model) -> Design:
-    if file["design"]["kind"].value != LISTED_RUNS:
-        return read_design(file["design"], _read_inputs(file["vary"], folder, model))
-    if file["vary"].value:
-        raise file["vary"].key_place.error("the table's columns are what varies", "Remove [vary].")
-    return read_design(with_columns(file["design"], folder, model), {})
-
-
-def _read_inputs(table: Field, folder: Path, model: Model) -> VariedInputs:
-    if is_problem(table.value):
-        table = Field(read_problem(table), table.path, table.document)
-    is_file = isinstance(table.value, str | os.PathLike)
-    entries = read_parameter_file(table.file(folder)) if is_file else table.named()
-    if not entries:
-        raise table.error(
-            "nothing is varied",
-            "Add [vary] with a line such as beta = [0.1, 0.5], or use sweep simulate.",
-        )
-    for name, entry in entries.items():
-        model.check_constant(name, entry.key_place)
-    return {name: read_distribution(entry, model.value_of(name)) for name, entry in entries.items()}
-
-
-def read_threshold(table: Field, inputs: VariedInputs) -> dict[str, Any]:
-    table.table("x", "y", "points")
-    chosen: dict[str, Any] = {}
-    for axis in ("x", "y"):
-        if table[axis].given:
-            name = canonical(table[axis].text())
-            if name not in inputs:
-                otherwise = f"Add it under [vary], or choose from {listed(inputs)}."
-                raise table[axis].error(f'"{name}" is not varied', suggest(name, inputs, otherwise))
-            if name in chosen.values():
-                raise table[axis].error("x and y are the same input", "Choose two different ones.")
-            chosen[axis] = name
-    if table["points"].given:
-        chosen["points"] = table["points"].integer(2, limits.THRESHOLD_POINTS)
-    return chosen
-
-
-def _check_names(experiment: Experiment, file: Field) -> None:
-    """Refuse a name only where a variable of the result would really take its place."""
-    outputs = experiment.requested_outputs
-    for name in (METHOD, STEPS) if experiment.needs_trajectory else ():
-        problem = f'"{name}" records how each run was solved, so nothing else can have that name'
-        if name in outputs:
-            raise file["outputs"].named()[name].key_place.error(problem, "Rename the output.")
-        if name in experiment.inputs:
-            raise experiment.model.places[name].error(problem, _RENAME_EVERYWHERE)
-    if CHANCE in experiment.inputs and experiment.r0:
-        problem = f'"{CHANCE}" is a variable of the threshold map, so no input can have that name'
-        raise experiment.model.places[CHANCE].error(problem, _RENAME_EVERYWHERE)
 
 
 def _check_r0(experiment: Experiment, file: Field) -> None:
@@ -328,8 +340,13 @@ def _check_r0(experiment: Experiment, file: Field) -> None:
             except Unavailable as reason:
                 raise output.place.error(reason.problem, reason.remedy) from None
     if experiment.threshold:
+        require_independent(experiment.design, "a threshold map", file["threshold"].key_place)
         experiment.require_r0(file["threshold"].key_place)
-    if not experiment.requested_outputs and not experiment.r0:
+    if CHANCE in experiment.inputs and experiment.r0:
+        problem = f'"{CHANCE}" is a variable of the threshold map, so no input can have that name'
+        raise experiment.model.places[CHANCE].error(problem, RENAME_EVERYWHERE)
+    is_for_a_sweep = experiment.scenarios or not experiment.control
+    if is_for_a_sweep and not experiment.requested_outputs and not experiment.r0:
         raise file["outputs"].error(
             f"there are no outputs, and no R0: {experiment.why_no_r0}",
             'Add [outputs] with a line such as peak = "peak(I)".',
@@ -339,7 +356,7 @@ def _check_r0(experiment: Experiment, file: Field) -> None:
 def _check_tolerance(experiment: Experiment, table: Field) -> None:
     design = experiment.design
     grows = isinstance(design, Saltelli) and design.tolerance
-    if grows and all(output.dimensions for output in experiment.outputs.values()):
+    if grows and all(TIME_DIM in output.dimensions for output in experiment.outputs.values()):
         raise table["tolerance"].error(
             "tolerance applies to scalar outputs, and there are none",
             'Add one, such as peak = "peak(I)", or remove tolerance.',

@@ -14,6 +14,7 @@ from sweep.common.dimensions import TIME_DIM
 from sweep.model.model import Model
 
 ENDEMIC, DISEASE_FREE = EQUILIBRIA = ("endemic", "disease_free")
+BASELINE = "baseline"
 RT = symbol("Rt()")  # no model can have this name, so a parameter may still be called Rt
 
 
@@ -25,6 +26,7 @@ class Origin(Enum):
     STABILITY = auto()  # from the `Stability` of the equilibrium that it names, to an array
     THRESHOLD = auto()  # from the critical values of the parameter that it names, to an array
     PART = auto()  # from the R0 of the group that holds the compartment it names, to an array
+    BASELINE = auto()  # from its argument to the expression to evaluate in the first scenario
 
 
 def unit_of_sum(model: Model, expression: Expr) -> str:
@@ -92,6 +94,7 @@ OUTPUT_FUNCTIONS: dict[str, OutputFunction] = {
     "series": OutputFunction(
         Origin.TRAJECTORY, lambda x: Readout(Reading.SERIES, x), dimensions=(TIME_DIM,)
     ),
+    BASELINE: OutputFunction(Origin.BASELINE, lambda x: x),
     "endemic": OutputFunction(Origin.ENDEMIC_STATE, lambda x: x),
     "critical": OutputFunction(Origin.THRESHOLD, lambda values: values),
     "R0": OutputFunction(Origin.PART, lambda values: values, lambda model, x: "1"),

@@ -1,19 +1,21 @@
 """An output: arithmetic on output functions, R0 and parameters, perhaps along labelled axes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from episweep_kernels.ode.readouts import Readout
-from episweep_kernels.symbolic.expression import Expr, symbol, walk
+from episweep_kernels.symbolic.expression import Expr, call, symbol, walk
 from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.common.errors import Place
 from sweep.experiment.output_functions import (
+    BASELINE,
     OUTPUT_FUNCTIONS,
     Origin,
     OutputFunction,
 )
+from sweep.language.indices import Labels
 from sweep.language.printing import to_text
 
 R0 = symbol("R0")
@@ -28,6 +30,19 @@ class Output:
     unit: str = ""
     description: str = ""
     place: Place = field(default=Place(), compare=False)
+    # The labels of each index that it runs over. `expression` is then the `stacked` elements.
+    axes: Mapping[str, Labels] = field(default_factory=dict, hash=False)
+    compares: bool = False  # whether it uses baseline(...), itself or through another output
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The sizes of its `axes`."""
+        return tuple(map(len, self.axes.values()))
+
+    @property
+    def elements(self) -> tuple[Expr, ...]:
+        """Its expression for each combination of labels. The last axis changes fastest."""
+        return self.expression.args if self.axes else (self.expression,)
 
     @property
     def quantities(self) -> list[Expr]:
@@ -52,11 +67,16 @@ class Output:
     @cached_property
     def dimensions(self) -> tuple[str, ...]:
         """The dimensions of the output's value in one run: none for a single number."""
-        return tuple(dict.fromkeys(k for node in self.quantities for k in dimensions_of(node)))
+        return (*dimensions_of(self.expression), *self.axes)
 
     def to_mapping(self) -> Any:
         notes = {k: v for k, v in {"unit": self.unit, "description": self.description}.items() if v}
         return {"value": to_text(self.typed)} | notes if notes else to_text(self.typed)
+
+
+def stacked(elements: Sequence[Expr]) -> Expr:
+    """One expression that holds all elements of an output, so that a pass can treat them as one."""
+    return call("stack", *elements)
 
 
 def nodes_outside_calls(expression: Expr) -> list[Expr]:
@@ -75,10 +95,13 @@ def named_argument(node: Expr) -> str:
     return node.name.partition("(")[2].removesuffix(")")
 
 
-def dimensions_of(node: Expr) -> tuple[str, ...]:
-    """The dimensions that a call of an output function has in one run."""
-    function = function_of(node)
-    return function.dimensions if function else ()
+def dimensions_of(expression: Expr) -> tuple[str, ...]:
+    """The dimensions that an expression's output functions give it in one run."""
+    nodes = walk(
+        [expression], stop=lambda node: node.op in OUTPUT_FUNCTIONS and node.op != BASELINE
+    )
+    functions = filter(None, map(function_of, nodes))
+    return tuple(dict.fromkeys(name for function in functions for name in function.dimensions))
 
 
 def is_of_trajectory(node: Expr) -> bool:

@@ -39,7 +39,7 @@ def starter_experiment(model: Model, reference: object) -> str:
     except Unavailable:
         r0 = None
     ranges = "\n".join(
-        f"{toml_key(name)} = {_range(name, model)}" for name in _influential_inputs(model, r0)
+        f"{toml_key(name)} = {_range(name, model)}" for name in influential_inputs(model, r0)
     )
     return f"""\
 model = {toml_value(reference)}
@@ -65,7 +65,7 @@ t_end = {t_end:g}
 {_part_outputs(model, r0)}"""
 
 
-def _influential_inputs(model: Model, r0: NextGeneration | None) -> list[str]:
+def influential_inputs(model: Model, r0: NextGeneration | None) -> list[str]:
     """The parameters that move R0's parts most, else those of the equations, else any values."""
     used = symbols_in(model.system.rhs)
     names = [name for name, value in model.values.items() if value and name in used]
@@ -108,12 +108,15 @@ def _part_outputs(model: Model, r0: NextGeneration | None) -> str:
     return "".join(f'{toml_key(_unused_name(f"R0_{s}", model))} = "R0({s})"\n' for s in states)
 
 
+def is_share(name: str, model: Model) -> bool:
+    return model.unit_of(name) == "1" or 1 - symbol(name) in walk(model.system.rhs)
+
+
 def _range(name: str, model: Model) -> str:
     value = model.values[name]
-    is_share = model.unit_of(name) == "1" or 1 - symbol(name) in walk(model.system.rhs)
     if value == 0:
         return "[0, 1]"
-    if is_share and _HIGH_SHARE < value <= 1:
+    if is_share(name, model) and _HIGH_SHARE < value <= 1:
         return f"[{0.75 * value:g}, 1]    # a share, so it stops at 1"
     return "{ spread = 0.25 }"
 

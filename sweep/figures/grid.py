@@ -4,27 +4,31 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweep.common.dimensions import TIME_DIM
 from sweep.figures.style import first_few, label, new_panels, output_title, plain, say_instead
-from sweep.results.datasets import output_names
+from sweep.results.elements import elements_of, run_dimensions, scalar_outputs, spread_over, telling
 
 _MOST_CELLS = 300  # along an axis
+_MOST_OF_AN_OUTPUT = 6  # scenarios or groups
 
 
 def mapped_outputs(runs: xr.Dataset) -> list[str]:
     """The scalar outputs of a grid with two axes, but for R0, which has a map of its own."""
-    flat = runs.status.ndim == 2 and min(runs.status.shape) > 1
-    return [k for k in output_names(runs) if flat and k != "R0" and TIME_DIM not in runs[k].dims]
+    sizes = run_dimensions(runs).values()
+    return [k for k in scalar_outputs(runs) if len(sizes) == 2 and min(sizes) > 1 and k != "R0"]
 
 
 def grid_maps(runs: xr.Dataset) -> Figure:
-    names, some = first_few(mapped_outputs(runs), "outputs")
+    outputs = (telling(elements_of(runs, name)) for name in mapped_outputs(runs))
+    elements = {each.name: each for its in outputs for each in spread_over(its, _MOST_OF_AN_OUTPUT)}
+    names, some = first_few(list(elements), "outputs")
     figure, panels = new_panels(len(names), (4.6, 3.8))
     every = {
-        axis: slice(None, None, -(-size // _MOST_CELLS)) for axis, size in runs.status.sizes.items()
+        axis: slice(None, None, -(-size // _MOST_CELLS))
+        for axis, size in run_dimensions(runs).items()
     }
     for name, axes in zip(names, panels, strict=True):
-        values = runs[name].isel(every).load().sortby(list(every))
+        output, positions = elements[name].output, elements[name].positions
+        values = runs[output].isel({**every, **positions}).load().sortby(list(every))
         x, y = (values[axis] for axis in values.dims)
         axes.set_title(output_title(name), size=11)
         if not np.isfinite(values).any():

@@ -1,4 +1,4 @@
-"""The runs themselves: outputs against inputs, and the median and bands of each series."""
+"""The runs themselves: outputs against inputs, and the way to their other figures."""
 
 from collections.abc import Sequence
 
@@ -9,30 +9,29 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.common.dimensions import TIME_DIM
-from sweep.common.messages import percent
 from sweep.designs.distributions import Distribution
+from sweep.figures import groups, series
+from sweep.figures.labels import add_key, colors, shades_of
+from sweep.figures.sampling import how_many, output_label, some_runs
 from sweep.figures.style import (
-    PALETTE,
     blank_figure,
     first_few,
-    label,
     math_text,
-    new_panels,
-    output_title,
-    plain,
-    say_instead,
-    titled,
 )
 from sweep.language.fields import Field
-from sweep.results.datasets import output_names
-from sweep.results.slices import row_slices
+from sweep.results.elements import (
+    Element,
+    elements_of,
+    scalar_outputs,
+    series_outputs,
+    spread_over,
+    telling,
+)
 from sweep.results.stored_design import stored_design
 
 _SCATTERED_RUNS = 2000  # more points would hide each other
-_BANDED_RUNS, _BANDED_NUMBERS = 20_000, 4_000_000  # they bound the memory of the quantiles
-_FEWEST_BANDED = 20  # runs, however long the series
-_MOST_ROWS, _MOST_COLUMNS = 6, 7
+_MOST_ROWS, _MOST_COLUMNS, _MOST_COLORS = 6, 7, 4
+_KEY_INCHES = 1.6
 _LOGARITHMIC = 1e3, 1e12  # an output that spans a factor between these gets a logarithmic axis
 _SKEWED = 10  # but only if its largest value is this many medians, so that the rest would crowd
 _WIDE_RANGE = (
@@ -43,69 +42,70 @@ _FLAT = 1e-9  # relative: in a smaller spread, round-off would look like a patte
 
 def kinds(runs: xr.Dataset) -> list[str]:
     """The figures that these runs allow, the default first."""
-    found = {"series" if TIME_DIM in runs[name].dims else "scatter" for name in output_names(runs)}
-    return sorted(found)
+    possible = {
+        "groups": groups.labelled_outputs(runs),
+        "scatter": scalar_outputs(runs) and stored_design(runs).inputs,
+        "series": series_outputs(runs),
+    }
+    return [kind for kind, is_possible in possible.items() if is_possible]
 
 
 def draw(runs: xr.Dataset, kind: str | None = None, inputs: Sequence[str] = ()) -> Figure:
-    """Draw scatter plots or bands. The former show `inputs`, by default the first few."""
+    """Draw one of the `kinds`. Scatter plots show `inputs`, by default the first few."""
     allowed = kinds(runs)
     chosen = Field(kind, ("kind",)).choice(allowed, allowed[0] if allowed else "scatter")
-    return _scatter(runs, inputs) if chosen == "scatter" else _bands(runs)
-
-
-def _some_runs(variable: xr.Variable, most: int) -> Floats:
-    """A random sample of runs, the same for any variable, of shape (runs, times or 1)."""
-    count = variable.size // variable.sizes.get(TIME_DIM, 1)
-    chosen = np.sort(np.random.default_rng(0).choice(count, min(count, most), replace=False))
-    parts = []
-    for first, values in row_slices(variable):
-        start, stop = np.searchsorted(chosen, [first, first + len(values)])
-        parts.append(values[chosen[start:stop] - first])
-    return np.concatenate(parts)
-
-
-def _how_many(shown: int, runs: int) -> str:
-    return f"{runs:,} runs" if shown >= runs else f"{shown:,} of {runs:,} runs"
-
-
-def _output_label(output: xr.DataArray, separator: str) -> str:
-    unit = str(output.attrs.get("units", "1"))
-    title = output_title(str(output.name))
-    return title if unit == "1" else f"{title}{separator}({plain(unit)})"
+    if chosen == "scatter":
+        return _scatter(runs, inputs)
+    return groups.draw(runs) if chosen == "groups" else series.draw(runs)
 
 
 def _scatter(runs: xr.Dataset, wanted: Sequence[str]) -> Figure:
     varied = stored_design(runs).inputs
     checked = [Field(name, ("input",)).choice(varied) for name in wanted] or list(varied)
     inputs, more = first_few(checked, "inputs", _MOST_COLUMNS)
-    scalars = [name for name in output_names(runs) if TIME_DIM not in runs[name].dims]
-    outputs, omitted = first_few(scalars, "outputs", _MOST_ROWS)
-    like = runs[outputs[0]]  # on a grid, an input has only its own axis
+    outputs, omitted = first_few(scalar_outputs(runs), "outputs", _MOST_ROWS)
+    rows = [spread_over(telling(elements_of(runs, name)), _MOST_COLORS) for name in outputs]
+    like = runs[outputs[0]].isel(rows[0][0].positions)  # on a grid, an input has only its own axis
     drawn = {
-        name: _some_runs(runs[name].broadcast_like(like).variable, _SCATTERED_RUNS)[:, 0]
-        for name in (*inputs, *outputs)
+        name: some_runs(runs[name].broadcast_like(like).variable, _SCATTERED_RUNS)[:, 0]
+        for name in inputs
     }
-    figure, panels = _grid(len(outputs), len(inputs))
-    for row, output in zip(panels, outputs, strict=True):
-        for axes, name in zip(row, inputs, strict=True):
-            size = 3 if drawn[name].size > 300 else 5
-            axes.plot(drawn[name], drawn[output], ".", ms=size, mew=0, alpha=0.5, c=PALETTE[0])
-        row[0].set_ylabel(_output_label(runs[output], "\n"))
-        _scale_output(row[0], drawn[output])
+    has_keys = any(elements[0].labels for elements in rows)
+    figure, panels = _grid(len(outputs), len(inputs), _KEY_INCHES if has_keys else 0)
+    for row, elements in zip(panels, rows, strict=True):
+        _scatter_row(row, list(drawn.values()), elements)
+        row[0].set_ylabel(output_label(runs[elements[0].output], "\n"))
     for axes, name in zip(panels[-1], inputs, strict=True):
         axes.set_xlabel(math_text(name))
         _scale_input(axes, varied[name])
-    shown = _how_many(_SCATTERED_RUNS, runs[outputs[0]].size)
+    shown = how_many(_SCATTERED_RUNS, like.size)
     figure.suptitle(f"Outputs against inputs: {shown}{omitted}{more}", size=11, wrap=True)
     return figure
 
 
-def _grid(rows: int, columns: int) -> tuple[Figure, list[list[Axes]]]:
-    """A grid of panels with fixed margins, since a layout engine takes seconds for dozens."""
-    width, height = 1.4 + max(2.1 * columns, 3.6), 1.3 + 1.9 * rows
+def _scatter_row(
+    row: Sequence[Axes], inputs: Sequence[Floats], elements: Sequence[Element]
+) -> None:
+    """One output against each input, with a colour for each of these elements."""
+    values = [some_runs(element.variable, _SCATTERED_RUNS)[:, 0] for element in elements]
+    dimensions = list(elements[0].labels)
+    shades = shades_of(elements, dimensions[0]) if len(dimensions) == 1 else colors(len(elements))
+    for axes, x in zip(row, inputs, strict=True):
+        for y, shade in zip(values, shades, strict=True):
+            axes.plot(x, y, ".", ms=3 if x.size > 300 else 5, mew=0, alpha=0.5, color=shade)
+    _scale_output(row[0], np.concatenate(values))
+    if dimensions:
+        add_key(row[-1], ", ".join(dimensions), [element.label for element in elements], shades)
+
+
+def _grid(rows: int, columns: int, key: float) -> tuple[Figure, list[list[Axes]]]:
+    """A grid of panels with fixed margins, since a layout engine takes seconds for dozens.
+
+    `key` is the inches to leave free on the right.
+    """
+    width, height = 1.4 + key + max(2.1 * columns, 3.6), 1.3 + 1.9 * rows
     figure = blank_figure(width, height, fitted=False)
-    margins = {"left": 1.15 / width, "right": 1 - 0.25 / width}
+    margins = {"left": 1.15 / width, "right": 1 - (0.25 + key) / width}
     margins |= {"bottom": 0.65 / height, "top": 1 - 0.65 / height, "wspace": 0.12, "hspace": 0.2}
     panels = figure.subplots(
         rows, columns, sharex="col", sharey="row", squeeze=False, gridspec_kw=margins
@@ -139,41 +139,3 @@ def _scale_output(axes: Axes, values: Floats) -> None:
 def _is_logarithmic(values: Floats) -> bool:
     least, most = (factor * values.min() for factor in _LOGARITHMIC)
     return bool(0 < least < values.max() < most and values.max() > _SKEWED * np.median(values))
-
-
-def _bands(runs: xr.Dataset) -> Figure:
-    series = [name for name in output_names(runs) if TIME_DIM in runs[name].dims]
-    names, omitted = first_few(series, "series")
-    figure, panels = new_panels(len(names), (5.6, 3.8))
-    most = max(min(_BANDED_RUNS, _BANDED_NUMBERS // runs.sizes[TIME_DIM]), _FEWEST_BANDED)
-    for axes, name in zip(panels, names, strict=True):
-        _band_panel(axes, runs[name], _some_runs(runs.variables[name], most))
-    shown = _how_many(most, runs[names[0]].size // runs.sizes[TIME_DIM])
-    return titled(figure, f"Median and spread over {shown}{omitted}", columns=3)
-
-
-def _band_panel(axes: Axes, series: xr.DataArray, values: Floats) -> None:
-    finite, title = np.isfinite(values), output_title(str(series.name))
-    (times,) = np.nonzero(finite.any(axis=0))
-    whole = finite[:, times].all(axis=1)
-    if not times.size or not whole.any():
-        say_instead(axes, f"{series.name} has no values.")
-        return
-    time = series[TIME_DIM][times]
-    ends = np.quantile(values[whole][:, times], [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
-    axes.plot(time, ends[2], color=PALETTE[0], label="median")
-    for low, high, alpha, share in ((1, 3, 0.35, "50%"), (0, 4, 0.15, "95%")):
-        axes.fill_between(
-            time,
-            ends[low],
-            ends[high],
-            color=PALETTE[0],
-            alpha=alpha,
-            lw=0,
-            label=f"middle {share}",
-        )
-    if not whole.all():
-        title += f", without the {percent(1 - whole.mean())} of runs that lack values"
-    axes.set(xlabel=label(time), ylabel=_output_label(series, " "))
-    axes.set_title(title, size=10)
-    axes.margins(x=0)

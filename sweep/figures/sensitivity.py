@@ -1,6 +1,6 @@
 """Sensitivity indices: ranked bars, indices over time, and the Morris plane."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sweep.figures.labels import set_ticks
 from sweep.figures.style import (
     PALETTE,
     first_few,
@@ -19,8 +20,10 @@ from sweep.figures.style import (
     titled,
 )
 from sweep.language.fields import Field
+from sweep.results.elements import spread_over
+from sweep.sensitivity_analysis.labels import by_element, families
 from sweep.sensitivity_analysis.registry import method_of
-from sweep.sensitivity_analysis.text import ranked, scalar_outputs
+from sweep.sensitivity_analysis.text import MOST_APART, ranked, ranked_together, scalar_outputs
 
 _MOST_BARS, _MOST_LINES, _MOST_LABELS = 20, 7, 10
 _LONGEST_LABEL = 20  # characters
@@ -48,19 +51,27 @@ def draw(indices: xr.Dataset, kind: str | None = None) -> Figure:
             indices = indices.drop_vars([*variables, name]).merge(
                 indices[variables].expand_dims(name)
             )
-    allowed = kinds(indices)
+    indices, allowed = by_element(indices), kinds(indices)
     chosen = Field(kind, ("kind",)).choice(allowed, allowed[0] if allowed else "bars")
     return {"bars": _bars, "series": _over_time, "plane": _planes}[chosen](indices)
 
 
 def _each_output(
-    indices: xr.Dataset, fill: Callable[[Axes, xr.Dataset], None], height: float, title: str
+    indices: xr.Dataset,
+    names: Sequence[str],
+    fill: Callable[[Axes, xr.Dataset], None],
+    height: float,
+    title: str,
 ) -> Figure:
-    outputs, omitted = first_few(scalar_outputs(indices), "outputs")
+    """A panel for each of these elements, or a map for a name that stands for many."""
+    outputs, omitted = first_few(names, "outputs")
     figure, panels = new_panels(len(outputs), (_WIDTH, height))
     for axes, output in zip(panels, outputs, strict=True):
-        of_output = ranked(indices, output)
         axes.set_title(output_title(output))
+        if output not in scalar_outputs(indices):
+            _map_panel(axes, indices, families(indices)[output])
+            continue
+        of_output = ranked(indices, output)
         if reason := of_output.reason.item():
             say_instead(axes, f"No indices: {reason}.")
         else:
@@ -72,7 +83,37 @@ def _bars(indices: xr.Dataset) -> Figure:
     inputs, more = first_few(list(indices.parameter.values), "inputs", _MOST_BARS)
     height = max(2.4, 1.4 + len(inputs) * (0.16 + 0.1 * len(method_of(indices).drawn)))
     title = f"{method_of(indices).title}, with 95% intervals{more}"
-    return _each_output(indices, _bar_panel, height, title)
+    names = [
+        name
+        for output, elements in families(indices).items()
+        for name in (elements if len(elements) <= MOST_APART else [output])
+    ]
+    return _each_output(indices, names, _bar_panel, height, title)
+
+
+def _map_panel(axes: Axes, indices: xr.Dataset, elements: Sequence[str]) -> None:
+    """The ranking index as a colour, with a row for each input and a column for each element."""
+    values = ranked_together(indices, elements).transpose("parameter", ...)[:_MOST_BARS]
+    if values.isnull().all():
+        say_instead(axes, f"No indices: {indices.reason.sel(output=elements[-1]).item()}.")
+        return
+    method = method_of(indices)
+    scale: dict[str, Any] = {
+        "cmap": "Blues",
+        "vmin": 0,
+        "vmax": None if method.has_output_units else 1,
+    }
+    if method.ranks_by == "prcc":
+        scale = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}
+    cells = axes.imshow(values, aspect="auto", interpolation="none", **scale)
+    axes.set_facecolor("0.6")  # where there is no index
+    axes.figure.colorbar(cells, label=method.indices[method.ranks_by].label)
+    set_ticks(axes.xaxis, [name.partition("[")[2][:-1] for name in elements], most=8)
+    axes.set_yticks(range(len(values)), [math_text(str(name)) for name in values.parameter.values])
+
+
+def _few_of_each(indices: xr.Dataset, axis: str) -> list[str]:
+    return [k for elements in families(indices, axis).values() for k in spread_over(elements, 3)]
 
 
 def _bar_panel(axes: Axes, indices: xr.Dataset) -> None:
@@ -113,7 +154,7 @@ def _bar_panel(axes: Axes, indices: xr.Dataset) -> None:
 
 def _over_time(indices: xr.Dataset) -> Figure:
     drawn = method_of(indices).drawn
-    names, omitted = first_few(list(map(str, indices.series.values)), "series", 6)
+    names, omitted = first_few(_few_of_each(indices, "series"), "series", 6)
     strength = abs(indices[f"{method_of(indices).ranks_by}_series"].sel(series=names)).fillna(0)
     strength = (strength / strength.max(["time", "parameter"])).fillna(0).max(["series", "time"])
     order = indices.parameter.values[np.argsort(-strength.values, kind="stable")]
@@ -157,7 +198,8 @@ def _mark_gaps(axes: Axes, indices: xr.Dataset) -> None:
 
 
 def _planes(indices: xr.Dataset) -> Figure:
-    return _each_output(indices, _plane, 4.0, "The Morris plane, with 95% intervals")
+    names = _few_of_each(indices, "output")
+    return _each_output(indices, names, _plane, 4.0, "The Morris plane, with 95% intervals")
 
 
 def _plane(axes: Axes, indices: xr.Dataset) -> None:

@@ -9,11 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from episweep_kernels.symbolic.arrays import Floats
+from sweep.common.dimensions import SCENARIO_DIM
 from sweep.common.errors import listed
+from sweep.figures.labels import short
 from sweep.figures.style import PALETTE, TINY, label, math_text, new_figure
+from sweep.results.elements import labelled_dimensions
 
 _LINE: dict[str, Any] = {"color": "black", "linewidth": 1.6}
 _POINT: dict[str, Any] = {
@@ -34,21 +38,54 @@ _LEVEL_DIGITS = 12  # rounding makes the level at 1 exact
 
 
 def draw(threshold: xr.Dataset) -> Figure:
-    if threshold.R0.ndim == 2 and 1 in threshold.R0.shape:  # an input with one level
-        threshold = threshold.squeeze(threshold.R0.dims[threshold.R0.shape.index(1)])
+    """Draw the map. With scenarios it is the baseline's, and each of the others adds a line."""
+    scenarios = labelled_dimensions(threshold).get(SCENARIO_DIM, [])
+    axes = {
+        name: size
+        for name, size in threshold.R0.sizes.items()
+        if not (scenarios and name == SCENARIO_DIM)
+    }
+    if len(axes) == 2 and 1 in axes.values():  # an input with one level
+        threshold = threshold.squeeze(min(axes, key=axes.__getitem__))
+    whole, threshold = threshold, threshold.isel({SCENARIO_DIM: 0} if scenarios else {})
     r0, chance = threshold.R0, threshold.p_above_one
     others = chance.attrs.get("over", "").split()
     figure, panels = new_figure(columns=2 if others else 1, size=(5.6, 4.5))
     fill = _map if r0.ndim == 2 else _curve
     handles = fill(figure, panels, r0, chance)
+    handles += _other_scenarios(panels, whole) if scenarios else []
     at_start = " at $t = 0$" if "t = 0" in r0.attrs["long_name"] else ""
     held = ", other inputs at the model's values" if others else ""
-    panels[0].set_title(f"$R_0${at_start}{held}", size=11)
+    within = f' in "{short(scenarios[0])}"' if scenarios and r0.ndim == 2 else ""
+    panels[0].set_title(f"$R_0${at_start}{within}{held}", size=11)
     if others:
         over = listed(map(math_text, others)) if len(others) <= 6 else f"{len(others)} other inputs"
         panels[1].set_title(f"Chance that $R_0 > 1$, over {over}", size=11)
     figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
     return figure
+
+
+def _other_scenarios(panels: list[Axes], threshold: xr.Dataset) -> list[Line2D]:
+    """Add each scenario's curve, or its line of R0 = 1 on a map, and give the legend's entries."""
+    names = labelled_dimensions(threshold)[SCENARIO_DIM][: len(PALETTE)]
+    handles = []
+    for number, name in enumerate(names):
+        scenario, color = threshold.isel({SCENARIO_DIM: number}), PALETTE[number]
+        r0, text = scenario.R0, f'"{short(name)}"'
+        if r0.ndim == 1:
+            for axes, values in zip(panels, (r0, scenario.p_above_one), strict=False):
+                axes.plot(r0[r0.dims[0]], values, color=color)
+        elif number == 0:
+            continue
+        elif r0.min() < 1 < r0.max():
+            y, x = (r0[axis] for axis in r0.dims)
+            lines = panels[0].contour(x, y, r0, [1], colors=color, linewidths=2)
+            lines.set_path_effects([withStroke(linewidth=3.5, foreground="white")])
+            text = f"$R_0 = 1$ in {text}"
+        else:
+            text = f"$R_0 = 1$ in {text} (off the map)"
+        handles.append(Line2D([], [], color=color, linewidth=2, label=text))
+    return handles
 
 
 def _map(

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Collection
 from itertools import zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from sweep.language.text_files import read_bytes, read_text
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # lines
+_NUMBER = re.compile(r"[-+−\d\s.,%eE]*\d%?")
 # What spreadsheets call the rows that they add below a table. A statistic may name a scenario too.
 TOTAL = re.compile(
     r"(grand |sub-? ?)?(totals?|sum|totale|totaal|totaux|somme|somma|suma|soma|summe|gesamt\w*"
@@ -31,27 +33,39 @@ STATISTIC = re.compile(
 )
 
 
+class Columns(NamedTuple):
+    numbers: dict[str, Floats]  # under their names
+    labels: dict[
+        str, list[str]
+    ]  # the columns of text, under their headings, of which one may be ""
+
+
 def read_columns(
-    path: Path, known: Collection[str], check: Callable[[str, Place], None]
-) -> dict[str, Floats]:
+    path: Path,
+    known: Collection[str],
+    check: Callable[[str, Place], object],
+    element: Callable[[str], str | None] = lambda heading: None,
+) -> Columns:
     """Read each column under its name.
 
-    The header is the line that names what is `known`. `check` may refuse any heading.
+    The header is the line that names what is `known`. `check` may refuse any heading. `element`
+    gives the name for a heading whose square brackets hold no unit, as in gamma[2].
     """
     if read_bytes(path, limits.DATA_FILE_BYTES).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise Place(str(path)).error("this is a workbook", "Save the sheet as CSV.")
     lines = read_text(path, limits.DATA_FILE_BYTES).split("\n")
-    return _Sheet(path, lines, known).columns(check)
-
-
-def _heading(cell: str) -> str:
-    """The name in a header cell, without the unit in brackets that may follow it."""
-    return canonical(re.sub(r"\s*[(\[].*[)\]]\s*$", "", cell.strip(' \t\u200b\ufeff"#')))
+    return _Sheet(path, lines, known, element).columns(check)
 
 
 class _Sheet:
-    def __init__(self, path: Path, lines: list[str], known: Collection[str]) -> None:
-        self.path, self.lines, self.known = path, lines, known
+    def __init__(
+        self,
+        path: Path,
+        lines: list[str],
+        known: Collection[str],
+        element: Callable[[str], str | None],
+    ) -> None:
+        self.path, self.lines, self.known, self._element = path, lines, known, element
         self.header_line, self.delimiter, self.names = self._find_header(
             {name.lower() for name in known}
         )
@@ -72,6 +86,14 @@ class _Sheet:
         column, length = (line.find(text), len(text)) if text in line else (0, 0)
         return Place(f"{self.path}:{index + 1}", line, column, length)
 
+    def _heading(self, cell: str) -> str:
+        """The name in a header cell, without the unit in brackets that may follow it."""
+        text = cell.strip(' \t\u200b\ufeff"#')
+        subscripted = re.match(r"[^(\[]*\[.*?\](?=\s*([(\[].*[)\]])?$)", text)
+        if subscripted and (name := self._element(subscripted[0])):
+            return name
+        return canonical(re.sub(r"\s*[(\[].*[)\]]\s*$", "", text))
+
     def _find_header(self, known: set[str]) -> tuple[int, str, list[str]]:
         """Among the lines above the first row of numbers, the one with the most known names."""
         best = (0, 0, ";", list[str]())
@@ -80,7 +102,7 @@ class _Sheet:
                 break
             # A lone name ties on all delimiters. The semicolon then wins, and 0,5 stays one cell.
             for delimiter in sorted(_DELIMITERS, key=lambda mark: (mark in line, mark == ";")):
-                names = [_heading(cell) for cell in split_line(line, delimiter)]
+                names = [self._heading(cell) for cell in split_line(line, delimiter)]
                 if (score := sum(name.lower() in known for name in names)) >= max(best[0], 1):
                     best = (score, index, delimiter, names)
         if not best[0]:
@@ -112,7 +134,7 @@ class _Sheet:
         self.row_lines.append(index)
         self.rows.append(cells)
 
-    def columns(self, check: Callable[[str, Place], None]) -> dict[str, Floats]:
+    def columns(self, check: Callable[[str, Place], object]) -> Columns:
         if not self.rows:
             raise self.place(self.header_line).error(
                 "there are no runs below the header", "Add a row for each."
@@ -122,8 +144,11 @@ class _Sheet:
                 f'{self.path}:{self.row_lines[-1] + 1}: the row "{label}" is read as a run. '
                 "Remove it if it only summarises the others."
             )
+        texts = [at for at in range(len(self.names)) if self._holds_labels(at)]
         named = {
-            at: name for at, name in enumerate(self.names) if name and not self._is_row_labels(at)
+            at: name
+            for at, name in enumerate(self.names)
+            if name and at not in texts and not self._is_left_out(at)
         }
         for name in named.values():
             check(name, self.place(self.header_line, name))
@@ -140,18 +165,24 @@ class _Sheet:
                 )
             values = [self._number(text, mark, row, name) for row, text in enumerate(cells[at])]
             columns[name] = np.array(values)
-        return columns
+        return Columns(columns, {self.names[at]: [row[at] for row in self.rows] for at in texts})
 
-    def _is_row_labels(self, at: int) -> bool:
-        """Whether a column only names or numbers the rows, and so is left out."""
-        name, cells = self.names[at], [row[at] for row in self.rows]
-        if suggest(name, self.known):
+    def _holds_labels(self, at: int) -> bool:
+        """Whether a column is text. The first may have numbers too, as in none, 25%, 50%."""
+        name = self.names[at]
+        is_number = [bool(_NUMBER.fullmatch(row[at])) for row in self.rows if row[at]]
+        if name in self.known or all(is_number):
             return False
+        return not any(is_number) or (at == 0 and not suggest(name, self.known))
+
+    def _is_left_out(self, at: int) -> bool:
+        """Whether a column only numbers the rows, or is empty."""
+        name, cells = self.names[at], [row[at] for row in self.rows]
         counts = any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
-        is_text = not any(re.fullmatch(r"[-+−\d\s.,%eE]*\d%?", cell) for cell in cells)
-        if counts or is_text:
-            warn(f'{self.path}: the column "{name}" is no parameter, so it is left out')
-        return counts or is_text
+        if (any(cells) and not counts) or suggest(name, self.known):
+            return False
+        warn(f'{self.path}: the column "{name}" is no parameter, so it is left out')
+        return True
 
     def _decimal_mark(self, cells: dict[int, list[str]]) -> str:
         if mark := decimal_mark(text for column in cells.values() for text in column):

@@ -1,7 +1,7 @@
 """What a sweep found, in plain sentences."""
 
 import contextlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -11,47 +11,47 @@ from sweep.analysis.r0_sensitivity import crossings
 from sweep.common import limits
 from sweep.common.errors import Unavailable, listed
 from sweep.common.messages import percent
-from sweep.designs.registry import DESIGNS
+from sweep.designs.base import Design
+from sweep.designs.registry import DESIGNS, LISTED_RUNS
 from sweep.equilibria.linearisation import Linearisation
 from sweep.equilibria.reduced import ReducedSystem
 from sweep.experiment.experiment import Experiment
-from sweep.report.mathematics import name_html, number_html, unit_html
+from sweep.language.names import family_of
+from sweep.report.mathematics import joined, name_html, number_html, unit_html
+from sweep.report.output_sentences import (
+    label_html,
+    leaders_sentence,
+    share_of_runs,
+    values_sentence,
+)
+from sweep.results.elements import Element, abridged
 from sweep.results.misleading_r0 import misleading_r0
-from sweep.results.statistics import Statistics
-from sweep.sensitivity_analysis.registry import method_of
-from sweep.sensitivity_analysis.text import ranked, scalar_outputs
+from sweep.results.statistics import OutputStatistics, Statistics
+from sweep.results.stored_design import is_sample
 
 R0 = name_html("R0")
 _MOST_SENTENCES = 8  # about outputs, and about critical values; the tables have the rest
-_FEW_RUNS = 40  # too few for a 95% range
-_MOST_NAMED, _MOST_LEADERS = 12, 6  # inputs that a sentence can list: bare, and with their indices
+_MOST_NAMED = 12  # inputs that a sentence can list
 _ROUND_OFF = 1e-9  # relative: an R0 that varies less is called constant
 _LEAST_ERROR = 1e-15  # double precision allows no smaller claim
-_ALL_RUNS = 0.999999  # shares that sum to 1, but for round-off
 _NOTABLE_SHARE = 0.01  # fewer runs than this are not worth a caution
-_MINOR_FACTOR = 10  # an index this many times below the first is not worth naming
-_TIE = 0.95  # an index within this factor of another is as good as equal to it
-_PRECISE_FACTOR = 5  # an index this many times its interval's half-width is given without that
-
-
-def joined(items: Iterable[Markup]) -> Markup:
-    return Markup(listed(map(Markup.escape, items)))
-
-
-def output_html(name: str) -> Markup:
-    return R0 if name == "R0" else Markup("<b>{}</b>").format(name)
 
 
 def method(experiment: Experiment) -> Markup:
     """The sentence that says what was run."""
     design, solver, model = experiment.design, experiment.solver, experiment.model
     names = [name_html(name) for name in design.inputs]
-    text = Markup("{:,} runs of {}, with {} varied {}").format(
+    count = len(experiment.scenarios)
+    scenarios = f"each of {count} scenarios" if count > 1 else "one scenario"
+    text = Markup("{:,} runs of {}{}, with {} varied {}").format(
         design.runs,
         model.name,
+        f" in {scenarios} on the same draws" if count else "",
         joined(names) if len(names) <= _MOST_NAMED else f"{len(names)} inputs",
         DESIGNS[design.kind].phrase,
     )
+    if not names:
+        text = Markup("One run of {} in {}").format(model.name, scenarios)
     if solver and experiment.needs_trajectory:
         end = number_html(solver.t_end, 6)
         text += Markup(", from t\u00a0=\u00a00 to {}{}").format(end, unit_html(model.time_unit))
@@ -61,19 +61,21 @@ def method(experiment: Experiment) -> Markup:
 def findings(
     experiment: Experiment,
     runs: xr.Dataset,
-    statistics: Mapping[str, Statistics],
+    statistics: OutputStatistics,
     indices: xr.Dataset | None,
     problems: Sequence[str],
 ) -> list[Markup]:
     """The sentences on R0, its critical values and each output."""
-    sentences = []
-    if "R0" in statistics and statistics["R0"].defined:
-        sentences.append(_r0(experiment, statistics["R0"]) + _leading_inputs("R0", indices))
-        sentences += _critical_values(experiment)
-    shown = [name for name, summary in statistics.items() if name != "R0" and summary.defined]
+    design, sentences = experiment.design, _plans(experiment)
+    indices = indices if is_sample(design) else None
+    defined = [k for k, its in statistics.items() if any(each.defined for each in its.values())]
+    if "R0" in defined:
+        sentences.append(_r0(experiment, statistics["R0"]) + leaders_sentence("R0", indices))
+        if not DESIGNS[design.kind].is_correlated:
+            sentences += _critical_values(experiment.baseline, next(iter(experiment.scenarios), ""))
     sentences += [
-        _output(runs[k], statistics[k]) + _leading_inputs(k, indices)
-        for k in shown[:_MOST_SENTENCES]
+        values_sentence(statistics[name], design) + leaders_sentence(name, indices)
+        for name in [name for name in defined if name != "R0"][:_MOST_SENTENCES]
     ]
     if "precision" in runs.attrs and runs.attrs["stopped"] == "tolerance":
         sentences.append(_sentence(runs.attrs["precision"]))
@@ -91,7 +93,7 @@ def findings(
 def cautions(
     experiment: Experiment,
     runs: xr.Dataset,
-    statistics: Mapping[str, Statistics],
+    statistics: OutputStatistics,
     indices: xr.Dataset | None,
     problems: Sequence[str],
 ) -> list[Markup]:
@@ -103,13 +105,20 @@ def cautions(
         notes.append(f"There is no R0: {experiment.why_no_r0}")
     if "R0" in runs and "comment" in runs.R0.attrs:
         notes.append(runs.R0.attrs["comment"])
-    total = experiment.design.runs
-    notes += [
-        f"The output {name} has no value in {total - summary.defined:,} runs, which are left out."
-        for name, summary in statistics.items()
-        if summary.defined < total
-    ]
-    if indices is not None:
+    design = experiment.design
+    for elements in statistics.values():
+        lacking = {k.name: design.runs - its.defined for k, its in elements.items()}
+        if names := [name for name, count in lacking.items() if count]:
+            subject = f"output {names[0]} has no value in"
+            if len(names) > 1:
+                subject = f"outputs {abridged(names, 3)} have no value in up to"
+            notes.append(f"The {subject} {max(lacking.values()):,} runs, which are left out.")
+    if design.kind == LISTED_RUNS and is_sample(design):
+        notes.append(
+            "The runs are the rows of a table. Shares, percentiles and sensitivity indices "
+            "describe those rows, and are chances only if the rows are a random sample"
+        )
+    if indices is not None and is_sample(design):
         notes += filter(None, indices.attrs.get("notes", "").split("\n"))
     return [_sentence(note) for note in dict.fromkeys(notes)]
 
@@ -119,26 +128,61 @@ def _sentence(text: str) -> Markup:
     return Markup.escape(text if text.endswith(".") else f"{text}.")
 
 
-def _r0(experiment: Experiment, summary: Statistics) -> Markup:
-    subject = R0 + " at t = 0" if experiment.model.depends_on_time else R0
-    share = summary.above_one / summary.defined
-    if share == 0:
-        runs = "no run"
-    elif share == 1:
-        runs = "every run"
-    else:
-        runs = f"{percent(share)} of the runs"
+def _plans(experiment: Experiment) -> list[Markup]:
+    """A sentence on each scenario that has optimal controls."""
+    applied = ""
+    if experiment.inputs:
+        applied = ", and then applied unchanged to every draw, for which it may not be the best"
+    return [
+        Markup(
+            "In <i>{}</i>, the plan for {} was solved once, at the model's own values{}. {}"
+        ).format(name, _controls(experiment.scenarios[name].optimal), applied, plan.summary)
+        for name, plan in experiment.plans.items()
+    ]
+
+
+def _controls(names: Sequence[str]) -> Markup:
+    return joined(map(name_html, dict.fromkeys(map(family_of, names))))
+
+
+def _r0(experiment: Experiment, scenarios: Mapping[Element, Statistics]) -> Markup:
+    is_timed = any(its.model.depends_on_time for its in experiment.by_scenario.values())
+    subject, design = R0 + " at t = 0" if is_timed else R0, experiment.design
+    if experiment.scenarios:
+        return _r0_by_scenario(subject, scenarios, design)
+    (summary,) = scenarios.values()
     if np.isclose(summary.lowest, summary.highest, rtol=_ROUND_OFF):
         return Markup("{} is {} in every run.").format(subject, number_html(summary.median))
-    return Markup(
-        "{} is above 1 in <b>{}</b>. It ranges from {} to {}, with a median of {}."
-    ).format(subject, runs, *map(number_html, (summary.lowest, summary.highest, summary.median)))
+    text = Markup("{} is above 1 in <b>{}</b>. It ranges from {} to {}").format(
+        subject,
+        share_of_runs(summary.above_one, summary.defined, design),
+        *map(number_html, (summary.lowest, summary.highest)),
+    )
+    median = Markup(", with a median of {}").format(number_html(summary.median))
+    return text + (median if is_sample(design) else "") + "."
 
 
-def _critical_values(experiment: Experiment) -> list[Markup]:
+def _r0_by_scenario(
+    subject: Markup, scenarios: Mapping[Element, Statistics], design: Design
+) -> Markup:
+    parts = []
+    for scenario, summary in list(scenarios.items())[:_MOST_SENTENCES]:
+        where, median = label_html(scenario), number_html(summary.median)
+        if not summary.defined:
+            parts.append(Markup("has no value in {}").format(where))
+        elif np.isclose(summary.lowest, summary.highest, rtol=_ROUND_OFF):
+            parts.append(Markup("is {} in {}").format(median, where))
+        else:
+            share = share_of_runs(summary.above_one, summary.defined, design)
+            text = Markup("is above 1 in <b>{}</b> in {} (median {})")
+            parts.append(text.format(share, where, median))
+    return Markup("{} {}.").format(subject, joined(parts))
+
+
+def _critical_values(experiment: Experiment, scenario: str) -> list[Markup]:
     model, linearisation = experiment.model, None
     r0 = experiment.swept_r0.at(model.values)
-    if isinstance(r0, Unavailable):
+    if isinstance(r0, Unavailable) or not experiment.inputs:
         return []
     with contextlib.suppress(Unavailable):
         linearisation = Linearisation(ReducedSystem(model))
@@ -148,8 +192,13 @@ def _critical_values(experiment: Experiment) -> list[Markup]:
         return []
     places = [_crossing(experiment, *pair) for pair in list(critical.items())[:_MOST_SENTENCES]]
     text = Markup(
-        "At the model's own values {} is {}. With one input changed, it is 1 at {}."
-    ).format(R0, number_html(now), Markup(listed(places, "or")))
+        "At the model's own values{} {} is {}. With one input changed, it is 1 at {}."
+    ).format(
+        Markup(" in <i>{}</i>,").format(scenario) if scenario else "",
+        R0,
+        number_html(now),
+        Markup(listed(places, "or")),
+    )
     if backward := [name_html(k) for k in critical if direction.get(k) == "backward"]:
         text += Markup(
             " The crossing in {} is backward, so {} under 1 may not end the disease."
@@ -171,82 +220,23 @@ def _crossing(experiment: Experiment, name: str, value: float) -> Markup:
     )
 
 
-def _output(variable: xr.DataArray, summary: Statistics) -> Markup:
-    described, unit = variable.attrs["long_name"], unit_html(variable.attrs.get("units", ""))
-    form = "<code>{}</code>" if described == variable.attrs.get("expression") else "{}"
-    subject = Markup("{} ({})").format(
-        output_html(str(variable.name)), Markup(form).format(described)
-    )
-    runs = "runs" if summary.defined == variable.size else f"{summary.defined:,} runs with a value"
-    lowest, low, median, high, highest = (
-        number_html(x)
-        for x in (summary.lowest, summary.low, summary.median, summary.high, summary.highest)
-    )
-    if lowest == highest:
-        return Markup("{} is {}{} in all {}.").format(subject, median, unit, runs)
-    has_two_values = summary.share_lowest + summary.share_highest > _ALL_RUNS
-    if has_two_values and summary.lowest == 0 and summary.highest == 1:
-        share = percent(summary.share_highest)
-        return Markup("{} is 1 in {} of the {}, and otherwise 0.").format(subject, share, runs)
-    if summary.defined < _FEW_RUNS:
-        return Markup("{} ranges from {} to {}{} in the {}.").format(
-            subject, lowest, highest, unit, runs
-        )
-    return Markup("{} has a median of {}{}, and 95% of the {} lie from {} to {}.").format(
-        subject, median, unit, runs, low, high
-    )
-
-
-def _cut_off_peaks(experiment: Experiment, statistics: Mapping[str, Statistics]) -> list[str]:
-    """Cautions on peak times that lie at either end of the run."""
+def _cut_off_peaks(experiment: Experiment, statistics: OutputStatistics) -> list[str]:
+    """Cautions on peak times that lie at either end of the run, for the element worst hit."""
     notes = []
     for name, output in experiment.requested_outputs.items():
-        if output.expression.op == "peak_time" and experiment.solver:
-            summary = statistics[name]
-            if summary.highest >= experiment.solver.t_end:
-                share = percent(summary.share_highest)
-                notes.append(f"{name} is t_end in {share} of the runs: their peak is still to come")
-            if summary.lowest == 0 and summary.share_lowest > _NOTABLE_SHARE:
-                share = percent(summary.share_lowest)
+        if output.elements[0].op == "peak_time" and experiment.solver:
+            found, t_end = statistics[name].items(), experiment.solver.t_end
+            late = [(its.share_highest, k.name) for k, its in found if its.highest >= t_end]
+            early = [(its.share_lowest, k.name) for k, its in found if its.lowest == 0]
+            if late:
+                share, worst = max(late)
                 notes.append(
-                    f"{name} is 0 in {share} of the runs: they never rise above their start"
+                    f"{worst} is t_end in {percent(share)} of the runs: their peak is still to come"
+                )
+            if early and max(early)[0] > _NOTABLE_SHARE:
+                share, worst = max(early)
+                notes.append(
+                    f"{worst} is 0 in {percent(share)} of the runs: "
+                    "they never rise above their start"
                 )
     return notes
-
-
-def _leading_inputs(output: str, indices: xr.Dataset | None) -> Markup:
-    """A sentence on the inputs that matter most, among those whose intervals exclude zero."""
-    if indices is None or output not in scalar_outputs(indices) or indices.sizes["parameter"] < 2:
-        return Markup()
-    of_output, index = ranked(indices, output), method_of(indices).ranks_by
-    if of_output.reason.item():
-        return Markup()
-    values = of_output[index].values
-    excludes_zero = of_output[f"{index}_low"] * of_output[f"{index}_high"] > 0
-    places = np.flatnonzero(excludes_zero & (abs(values) >= abs(values[0]) / _MINOR_FACTOR))
-    # Inputs that tie with the third are named too.
-    third = abs(values[places[:3]]).min(initial=np.inf)
-    places = places[abs(values[places]) >= _TIE * third][:_MOST_LEADERS]
-    if not places.size:
-        return Markup(" No input stands out at this number of runs.")
-    leaders = joined(_leading_input(of_output.isel(parameter=at), index) for at in places)
-    return Markup(" By {}, it depends most on {}.").format(
-        method_of(indices).indices[index].words, leaders
-    )
-
-
-def _leading_input(of_input: xr.Dataset, index: str) -> Markup:
-    value = float(of_input[index])
-    margin = float(of_input[f"{index}_high"] - of_input[f"{index}_low"]) / 2
-    detail = _index(value, of_input)
-    if "monotone" in of_input and not of_input.monotone:
-        detail = "it both rises and falls"
-    elif margin > abs(value) / _PRECISE_FACTOR:
-        detail += "\u00a0±\u00a0" + _index(margin, of_input)
-    return Markup("{}\u00a0({})").format(name_html(str(of_input.parameter.item())), detail)
-
-
-def _index(value: float, indices: xr.Dataset) -> str:
-    if method_of(indices).has_output_units:
-        return number_html(value)
-    return f"{value:.2f}".replace("-", "−")

@@ -1,6 +1,7 @@
 """Names, numbers and equations as HTML. Browsers set MathML themselves, with no script."""
 
 import math
+from collections.abc import Iterable
 
 from latex2mathml.converter import convert
 from markupsafe import Markup
@@ -8,6 +9,7 @@ from markupsafe import Markup
 from episweep_kernels.ode.system import EXTINCT
 from episweep_kernels.symbolic.expression import Expr, walk
 from episweep_kernels.symbolic.operations import COMPARISONS
+from sweep.common.errors import listed
 from sweep.language.names import LETTERS, parts, state_of
 from sweep.language.printing import to_text
 from sweep.language.typeset import to_latex
@@ -88,3 +90,11 @@ def _terms(relation: str, expression: Expr) -> Markup:
             latex = rf"\left({latex}\right)"
         pieces.append(_math(f"{{}}{sign}{{{latex}}}" if sign else latex))
     return Markup("<wbr>").join(pieces)
+
+
+def joined(items: Iterable[Markup]) -> Markup:
+    return Markup(listed(map(Markup.escape, items)))
+
+
+def output_html(name: str) -> Markup:
+    return name_html(name) if name == "R0" else Markup("<b>{}</b>").format(name)

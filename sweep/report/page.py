@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from sweep.language.toml_writing import to_toml
 from sweep.report import findings, mathematics, tables
 from sweep.results.statistics import scalar_statistics
 from sweep.results.summary import failures, inaccuracies
+from sweep.sensitivity_analysis.labels import by_element
 
 _LEAST_PIXELS_PER_INCH = 60  # a narrower screen scrolls a figure, whose text would be too small
 _MOST_PIXELS_PER_INCH = 100  # so that a small figure is not blown up
@@ -34,10 +35,14 @@ def report_page(
     indices: xr.Dataset | None,
     figures: Iterable[ReportFigure],
 ) -> str:
+    return filled_page(_content(experiment, runs, indices), figures)
+
+
+def filled_page(content: Mapping[str, Any], figures: Iterable[ReportFigure]) -> str:
     """One HTML file that needs no other."""
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    page, content = templates.get_template("page.html"), _content(experiment, runs, indices)
+    page = templates.get_template("page.html")
     # The figures come last, since they may still be being drawn.
     shown = [
         {
@@ -55,10 +60,9 @@ def report_page(
 def _content(
     experiment: Experiment, runs: xr.Dataset, indices: xr.Dataset | None
 ) -> dict[str, Any]:
-    stored = json.loads(runs.attrs["experiment"])
     statistics = scalar_statistics(runs)
+    indices = None if indices is None else by_element(indices)
     problems = [*failures(runs), *inaccuracies(runs)]
-    listing = to_toml(stored)
     return {
         "experiment": experiment,
         "method": findings.method(experiment),
@@ -66,7 +70,16 @@ def _content(
         "cautions": findings.cautions(experiment, runs, statistics, indices, problems),
         "equations": mathematics.equations(experiment.model),
         "tables": tables.tables(experiment, runs, statistics, indices),
+        **how_to_repeat(runs.attrs, "run", SWEEP_FILE),
+    }
+
+
+def how_to_repeat(attributes: Mapping[Any, Any], command: str, file: str) -> dict[str, Any]:
+    """What the page says of the stored `file`, whose attributes these are."""
+    listing = to_toml(json.loads(attributes["experiment"]))
+    return {
         "listing": listing if len(listing) <= _LONGEST_LISTING else "",
-        "sweep_file": SWEEP_FILE,
-        "version": runs.attrs["episweep_version"],
+        "command": command,
+        "sweep_file": file,
+        "version": attributes["episweep_version"],
     }

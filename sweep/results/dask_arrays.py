@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from sweep.common.dimensions import TIME_DIM
-from sweep.evaluation.statuses import STATUS
-from sweep.results.slices import SLICE_NUMBERS
+from sweep.results.elements import labelled_dimensions, run_dimensions
+from sweep.results.slices import SLICE_NUMBERS, piece_sizes
 
 _MOST_SENT_BYTES = 100_000_000  # of a variable: it passes through the scheduler's memory
 
@@ -41,16 +41,17 @@ def as_dask_arrays(runs: xr.Dataset) -> xr.Dataset:
         return runs
     from dask.array.core import from_array
 
-    room, chunks = max(4 * SLICE_NUMBERS // runs.sizes.get(TIME_DIM, 1), 1), {}
-    for dimension in reversed(runs[STATUS].dims):
-        chunks[dimension] = min(runs.sizes[dimension], room)
-        room //= chunks[dimension]
+    chunks = piece_sizes(run_dimensions(runs), 4 * SLICE_NUMBERS // runs.sizes.get(TIME_DIM, 1))
+    if not chunks:  # one run
+        return runs.load()
+    # Most work is on one scenario or one group at a time.
+    chunks |= dict.fromkeys(labelled_dimensions(runs), 1)
     chunked = runs.copy()
     for name, variable in runs.variables.items():
-        if name not in runs.xindexes:
+        if name not in runs.xindexes and variable.dtype.kind not in "OU":
             chunked.variables[name].data = from_array(
                 _StoredArray(variable),
-                tuple(chunks.get(dimension, -1) for dimension in variable.dims),
+                tuple(chunks.get(str(dimension), -1) for dimension in variable.dims),
                 # Dask takes arrays of one name to be equal, and a path may name another file later.
                 name=f"{name}-{uuid.uuid4().hex}",
                 meta=np.empty((0,) * variable.ndim, variable.dtype),

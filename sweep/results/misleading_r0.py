@@ -4,9 +4,11 @@ import numpy as np
 import xarray as xr
 
 from episweep_kernels.symbolic.arrays import Floats
+from sweep.common.dimensions import SCENARIO_DIM
 from sweep.common.messages import percent
 from sweep.experiment.experiment import Experiment
 from sweep.reproduction.start import describe, disagreement
+from sweep.results.elements import scenario_names
 from sweep.results.slices import row_slices
 
 # Runs times entries of F and V. A larger result is judged by a sample, to keep the wait short.
@@ -16,8 +18,20 @@ _FEWEST_RUNS, _MOST_RUNS = 100, 10_000
 
 def misleading_r0(experiment: Experiment, runs: xr.Dataset) -> list[str]:
     """A sentence on the runs whose R0 and Rt at the start lie on opposite sides of 1, if any do."""
+    if "R0" not in runs:
+        return []
+    if not experiment.scenarios:
+        return _of_one_scenario(experiment, runs)
+    found = {
+        name: _of_one_scenario(experiment.by_scenario[name], runs.sel({SCENARIO_DIM: name}))
+        for name in scenario_names(runs)
+    }
+    return [f'The scenario "{name}": {line}' for name, lines in found.items() for line in lines]
+
+
+def _of_one_scenario(experiment: Experiment, runs: xr.Dataset) -> list[str]:
     r0, model = experiment.r0, experiment.model
-    if r0 is None or "R0" not in runs:
+    if r0 is None:
         return []
     count = runs.R0.size
     examined = min(count, _MOST_RUNS, max(_MOST_WORK // r0.size, _FEWEST_RUNS))

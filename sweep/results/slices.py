@@ -1,7 +1,7 @@
 """Read a result in bounded pieces, since it may be larger than memory."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,9 @@ def row_slices(variable: xr.Variable, multiple: int = 1) -> Iterator[tuple[int, 
 
     Each piece but the last has a number of runs that `multiple` divides.
     """
+    if set(variable.dims) <= {TIME_DIM}:  # nothing is varied, so there is one run
+        yield 0, np.asarray(variable.values, float).reshape(1, -1)
+        return
     variable = variable.transpose(..., TIME_DIM, missing_dims="ignore")
     width = variable.sizes.get(TIME_DIM, 1)
     shape = [size for name, size in variable.sizes.items() if name != TIME_DIM]
@@ -39,6 +42,9 @@ def row_slices(variable: xr.Variable, multiple: int = 1) -> Iterator[tuple[int, 
 
 def boxes(shape: tuple[int, ...], start: int, stop: int) -> Iterator[tuple[slice, ...]]:
     """The flat indices from `start` to `stop`, in order, as a few boxes of an array."""
+    if not shape and start < stop:
+        yield ()
+        return
     strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
     while start < stop:
         corner = [start // stride % size for stride, size in zip(strides, shape, strict=True)]
@@ -56,3 +62,12 @@ def flat_slice(variable: xr.Variable, start: int, stop: int) -> np.ndarray:
     return np.concatenate(
         [variable[box].values.ravel() for box in boxes(variable.shape, start, stop)]
     )
+
+
+def piece_sizes(sizes: Mapping[str, int], runs: int) -> dict[str, int]:
+    """The shape of a box of at most this many `runs` in a row, in an array of these `sizes`."""
+    box = {}
+    for dimension in reversed(list(sizes)):
+        box[dimension] = min(sizes[dimension], max(runs, 1))
+        runs //= box[dimension]
+    return box

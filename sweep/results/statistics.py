@@ -1,13 +1,15 @@
 """The counts, extremes and quantiles of each output, from one scan of it in bounded memory."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from sweep.common.dimensions import TIME_DIM
 from sweep.evaluation.statuses import STATUS
-from sweep.results.datasets import output_names
+from sweep.results.elements import Element, elements_of, scalar_outputs
 from sweep.results.slices import flat_slice, row_slices
 
 MOST_SORTED = 2**20  # beyond this many runs, quantiles come from a random sample of them
@@ -15,10 +17,11 @@ MOST_SORTED = 2**20  # beyond this many runs, quantiles come from a random sampl
 
 @dataclass
 class Statistics:
-    """A summary of one output over all runs. A series has only the first count."""
+    """A summary of one element over all runs. A series has only the first count."""
 
     missing_in_good_runs: int = 0
     defined: int = 0
+    above_zero: int = 0
     above_one: int = 0
     lowest: float = np.nan
     highest: float = np.nan
@@ -30,18 +33,22 @@ class Statistics:
     share_highest: float = np.nan
 
 
-def scan(runs: xr.Dataset, name: str, *, quantiles: bool = False) -> Statistics:
-    """Find the statistics of one output, reading it once."""
-    variable, found = runs.variables[name], Statistics()
+OutputStatistics: TypeAlias = Mapping[str, Mapping[Element, Statistics]]  # by output
+
+
+def scan(runs: xr.Dataset, element: Element, *, quantiles: bool = False) -> Statistics:
+    """Find the statistics of one element of an output, reading it once."""
+    variable, status, found = element.variable, element.of(runs.variables[STATUS]), Statistics()
     random, sample = np.random.default_rng(0), [np.empty(0)]
     for first, piece in row_slices(variable):
         missing = np.isnan(piece).any(axis=1)
         if missing.any():
-            good = flat_slice(runs.variables[STATUS], first, first + len(piece)) == 0
+            good = flat_slice(status, first, first + len(piece)) == 0
             found.missing_in_good_runs += int((missing & good).sum())
         if TIME_DIM not in variable.dims and not missing.all():
             values = piece[~missing, 0]
             found.defined += values.size
+            found.above_zero += int((values > 0).sum())
             found.above_one += int((values > 1).sum())
             found.lowest = np.fmin(found.lowest, values.min())
             found.highest = np.fmax(found.highest, values.max())
@@ -55,7 +62,9 @@ def scan(runs: xr.Dataset, name: str, *, quantiles: bool = False) -> Statistics:
     return found
 
 
-def scalar_statistics(runs: xr.Dataset) -> dict[str, Statistics]:
-    """The statistics, with quantiles, of each output that is not a series."""
-    scalars = [name for name in output_names(runs) if TIME_DIM not in runs[name].dims]
-    return {name: scan(runs, name, quantiles=True) for name in scalars}
+def scalar_statistics(runs: xr.Dataset) -> OutputStatistics:
+    """The statistics, with quantiles, of each element of each output that is not a series."""
+    return {
+        name: {each: scan(runs, each, quantiles=True) for each in elements_of(runs, name)}
+        for name in scalar_outputs(runs)
+    }

@@ -7,12 +7,15 @@ from sweep.common.dimensions import SAMPLE_DIM, TIME_DIM
 from sweep.common.errors import InputError, Place
 from sweep.designs.base import Design
 from sweep.designs.distributions import read_distribution
-from sweep.designs.registry import DESIGNS, read_design
+from sweep.designs.listed import ListedRuns
+from sweep.designs.registry import DESIGNS, LISTED_RUNS, read_design
 from sweep.experiment.stored import GIVE_THE_RUNS, stored_experiment
 from sweep.language.fields import Field
 from sweep.results.datasets import output_names
+from sweep.results.elements import labelled_dimensions
 from sweep.results.slices import SLICE_NUMBERS
 
+MOST_CASES = 40  # rows of a table. So few are too few for a 95% range, and can all be listed
 _ROUND_OFF = 1e-10  # another CPU may give other last digits of a quantile
 _ROUND_OFF_NEAR_ZERO = 1e-4 * _ROUND_OFF  # of the input's range, where a relative test would fail
 
@@ -36,8 +39,9 @@ def checked_design(runs: xr.Dataset) -> Design:
     for name in design.inputs:
         if name not in runs.variables or runs[name].dims != (SAMPLE_DIM,):
             raise _mismatch(runs, design, f"the input {name} is missing")
+    known = {SAMPLE_DIM, TIME_DIM, *labelled_dimensions(runs)}
     for name in output_names(runs):
-        if SAMPLE_DIM in runs[name].dims and set(runs[name].dims) - {SAMPLE_DIM, TIME_DIM}:
+        if SAMPLE_DIM in runs[name].dims and set(runs[name].dims) - known:
             raise _mismatch(runs, design, f"{name} has dimensions other than sample and time")
     step = max(SLICE_NUMBERS // len(design.inputs), design.block)
     for start in range(0, design.runs, step):
@@ -61,3 +65,16 @@ def _mismatch(runs: xr.Dataset, design: Design, problem: str) -> InputError:
         "Pass all runs, in their order. To leave some out, mask them with runs.where(...) and "
         "pass drop_failed=True.",
     )
+
+
+def is_sample(design: Design) -> bool:
+    """Whether shares and percentiles of the runs mean anything: not for a few chosen cases."""
+    is_table = isinstance(design, ListedRuns) and design.kind == LISTED_RUNS
+    return bool(design.inputs) and not (is_table and design.runs <= MOST_CASES)
+
+
+def case_names(design: Design) -> list[str]:
+    """The labels of a table's rows, if these are a few named cases. Otherwise none."""
+    if is_sample(design) or not isinstance(design, ListedRuns):
+        return []
+    return next(iter(design.labels.values()), [])

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
@@ -14,9 +15,19 @@ from sweep.evaluation.statuses import STATUS, explain
 from sweep.experiment.experiment import Experiment
 from sweep.experiment.stored import stored_experiment
 from sweep.results.datasets import output_names
+from sweep.results.elements import (
+    Element,
+    abridged,
+    elements_of,
+    run_count,
+    scalar_outputs,
+    scenario_names,
+)
 from sweep.results.misleading_r0 import misleading_r0
+from sweep.results.scenario_table import MOST_SCENARIOS, scenario_table
 from sweep.results.slices import row_slices
-from sweep.results.statistics import scan
+from sweep.results.statistics import Statistics, scan
+from sweep.results.stored_design import is_sample
 
 FIRST_FAILURES = "first_failures"  # an attribute: for each status, where its first run failed
 
@@ -30,54 +41,95 @@ def failures(runs: xr.Dataset) -> list[str]:
     return _failure_lines(runs, _count_statuses(runs))
 
 
-def _count_statuses(runs: xr.Dataset) -> Counter[int]:
-    counts = Counter[int]()
-    for _, status in row_slices(runs.variables[STATUS]):
-        counts.update(dict(enumerate(np.bincount(status[:, 0].astype(int)).tolist())))
+def _count_statuses(runs: xr.Dataset) -> dict[str, Counter[int]]:
+    """How many runs have each status, in each scenario. With none, under the name ""."""
+    counts = {}
+    for scenario in elements_of(runs, STATUS):
+        counts[scenario.label] = counter = Counter[int]()
+        for _, status in row_slices(scenario.variable):
+            counter.update(dict(enumerate(np.bincount(status[:, 0].astype(int)).tolist())))
     return counts
 
 
-def _failure_lines(runs: xr.Dataset, counts: Counter[int]) -> list[str]:
+def _failure_lines(runs: xr.Dataset, by_scenario: Mapping[str, Counter[int]]) -> list[str]:
     method = json.loads(runs.attrs["experiment"]).get("solver", {}).get("method")
     located = json.loads(runs.attrs.get(FIRST_FAILURES, "{}"))
-    lines = []
+    counts, lines = sum(by_scenario.values(), Counter[int]()), []
     for code in list(Status)[1:]:
         if counts[code]:
             happened, remedy = explain(code, method)
+            shares = [
+                f'{its[code]:,} in "{k}"' for k, its in by_scenario.items() if k and its[code]
+            ]
+            where = f": {abridged(shares)}" if shares else ""
             first = f", the first {located[str(code.value)]}" if str(code.value) in located else ""
             lines.append(
                 f"{counts[code]:,} of {counts.total():,} runs {happened} "
-                f"(status {code.value}, {code.name.lower()}){first}. {remedy}"
+                f"(status {code.value}, {code.name.lower()}){where}{first}. {remedy}"
             )
     return lines
 
 
 def summary(runs: xr.Dataset, experiment: Experiment | None = None) -> list[str]:
-    """The lines that `sweep run` prints: counts, failures, R0 and the estimated error.
+    """The lines that `sweep run` prints: counts, failures, R0, scenarios and the estimated error.
 
     The `experiment` is read from the runs, unless the caller has it already.
     """
-    counts, status = _count_statuses(runs), runs.variables[STATUS]
-    lines = [f"{status.size:,} runs, {status.size - counts[0]:,} failed"]
+    counts, size = _count_statuses(runs), runs.variables[STATUS].size
+    scenarios = scenario_names(runs)
+    split = f" ({run_count(runs):,} in each of {len(scenarios)} scenarios)" if scenarios[1:] else ""
+    lines = [f"{size:,} runs{split}, {size - sum(its[0] for its in counts.values()):,} failed"]
     lines += [f"  {line}" for line in _failure_lines(runs, counts)]
-    scanned = {name: scan(runs, name) for name in output_names(runs)}
-    lines += [
-        f"{name} has no value in {count:,} good runs: it never happens, or is undefined"
-        for name, statistics in scanned.items()
-        if (count := statistics.missing_in_good_runs)
-    ]
-    if (r0 := scanned.get("R0")) and r0.defined:
-        share = percent(r0.above_one / r0.defined)
-        lines.append(f"R0 > 1 in {share} of runs (R0 from {r0.lowest:.4g} to {r0.highest:.4g})")
-        experiment = experiment or Experiment.load(stored_experiment(runs))
-        lines += [f"  {line}" for line in misleading_r0(experiment, runs)]
-        if "comment" in runs.R0.attrs:
-            lines.append(f"  {runs.R0.attrs['comment']}")
+    # Only the outputs that have one number in each scenario are short enough to print.
+    printed = [k for k in scalar_outputs(runs) if scenarios and runs[k].dims == runs[STATUS].dims]
+    scanned = {
+        name: {
+            each: scan(runs, each, quantiles=name in printed) for each in elements_of(runs, name)
+        }
+        for name in output_names(runs)
+    }
+    for elements in scanned.values():
+        lines += _lacking_values(elements)
+    experiment = experiment or Experiment.load(stored_experiment(runs))
+    is_a_sample = is_sample(experiment.design)
+    if any(r0.defined for r0 in scanned.get("R0", {}).values()):
+        lines += _r0_lines(runs, scanned["R0"], experiment)
+    lines += scenario_table({name: scanned[name] for name in printed}, is_sample=is_a_sample)
     errors = [v.attrs.get("estimated_error", np.nan) for v in runs.values()]
     if not np.isnan(errors).all():
         lines.append(f"Estimated relative error of the outputs: at most {np.nanmax(errors):.1e}")
     if "precision" in runs.attrs:
         lines.append(runs.attrs["precision"])
+    return lines
+
+
+def _lacking_values(elements: Mapping[Element, Statistics]) -> list[str]:
+    counts = {k.name: its.missing_in_good_runs for k, its in elements.items()}
+    names = [name for name, count in counts.items() if count]
+    if not names:
+        return []
+    has = "has no value in" if len(names) == 1 else "have no value in up to"
+    return [
+        f"{abridged(names, 3)} {has} {max(counts.values()):,} good runs: "
+        "it never happens, or is undefined"
+    ]
+
+
+def _r0_lines(
+    runs: xr.Dataset, scenarios: Mapping[Element, Statistics], experiment: Experiment
+) -> list[str]:
+    lines = []
+    if run_count(runs) > 1 or not scenario_names(runs):  # or else the table of values says it all
+        for scenario, r0 in list(scenarios.items())[:MOST_SCENARIOS]:
+            if r0.defined:
+                share = f"{r0.above_one} of {r0.defined}"
+                if is_sample(experiment.design):
+                    share = f"{percent(r0.above_one / r0.defined)} of"
+                span = f"R0 from {r0.lowest:.4g} to {r0.highest:.4g}"
+                lines.append(f"{scenario.name} > 1 in {share} runs ({span})")
+    lines += [f"  {line}" for line in misleading_r0(experiment, runs)]
+    if "comment" in runs.R0.attrs:
+        lines.append(f"  {runs.R0.attrs['comment']}")
     return lines
 
 

@@ -11,7 +11,13 @@ from sweep.designs.sobol import SobolSequence
 from sweep.equilibria.probes import POINTS
 from sweep.experiment.experiment import Experiment
 from sweep.reproduction.next_generation import NextGeneration
-from sweep.results.datasets import attributes, file_attributes, named_attributes, r0_attributes
+from sweep.results.datasets import (
+    attributes,
+    file_attributes,
+    named_attributes,
+    r0_attributes,
+    scenario_coordinate,
+)
 
 _DEFAULT_POINTS = (101, 51, 21, 11)  # on each axis: the most that the work allows
 _MOST_WORK = 10**9  # values of R0 times the entries of F and V: a few seconds
@@ -44,45 +50,55 @@ def _inputs_of_r0(experiment: Experiment) -> list[str]:
     return [name for at in starts for name in that_matter(names[at : at + _INPUTS_AT_ONCE])]
 
 
-def _default_points(r0: NextGeneration) -> int:
+def _default_points(r0: NextGeneration, scenarios: int) -> int:
     """Fewer points for a large model whose R0 has no formula."""
-    work = 0 if r0.formula else r0.size * _DRAWS_WITHOUT
+    work = 0 if r0.formula else r0.size * _DRAWS_WITHOUT * scenarios
     return next((n for n in _DEFAULT_POINTS if n * n * work <= _MOST_WORK), _DEFAULT_POINTS[-1])
 
 
 def threshold_dataset(experiment: Experiment) -> xr.Dataset | None:
     """Map R0 over one or two inputs. None if no axis is chosen and no input moves R0."""
-    r0, model = experiment.require_r0(), experiment.model
-    relevant = _inputs_of_r0(experiment)
+    r0, model, scenarios = experiment.require_r0(), experiment.model, experiment.by_scenario
+    moving = {name for its in scenarios.values() if its.r0 for name in _inputs_of_r0(its)}
+    relevant = [name for name in experiment.inputs if name in moving]
     chosen = [experiment.threshold.get(axis) for axis in ("x", "y")]
     spare = [name for name in relevant if name not in chosen]
     names = [name or (spare.pop(0) if spare else None) for name in chosen]
-    points = experiment.threshold.get("points", _default_points(r0))
+    points = experiment.threshold.get("points", _default_points(r0, len(scenarios)))
     axes = {
         name: np.unique(experiment.inputs[name].axis(points)) for name in reversed(names) if name
     }
     if not axes:
         return None
-    mesh = np.meshgrid(*axes.values(), indexing="ij")
-    nodes = {name: values.ravel() for name, values in zip(axes, mesh, strict=True)}
-    surface = experiment.swept_r0({**model.values, **nodes}, mesh[0].size)
     others = [name for name in relevant if name not in axes]
-    chance = _chance(experiment, nodes, others) if others else _share_above_one(surface[:, None])
+    surface, chance = np.stack([_maps(its, axes, others) for its in scenarios.values()], axis=1)
 
     def axis(name: str) -> xr.Variable:
         scale = "log" if experiment.inputs[name].is_logarithmic else "linear"
         drawing = {"scale": scale, "model_value": model.values[name]}
         return xr.Variable(name, axes[name], named_attributes(model, name) | drawing)
 
+    coordinates = scenario_coordinate(experiment) | {name: axis(name) for name in axes}
+    dimensions, shape = tuple(coordinates), [its.size for its in coordinates.values()]
     about_chance = attributes("chance that R0 > 1", "1") | {"over": " ".join(others)}
     return xr.Dataset(
         {
-            "R0": (tuple(axes), surface.reshape(mesh[0].shape), r0_attributes(experiment)),
-            CHANCE: (tuple(axes), chance.reshape(mesh[0].shape), about_chance),
+            "R0": (dimensions, surface.reshape(shape), r0_attributes(experiment)),
+            CHANCE: (dimensions, chance.reshape(shape), about_chance),
         },
-        {name: axis(name) for name in axes},
+        coordinates,
         file_attributes("threshold", experiment.name, experiment=experiment.to_mapping()),
     )
+
+
+def _maps(experiment: Experiment, axes: dict[str, Floats], others: list[str]) -> list[Floats]:
+    """One scenario's R0 at each node of the map, and the chance that it is above 1."""
+    mesh = np.meshgrid(*axes.values(), indexing="ij")
+    nodes = {name: values.ravel() for name, values in zip(axes, mesh, strict=True)}
+    surface = experiment.swept_r0({**experiment.model.values, **nodes}, mesh[0].size)
+    if others and experiment.r0:
+        return [surface, _chance(experiment, nodes, others)]
+    return [surface, _share_above_one(surface[:, None])]
 
 
 def _chance(experiment: Experiment, nodes: dict[str, Floats], others: list[str]) -> Floats:

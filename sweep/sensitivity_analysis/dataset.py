@@ -1,23 +1,25 @@
 """Apply a design's method to every output, and lay the indices out as a dataset."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from sweep.common.dimensions import SAMPLE_DIM, TIME_DIM
+from sweep.common.dimensions import OUTPUT, PARAMETER, PARTNER, SAMPLE_DIM, SERIES, TIME_DIM
 from sweep.common.errors import Place, listed
 from sweep.designs.base import Design
-from sweep.designs.registry import DESIGNS
+from sweep.designs.registry import DESIGNS, require_independent
+from sweep.experiment.varied import ADD_VARY
 from sweep.language.fields import Field
 from sweep.results.datasets import attributes, file_attributes, output_names
+from sweep.results.elements import Element, elements_of
 from sweep.sensitivity_analysis.estimator import CONFIDENCE, Estimates, Estimator
+from sweep.sensitivity_analysis.labels import along_labels
 from sweep.sensitivity_analysis.registry import SENSITIVITY_METHODS, SensitivityMethod, methods_for
 from sweep.sensitivity_analysis.response import Response
-from sweep.sensitivity_analysis.screening import Screened, screen
-
-OUTPUT, SERIES, PARAMETER, PARTNER = "output", "series", "parameter", "partner"
+from sweep.sensitivity_analysis.screening import CONSTANT, Screened, screen
 
 _LONG_NAMES = {
     "reason": "why there are no indices; empty where there are",
@@ -36,35 +38,44 @@ def compute_indices(
     runs: xr.Dataset, design: Design, method: str | None = None, *, drop_failed: bool = False
 ) -> xr.Dataset:
     """The indices of `runs`, which must be those of `design`. Cautions go in `notes`, unwarned."""
+    return along_labels(element_indices(runs, design, method, drop_failed=drop_failed), runs)
+
+
+def element_indices(
+    runs: xr.Dataset, design: Design, method: str | None = None, *, drop_failed: bool = False
+) -> xr.Dataset:
+    """The same, with each element of an output as an output of its own, such as attack[0-4]."""
     name = _choose(design, method)
     chosen = SENSITIVITY_METHODS[name]
     estimator = chosen.estimator(runs, design, list(chosen.indices))
-    results = {
-        output: _estimate_output(estimator, runs.variables[output], drop_failed=drop_failed)
+    outputs = [
+        {
+            element: _estimate_output(estimator, element.variable, drop_failed=drop_failed)
+            for element in elements_of(runs, output)
+        }
         for output in output_names(runs)
         if SAMPLE_DIM in runs[output].dims and output not in design.inputs and runs[output].size
-    }
-    if not results:
+    ]
+    if not outputs:
         raise Place().error("these runs have no outputs", "Keep at least one.")
-    series = {k: result for k, result in results.items() if TIME_DIM in runs[k].dims}
-    scalars = {k: result for k, result in results.items() if k not in series}
+    results = {element: result for output in outputs for element, result in output.items()}
     indices = xr.Dataset(coords={PARAMETER: list(design.inputs)})
-    if scalars:
-        indices = indices.assign_coords({OUTPUT: list(scalars)})
+    if scalars := {k: result for k, result in results.items() if not k.is_series}:
+        indices = indices.assign_coords({OUTPUT: [element.name for element in scalars]})
         indices = indices.assign(_variables(chosen, list(scalars.values()), (OUTPUT,)))
-    if series:
-        indices = indices.assign_coords({SERIES: list(series), TIME_DIM: runs[TIME_DIM].variable})
+    if series := {k: result for k, result in results.items() if k.is_series}:
+        names = [element.name for element in series]
+        indices = indices.assign_coords({SERIES: names, TIME_DIM: runs[TIME_DIM].variable})
         indices = indices.assign(_variables(chosen, list(series.values()), (SERIES, TIME_DIM)))
     if PARTNER in indices.dims:
         indices = indices.assign_coords({PARTNER: list(design.inputs)})
-    notes = [note for k, result in results.items() for note in _notes(k, result, design)]
     return indices.assign_attrs(
         file_attributes("sensitivity", runs.attrs.get("title", "")),
         experiment=runs.attrs["experiment"],
         method=name,
         confidence=CONFIDENCE,
         intervals=estimator.intervals,
-        notes="\n".join(notes),
+        notes="\n".join(note for output in outputs for note in _output_notes(output, design)),
         **{key: runs.attrs[key] for key in ("stopped", "precision") if key in runs.attrs},
     )
 
@@ -74,6 +85,9 @@ def notes_of(indices: xr.Dataset) -> list[str]:
 
 
 def _choose(design: Design, method: str | None) -> str:
+    require_independent(design, "each method of sensitivity analysis", Place())
+    if not design.inputs:
+        raise Place().error("nothing is varied, so there are no indices", f"{ADD_VARY}.")
     suitable = methods_for(design)
     if method is None and not suitable:
         kinds = [kind for kind, other in DESIGNS.items() if other.sampling]
@@ -140,22 +154,37 @@ def _variables(
     return variables
 
 
-def _notes(name: str, result: _Estimated, design: Design) -> list[str]:
-    response, lacking, notes = result.screened.response, result.screened.lacking, []
+def _output_notes(elements: Mapping[Element, _Estimated], design: Design) -> list[str]:
+    """The notes on one output: each kind for its first element, with a count of the others."""
+    # A cost that is 0 in one scenario, or the baseline's difference from itself, is no fault.
+    varying = {k: its for k, its in elements.items() if set(its.reasons) != {CONSTANT}}
+    kinds: dict[str, list[str]] = {}
+    for element, result in (varying or elements).items():
+        for kind, note in _notes(element.name, result, design).items():
+            kinds.setdefault(kind, []).append(note)
+    output = next(iter(elements)).output
+    return [
+        f"{first} The like holds for {len(rest)} more of {output}." if rest else first
+        for first, *rest in kinds.values()
+    ]
+
+
+def _notes(name: str, result: _Estimated, design: Design) -> dict[str, str]:
+    response, lacking, notes = result.screened.response, result.screened.lacking, {}
     if response.kept is not None:
         blocks = f", in whole blocks of {design.block:,}" if design.block > 1 else ""
-        notes.append(
+        notes["dropped"] = (
             f"{name}: {lacking}. Dropped {design.runs - response.runs:,} runs{blocks}. The rest no "
             "longer follow the inputs' distributions, so the indices may be biased."
         )
     if lacking and lacking in result.reasons:
         when = "" if all(result.reasons) else " at some times"
-        notes.append(
+        notes["lacking"] = (
             f"{name} has no indices{when}: {lacking}. Narrow the ranges, or accept a bias and "
             "use sweep sensitivity --drop-failed (drop_failed=True in Python)."
         )
     elif all(result.reasons):
-        notes.append(f"{name} has no indices: {result.reasons[-1]}.")
+        notes["none"] = f"{name} has no indices: {result.reasons[-1]}."
     if "monotone" in result.estimates and (not_monotone := result.estimates["monotone"] == 0).any():
         inputs = [k for k, flags in zip(design.inputs, not_monotone.T, strict=True) if flags.any()]
         when = (
@@ -163,7 +192,7 @@ def _notes(name: str, result: _Estimated, design: Design) -> list[str]:
             if len(not_monotone) > 1
             else ""
         )
-        notes.append(
+        notes["monotone"] = (
             f"{name} is not monotone in {listed(inputs)}{when}, so its PRCC misleads. "
             "Use the method pawn or delta, or a saltelli design."
         )

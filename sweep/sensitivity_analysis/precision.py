@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.common.dimensions import SAMPLE_DIM, TIME_DIM
-from sweep.common.errors import listed
+from sweep.common.dimensions import OUTPUT, SAMPLE_DIM, TIME_DIM
 from sweep.designs.saltelli import Saltelli
-from sweep.sensitivity_analysis.dataset import OUTPUT, compute_indices
+from sweep.results.elements import abridged, elements_of, scalar_outputs, telling
+from sweep.sensitivity_analysis.dataset import element_indices
 from sweep.sensitivity_analysis.methods.sobol import SobolIndices
 
 FEWEST_POINTS = 256  # below this, the scrambles may agree only because all missed something
@@ -41,7 +41,7 @@ class Precision:
             )
         widest = f"the widest 95% interval is ±{self.widest:.2g}"
         if self.unjudged:
-            widest += f", leaving out {listed(self.unjudged)}, with no indices"
+            widest += f", leaving out {abridged(self.unjudged)}, with no indices"
         if stopped == "tolerance":
             return f"Reached the tolerance of {self.tolerance:g} at {size}: {widest}."
         verb = "confirming" if self.widest <= self.tolerance else "reaching"
@@ -61,16 +61,18 @@ def judge(runs: xr.Dataset, design: Saltelli) -> Precision:
     already, and its estimates within the tolerance of those from all runs.
     """
     tolerance, scalars = design.tolerance or 0, runs.drop_dims(TIME_DIM, errors="ignore")
-    whole = compute_indices(scalars, design)
+    whole = element_indices(scalars, design)
     # An output that varies in too few runs for an estimate needs more of them.
     is_judged = whole.reason.isin(["", SobolIndices.undefined]).values
-    unjudged = list(whole[OUTPUT].values[~is_judged])
+    shown = (each.name for k in scalar_outputs(runs) for each in telling(elements_of(runs, k)))
+    lacking = set(whole[OUTPUT].values[~is_judged])
+    unjudged = [name for name in shown if name in lacking]
     if not is_judged.any():
         return Precision(tolerance, np.nan, design.n >= FEWEST_POINTS, unjudged)
     estimates, widest = _measured(whole.isel({OUTPUT: is_judged}))
     if widest > tolerance or design.n < FEWEST_POINTS:
         return Precision(tolerance, widest, False, unjudged)
-    half = compute_indices(
+    half = element_indices(
         scalars.isel({SAMPLE_DIM: slice(design.runs // 2)}), replace(design, n=design.n // 2)
     )
     earlier, widest_earlier = _measured(half.isel({OUTPUT: is_judged}))

@@ -97,10 +97,10 @@ def test_greek_letters_in_a_windows_code_page(page):
     assert found == read(MODEL)
 
 
-def test_columns_of_labels_are_left_out_with_a_warning():
-    with pytest.warns(sweep.SweepWarning, match="is no parameter") as warned:
+def test_a_column_that_numbers_the_rows_is_left_out_with_a_warning():
+    with pytest.warns(sweep.SweepWarning, match='"run" is no parameter') as warned:
         assert table_of("run,mu,beta_h,note\n1,0.125,1250.5,low 2\n2,1e-5,2,\n") == COLUMNS
-    assert len(warned) == 2
+    assert len(warned) == 1
 
 
 def test_equations_pasted_from_a_pdf():

@@ -94,7 +94,7 @@ def test_few_runs_are_listed_and_peaks_that_were_cut_off_are_told(tmp_path):
     page = Page(tmp_path / "report.html")
     assert "when is t_end in 25.0% of the runs" in page.text
     assert "when is 0 in 25.0% of the runs" in page.text
-    assert "is 1 in 50.0% of the runs" in page.text
+    assert "is 1 in 2 of the 4 runs" in page.text
     assert "Every run" in page.text
     assert not (tmp_path / "sensitivity.png").exists()
 

@@ -21,8 +21,8 @@ from sweep.common.files import (
 from sweep.common.messages import say
 from sweep.common.netcdf_reading import is_open_here
 from sweep.evaluation.runner import Columns
-from sweep.evaluation.statuses import STATUS
 from sweep.experiment.experiment import Experiment
+from sweep.results.elements import run_count
 from sweep.results.slices import SLICE_NUMBERS
 from sweep.results.storage.chunk_log import ChunkLog
 from sweep.results.storage.folder_lock import locked
@@ -78,7 +78,7 @@ class DiskStore:
         step = max(1, 4 * SLICE_NUMBERS // experiment.bytes_per_run)
         with open_dataset(self._folder / SWEEP_FILE) as old:
             names = [*experiment.inputs, *map(str, old.data_vars)]
-            for gap in self._log.saved.gaps(old[STATUS].size):
+            for gap in self._log.saved.gaps(run_count(old)):
                 for start in gap[::step]:
                     rows = slice(start, min(start + step, gap.stop))
                     self.put(start, {name: old.variables[name][rows].values for name in names})

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,10 @@ from sweep.evaluation.runner import Columns
 from sweep.evaluation.statuses import STATUS
 from sweep.experiment.experiment import Experiment
 from sweep.results.datasets import sweep_dataset
-from sweep.results.slices import boxes
+from sweep.results.elements import labelled_dimensions, run_dimensions
+from sweep.results.slices import boxes, piece_sizes
+
+_TILED_AT_ONCE = 2**19  # numbers in the tiles of one range of runs: a few such fit HDF5's cache
 
 
 def write_runs(
@@ -37,7 +40,7 @@ def write_runs(
     layout = sweep_dataset(experiment, hollow, errors)
     with replacing(path) as temporary, writing(temporary) as file:
         with HDF5_LOCK:
-            _declare(file, layout)
+            _declare(file, layout, hollow)
         for start, chunk in itertools.chain([first], chunks):
             stop_if_asked()
             with HDF5_LOCK:  # for one chunk at a time, so that other threads can read meanwhile
@@ -51,7 +54,7 @@ def _write_chunk(file: netCDF4.Dataset, shape: tuple[int, ...], start: int, chun
         rows = slice(done, done + math.prod(sizes))
         done = rows.stop
         for name, column in chunk.items():
-            file.variables[name][box] = column[rows].reshape(sizes + column.shape[1:])
+            file.variables[name][box or ...] = column[rows].reshape(sizes + column.shape[1:])
 
 
 def add_attributes(path: Path, attributes: Mapping[str, Any]) -> None:
@@ -61,20 +64,35 @@ def add_attributes(path: Path, attributes: Mapping[str, Any]) -> None:
             file.setncatts(attributes)
 
 
-def _declare(file: netCDF4.Dataset, layout: xr.Dataset) -> None:
-    """Write what xarray would, but with the values of the axes alone."""
+def _declare(file: netCDF4.Dataset, layout: xr.Dataset, in_chunks: Collection[str]) -> None:
+    """Write what xarray would, but with no values for the variables that come `in_chunks`."""
     file.set_fill_off()  # or every byte would be written twice
     file.setncatts(layout.attrs)
     for dimension, size in layout.sizes.items():
         file.createDimension(str(dimension), size)
     inputs = " ".join(str(name) for name in layout.coords if name not in layout.dims)
     for name, variable in layout.variables.items():
-        missing = np.nan if variable.dtype.kind == "f" and name in layout.data_vars else None
-        dimensions = tuple(map(str, variable.dims))
-        made = file.createVariable(str(name), variable.dtype, dimensions, fill_value=missing)
+        is_text = variable.dtype.kind in "OU"
+        made = file.createVariable(
+            str(name),
+            str if is_text else variable.dtype,
+            tuple(map(str, variable.dims)),
+            fill_value=np.nan if variable.dtype.kind == "f" and name in layout.data_vars else None,
+            chunksizes=_tile(layout, variable) if name in in_chunks else None,
+        )
         made.set_auto_maskandscale(False)
         made.setncatts(variable.attrs)
-        if name in layout.dims:
-            made[:] = variable.values
+        if name not in in_chunks:
+            made[:] = variable.values.astype(object) if is_text else variable.values
         elif inputs and name in layout.data_vars:
             made.setncattr("coordinates", inputs)
+
+
+def _tile(layout: xr.Dataset, variable: xr.Variable) -> list[int] | None:
+    """HDF5's chunks for a variable with labels, so that reading one element reads no other."""
+    labelled, runs = labelled_dimensions(layout), run_dimensions(layout)
+    if not runs or labelled.keys().isdisjoint(variable.dims):
+        return None
+    tile = piece_sizes(runs, _TILED_AT_ONCE * math.prod(runs.values()) // variable.size)
+    tile |= dict.fromkeys(labelled, 1)
+    return [tile.get(str(dimension), size) for dimension, size in variable.sizes.items()]

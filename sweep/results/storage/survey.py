@@ -8,6 +8,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from sweep.common.dimensions import SCENARIO_DIM
 from sweep.common.errors import InputError, Place
 from sweep.common.files import SWEEP_FILE, check_writable, nearest_existing, open_dataset
 from sweep.common.messages import in_bytes
@@ -18,6 +19,7 @@ from sweep.evaluation.trajectory_source import DIAGNOSTICS
 from sweep.experiment.experiment import Experiment
 from sweep.experiment.stored import stored_experiment
 from sweep.results.datasets import SOURCE_DIGEST
+from sweep.results.elements import labelled_dimensions, run_count
 from sweep.results.storage.chunk_log import ChunkLog
 from sweep.results.storage.identity import fingerprint, recipe, same_but_for_size
 from sweep.results.stored_design import checked_design
@@ -84,7 +86,7 @@ def _compare(experiment: Experiment, path: Path) -> tuple[bool, bool, int]:
                 return _is_whole(runs, experiment, n), False, 0
             reusable = design.extends and _is_reusable(runs, experiment)
             is_smaller = design.extends and alike and n < design.n
-            return False, is_smaller, runs[STATUS].size if reusable else 0
+            return False, is_smaller, run_count(runs) if reusable else 0
     except (InputError, KeyError, TypeError, json.JSONDecodeError):  # not a result of ours
         return False, False, 0
 
@@ -93,13 +95,22 @@ def _is_whole(runs: xr.Dataset, experiment: Experiment, n: int) -> bool:
     """Whether all runs and variables are here: a part cut from a result keeps its attributes."""
     design = experiment.design
     has_all = {*design.inputs, *experiment.requested_outputs} <= set(runs.variables)
-    return has_all and runs[STATUS].size == design.runs * n // design.n
+    has_all_runs = run_count(runs) == design.runs * n // design.n
+    return has_all and has_all_runs and _has_all_labels(runs, experiment)
+
+
+def _has_all_labels(runs: xr.Dataset, experiment: Experiment) -> bool:
+    labels = {name: its for o in experiment.outputs.values() for name, its in o.axes.items()}
+    if experiment.scenarios:
+        labels[SCENARIO_DIM] = tuple(experiment.scenarios)
+    return labelled_dimensions(runs) == {name: [*map(str, its)] for name, its in labels.items()}
 
 
 def _is_reusable(runs: xr.Dataset, experiment: Experiment) -> bool:
     checked_design(runs)
     expected = {*experiment.outputs, STATUS, *(DIAGNOSTICS if experiment.needs_trajectory else ())}
-    return runs.attrs.get(SOURCE_DIGEST) == DIGEST and set(runs.data_vars) == expected
+    is_whole = set(runs.data_vars) == expected and _has_all_labels(runs, experiment)
+    return is_whole and runs.attrs.get(SOURCE_DIGEST) == DIGEST
 
 
 def result_bytes(experiment: Experiment) -> int:
