@@ -105,7 +105,7 @@ def _profile_panel(axes: Axes, x: Floats, y: Floats, row: xr.Dataset, threshold:
     )
     for end in ("low", "high"):
         if row[f"{end}_at_bound"]:
-            axes.axvline(row[end].item(), color=PALETTE[1], lw=1.5, label="limit of the ranges")
+            axes.axvline(row[end].item(), color=PALETTE[1], lw=1.5, label="end at a bound")
     _scale(axes, "x", logarithmic=bool(0 < _WIDE_RANGE * x.min() < x.max()))
     axes.set_ylim(-0.05 * top, top)
 

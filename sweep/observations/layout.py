@@ -61,7 +61,9 @@ def is_number(cell: Cell) -> bool:
 def is_summary(cell: Cell) -> bool:
     """Whether a label marks a total or a statistic, such as "Total cases"."""
     words = cell_text(cell).split()
-    return any(TOTAL.fullmatch(word) or STATISTIC.fullmatch(word) for word in words[:2])
+    return any(
+        TOTAL.fullmatch(word) or STATISTIC.fullmatch(word) for word in words[:2] + words[-1:]
+    )
 
 
 def is_time_heading(heading: str) -> bool:

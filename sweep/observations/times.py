@@ -1,6 +1,7 @@
 """Read the time column, and leave out the rows that are titles, notes or totals."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -12,11 +13,12 @@ from sweep.common.errors import InputError, Place
 from sweep.language.fields import Field
 from sweep.language.grids import as_cell, cell_text
 from sweep.language.numerals import plain_signs, read_number
+from sweep.language.toml_writing import toml_value
 from sweep.observations.clocks import Clock, Days, Numbers, calendar_clock, days_of
 from sweep.observations.dates import ORDERS, DateStyle, from_serial, is_date, shape_of
 from sweep.observations.layout import Layout, Record, is_number, is_summary, loosely
 from sweep.observations.units import YEAR, days_in, unit_of_heading
-from sweep.observations.values import read_values
+from sweep.observations.values import missing_marks, read_values
 
 _OPEN_ORDER = ("nnY", "nnn")  # the shapes of dates in which day and month can be confused
 _CALENDAR_YEARS = (1000, 2200)
@@ -63,7 +65,7 @@ def read_times(layout: Layout, data: Field, time_unit: str) -> Times:
     dated = [text for text in texts if is_date(text)]
     if 2 * len(dated) > sum(is_number(text) and not is_date(text) for text in texts):
         return _read_dates(layout, dated, data, time_unit)
-    records, notes = _timed(layout, [_is_numeral(record.time) for record in layout.records])
+    records, notes = _timed(layout, [_is_numeral(r.time) for r in layout.records], data)
     ticks = read_values(layout.grid, [record.time_at for record in records], layout.heading, data)
     if np.isnan(ticks).any():
         raise _no_time(layout, records[int(np.isnan(ticks).argmax())])
@@ -71,6 +73,7 @@ def read_times(layout: Layout, data: Field, time_unit: str) -> Times:
     if "date" in loosely(layout.heading).split() and len(serial) == len(ticks):
         notes.append(f"The dates are a spreadsheet's day numbers, from {min(serial):%Y-%m-%d}.")
         return _on_calendar(records, serial, DateStyle(), notes, data, time_unit)
+    _check_no_new_year(layout, records, ticks)
     clock = _number_clock(layout.heading, ticks, time_unit)
     if clock.days != clock.unit:
         notes.append(
@@ -78,6 +81,19 @@ def read_times(layout: Layout, data: Field, time_unit: str) -> Times:
             f"and is converted to the model's unit ({time_unit})."
         )
     return Times(records, ticks, clock, DateStyle(), tuple(notes))
+
+
+def _check_no_new_year(layout: Layout, records: Sequence[Record], ticks: Floats) -> None:
+    """Sorting would put the weeks 1 and 2 before the 51 and 52 that they follow."""
+    unit, steps = unit_of_heading(layout.heading), np.diff(ticks)
+    if not unit or (steps < 0).sum() != 1 or (steps > 0).sum() < 2:
+        return
+    at, in_a_year = int(steps.argmin()), YEAR / (days_in(unit) or YEAR)
+    if ticks[at + 1] == 1 and abs(ticks[at] - in_a_year) < 1 and ticks[-1] < ticks[0]:
+        raise layout.grid.place(*records[at + 1].time_at).error(
+            f"the {unit}s seem to start again here, in a new year",
+            f'Count on from {ticks[at]:g}, or give the years too, as in time = ["year", "week"].',
+        )
 
 
 def _is_numeral(text: str) -> bool:
@@ -99,7 +115,7 @@ def _read_dates(layout: Layout, dated: list[str], data: Field, time_unit: str) -
     style = DateStyle(part=_part_of_year(layout, dated), near=_year_given(data))
     style = replace(style, order=_order(layout, dated, style, data["order"]))
     dates = {text: date for text in dated if (date := style.read(text))}
-    records, notes = _timed(layout, [record.time in dates for record in layout.records])
+    records, notes = _timed(layout, [record.time in dates for record in layout.records], data)
     first = records[0].time
     if shape_of(first) not in ("Ynn", "naY", "anY"):
         notes.append(f'The date "{first}" is read as {dates[first]:%Y-%m-%d}.')
@@ -136,10 +152,19 @@ def _year_given(data: Field) -> int | None:
 def _part_of_year(layout: Layout, dated: list[str]) -> str:
     """What the 05 of 2020-05 counts."""
     named = unit_of_heading(layout.heading)
+    pairs = [text for text in dated if shape_of(text) in ("Yn", "nY")]
     if named in ("week", "month", "quarter"):
         return named
-    pairs = [text for text in dated if shape_of(text) in ("Yn", "nY")]
+    seasons = [re.fullmatch(r"\d\d(\d\d)\D(\d\d)", text) for text in pairs]
+    if len(pairs) > 1 and all(s and (int(s[1]) + 1) % 100 == int(s[2]) for s in seasons):
+        raise _record_with(layout, pairs[0]).error(
+            "these seem to be seasons, and not months", "Give only the year in which each ends."
+        )
     beyond = [text for text in pairs if not DateStyle().read(text)]
+    if not beyond and pairs and pairs[0].isdecimal():
+        raise _record_with(layout, pairs[0]).error(
+            f"{pairs[0]} may be a week or a month", 'Put "week" or "month" in the heading.'
+        )
     # One such date may be a slip of the hand, which the error for its row will show.
     return "week" if len(beyond) > 1 else "month"
 
@@ -192,7 +217,7 @@ def _check_not_half_converted(layout: Layout, dated: list[str], example: str) ->
         )
 
 
-def _timed(layout: Layout, has_time: Sequence[bool]) -> tuple[list[Record], list[str]]:
+def _timed(layout: Layout, has_time: Sequence[bool], data: Field) -> tuple[list[Record], list[str]]:
     """The records with a time. Any other must be a note or a total."""
     grid = layout.grid
     kept = [record for record, timed in zip(layout.records, has_time, strict=True) if timed]
@@ -202,6 +227,9 @@ def _timed(layout: Layout, has_time: Sequence[bool]) -> tuple[list[Record], list
         if timed or not numbers:
             continue
         row = numbers[0][0]
+        if record.time.lower() in missing_marks(data):
+            notes.append(f"{grid.place(row).label} has no time, and is left out.")
+            continue
         if not (any(map(is_summary, grid.rows[row])) or _is_bare_total(layout, record, kept)):
             raise _no_time(layout, record)
         notes.append(f"{grid.place(row).label} is taken for a total, and is left out.")
@@ -228,6 +256,11 @@ def _no_time(layout: Layout, record: Record) -> InputError:
     if is_date(record.time):
         return place.error(
             f"{record.time} is not written like the other times", "Write them all in one way."
+        )
+    if not any(map(str.isdigit, record.time)):
+        return place.error(
+            f'this row has "{record.time[:40]}" for its time',
+            f"Leave it out with missing = [{toml_value(record.time[:40])}] under [data].",
         )
     return place.error(
         f'"{record.time[:40]}" is neither a date of the calendar nor a number',

@@ -17,11 +17,16 @@ _NOT_AVAILABLE = frozenset(
 ) | {"n.a.", "nan", "nd", "n.d.", "none", "null", "missing", "unknown"}
 
 
+def missing_marks(data: Field) -> set[str]:
+    """The user's own marks for what is not known, in lower case."""
+    missing = data["missing"]
+    marks = missing.items() if missing.is_list else [missing] * missing.given
+    return {plain_signs(cell_text(as_cell(mark.value))).lower() for mark in marks}
+
+
 def read_values(grid: Grid, cells_at: Sequence[tuple[int, int]], name: str, data: Field) -> Floats:
     """The number in each of these cells, or NaN where there is none."""
-    missing = data["missing"]
-    listed = missing.items() if missing.is_list else [missing] * missing.given
-    absent = _NOT_AVAILABLE | {plain_signs(cell_text(as_cell(m.value))).lower() for m in listed}
+    absent = _NOT_AVAILABLE | missing_marks(data)
     cells = [grid.cell(*at) for at in cells_at]
     texts = [plain_signs(cell_text(cell)) for cell in cells]
     values = np.full(len(cells), math.nan)

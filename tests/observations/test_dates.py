@@ -82,6 +82,8 @@ def test_rows_that_are_left_out_still_show_the_order(read):
         (["13/01/2020", "14/01/2020", "01/15/2020"], "csv:4: 01/15/2020 is not written like"),
         (["2020-02-28", "2020-02-30", "2020-03-01"], 'csv:3: "2020-02-30" is neither'),
         (["2020-11-03", "2020-12-03", "13/03/2020"], "may have swapped"),
+        (["2009-10", "2010-11", "2011-12"], "seasons"),
+        (["202001", "202002"], "a week or a month"),
         (["22-Mar", "23-Mar"], "with their year"),
         (["2020-03-01", "", "2020-03-03", "2020-03-04"], "csv:3: this row has a value but no time"),
     ],
@@ -89,6 +91,18 @@ def test_rows_that_are_left_out_still_show_the_order(read):
 def test_faulty_dates_name_their_row(read, times, message):
     with pytest.raises(InputError, match=message):
         read("date,cases\n" + "".join(f"{t},7\n" for t in times))
+
+
+def test_weeks_are_not_sorted_across_a_new_year(read):
+    with pytest.raises(InputError, match="csv:15: the weeks seem to start again"):
+        read(table(*range(40, 53), *range(1, 40), heading="week"))
+
+
+def test_a_row_of_unknown_date(read):
+    text = table("2020-03-01", "2020-03-02", "Unknown")
+    with pytest.raises(InputError, match=r'missing = \["Unknown"\]'):
+        read(text)
+    assert read(text, missing=["Unknown"]).values["cases"].tolist() == [0, 1]
 
 
 def test_the_start_gives_the_century(read):
