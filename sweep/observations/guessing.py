@@ -12,6 +12,7 @@ from sweep.common.errors import InputError, Place, listed
 from sweep.language.fields import Field
 from sweep.language.grids import Grid, cell_text, read_grids
 from sweep.language.names import canonical
+from sweep.observations.cautions import looks_cumulative
 from sweep.observations.dates import ORDERS, is_date
 from sweep.observations.layout import (
     find_header,
@@ -21,7 +22,7 @@ from sweep.observations.layout import (
     times_across,
 )
 from sweep.observations.periods import GAPS
-from sweep.observations.reading import looks_cumulative, read_observations
+from sweep.observations.reading import read_observations
 from sweep.observations.rows import Observations
 from sweep.observations.units import unit_of_heading
 

@@ -14,6 +14,7 @@ from sweep.common.errors import Place, listed, suggest
 from sweep.language.fields import Field
 from sweep.language.grids import Grid, as_cell, cell_text, grid_of_table, read_grids
 from sweep.language.names import NAME_PATTERN, canonical
+from sweep.observations.cautions import data_cautions
 from sweep.observations.clocks import Days, Numbers, days_of
 from sweep.observations.dates import is_date
 from sweep.observations.layout import find_header, find_layout, times_across, wanted_names
@@ -25,9 +26,6 @@ from sweep.observations.units import days_in, unit_of_heading
 
 _KEYS = ("path", "table", "sheet", "time", "order", "decimal", "missing", "where", "sum")
 _KEYS_OF_ROWS = ("first", "start", "from", "to", "gaps", "period", "cumulative", "falls")
-_FEWEST_TO_LOOK_CUMULATIVE = 8  # rises
-_FALLS_IN_A_TOTAL = 0.03  # for each rise, since published totals are now and then revised
-_LONG_WAIT = 10  # times the span of the data, before its first row
 _ROUND_OFF = 1e-9
 
 
@@ -74,7 +72,7 @@ def read_observations(
         counts[name] = _from(table.ticks[table.lead_in], found, columns[name])
     rows = _gather(table, {name: counts[name] for name in observed}, counted, times)
     rows = _anchor(rows, data, times)
-    cautions = _cautions(rows, data, time_unit)
+    cautions = data_cautions(rows, data, time_unit)
     return replace(
         rows,
         values={name: _on(rows.ticks, counts[name]) for name in (*observed, *given)},
@@ -258,42 +256,6 @@ def _origin_note(rows: Observations) -> str:
         f"The {rows.ticks.size:,} rows run from {rows.label(0)}, which is t = {first}, "
         f"to {rows.label(-1)}."
     )
-
-
-def _cautions(rows: Observations, data: Field, time_unit: str) -> tuple[str, ...]:
-    cautions = []
-    for name, values in rows.values.items() if not data["cumulative"].given else ():
-        if looks_cumulative(values):
-            how = "" if name in rows.period_starts else ", and compare them with new(...) of a flow"
-            cautions.append(
-                f"{name} hardly ever falls, so it may be cumulative. Cumulative counts are not "
-                "independent, and a fit that treats them so gives intervals that are far too "
-                f"narrow. Write cumulative = true under [data] to fit the increases{how}. If it "
-                "is no running total, write cumulative = false."
-            )
-    if (
-        isinstance(rows.clock, Days)
-        and not time_unit
-        and rows.clock.length(rows.spacing) != "1 day"
-    ):
-        cautions.append(
-            f"The rows are {rows.clock.length(rows.spacing)} apart, and the model has no "
-            "time_unit, so its rates are taken to be per day. Give the model a time_unit."
-        )
-    is_own_time = not (data["first"].given or data["start"].given)
-    span = rows.offsets[-1] + rows.period
-    if is_own_time and isinstance(rows.first, float) and rows.first > _LONG_WAIT * span:
-        cautions.append(
-            f"The first row is at t = {rows.first:g}, long after the model starts at t = 0. If "
-            "the time column is not the model's own time, give first under [data]."
-        )
-    return tuple(cautions)
-
-
-def looks_cumulative(values: Floats) -> bool:
-    known = values[~np.isnan(values)]
-    rises, falls = (np.diff(known) > 0).sum(), (np.diff(known) < 0).sum()
-    return bool(rises >= _FEWEST_TO_LOOK_CUMULATIVE and falls <= _FALLS_IN_A_TOTAL * rises)
 
 
 def _stored(data: Field, table: Table, heading: str, times: Times) -> dict[str, Any]:

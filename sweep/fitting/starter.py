@@ -1,0 +1,171 @@
+"""A first fit of any model to any table of data, which runs as it is."""
+
+from pathlib import Path
+
+import numpy as np
+
+from episweep_kernels.symbolic.expression import ZERO, chained
+from sweep.common.errors import Unavailable, listed, warn
+from sweep.equilibria.probes import Probes
+from sweep.experiment.starter import influential_inputs, is_share
+from sweep.language.names import canonical, initial_name
+from sweep.language.printing import to_text
+from sweep.language.toml_writing import toml_key, toml_value
+from sweep.model.model import Model
+from sweep.observations.guessing import guess_data
+from sweep.observations.rows import Observations
+from sweep.reproduction.new_infections import split_flows
+from sweep.reproduction.next_generation import NextGeneration
+
+_MOST_RATES = 2  # one series of counts seldom determines more
+_MOST_WATCHED = 20  # states in a sum, so that its line stays readable
+_LONGEST_FLOW = 1_000  # characters
+_RATE_FACTOR, _START_FACTOR = 10, 100  # by which a range reaches to each side of the model's value
+_MOST_INFECTED = 0.1  # of the population, at the start
+_SIZE_OF_A_POPULATION = 10  # a parameter above this that is also most of the total is no rate
+_AHEAD = 0.25  # of the data's length
+_MOST_ROWS_AHEAD = 28
+_REMARK_COLUMN = 34
+
+
+def starter_fit(model: Model, reference: object, path: Path, data_path: str) -> str:
+    """The text of a fit file. `reference` and `data_path` are how it names the model and data."""
+    data, flow = guess_data(path, model.moving, model.time_unit), _new_infections(model)
+    rows = data.read(data.counted if flow else [], **({} if flow else {"cumulative": False}))
+    taken = {
+        *model.indices.over,
+        *model.constants,
+        *model.moving,
+        *map(canonical, [*data.columns, *data.other_columns]),
+    }
+    ranges = _model_ranges(model)
+    observed = [_observe(name, model, rows, flow, ranges, taken) for name in data.columns]
+    if data.other_columns:
+        observed.append(
+            _line("", f"the data also have {listed(data.other_columns[:_MOST_WATCHED])}")
+        )
+    keys = [_line(f"path = {toml_value(data_path)}")]
+    for key, value in data.keys.items():
+        if key != "first" and (flow or key not in ("cumulative", "falls")):
+            line = _line(f"{key} = {toml_value(value)}", data.remarks[key])
+            keys.append(f"# {line}" if key in data.open_keys else line)
+    keys.append(_line(f"first = {toml_value(rows.first)}", "the model's time at the first row"))
+    for key in data.open_keys:
+        warn(f"the data do not show their {key} of day and month: give {key} under [data]")
+    ahead = min(max(1, round(_AHEAD * rows.ticks.size)), _MOST_ROWS_AHEAD) + 0.5
+    t_end = float(rows.first) + rows.offsets[-1] + ahead * rows.period
+    sections = {
+        "[set]    # the values that are known, such as the size of the population": [],
+        "[data]": keys,
+        '[estimate]    # [low, high], or a prior such as { dist = "normal", mean = 2, sd = 1 }': [
+            _line(f"{toml_key(name)} = {text}", remark) for name, (text, remark) in ranges.items()
+        ],
+        "[observe]    # check that this is what each column counts": observed,
+        "[fit]": [_line('method = "mle"', 'or "posterior", with [estimate] as priors'), "seed = 1"],
+        "[solver]": [_line(f"t_end = {t_end:.6g}", "past the data, this is a forecast")],
+    }
+    blocks = ["\n".join([heading, *lines]) for heading, lines in sections.items()]
+    return "\n\n".join([f"model = {toml_value(reference)}", *blocks]) + "\n"
+
+
+def _line(text: str, remark: str = "") -> str:
+    remark = "".join(c if c.isprintable() else " " for c in remark)  # a heading may hold anything
+    return f"{text:{_REMARK_COLUMN}}  # {remark}".lstrip() if remark else text
+
+
+def _new_infections(model: Model) -> str:
+    """The rate of all new infections, or "" if the model does not show it."""
+    try:
+        rhs = dict(zip(model.states, model.system.rhs, strict=True))
+        given = {state: model.expand([flow])[0] for state, flow in model.new_infections.items()}
+        flows = split_flows(rhs, given, Probes(model)).new if model.infected else []
+    except Unavailable:
+        return ""
+    flows = [flow for flow in flows if flow is not ZERO]
+    text = to_text(chained("add", flows)) if flows else ""
+    return text if len(text) <= _LONGEST_FLOW else ""
+
+
+def _population(model: Model) -> float:
+    return sum(abs(model.value_of(initial_name(state))) for state in model.states) or 1.0
+
+
+def _log_range(low: float, high: float) -> str:
+    return toml_value(
+        {"dist": "loguniform", "low": float(f"{low:.3g}"), "high": float(f"{high:.3g}")}
+    )
+
+
+def _model_ranges(model: Model) -> dict[str, tuple[str, str]]:
+    """The rates that move R0 most, and the first infected state that starts above 0."""
+    try:
+        r0 = NextGeneration(model)
+    except Unavailable:
+        r0 = None
+    size = max(_SIZE_OF_A_POPULATION, _population(model) / 2)
+    rates = [
+        name
+        for name in influential_inputs(model, r0)
+        if name not in model.indices.sizes
+        if name in model.parameters and not size < model.values[name] <= 2 * _population(model)
+    ]
+    ranges = {}
+    for name in rates[:_MOST_RATES]:
+        value = model.values[name]
+        text = _log_range(value / _RATE_FACTOR, value * _RATE_FACTOR)
+        if value <= 0:
+            text = f"[{_RATE_FACTOR * value:g}, {0 if value else 1}]"
+        ranges[name] = ("[0, 1]" if is_share(name, model) and 0 <= value <= 1 else text), ""
+    starts = [
+        name
+        for name in map(initial_name, model.infected or model.states)
+        if model.values.get(name, 0) > 0
+    ]
+    for name in starts[:1]:
+        value = model.values[name]
+        most = max(value, min(value * _START_FACTOR, _MOST_INFECTED * _population(model)))
+        ranges[name] = _log_range(value / _START_FACTOR, most), ""
+    return ranges
+
+
+def _observe(
+    column: str,
+    model: Model,
+    rows: Observations,
+    flow: str,
+    ranges: dict[str, tuple[str, str]],
+    taken: set[str],
+) -> str:
+    """The line of [observe] for a column. The names that it needs are added to `ranges`."""
+
+    def estimated(name: str, low: float, high: float, remark: str) -> str:
+        while name in taken:
+            name += "_"
+        ranges.setdefault(name, (_log_range(low, high), remark))
+        return name
+
+    values = rows.values[column][~np.isnan(rows.values[column])]
+    largest, mean = float(np.abs(values).max()) or 1.0, canonical(column)
+    if mean not in model.moving:
+        watched = (model.infected or model.states[:1])[:_MOST_WATCHED]
+        mean = watched[0] if len(watched) == 1 else f"({' + '.join(watched)})"
+    # The least factor that could take the model's population to these numbers.
+    needed = largest / _population(model)
+    if column in rows.period_starts:
+        mean, needed = f"new({flow})", max(needed, float(values.sum()) / _population(model))
+    if needed > 1 or column in rows.period_starts:
+        most, remark = (
+            (1.0, "the share that is reported")
+            if needed < 1
+            else (
+                _START_FACTOR * needed,
+                "the data's scale, since they exceed the model's population",
+            )
+        )
+        mean = f"{estimated('rho', needed / _RATE_FACTOR, most, remark)}*{mean}"
+    if np.all((values >= 0) & (values == np.rint(values))):
+        text = f"negbin({mean}, {estimated('k', 0.1, 1000, 'a larger k is closer to Poisson')})"
+    else:
+        name = "sd" if len(rows.values) == 1 else f"sd_{len(ranges)}"
+        text = f"normal({mean}, {estimated(name, largest / 10_000, largest, 'the noise')})"
+    return f"{toml_key(column)} = {toml_value(text)}"
