@@ -4,19 +4,14 @@ from collections.abc import Mapping
 
 import xarray as xr
 
-from episweep_kernels.symbolic.expression import call, symbol
 from sweep.common.errors import SweepError, warn
 from sweep.common.files import without_fill_on_coordinates
 from sweep.evaluation.error_estimate import describe_errors, estimate_errors
 from sweep.evaluation.evaluator import Evaluator
 from sweep.evaluation.statuses import describe_failure, explain
-from sweep.experiment.clashes import check_indices
-from sweep.experiment.outputs import Output, stacked
+from sweep.experiment.curves import curves_of
 from sweep.experiment.solver_options import read_solver_options
 from sweep.language.fields import Field
-from sweep.language.indices import Labels
-from sweep.language.names import family_of
-from sweep.model.model import Model
 from sweep.model.reading import ModelSource, load_model
 from sweep.results.datasets import file_attributes, named_attributes, output_coordinates
 
@@ -59,8 +54,7 @@ def simulate(
     solver = read_solver_options(
         Field({"method": method, "t_end": t_end, "points": points, **steps})
     )
-    curves = _curves(model)
-    check_indices(model, curves, dict.fromkeys(curves, "is one of the curves"))
+    curves = curves_of(model, model.show or model.states)
     evaluator = Evaluator(model, curves, solver)
     found = evaluator({})
     if found.status[0]:
@@ -84,29 +78,3 @@ def simulate(
         ),
     )
     return without_fill_on_coordinates(trajectory)
-
-
-def _curves(model: Model) -> dict[str, Output]:
-    """A series for each name that is shown, with all elements of an indexed name as one."""
-    indices, names = model.indices, dict.fromkeys(model.show or model.states)
-    series = dict(zip(names, model.expand([call("series", symbol(k)) for k in names]), strict=True))
-    curves = {}
-    for family in dict.fromkeys(map(family_of, names)):
-        elements = indices.elements(family)
-        if family in indices.over and all(name in names for name in elements):
-            whole = stacked([series[name] for name in elements])
-            curves[family] = Output(whole, whole, axes=_axes(model, family))
-        else:
-            curves |= {k: Output(series[k], series[k]) for k in elements if k in names}
-    return curves
-
-
-def _axes(model: Model, family: str) -> dict[str, Labels]:
-    """A dataset cannot have a dimension twice, so C[age, age] runs over age and age_2."""
-    axes: dict[str, Labels] = {}
-    for number, index in enumerate(model.indices.over[family], start=1):
-        name = index
-        while name in axes or (name != index and name in model.indices.labels):
-            name += f"_{number}"
-        axes[name] = model.indices.labels[index]
-    return axes

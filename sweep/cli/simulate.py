@@ -1,9 +1,7 @@
 """The command `sweep simulate`."""
 
-import csv
-import io
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -11,9 +9,6 @@ import sweep
 from sweep.cli import options, targets
 from sweep.common import files
 from sweep.common.errors import listed
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _SUFFIXES = (".csv", ".nc", *targets.IMAGES)
 _FIGURE_POINTS = 1001  # enough for smooth curves
@@ -42,23 +37,10 @@ def simulate(
         solver["points"] = _FIGURE_POINTS
     trajectory = sweep.simulate(model, set=values, **solver)
     if out is None:
-        click.echo(_csv(trajectory), nl=False)
+        click.echo(targets.csv_text(trajectory), nl=False)
     elif suffix == ".csv":
-        files.write_text(_csv(trajectory), out)
+        files.write_text(targets.csv_text(trajectory), out)
     elif suffix == ".nc":
         files.write_dataset(trajectory, out)
     else:
         targets.draw(trajectory, out)
-
-
-def _csv(trajectory: "xr.Dataset") -> str:
-    """The CSV text. A heading such as S[0-4] starts with a name, so no label becomes a formula."""
-    from sweep.results.elements import elements_of
-
-    elements = [each for name in trajectory for each in elements_of(trajectory, str(name))]
-    columns = [trajectory.time.values, *(element.variable.values for element in elements)]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["time", *(element.name for element in elements)])
-    writer.writerows(zip(*(column.tolist() for column in columns), strict=True))
-    return text.getvalue()

@@ -1,12 +1,17 @@
 """The file or folder that a command's --out names."""
 
+import csv
+import io
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sweep.common import files
 from sweep.common.errors import Place, listed
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 IMAGES = tuple(f".{kind}" for kind in files.FIGURE_FORMATS)
 
@@ -39,3 +44,16 @@ def describe_files(folder: Path, present: Sequence[str]) -> str:
     if figures := len(present) - len(named):
         named.append(f"{figures} figures" if figures > 1 else "1 figure")
     return f"In {folder}: {listed(named)}"
+
+
+def csv_text(trajectory: "xr.Dataset") -> str:
+    """The CSV text. A heading such as S[0-4] starts with a name, so no label becomes a formula."""
+    from sweep.results.elements import elements_of
+
+    elements = [each for name in trajectory for each in elements_of(trajectory, str(name))]
+    columns = [trajectory.time.values, *(element.variable.values for element in elements)]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["time", *(element.name for element in elements)])
+    writer.writerows(zip(*(column.tolist() for column in columns), strict=True))
+    return text.getvalue()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import copy
 import os
 from collections.abc import Mapping
@@ -17,12 +16,10 @@ from episweep_kernels.symbolic.arrays import Floats
 from sweep.common import limits
 from sweep.common.dimensions import TIME_DIM
 from sweep.common.errors import Place, Unavailable
-from sweep.common.files import open_dataset, sweep_file_at
+from sweep.common.files import open_dataset
 from sweep.common.variables import CHANCE
 from sweep.designs.base import Design, VariedInputs
-from sweep.designs.grid import Grid
 from sweep.designs.listed import ListedRuns
-from sweep.designs.morris import Morris
 from sweep.designs.posterior import model_to_run
 from sweep.designs.registry import require_independent
 from sweep.designs.salib import to_problem
@@ -33,10 +30,11 @@ from sweep.experiment.cluster_options import ClusterOptions, read_cluster_option
 from sweep.experiment.control_options import ControlOptions, read_control_options
 from sweep.experiment.outputs import DEFAULT_R0, R0, Output, check_times
 from sweep.experiment.plans import PLANS, SolvedPlan, read_plans
+from sweep.experiment.r0_search import r0_of_most_runs
 from sweep.experiment.reading_outputs import OutputReader
 from sweep.experiment.scenarios import Scenario, naming, read_scenarios
 from sweep.experiment.solver_options import SolverOptions, read_solver_options
-from sweep.experiment.stored import stored_experiment
+from sweep.experiment.stored import result_at, stored_experiment
 from sweep.experiment.varied import read_runs, read_threshold
 from sweep.language.fields import Field
 from sweep.model.model import Model
@@ -48,8 +46,6 @@ ExperimentSource: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Expe
 
 _KEYS = ("name", "description", "model", "set", "vary", "design", "solver", "outputs", "threshold")
 _KEYS_OF_INTERVENTIONS = ("scenarios", "control", PLANS)
-_MOST_SEARCHED = 1_000_000  # values of inputs, in the search for a run that has an R0
-_HDF5_MARK = b"\x89HDF"
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,7 +87,7 @@ class Experiment:
         if not isinstance(source, str | os.PathLike):
             raise Place().error("an experiment is a path, a mapping or an Experiment")
         path = Path(source)
-        if stored := _result_at(path):
+        if stored := result_at(path):
             return _read_stored(stored)
         return _read(Field.from_file(path), path.parent, path.stem)
 
@@ -190,16 +186,7 @@ class Experiment:
         if self.scenarios:
             found = (its.r0 for its in self.by_scenario.values())
             return next(filter(None, found), self.baseline._r0_or_reason)
-        usual = self.swept_r0.usual
-        if not (isinstance(usual, Unavailable) and self.model.infected and self.inputs):
-            return usual
-        # A few runs may have one all the same, such as those with no imported cases.
-        has_levels = any(np.unique(points).size < POINTS for points in self.probe_inputs.values())
-        if not (has_levels or isinstance(self.design, Grid | ListedRuns | Morris)):
-            return usual  # random draws meet no exact zero or tie
-        count = min(self.design.runs, _MOST_SEARCHED // len(self.inputs))
-        runs = np.sort(np.random.default_rng(0).choice(self.design.runs, count, replace=False))
-        return self.swept_r0.of_any({**self.model.values, **self.design.draw(runs)}, count)
+        return r0_of_most_runs(self.swept_r0, self.model, self.design, self.probe_inputs)
 
     @property
     def r0(self) -> NextGeneration | None:
@@ -253,17 +240,6 @@ class Experiment:
         )
         of_a_scenario = 8 * (numbers + 1) + 6  # with R0, the status and diagnostics
         return 8 * len(self.inputs) + of_a_scenario * (len(self.scenarios) or 1)
-
-
-def _result_at(path: Path) -> Path | None:
-    """The netCDF file that this is, or that this folder holds."""
-    path = sweep_file_at(path)
-    if not os.path.isfile(path):
-        return None
-    with contextlib.suppress(OSError), path.open("rb") as file:
-        if path.suffix.lower() == ".nc" or file.read(len(_HDF5_MARK)) == _HDF5_MARK:
-            return path
-    return None
 
 
 def _read_stored(path: Path) -> Experiment:
