@@ -13,8 +13,7 @@ from sweep.common.messages import percent
 from sweep.fitting.fit_file import Fit
 from sweep.fitting.fit_options import MLE
 from sweep.report import mathematics
-from sweep.report.findings import joined, output_html
-from sweep.report.mathematics import name_html, number_html, unit_html
+from sweep.report.mathematics import joined, name_html, number_html, output_html, unit_html
 from sweep.report.page import ReportFigure, filled_page, how_to_repeat
 from sweep.report.tables import HtmlTable, distribution_html, fixed_values, without_empty_columns
 
