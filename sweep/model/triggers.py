@@ -1,9 +1,9 @@
 """Check the conditions of a model's events for what users seldom mean."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
-from episweep_kernels.ode.system import Event, System
+from episweep_kernels.ode.system import Event, LookupTable, System
 from episweep_kernels.symbolic.calculus import along, velocity_of
 from episweep_kernels.symbolic.expression import (
     ONE,
@@ -12,6 +12,7 @@ from episweep_kernels.symbolic.expression import (
     Expr,
     substitute,
     symbol,
+    symbols_in,
     walk,
 )
 from episweep_kernels.symbolic.interpreter import evaluate
@@ -32,7 +33,7 @@ def check_triggers(model: Model, places: Sequence[Place]) -> None:
             continue
         if event.when.op not in COMPARISONS | LOGICAL and _changes_smoothly(event.when, system):
             raise place.error("this is not a condition", 'Compare it with a level: "I > 100".')
-        if holds_for_an_instant(event.when, system):
+        if holds_for_an_instant(event.when, system.flowing, system.tables):
             raise place.error(
                 "the solver cannot meet an exact value of something that changes all the time",
                 "Write >= for a level that is reached from below, and <= from above.",
@@ -47,24 +48,32 @@ def check_triggers(model: Model, places: Sequence[Place]) -> None:
             )
 
 
-def holds_for_an_instant(condition: Expr, system: System) -> bool:
-    """Whether a condition has an == or != whose sides meet at a time that is no breakpoint."""
-    now = symbol(TIME)
-    ramps = {table.name: symbol(table.name) * now for table in system.tables if not table.stepwise}
-    tests = (node for node in walk([condition]) if node.op in ("eq", "ne"))
-    gaps = substitute([test.args[0] - test.args[1] for test in tests], ramps)
-    by_states, by_time = along(gaps, _velocities(system)), along(gaps, {TIME: ONE})
-    return any(slope is not ZERO for slope in by_states) or any(
-        TIME in slope.symbols for slope in by_time
-    )
+def holds_for_an_instant(
+    condition: Expr, flowing: Collection[str], tables: Sequence[LookupTable] = ()
+) -> bool:
+    """Whether a condition asks for two things to be equal, which meet at no breakpoint."""
+    ramps = {t.name: symbol(t.name) * symbol(TIME) for t in tables if not t.stepwise}
+    gaps = substitute([test.args[0] - test.args[1] for test in _equalities(condition)], ramps)
+    by_states, by_time = along(gaps, _velocities(flowing)), along(gaps, {TIME: ONE})
+    return any(slope is not ZERO for slope in by_states) or TIME in symbols_in(by_time)
 
 
-def _velocities(system: System) -> dict[str, Expr]:
-    return {state: velocity_of(state) for state in system.flowing}
+def _equalities(condition: Expr) -> list[Expr]:
+    """The tests whose sides being equal helps to make a condition true."""
+    wanted = {(condition, True)}
+    for node in reversed(walk([condition], stop=lambda node: node.op not in LOGICAL)):
+        for truth in (True, False):
+            if node.op in LOGICAL and (node, truth) in wanted:
+                wanted |= {(arg, truth != (node.op == "not")) for arg in node.args}
+    return [node for node, truth in wanted if node.op == ("eq" if truth else "ne")]
+
+
+def _velocities(flowing: Collection[str]) -> dict[str, Expr]:
+    return {state: velocity_of(state) for state in flowing}
 
 
 def _changes_smoothly(expression: Expr, system: System) -> bool:
-    return along([expression], _velocities(system) | {TIME: ONE})[0] is not ZERO
+    return along([expression], _velocities(system.flowing) | {TIME: ONE})[0] is not ZERO
 
 
 def _may_fire_too_early(event: Event, model: Model) -> bool:

@@ -35,7 +35,7 @@ def test_events_survive_being_stored_and_are_typeset():
         ({"when": "I"}, "not a condition"),
         ({"when": "I - 0.5"}, "not a condition"),
         ({"when": "I == 0.5"}, "Write >="),
-        ({"when": "t > 1 and cos(t) != 0"}, "Write >="),
+        ({"when": "t > 1 and not cos(t) != 0"}, "Write >="),
         ({"when": "ramp*t == 1"}, "Write >="),
         ({"when": "J > 1"}, 'unknown name "J"'),
         ({"once": "yes"}, "true or false"),
@@ -56,6 +56,11 @@ def test_an_undoing_event_that_would_fire_before_the_other_is_announced(undo):
     sweep.load_model(SIS | {"events": [HALVE, harmless | undo | {"at_start": False}]})
     with pytest.warns(sweep.SweepWarning, match="events.1.when: this condition holds at t = 0"):
         sweep.load_model(SIS | {"events": [HALVE, harmless | undo]})
+
+
+@pytest.mark.parametrize("when", ["I != 0 and 1/I < 2", "where(I == 0, 0, 1/I) > 2", "ramp == 1"])
+def test_an_equality_that_needs_no_locating_is_allowed(when):
+    assert sweep.load_model(SIS | {"events": [HALVE | {"when": when}]}).events[0].when
 
 
 def test_a_parameter_may_have_the_name_of_a_function():

@@ -1,59 +1,19 @@
 """SBML written here against closed forms, and published files where a folder of them is at hand."""
 
 import os
-import re
 from pathlib import Path
 
-import libsbml
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT
 from numpy.testing import assert_allclose
+from sbml_text import clock, event, parameters, reaction, write
 
 import sweep
 from episweep_kernels.symbolic.interpreter import evaluate
 
 PUBLISHED = Path(os.environ.get("EPISWEEP_SBML_EXAMPLES", ROOT.parent / "shared" / "sbml"))
-
-
-def write(folder, body, level=(3, 1), attributes=""):
-    """Formulas in `body` stand between {{ and }}."""
-
-    def mathml(match):
-        return libsbml.writeMathMLToString(libsbml.parseL3Formula(match[1])).split("\n", 1)[1]
-
-    space = "http://www.sbml.org/sbml/level{}/version{}".format(*level) + "/core" * (level[0] == 3)
-    path = folder / "model.xml"
-    path.write_text(
-        f'<?xml version="1.0"?>\n<sbml xmlns="{space}" level="{level[0]}" version="{level[1]}">'
-        f"<model {attributes}>{re.sub(r'{{(.*?)}}', mathml, body)}</model></sbml>"
-    )
-    return path
-
-
-def parameters(**values):
-    rows = (f'<parameter id="{k}" value="{v}" constant="false"/>' for k, v in values.items())
-    return f"<listOfParameters>{''.join(rows)}</listOfParameters>"
-
-
-def event(trigger, changes, delay=None, late=False, initial="true", persistent="true"):
-    assignments = "".join(
-        f'<eventAssignment variable="{k}">{{{{{v}}}}}</eventAssignment>' for k, v in changes.items()
-    )
-    return (
-        f'<event id="e" useValuesFromTriggerTime="{str(not late).lower()}">'
-        f'<trigger initialValue="{initial}" persistent="{persistent}">{{{{{trigger}}}}}</trigger>'
-        + (f"<delay>{{{{{delay}}}}}</delay>" if delay else "")
-        + f"<listOfEventAssignments>{assignments}</listOfEventAssignments></event>"
-    )
-
-
-def reaction(name, law, source, target, local=""):
-    return f"""<reaction id="{name}">
-      <listOfReactants><speciesReference species="{source}" stoichiometry="1"/></listOfReactants>
-      <listOfProducts><speciesReference species="{target}" stoichiometry="2"/></listOfProducts>
-      <kineticLaw>{{{{{law}}}}}{local}</kineticLaw></reaction>"""
 
 
 @pytest.mark.compiles
@@ -107,12 +67,6 @@ def test_reactions_compartments_and_rules(tmp_path, level):
     assert list(found) == list(expected)
     for name, values in expected.items():
         assert_allclose(found[name], values, rtol=1e-7, err_msg=name)
-
-
-def clock(tmp_path, events="", rules="", **more):
-    body = parameters(x=0, a=2, b=5, on=1, **more)
-    body += f'<listOfRules><rateRule variable="x">{{{{1}}}}</rateRule>{rules}</listOfRules>'
-    return write(tmp_path, body + (f"<listOfEvents>{events}</listOfEvents>" if events else ""))
 
 
 @pytest.mark.parametrize(
@@ -186,12 +140,8 @@ def test_reserved_ids_are_renamed_with_a_note(tmp_path):
 @pytest.mark.parametrize(
     ("events", "rules", "said"),
     [
-        (event("x > 1", {"a": "0"}), "", 'event "e", triggered by a state'),
-        (event("time > a", {"a": "9"}), "", "a parameter that events change"),
-        (event("sin(time) > 0", {"a": "0"}), "", "not linear in time"),
-        (event("time > 1", {"a": "0"}, delay="x"), "", "delay that changes"),
-        (event("time == 1", {"a": "0"}, delay="1", persistent="false"), "", "can be cancelled"),
-        (event("!(time > 2)", {"a": "0"}, "5", persistent="false"), "", "can be cancelled"),
+        (event("x == 1", {"a": "0"}), "", 'event "e", whose trigger holds only at an exact value'),
+        ("", '<rateRule variable="a"/>', "a formula is missing"),
         ("", '<rateRule variable="a">{{INF}}</rateRule>', "INF and NaN"),
         ("", "<algebraicRule>{{a - b}}</algebraicRule>", "an algebraic rule"),
         ("", '<rateRule variable="a">{{delay(x, 1)}}</rateRule>', "the delay function"),
@@ -228,10 +178,6 @@ def test_converted_models_keep_any_text(command):
 @pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the published SBML files are not ours to ship")
 @pytest.mark.parametrize("path", sorted(PUBLISHED.glob("*.xml")), ids=lambda path: path.stem)
 def test_published_models_match_their_reference_trajectories(path):
-    if "Bertozzi" in path.name:
-        with pytest.raises(sweep.InputError, match="triggered by a state"):
-            sweep.load_model(path)
-        return
     expected = pd.read_csv(PUBLISHED / "reference" / f"{path.stem}.csv", index_col="time")
     found = sweep.simulate(path, expected.index[-1], rtol=1e-9).to_dataframe()
     assert list(found) == list(expected)

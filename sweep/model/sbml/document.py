@@ -1,33 +1,22 @@
-"""Open an SBML file, refuse what is not supported, and choose a name for each id."""
+"""An SBML model that uses nothing unsupported, with a name for each id."""
 
-import re
 from pathlib import Path
 from typing import Any
 
-import libsbml
-
-from sweep.common import limits
-from sweep.common.errors import InputError, Place, warn
+from sweep.common.errors import InputError, warn
 from sweep.language.names import RESERVED, state_of
-from sweep.language.text_files import read_text
+from sweep.model.sbml.files import error_at, read_flat, unsupported
 
 _RESERVED = {*RESERVED, "pi"}  # in SBML an id named pi leaves the constant as it is
-_ONLY_DRAWING = ("layout", "render", "groups", "l3v2extendedmath")
+_TIME_UNITS = {1: "second", 60: "minute", 3600: "hour", 86400: "day", 604800: "week"}
+_SHORTEST_YEAR, _LONGEST_YEAR = 3.15e7, 3.16e7  # seconds: files count 365 or 365.25 days
 
 
 class SbmlDocument:
     def __init__(self, path: Path) -> None:
         self.path = path
-        text = read_text(path, limits.DATA_FILE_BYTES)
-        if "<!ENTITY" in text:
-            raise Place(str(path)).error("SBML has no XML entities", "Export the model again.")
-        # The text is decoded already, whatever its first line declares.
-        text = re.sub(
-            r"\A\s*(<\?xml.*?\?>)?", lambda m: "\n" * m[0].count("\n"), text, count=1, flags=re.S
-        )
-        self._document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{text}')
+        self._document = read_flat(path)  # the model lives only as long as this
         self.model = self._document.getModel()
-        self._check_readable()
         self._check_supported()
         model = self.model
         references = [r for x in model.reactions for r in (*x.reactants, *x.products) if r.getId()]
@@ -35,16 +24,37 @@ class SbmlDocument:
         self.elements = {element.getId(): element for element in elements + references}
         self._taken = set(self.elements)
         self.names = {name: self._name_for(name) for name in self.elements}
+        self.rates: dict[str, str] = {}
 
     def error(self, element: Any, problem: str, remedy: str) -> InputError:
-        return Place(f"{self.path}:{element.getLine()}").error(problem, remedy)
+        return error_at(self.path, element, problem, remedy)
 
     def unsupported(self, element: Any, what: str) -> InputError:
-        return self.error(
-            element,
-            f"not supported: {what}",
-            "Leaving it out would give another model. Express it another way, if you can.",
-        )
+        return unsupported(self.path, element, what)
+
+    def is_absent(self, element: Any) -> bool:
+        """Whether an element has no effect: from level 3 version 2, its math may be left out."""
+        may_be = (self.model.getLevel(), self.model.getVersion()) >= (3, 2)
+        return may_be and (element is None or not element.isSetMath())
+
+    def rate_of(self, name: str) -> str:
+        """The name that stands for rateOf(name)."""
+        if name not in self.rates:
+            self.rates[name] = self.new_name(f"{name}_rate")
+        return self.rates[name]
+
+    def time_unit(self) -> str:
+        """The unit of time, if the file states one: level 2's default, seconds, is seldom meant."""
+        definition = self.model.getUnitDefinition(self.model.getTimeUnits() or "time")
+        if (
+            definition is None
+            or definition.getNumUnits() != 1
+            or not definition.getUnit(0).isSecond()
+        ):
+            return ""
+        unit = definition.getUnit(0)
+        seconds = unit.getMultiplier() * 10 ** unit.getScale()
+        return "year" if _SHORTEST_YEAR < seconds < _LONGEST_YEAR else _TIME_UNITS.get(seconds, "")
 
     def new_name(self, wanted: str) -> str:
         while wanted in self._taken or wanted in _RESERVED:
@@ -59,35 +69,13 @@ class SbmlDocument:
         warn(f'{self.path}: "{identifier}" is reserved here, so it is now "{name}"')
         return name
 
-    def _check_readable(self) -> None:
-        for number in range(self._document.getNumErrors()):
-            error = self._document.getError(number)
-            # A missing "constant" flag or a stray annotation changes no equation.
-            broken = error.getCategory() in (
-                libsbml.LIBSBML_CAT_XML,
-                libsbml.LIBSBML_CAT_MATHML_CONSISTENCY,
-            )
-            if error.isFatal() or (error.isError() and (broken or self.model is None)):
-                raise self.error(
-                    error, f"not valid SBML: {error.getShortMessage()}", "Export the model again."
-                )
-        if self.model is None:
-            raise Place(str(self.path)).error("this file holds no SBML model", "Check the path.")
-
     def _check_supported(self) -> None:
-        document, model = self._document, self.model
-        if document.getLevel() < 2:
-            raise self.unsupported(document, "SBML level 1")
-        namespaces = document.getNamespaces()
-        for number in range(namespaces.getLength()):
-            package = re.search(r"sbml/level3/version\d/(\w+)/version", namespaces.getURI(number))
-            if package and package[1] not in _ONLY_DRAWING:
-                raise self.unsupported(document, f"the SBML package {package[1]}")
-        for rule in model.rules:
-            if rule.isAlgebraic():
+        for rule in self.model.rules:
+            if rule.isAlgebraic() and not self.is_absent(rule):
                 raise self.unsupported(rule, "an algebraic rule")
-        for reaction in model.reactions:
+        for reaction in self.model.reactions:
             if reaction.isSetFast() and reaction.getFast():
                 raise self.unsupported(reaction, f'the fast reaction "{reaction.getId()}"')
-        if model.getNumConstraints():
-            raise self.unsupported(model.getConstraint(0), "a constraint")
+        for constraint in self.model.constraints:
+            if not self.is_absent(constraint):
+                raise self.unsupported(constraint, "a constraint")

@@ -1,85 +1,104 @@
-"""SBML events as events at known times."""
+"""SBML's events as ours: at known times if all of them can be, and otherwise on their triggers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from episweep_kernels.ode.system import Event
-from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, symbol
+from episweep_kernels.ode.system import Changes, Event
+from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, as_tests, symbol
 from sweep.model.sbml.document import SbmlDocument
 from sweep.model.sbml.mathml import expression
 from sweep.model.sbml.triggers import firing_times
 
 
+class SbmlEvent(NamedTuple):
+    element: Any
+    trigger: Expr
+    changes: Changes
+    delay: Expr
+    priority: Expr
+
+    @property
+    def is_true_before_start(self) -> bool:
+        return bool(self.element.getTrigger().getInitialValue())
+
+    @property
+    def is_persistent(self) -> bool:
+        """Whether it still happens if its trigger turns false while it waits."""
+        return bool(self.element.getTrigger().getPersistent())
+
+
+def read_event(document: SbmlDocument, element: Any, changes: Changes) -> SbmlEvent:
+    def optional(part: Any) -> Expr:
+        return ZERO if part is None or document.is_absent(part) else expression(document, part)
+
+    (trigger,) = as_tests([expression(document, element.getTrigger())])
+    delay, priority = optional(element.getDelay()), optional(element.getPriority())
+    return SbmlEvent(element, trigger, changes, delay, priority)
+
+
 @dataclass
 class Schedule:
-    """Turns SBML's events into ours.
+    """What translating events needs to know of the model, and the parameters that it adds.
 
-    `expand` replaces the definitions that change with time. `changed` holds the parameters that
-    events set.
+    `expand` replaces the definitions that change with time. `moving` holds the states, and the
+    parameters that events set.
     """
 
     document: SbmlDocument
     expand: Callable[[Expr], Expr]
-    states: frozenset[str]
-    changed: frozenset[str]
+    moving: frozenset[str]
     as_stored: Callable[[str, Expr], tuple[str, Expr]]  # a concentration as an amount, if need be
-    # SBML may compute a new value at the trigger and assign it later. These parameters keep it.
-    keepers: list[str] = field(default_factory=list)
+    parameters: dict[str, float] = field(default_factory=dict)
 
-    def events(self, changes: Mapping[int, list[tuple[str, Expr]]]) -> list[Event]:
-        """Our events, from each SBML event's assignments under its position in the file."""
-        elements = list(self.document.model.events)
-        captures, assignments = [], []
-        for at in sorted(changes, key=lambda at: -self._priority(elements[at])):
-            element = elements[at]
-            others = {self.as_stored(*pair)[0] for k in changes if k != at for pair in changes[k]}
-            delay = self._constant(element.getDelay(), "delay") if element.isSetDelay() else ZERO
-            stale = others if delay is ZERO else {TIME, *self.states, *self.changed}
-            for time in self._times(element, delayed=delay is not ZERO):
-                kept, assigned = [], []
-                for name, value in changes[at]:
-                    if element.getUseValuesFromTriggerTime() and self.expand(value).symbols & stale:
-                        self.keepers.append(self.document.new_name(f"{name}_next"))
-                        kept.append((self.keepers[-1], value))
-                        assigned.append((name, symbol(self.keepers[-1])))
-                    else:
-                        assigned.append((name, value))
-                later = time + delay
-                assigned = [self.as_stored(name, value) for name, value in assigned]
-                if kept:
-                    captures.append(Event(time, tuple(kept)))
-                if assigned:
-                    assignments.append(Event(later, tuple(assigned)))
-        return captures + assignments
+    def new_parameter(self, wanted: str, value: float = 0.0) -> Expr:
+        name = self.document.new_name(wanted)
+        self.parameters[name] = value
+        return symbol(name)
 
-    def _title(self, element: Any) -> str:
-        return f'the event "{element.getId() or element.getName()}"'.replace(' ""', "")
+    def moving_in(self, formula: Expr) -> frozenset[str]:
+        return self.expand(formula).symbols & {TIME, *self.moving}
 
-    def _constant(self, element: Any, what: str) -> Expr:
-        value = self.expand(expression(self.document, element))
-        if value.symbols & {TIME, *self.states, *self.changed}:
-            raise self.document.unsupported(element, f"an event {what} that changes with time")
-        return value
+    def changed_by_others(self, event: SbmlEvent, events: Sequence[SbmlEvent]) -> set[str]:
+        others = (other for other in events if other is not event)
+        return {self.as_stored(*change)[0] for other in others for change in other.changes}
 
-    def _priority(self, element: Any) -> float:
-        if not element.isSetPriority():
-            return 0
-        priority = self._constant(element.getPriority(), "priority")
-        if priority.symbols:
-            raise self.document.unsupported(element, "an event priority that is not a number")
-        return priority.value
+    def stale_values(self, event: SbmlEvent, changing: set[str] | None = None) -> list[str]:
+        """The targets whose values must be computed at the trigger, and kept until they are due.
 
-    def _times(self, element: Any, *, delayed: bool) -> list[Expr]:
-        document, title = self.document, self._title(element)
-        trigger = self.expand(expression(document, element.getTrigger()))
-        if moving := sorted(trigger.symbols & (self.states | self.changed)):
-            kind = "a state" if moving[0] in self.states else "a parameter that events change"
-            raise document.unsupported(element, f"{title}, triggered by {kind} ({moving[0]})")
-        times = firing_times(trigger, true_before_start=element.getTrigger().getInitialValue())
-        if times is None:
-            raise document.unsupported(element, f"{title}, whose trigger is not linear in time")
+        `changing` holds what can change meanwhile. By default, everything can.
+        """
+        if not event.element.getUseValuesFromTriggerTime():
+            return []
+        changing = {TIME, *self.moving} if changing is None else changing
+        return [name for name, value in event.changes if self.moving_in(value) & changing]
+
+    def trigger_times(self, event: SbmlEvent) -> list[Expr] | None:
+        """The times at which a trigger turns true, if they are known before a run."""
+        if self.moving_in(event.trigger) - {TIME}:
+            return None
+        trigger = self.expand(event.trigger)
+        return firing_times(trigger, true_before_start=event.is_true_before_start)
+
+    def is_timed(self, event: SbmlEvent) -> bool:
+        trigger = self.expand(event.trigger)
         stays_true = trigger.op in ("gt", "ge") and trigger.args[0].name == TIME
-        if delayed and not element.getTrigger().getPersistent() and not stays_true:
-            raise document.unsupported(element, f"{title}, whose delay can be cancelled")
-        return times
+        return (
+            (event.delay is ZERO or event.is_persistent or stays_true)
+            and not (event.priority.symbols or self.moving_in(event.delay))
+            and self.trigger_times(event) is not None
+        )
+
+    def timed(self, events: Sequence[SbmlEvent]) -> list[Event]:
+        """Our events, for some that are all timed."""
+        captures, assignments = [], []
+        for event in sorted(events, key=lambda event: -event.priority.value):
+            changing = self.changed_by_others(event, events) if event.delay is ZERO else None
+            stale = self.stale_values(event, changing)
+            for time in self.trigger_times(event) or ():
+                keepers = {name: self.new_parameter(f"{name}_next") for name in stale}
+                if kept := [(keepers[k].name, new) for k, new in event.changes if k in keepers]:
+                    captures.append(Event(time, tuple(kept)))
+                assigned = (self.as_stored(k, keepers.get(k, new)) for k, new in event.changes)
+                assignments.append(Event(time + event.delay, tuple(assigned)))
+        return captures + assignments

@@ -13,6 +13,7 @@ from episweep_kernels.symbolic.expression import (
     TIME,
     ZERO,
     Expr,
+    as_tests,
     call,
     number,
     product,
@@ -47,6 +48,12 @@ def _cosh(x: Expr) -> Expr:
     return (call("exp", x) + call("exp", -x)) / 2
 
 
+def _of_reciprocal(op: str, x: Expr) -> Expr:
+    return call(op, 1 / x)
+
+
+_RECIPROCALS = {"SEC": "acos", "CSC": "asin", "COT": "atan"}
+_RECIPROCALS |= {"SECH": "acosh", "CSCH": "asinh", "COTH": "atanh"}
 _TESTS = {"EQ": "eq", "NEQ": "ne", "LT": "lt", "LEQ": "le", "GT": "gt", "GEQ": "ge"}
 _BY_NAME: dict[str, Callable[..., Expr]] = {
     "PLUS": lambda *args: total(args),
@@ -74,19 +81,24 @@ _BY_NAME: dict[str, Callable[..., Expr]] = {
     "FUNCTION_CSC": lambda x: 1 / call("sin", x),
     "FUNCTION_COSH": _cosh,
     "FUNCTION_SINH": lambda x: call("tanh", x) * _cosh(x),
+    "FUNCTION_SECH": lambda x: 1 / _cosh(x),
+    "FUNCTION_CSCH": lambda x: 1 / (call("tanh", x) * _cosh(x)),
+    "FUNCTION_COTH": lambda x: 1 / call("tanh", x),
+    **{f"FUNCTION_ARC{name}": partial(_of_reciprocal, op) for name, op in _RECIPROCALS.items()},
     "FUNCTION_MIN": partial(_folded, "min", ZERO),
     "FUNCTION_MAX": partial(_folded, "max", ZERO),
     "FUNCTION_PIECEWISE": _piecewise,
     "LOGICAL_AND": partial(_folded, "and", ONE),
     "LOGICAL_OR": partial(_folded, "or", ZERO),
-    "LOGICAL_XOR": partial(_folded, "ne", ZERO),
+    "LOGICAL_XOR": lambda *args: _folded("ne", ZERO, *as_tests(args)),
     "LOGICAL_NOT": partial(call, "not"),
     "LOGICAL_IMPLIES": lambda a, b: call("or", call("not", a), b),
     **{f"FUNCTION_{its.mathml}": partial(call, op) for op, its in OPERATIONS.items() if its.mathml},
     **{f"RELATIONAL_{name}": partial(_chained, op) for name, op in _TESTS.items()},
 }
 _BUILDERS = {getattr(libsbml, f"AST_{name}"): build for name, build in _BY_NAME.items()}
-_REFUSED = {libsbml.AST_FUNCTION_DELAY: "delay", libsbml.AST_FUNCTION_RATE_OF: "rateOf"}
+# Before level 3 version 2, rateOf was a function with no body and this annotation.
+_DERIVATIVE = "en.wikipedia.org/wiki/Derivative"
 
 
 def expression(
@@ -122,12 +134,11 @@ def expression(
         function = (
             document.model.getFunctionDefinition(name) if kind == libsbml.AST_FUNCTION else None
         )
+        if kind == libsbml.AST_FUNCTION_RATE_OF or _stands_for_rate_of(function):
+            return _rate_of(document, element, args)
         if function is None or function.getBody() is None or function.getBody().isNaN():
-            what = f"the {_REFUSED.get(kind, name)} function"
-            if isinstance(element, libsbml.Trigger) and name == "rateOf":
-                event = element.getParentSBMLObject().getId()
-                what = f'the event "{event}", triggered by a state (through {what})'
-            raise document.unsupported(element, what)
+            called = "delay" if kind == libsbml.AST_FUNCTION_DELAY else name
+            raise document.unsupported(element, f"the {called} function")
         if function.getNumArguments() != len(args):
             raise document.error(element, f"{name} has the wrong number of arguments", "Mend it.")
         if (name, args) not in calls:
@@ -136,6 +147,16 @@ def expression(
         return calls[name, args]
 
     return convert(element.getMath(), {**names, **(local or {})}, 0)
+
+
+def _stands_for_rate_of(function: Any) -> bool:
+    return function is not None and _DERIVATIVE in function.getAnnotationString()
+
+
+def _rate_of(document: SbmlDocument, element: Any, args: tuple[Expr, ...]) -> Expr:
+    if len(args) != 1 or args[0].args:
+        raise document.unsupported(element, "rateOf of anything but an id")
+    return symbol(document.rate_of(args[0].name)) if args[0].name else ZERO
 
 
 def _operands(node: Any) -> list[Any]:

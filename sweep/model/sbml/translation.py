@@ -5,10 +5,13 @@ A species keeps its SBML meaning: a concentration, or an amount if it has only s
 
 import graphlib
 import math
+from itertools import filterfalse
 from typing import Any
 
 import libsbml
 
+from episweep_kernels.ode.system import Event
+from episweep_kernels.symbolic.calculus import along
 from episweep_kernels.symbolic.expression import (
     ONE,
     TIME,
@@ -23,11 +26,10 @@ from sweep.common.errors import Place, warn
 from sweep.language.names import initial_name
 from sweep.model.model import Model
 from sweep.model.sbml.document import SbmlDocument
-from sweep.model.sbml.events import Schedule
+from sweep.model.sbml.events import Schedule, read_event
 from sweep.model.sbml.mathml import expression
-
-_TIME_UNITS = {1: "second", 60: "minute", 3600: "hour", 86400: "day", 604800: "week"}
-_SHORTEST_YEAR, _LONGEST_YEAR = 3.15e7, 3.16e7  # seconds: files count 365 or 365.25 days
+from sweep.model.sbml.queues import triggered_events
+from sweep.model.triggers import holds_for_an_instant
 
 
 class Translation:
@@ -39,10 +41,12 @@ class Translation:
         self.definitions = self._formulas([rule for rule in rules if rule.isAssignment()])
         self.rhs = self._formulas([rule for rule in rules if rule.isRate()])
         self.initial = self._formulas(list(self.sbml.initial_assignments))
-        self.changes = {
-            at: list(self._formulas(list(event.getListOfEventAssignments())).items())
-            for at, event in enumerate(self.sbml.events)
-        }
+        self.events = [
+            read_event(document, event, tuple(changes.items()))
+            for event in self.sbml.events
+            if not document.is_absent(event.getTrigger())
+            and (changes := self._formulas(list(event.getListOfEventAssignments())))
+        ]
         self.amounts: dict[str, tuple[str, Expr]] = {}  # each with its compartment's size
         self.descriptions: dict[str, str] = {}
         named = (document.names[p.getId()] for p in self.sbml.parameters)
@@ -50,10 +54,11 @@ class Translation:
         for identifier, element in document.elements.items():
             self._declare(document.names[identifier], element)
         self._add_reactions()
+        self._define_rates()
 
     def _formulas(self, elements: list[Any]) -> dict[str, Expr]:
         found = {}
-        for element in elements:
+        for element in filterfalse(self.document.is_absent, elements):
             target = element.getId()
             if target not in self.document.names or self.document.names[target] in found:
                 raise self.document.error(
@@ -105,6 +110,9 @@ class Translation:
         law = reaction.getKineticLaw()
         if law is None:
             raise self.document.error(reaction, f'"{name}" has no kinetic law', "Add one.")
+        if self.document.is_absent(law):
+            warn(f'{self.document.path}: the kinetic law of "{name}" is empty, so its rate is 0')
+            return ZERO
         local = {}
         for parameter in (law.getParameter(at) for at in range(law.getNumParameters())):
             local[parameter.getId()] = symbol(self.document.new_name(f"{name}_{parameter.getId()}"))
@@ -125,19 +133,32 @@ class Translation:
                 self._add_species(name, species, flow)
         self._refuse_unclear_resizing()
 
+    def _define_rates(self) -> None:
+        """Define what each rateOf stands for, by the chain rule."""
+        rates = self.document.rates
+        if not rates:
+            return
+        targets = substitute(list(map(symbol, rates)), self._expanded())
+        slopes = along(targets, self.rhs | {TIME: ONE})
+        for name, slope in zip(rates, slopes, strict=True):
+            if not self._names_used([symbol(name)]).isdisjoint(rates.values()):
+                what = f'rateOf("{name}"), which itself uses rateOf'
+                raise self.document.unsupported(self.sbml, what)
+            self.definitions[rates[name]] = slope
+
     def _refuse_unclear_resizing(self) -> None:
         for species in self.sbml.species:
             name, sizes = (
                 self.document.names[species.getId()],
                 self._names_used([self._volume(species)]),
             )
-            for at, changes in self.changes.items():
-                assigned = {target for target, _ in changes}
+            for event in self.events:
+                assigned = {target for target, _ in event.changes}
                 if sizes & assigned and (
                     name in assigned or (name in self.rhs and name not in self.amounts)
                 ):
                     what = f'an event that resizes the compartment of "{name}", which is set too'
-                    raise self.document.unsupported(self.sbml.getEvent(at), what)
+                    raise self.document.unsupported(event.element, what)
 
     def _as_stored(self, name: str, value: Expr) -> tuple[str, Expr]:
         stored, volume = self.amounts.get(name, (name, ONE))
@@ -154,7 +175,8 @@ class Translation:
         volume = self._volume(species)
         if factor := species.getConversionFactor() or self.sbml.getConversionFactor():
             flow = self._symbol(species, factor) * flow
-        if self._names_used([volume]) & {TIME, *self.rhs, *self._changed, *self._reacting}:
+        moving = {TIME, *self.rhs, *self._changed, *self._reacting, *self.document.rates.values()}
+        if self._names_used([volume]) & moving:
             # When a compartment grows, the amount in it stays and the concentration falls.
             amount = self.document.new_name(f"{name}_amount")
             self.definitions[name] = symbol(amount) / volume
@@ -166,7 +188,7 @@ class Translation:
 
     @property
     def _changed(self) -> set[str]:
-        return {self._as_stored(*pair)[0] for changes in self.changes.values() for pair in changes}
+        return {self._as_stored(*pair)[0] for event in self.events for pair in event.changes}
 
     @property
     def _reacting(self) -> set[str]:
@@ -204,18 +226,20 @@ class Translation:
         held = self._changed - self.rhs.keys() - self.definitions.keys()
         promoted = sorted(held & (computed.keys() | self._names_used(list(computed.values()))))
         self.rhs |= dict.fromkeys(promoted, ZERO)
+        shown = self._shown()
         expanded = self._expanded()
         schedule = Schedule(
             self.document,
             lambda formula: substitute([formula], expanded)[0],
-            frozenset(self.rhs),
-            frozenset(self._changed - self.rhs.keys()),
+            frozenset(self._changed | self.rhs.keys()),
             self._as_stored,
         )
-        events = schedule.events(self.changes)
+        events = self._our_events(schedule)
+        if not self.rhs:  # a model needs a state
+            self._add_state(self.document.new_name("clock"), ONE)
 
         at_start = {TIME: ZERO} | {state: symbol(initial_name(state)) for state in self.rhs}
-        values = dict.fromkeys(schedule.keepers, 0.0)
+        values = dict(schedule.parameters)
         definitions = dict(self.definitions)
         for name, formula in self.initial.items():
             (start,) = substitute([schedule.expand(formula)], at_start)
@@ -224,9 +248,6 @@ class Translation:
                 definitions[target] = start
             elif name not in self.definitions:
                 values[target] = start.value
-        if not self.rhs:
-            raise self.document.error(self.sbml, "nothing in this model changes", "Is it complete?")
-        species = [self.document.names[s.getId()] for s in self.sbml.species]
         may_be_negative = (
             self.rate_rule_parameters
             or promoted
@@ -235,7 +256,7 @@ class Translation:
         return Model(
             name=self.sbml.getName() or self.sbml.getId() or self.document.path.stem,
             description="",
-            time_unit=self._time_unit(),
+            time_unit=self.document.time_unit(),
             infected=(),
             nonnegative=not may_be_negative,
             equations=self.rhs,
@@ -249,18 +270,28 @@ class Translation:
             disease_free={},
             new_infections={},
             events=tuple(events),
-            show=(*species, *self.rate_rule_parameters),
+            show=shown,
         ).to_mapping()
 
-    def _time_unit(self) -> str:
-        """The unit of time, if the file states one: level 2's default, seconds, is seldom meant."""
-        definition = self.sbml.getUnitDefinition(self.sbml.getTimeUnits() or "time")
-        if (
-            definition is None
-            or definition.getNumUnits() != 1
-            or not definition.getUnit(0).isSecond()
-        ):
-            return ""
-        unit = definition.getUnit(0)
-        seconds = unit.getMultiplier() * 10 ** unit.getScale()
-        return "year" if _SHORTEST_YEAR < seconds < _LONGEST_YEAR else _TIME_UNITS.get(seconds, "")
+    def _shown(self) -> tuple[str, ...]:
+        """The species and the parameters with rate rules; failing those, the states or all else."""
+        names = self.document.names
+        species = [names[species.getId()] for species in self.sbml.species]
+        return tuple([*species, *self.rate_rule_parameters] or self.rhs or names.values())
+
+    def _our_events(self, schedule: Schedule) -> list[Event]:
+        if all(map(schedule.is_timed, self.events)):
+            return schedule.timed(self.events)
+        flowing = [state for state, rhs in self.rhs.items() if rhs is not ZERO]
+        for event in self.events:
+            if holds_for_an_instant(schedule.expand(event.trigger), flowing):
+                title = f'the event "{event.element.getId()}"'.replace(' ""', "")
+                what = f"{title}, whose trigger holds only at an exact value that is passed"
+                raise self.document.unsupported(event.element, what)
+        events, alarm = triggered_events(schedule, self.events)
+        if alarm:
+            self._add_state(alarm, ZERO)
+        return events
+
+    def _add_state(self, name: str, rate: Expr) -> None:
+        self.rhs[name], self.initial[name] = rate, ZERO

@@ -63,10 +63,10 @@ STATUS, STEPS, FINAL, BEST, WHEN, AT, LOCAL = accumulate(
     [SPARE + N + HELDS + ATS + SERIES, 1, 1, FINALS, WATCHES, WATCHES, ATS]
 )
 # LOCAL holds what would not fit on the stack. Then, for each trigger: whether it holds now, whether
-# it did when last seen, whether its event is still to be applied, and when that last was.
-HOLDS, HELD_BEFORE, PENDING, FIRED_AT, GAP_A = accumulate(
-    [LOCAL + 3 * N + 4 * SLOPE, *[TRIGGERS] * 4]
-)
+# it did when last seen, and whether its event is still to be applied.
+HOLDS, HELD_BEFORE, PENDING = accumulate([LOCAL + 3 * N + 4 * SLOPE, *[TRIGGERS] * 2])
+# When it last fired, up to when it cannot again, and how often in a row it fired in haste.
+FIRED_AT, QUIET_UNTIL, HASTY, GAP_A = accumulate([PENDING + TRIGGERS, *[TRIGGERS] * 3])
 # The gaps and their slopes at both ends of a piece of the step, and in between. The generated
 # functions have the rows after them.
 GAP_B, GAP_Z, GENERATED = accumulate([GAP_A + 2 * GAPS, *[2 * GAPS] * 2])

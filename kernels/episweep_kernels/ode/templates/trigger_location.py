@@ -197,7 +197,7 @@ def search_step(m: Rows, lanes: Mask) -> Mask:
     a, cut = splat(0.0), lanes & ~lanes
     for _ in range(MOST_PIECES):
         a = where(lanes, next_piece(m, lanes, a), a)
-        cut |= check_triggers(m, lanes, 1.0, time_inside(m, a), m + Z, 0.0) >= 0.0
+        cut |= check_triggers(m, lanes, 1.0, time_inside(m, a), m + Z, False) >= 0.0
         lanes &= ~cut & (a < 1.0)
         if not any_lane(lanes):
             break
