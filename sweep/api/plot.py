@@ -7,12 +7,22 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from sweep.common.errors import InputError, listed
-from sweep.figures import bifurcation, elasticities, fit, runs, sensitivity, threshold, trajectory
+from sweep.figures import (
+    bifurcation,
+    control,
+    elasticities,
+    fit,
+    runs,
+    sensitivity,
+    threshold,
+    trajectory,
+)
 
 # By the attribute `content`, which every result has.
 _FIGURES: dict[str, Callable[..., Figure]] = {
     "analysis": elasticities.draw,
     "bifurcation": bifurcation.draw,
+    "control": control.draw,
     "fit": fit.draw,
     "sensitivity": sensitivity.draw,
     "sweep": runs.draw,
@@ -25,7 +35,8 @@ def plot(result: Any, **options: Any) -> Figure:
     """Draw a result.
 
     Args:
-        result: What `run`, `simulate`, `fit`, `threshold_map`, `sensitivity`, `analyze` or
+        result: What `run`, `simulate`, `fit`, `threshold_map`, `sensitivity`, `optimize`, `analyze`
+            or
             `bifurcation` returned, or such a dataset from a file.
         **options: `x` and `y` name the states of a trajectory's figure, and `y` the state of an
             analysis's or a bifurcation's. `kind` is "bars", "series" or "plane" for indices, and

@@ -1,5 +1,6 @@
 """The [control] table."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 from episweep_kernels.ode.readouts import Reading
 from episweep_kernels.ode.system import LookupTable
 from episweep_kernels.symbolic.expression import symbols_in, walk
-from sweep.common.errors import Place, listed
+from sweep.common.dimensions import TIME_DIM
+from sweep.common.errors import Mistakes, Place, listed
 from sweep.experiment.output_functions import OUTPUT_FUNCTIONS
 from sweep.experiment.outputs import (
     R0,
@@ -19,11 +21,14 @@ from sweep.experiment.outputs import (
 from sweep.experiment.reading_outputs import read_formula
 from sweep.experiment.solver_options import SolverOptions
 from sweep.language.fields import Field
+from sweep.language.names import family_of, state_of
 from sweep.language.printing import to_text
 from sweep.model.model import Model
 
 OBJECTIVE = "objective"  # its variable in the dataset
-DEFAULT_TOLERANCE, DEFAULT_STARTS = 1e-6, 4
+DEFAULT_STARTS = 4
+# A plan that holds a peak at its limit needs many nodes, and the optimiser for it is dense.
+DEFAULT_TOLERANCE, TOLERANCE_WITH_PEAKS = 1e-6, 1e-5
 _TIGHTEST, _LOOSEST = 1e-9, 1e-2  # beyond these, the solver's noise or the first digit is at stake
 _MOST_STARTS = 1_000
 _RELATIONS = {"le": "<=", "lt": "<=", "ge": ">=", "gt": ">=", "eq": "=="}
@@ -32,15 +37,20 @@ _USE_CONSTANT = "Add constant = true to seek one value for all times"
 
 @dataclass(frozen=True)
 class Constraint:
-    """One comparison under subject_to. A side that is a plain number is on the right."""
+    """One comparison under subject_to. Its limit is on the right."""
 
     left: Output
     relation: str  # <=, >= or ==
     right: Output
+    labels: str = ""  # of its element, where a comparison runs over an index: " for age 0-4"
+
+    @property
+    def typed(self) -> str:
+        return f"{to_text(self.left.typed)} {self.relation} {to_text(self.right.typed)}"
 
     @property
     def text(self) -> str:
-        return f"{to_text(self.left.typed)} {self.relation} {to_text(self.right.typed)}"
+        return self.typed + self.labels
 
 
 @dataclass(frozen=True)
@@ -61,11 +71,15 @@ class ControlOptions:
         """The objective, and then the two sides of each constraint."""
         return [self.objective, *(side for c in self.constraints for side in (c.left, c.right))]
 
+    @property
+    def uses_r0(self) -> bool:
+        return any(R0.name in each.expression.symbols or each.parts for each in self.formulas)
+
     def to_mapping(self) -> dict[str, Any]:
         return {
             "maximize" if self.maximize else "minimize": to_text(self.objective.typed),
             "over": {name: list(ends) for name, ends in self.bounds.items()},
-            "subject_to": [constraint.text for constraint in self.constraints],
+            "subject_to": list(dict.fromkeys(each.typed for each in self.constraints)),
             "constant": self.constant,
             "tolerance": self.tolerance,
             "starts": self.starts,
@@ -99,13 +113,16 @@ def read_control_options(
         constraints=tuple(
             constraint
             for item in ([listed_constraints] if is_single else listed_constraints.items())
-            for constraint in _constraints(_read_number(item, model, outputs), model, outputs)
+            for constraint in _read_constraints(item, model, outputs)
         ),
         constant=table["constant"].flag(default=False),
         tolerance=table["tolerance"].positive(DEFAULT_TOLERANCE),
         starts=table["starts"].integer(1, _MOST_STARTS, DEFAULT_STARTS),
         places={name: entry.key_place for name, entry in entries.items()},
     )
+    readings = {r.reading for formula in options.formulas for r in formula.readouts}
+    if Reading.MAXIMUM in readings and not (options.constant or table["tolerance"].given):
+        options = replace(options, tolerance=TOLERANCE_WITH_PEAKS)
     if not _TIGHTEST <= options.tolerance <= _LOOSEST:
         remedy = f"Give a value from {_TIGHTEST:g} to {_LOOSEST:g}."
         raise table["tolerance"].error(f"tolerance cannot be {options.tolerance:g}", remedy)
@@ -117,19 +134,29 @@ def read_control_options(
 
 
 def _read_controls(table: Field, model: Model) -> dict[str, Field]:
+    """Each control's entry. One for an element, such as "u[1]", overrides that for all of u."""
     if table.is_list or not table.named():
         raise table.error(
             "over must give each control its bounds", "Write over = { u = [0, 1] }, say."
         )
-    entries = table.named()
-    for name, entry in entries.items():
-        model.check_constant(name, entry.key_place)
-        if name not in model.values:
-            raise entry.key_place.error(
-                f'"{name}" is given by a formula, so it cannot be a control',
-                "Give it a number under [parameters], or control a parameter that it uses.",
-            )
+    entries: dict[str, Field] = {}
+    with Mistakes() as mistakes:
+        for key, entry in sorted(table.named().items(), key=lambda it: it[0] != family_of(it[0])):
+            with mistakes.noted():
+                for name in model.plain_names(key, entry.key_place):
+                    _check_control(name, entry.key_place, model)
+                    entries[name] = entry
+                _read_bounds(entry)
     return entries
+
+
+def _check_control(name: str, place: Place, model: Model) -> None:
+    model.check_constant(name, place)
+    if name not in model.values:
+        raise place.error(
+            f'"{name}" is given by a formula, so it cannot be a control',
+            "Give it a number under [parameters], or control a parameter that it uses.",
+        )
 
 
 def _read_bounds(entry: Field) -> tuple[float, float]:
@@ -154,11 +181,26 @@ def _read_number(entry: Field, model: Model, outputs: Mapping[str, Output]) -> O
     return formula
 
 
-def _constraints(formula: Output, model: Model, outputs: Mapping[str, Output]) -> list[Constraint]:
-    """The comparisons in a formula, which may be joined by `and` or chained as in a <= x <= b."""
+def _read_constraints(
+    entry: Field, model: Model, outputs: Mapping[str, Output]
+) -> list[Constraint]:
+    """One for each comparison in the entry, and for each element if it runs over an index."""
+    formula = read_formula(entry, model, outputs)
+    if TIME_DIM in formula.dimensions:
+        remedy = 'For a limit at all times, write "peak(I) <= 9000" or "trough(S) >= 100", say.'
+        raise entry.error("a constraint cannot use a series", remedy)
+    found = []
+    combinations = itertools.product(*formula.axes.values())
+    for element, labels in zip(formula.elements, combinations, strict=True):
+        named = [f"{index} {label}" for index, label in zip(formula.axes, labels, strict=True)]
+        comparisons = _comparisons(Output(formula.typed, element, place=formula.place))
+        found += [replace(c, labels=f" for {listed(named)}" if named else "") for c in comparisons]
+    return found
+
+
+def _comparisons(formula: Output) -> list[Constraint]:
+    """They may be joined by `and`, or chained as in a <= x <= b."""
     typed, expanded = formula.typed, formula.expression
-    if typed.name in outputs and typed.name not in model.values:
-        return _constraints(replace(formula, typed=outputs[typed.name].typed), model, outputs)
     if typed.op != expanded.op or typed.op not in ("and", *_RELATIONS):
         raise formula.place.error(
             "a constraint compares two values by <=, >= or ==",
@@ -168,9 +210,9 @@ def _constraints(formula: Output, model: Model, outputs: Mapping[str, Output]) -
         Output(*side, place=formula.place) for side in zip(typed.args, expanded.args, strict=True)
     )
     if typed.op == "and":
-        return _constraints(left, model, outputs) + _constraints(right, model, outputs)
+        return _comparisons(left) + _comparisons(right)
     relation = _RELATIONS[typed.op]
-    if left.expression.op == "number":
+    if not left.quantities and (right.quantities or left.expression.op == "number"):
         return [Constraint(right, relation.translate(str.maketrans("<>", "><")), left)]
     return [Constraint(left, relation, right)]
 
@@ -210,7 +252,7 @@ def _check_time_varying(options: ControlOptions, model: Model) -> None:
     }
     for problem, names in conflicts.items():
         for name, place in options.places.items():
-            if name in names or name.removesuffix("_initial") in system.states:
+            if name in names or state_of(name) in system.states:
                 raise place.error(
                     f'"{name}" {problem}, so it cannot follow a plan over time',
                     f"{_USE_CONSTANT}, or make another parameter the control.",

@@ -27,6 +27,7 @@ _POINT: dict[str, Any] = {
     "color": "black",
     "linestyle": "",
 }
+_OPTIMUM: dict[str, Any] = _POINT | {"marker": "D", "markersize": 9, "markerfacecolor": PALETTE[4]}
 _NEAR = 0.5  # a model's point this far outside the map, in widths of the map, is still shown
 _EVEN_RANGE = 5  # up to this R0, or this factor, evenly spaced levels still resolve the low end
 _WIDE_RANGE = 30  # an R0 that spans a larger factor gets a logarithmic axis, or sparser levels
@@ -54,8 +55,10 @@ def draw(threshold: xr.Dataset) -> Figure:
     fill = _map if r0.ndim == 2 else _curve
     handles = fill(figure, panels, r0, chance)
     handles += _other_scenarios(panels, whole) if scenarios else []
+    handles += _optimum(panels, r0)
     at_start = " at $t = 0$" if "t = 0" in r0.attrs["long_name"] else ""
     held = ", other inputs at the model's values" if others else ""
+    held += ", other controls at their best" * ("held_at_optimum" in r0.attrs)
     within = f' in "{short(scenarios[0])}"' if scenarios and r0.ndim == 2 else ""
     panels[0].set_title(f"$R_0${at_start}{within}{held}", size=11)
     if others:
@@ -63,6 +66,21 @@ def draw(threshold: xr.Dataset) -> Figure:
         panels[1].set_title(f"Chance that $R_0 > 1$, over {over}", size=11)
     figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
     return figure
+
+
+def _optimum(panels: list[Axes], r0: xr.DataArray) -> list[Line2D]:
+    """Mark the best constant controls, where the map has them, and give the legend's entry."""
+    coordinates = [r0[name] for name in reversed(r0.dims)]
+    if any("optimum" not in axis.attrs for axis in coordinates):
+        return []
+    best = [axis.attrs["optimum"] for axis in coordinates]
+    if not all(axis.min() <= at <= axis.max() for axis, at in zip(coordinates, best, strict=True)):
+        return [Line2D([], [], label="the best constant controls (off the map)", **_OPTIMUM)]
+    if r0.ndim == 1:
+        best, panels = [*best, np.interp(best[0], coordinates[0], r0)], panels[:1]
+    for axes in panels:
+        axes.plot(*best, clip_on=False, zorder=6, **_OPTIMUM)
+    return [Line2D([], [], label="the best constant controls", **_OPTIMUM)]
 
 
 def _other_scenarios(panels: list[Axes], threshold: xr.Dataset) -> list[Line2D]:

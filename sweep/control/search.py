@@ -1,0 +1,185 @@
+"""The best plan over time: several starts on a coarse grid, then finer grids until it settles."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from episweep_kernels.ode.adjoint.solver import RunFailed
+from episweep_kernels.symbolic.arrays import Floats
+from sweep.control import grids
+from sweep.control.finite import FiniteProblem, Iterate, Scales
+from sweep.control.optimizers import FIRST_PENALTY, optimum
+from sweep.control.problem import Candidate, Scaling
+from sweep.control.refinement import expected_gains, missed_peaks
+from sweep.control.transcription import Grid, Transcription
+
+_COARSE_ACCURACY = 1e-4
+_DISTINCT = 1e-3  # of a scale: more than the coarse accuracy explains
+_ACCURACY_SHARE = 0.03  # of what a refinement is expected to gain
+_MOST_REFINEMENTS, _MOST_NODES = 20, 5_000
+_MOST_LOOKS_FOR_PEAKS = 6
+_PEAK_SHARE = 0.1  # of the tolerance, by which a peak may pass its ceiling between samples
+# If the gradient still promises this share of the objective, a plan that stays put is only stuck.
+_STUCK = 3e-3
+_FAR_SMALLER = 0.1
+_CORNERS = 5  # of a random start
+
+
+class _Outcome(NamedTuple):
+    """Where the optimiser stopped on one grid."""
+
+    iterate: Iterate
+    formulas: Floats
+    value: float  # the first goal, corrected by the multipliers for what the constraints miss
+    violation: float  # the largest of the constraints', in units of their scales
+
+
+class Search:
+    def __init__(self, transcription: Transcription, hint: Candidate | None = None) -> None:
+        """With a `hint`, the search goes on from that plan alone."""
+        self._transcription, self._problem = transcription, transcription.problem
+        options = self._problem.options
+        self._tolerance = options.tolerance
+        nodes = grids.first_nodes(self._problem.t_end, transcription.jumps)
+        nodes = hint.nodes if hint else nodes
+        self._grid = self._grid_for(nodes, np.empty(0))
+        tried = _starting_levels(len(options.bounds), nodes, options.starts)
+        self._starts, seen, failures = [], [], []
+        for levels in [*tried, hint.levels] if hint else tried:
+            try:
+                quantities = transcription.run(self._grid, levels).quantities
+                seen.append(transcription.formulas(quantities)[0])
+                self._starts.append(levels)
+            except RunFailed as failure:
+                failures.append(failure)
+        if not seen:
+            raise failures[0]
+        self._starts = self._starts[-1:] if hint else self._starts
+        goals = np.array(seen) @ transcription.goal_matrix.T
+        self._scaling = Scaling(goals)
+        self._scales = self._scaling.at_start(seen[np.abs(goals[:, 0]).argmin()])
+
+    def best(self) -> Candidate:
+        """Refine the best start, and any other optimum that refining might lift above it."""
+        coarse, failures = [], []
+        for levels in self._starts:
+            try:
+                coarse.append(self._coarse(levels))
+            except RunFailed as failure:
+                failures.append(failure)
+        if not coarse:
+            raise failures[0]
+        coarse.sort(key=lambda outcome: (max(outcome.violation, _DISTINCT), outcome.value))
+        if coarse[0].violation > _DISTINCT:
+            return self._candidate(coarse[0], np.inf)
+        optima: list[list[_Outcome]] = []
+        distinct = _DISTINCT * self._scaling.at(coarse[0].formulas)[0]
+        for outcome in (outcome for outcome in coarse if outcome.violation <= _DISTINCT):
+            if not optima or outcome.value - optima[-1][0].value > distinct:
+                optima.append([])
+            optima[-1].append(outcome)
+        found = [self._refine(optima[0][0])._replace(agreeing=len(optima[0]))]
+        gain = coarse[0].value - found[0].goals[0]
+        for alike in optima[1:]:
+            if alike[0].value < coarse[0].value + gain or not np.isfinite(found[0].error):
+                found.append(self._refine(alike[0])._replace(agreeing=len(alike)))
+        return min(found, key=lambda each: (not np.isfinite(each.error), each.goals[0]))
+
+    def _coarse(self, levels: Floats) -> _Outcome:
+        """Go on for as long as the objective falls far below the scale that it was judged on."""
+        at = self._start(levels)
+        while True:
+            outcome = self._solve(at, _COARSE_ACCURACY)
+            at = self._rescaled(outcome)
+            if at.scales.goals[0] > _FAR_SMALLER * outcome.iterate.scales.goals[0]:
+                return outcome
+
+    def _grid_for(self, nodes: Floats, sample_times: Floats) -> Grid:
+        if self._transcription.peaks.size:
+            sample_times = np.union1d(sample_times, grids.divided(nodes, 2))
+        return self._transcription.grid(nodes, sample_times)
+
+    def _start(self, levels: Floats) -> Iterate:
+        transcription, peaks = self._transcription, self._transcription.peaks
+        run = transcription.run(self._grid, levels)
+        formulas, slopes = transcription.formulas(run.quantities)
+        scaled = transcription.goal_matrix / self._scales[:, None]
+        violations, effects = self._problem.violations(scaled @ formulas), scaled @ slopes
+        # A peak that some goal wants higher has no ceiling, and is simply its highest sample.
+        pulls = np.vstack([effects, -effects[1:][self._problem.is_equality]])[:, peaks]
+        capped = peaks[(pulls.min(axis=0) >= 0) & (pulls.max(axis=0) > 0)]
+        scales = Scales(self._scales, capped, 1 / effects.max(axis=0)[capped])
+        at_stops = np.zeros((len(run.samples), capped.size))
+        at_stops[run.rows[capped], np.arange(capped.size)] = effects[0, capped] * scales.ceilings
+        ceilings = run.quantities[capped] / scales.ceilings
+        multipliers = np.append(np.zeros(violations.size), at_stops)
+        penalty = FIRST_PENALTY / max(1.0, float(violations @ violations))
+        return Iterate(self._grid, scales, levels, ceilings, multipliers, penalty)
+
+    def _solve(self, at: Iterate, accuracy: float) -> _Outcome:
+        transcription, scales = self._transcription, at.scales.goals
+        at, value = optimum(FiniteProblem(transcription, at), accuracy)
+        formulas, _ = transcription.formulas(transcription.run(at.grid, at.levels).quantities)
+        violations = self._problem.violations(transcription.goal_matrix @ formulas / scales)
+        return _Outcome(at, formulas, value * scales[0], violations.max(initial=0))
+
+    def _rescaled(self, outcome: _Outcome) -> Iterate:
+        """The iterate, with the objective judged against the size that it has come to."""
+        at = outcome.iterate
+        goals = np.append(self._scaling.at(outcome.formulas)[0], at.scales.goals[1:])
+        ratio, scales = at.scales.goals[0] / goals[0], at.scales._replace(goals=goals)
+        return replace(
+            at, scales=scales, multipliers=at.multipliers * ratio, penalty=at.penalty * ratio
+        )
+
+    def _refine(self, outcome: _Outcome) -> Candidate:
+        """The objective has settled if a change within the tolerance is expected, or repeats."""
+        tolerance, accuracy, changes = self._tolerance, _COARSE_ACCURACY, [np.inf, np.inf]
+        for _ in range(_MOST_REFINEMENTS):
+            at = self._rescaled(outcome)
+            gains = expected_gains(self._transcription, at)
+            expected = float(gains.sum())
+            error = max(changes[-1], min(expected, changes[-2]))
+            if expected > _STUCK or outcome.violation > _DISTINCT:
+                error = np.inf
+            if error <= tolerance and accuracy <= tolerance:
+                break
+            nodes = grids.refined(at.grid.nodes, gains, tolerance / 4)
+            if nodes.size > _MOST_NODES:
+                break
+            accuracy = min(accuracy, _ACCURACY_SHARE * min(expected, changes[-1]))
+            accuracy = max(accuracy, tolerance / 2)
+            missed = missed_peaks(self._transcription, at, _PEAK_SHARE * tolerance)
+            grid = self._grid_for(nodes, np.append(at.grid.sample_times, missed))
+            before, outcome = outcome.value, self._solve(at.on(grid), accuracy)
+            changes.append(abs(outcome.value - before) / at.scales.goals[0])
+        settled = self._with_all_peaks(outcome)
+        moved = abs(settled.value - outcome.value) / settled.iterate.scales.goals[0]
+        return self._candidate(settled, max(error, moved, min(expected, tolerance)))
+
+    def _with_all_peaks(self, outcome: _Outcome) -> _Outcome:
+        for _ in range(_MOST_LOOKS_FOR_PEAKS):
+            at = outcome.iterate
+            missed = missed_peaks(self._transcription, at, _PEAK_SHARE * self._tolerance)
+            if not missed.size:
+                break
+            grid = self._grid_for(at.grid.nodes, np.append(at.grid.sample_times, missed))
+            outcome = self._solve(at.on(grid), _PEAK_SHARE * self._tolerance)
+        return outcome
+
+    def _candidate(self, outcome: _Outcome, error: float) -> Candidate:
+        at = outcome.iterate
+        scales, goals = at.scales.goals, self._transcription.goal_matrix @ outcome.formulas
+        prices = at.multipliers[: scales.size - 1] * scales[0] / scales[1:]
+        error += abs(goals[0] - outcome.value) / scales[0]
+        return Candidate(at.grid.nodes, at.levels, goals, scales, prices, error, 1)
+
+
+def _starting_levels(controls: int, nodes: Floats, count: int) -> list[Floats]:
+    """The middle of the bounds, each end, and then random plans of a few pieces."""
+    random, corners = np.random.default_rng(0), np.linspace(0, nodes[-1], _CORNERS)
+    starts = [np.full((controls, nodes.size), level) for level in (0.5, 0.0, 1.0)]
+    while len(starts) < count:
+        starts.append(grids.interpolated(random.random((controls, _CORNERS)), corners, nodes))
+    return starts[:count]
