@@ -50,15 +50,22 @@ def init(model: str, file: Path | None, infected: list[str] | None, overwrite: b
 def convert(
     model: str, file: Path | None, out: Path | None, infected: list[str] | None, overwrite: bool
 ) -> None:
-    """Write any model, SBML included, as a model file: to FILE, or to standard output."""
-    from sweep.language.toml_writing import to_toml
+    """Write a model file, to FILE or to standard output.
 
-    text = to_toml(_load(model, infected).to_mapping())
-    if target := file or out:
-        _check_target(target, model, overwrite=overwrite)
-        files.write_text(text, target)
-    else:
+    MODEL is any model, SBML included, or a .tex or .txt file of bare equations.
+    """
+    from sweep.language.toml_writing import to_toml
+    from sweep.model.drafts import draft_of
+
+    draft = draft_of(Path(model), infected if _names_any(infected) else None)
+    text = draft.file_text() if draft else to_toml(_load(model, infected).to_mapping())
+    if not (target := file or out):
         click.echo(text.encode(), nl=False)
+        return
+    _check_target(target, model, overwrite=overwrite)
+    files.write_text(text, target)
+    if draft:
+        click.echo(draft.account(target))
 
 
 def _names_any(infected: list[str] | None) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from episweep_kernels.symbolic.expression import TIME
@@ -10,6 +10,7 @@ from sweep.common import limits
 from sweep.common.errors import Mistakes, Place
 from sweep.language.grammar import FUNCTIONS, OPERATORS
 from sweep.language.names import canonical
+from sweep.language.tex import is_tex, scan_tex
 from sweep.language.tokens import (
     BRACKETS,
     CLOSERS,
@@ -57,28 +58,46 @@ class Equation:
         return self.subscripts[0].kind != "end"
 
 
+def equation_tokens(
+    text: Text, declared: Collection[str], indices: Collection[str]
+) -> Iterable[Token]:
+    """The tokens of plain text or of TeX, which needs the names to tell a label from a power."""
+    if text.tokens is not None:
+        return text.tokens
+    return scan_tex(text, declared, indices) if is_tex(text.content) else scan(text.content)
+
+
+def statements(tokens: Iterable[Token], place: Place) -> Iterator[list[Token]]:
+    """The tokens of each equation, whether it shares a line or has several."""
+    for statement in _statements(_lines(tokens, place)):
+        yield from _cut_at_commas(statement)
+
+
 def split_equations(
-    text: Text, place: Place, started: Collection[str], mistakes: Mistakes
+    rows: Iterable[list[Token]],
+    text: Text,
+    place: Place,
+    started: Collection[str],
+    mistakes: Mistakes,
 ) -> list[Equation]:
     """The equations. Reading ends as soon as a limit is passed, with an error at `place`.
 
     `started` are the names that have an initial value. Lines that are wrong go to `mistakes`.
     """
     equations, states = [], 0
-    for statement in _statements(_lines(text, place)):
-        for tokens in _cut_at_commas(statement):
-            with mistakes.noted():
-                equations.append(_equation(tokens, text))
-                states += equations[-1].is_derivative
+    for tokens in rows:
+        with mistakes.noted():
+            equations.append(_equation(tokens, text))
+            states += equations[-1].is_derivative
         if states > limits.STATES:
             raise place.error(f"the model has over {limits.STATES:,} states", _SMALLER)
     return equations if states else _from_code(equations, started)
 
 
-def _lines(text: Text, place: Place) -> Iterator[list[Token]]:
+def _lines(tokens: Iterable[Token], place: Place) -> Iterator[list[Token]]:
     line: list[Token] = []
     operations = 0
-    for token in scan(text.content):
+    for token in tokens:
         operations += token.text in _OPERATIONS
         if operations > limits.OPERATIONS:
             raise place.error(f"the equations have over {limits.OPERATIONS:,} operations", _SMALLER)

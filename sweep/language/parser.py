@@ -22,6 +22,7 @@ from sweep.language.grammar import (
 from sweep.language.index_syntax import IndexSyntax
 from sweep.language.names import SUPERSCRIPTS
 from sweep.language.scope import Scope
+from sweep.language.tex import is_tex, scan_tex
 from sweep.language.tokens import (
     BRACKETS,
     CLOSERS,
@@ -30,7 +31,7 @@ from sweep.language.tokens import (
     Token,
     is_loop,
     outside_brackets,
-    tokenize,
+    scan,
 )
 from sweep.language.words import Doubt
 
@@ -41,7 +42,13 @@ _SIGNED_EXPONENT = re.compile(r"([eE])[-+]")
 
 
 def parse_expression(text: Text, scope: Scope) -> Expr:
-    return Parser([t for t in tokenize(text.content) if t.kind != "newline"], text, scope).whole()
+    if is_tex(text.content):
+        tokens = scan_tex(text, [*scope.families, *scope.reasons], scope.indices.labels)
+    else:
+        tokens = scan(text.content)
+    last = len(text.content.rstrip())
+    visible = [token for token in tokens if token.kind != "newline"]
+    return Parser([*visible, Token("end", "", last, last + 1)], text, scope).whole()
 
 
 class Parser(IndexSyntax):
@@ -214,7 +221,7 @@ class Parser(IndexSyntax):
         first, *others = (word._replace(text=factor.name, joints=()) for factor in factors)
         self.cursor.put_back(others)
         self.cursor.previous = first
-        return self._name(first)
+        return self.position(first) if self.is_position(first.text) else self._name(first)
 
     def _passed_over(self, error: InputError) -> Expr:
         """Note a word that cannot be read, and go on to find the next."""

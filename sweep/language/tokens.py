@@ -52,6 +52,7 @@ class Text:
 
     content: str
     locate: Callable[[int, int], Place]
+    tokens: Sequence["Token"] | None = None  # of equations that have been scanned already
 
     def error(self, token: "Token", problem: str, remedy: str) -> InputError:
         return self.locate(token.start, token.end).error(problem, remedy)
@@ -64,11 +65,6 @@ class Token(NamedTuple):
     end: int
     # The offsets in a name's text at which it may be cut into factors. None is anywhere.
     joints: tuple[int, ...] | None = None
-
-
-def tokenize(content: str) -> list[Token]:
-    last = len(content.rstrip())
-    return [*scan(content), Token("end", "", last, last + 1)]
 
 
 def scan(content: str) -> Iterator[Token]:

@@ -17,6 +17,8 @@ from sweep.language.lines import Lines
 
 KeyPath = tuple[str | int, ...]
 
+BARE_SUFFIXES = (".tex", ".txt")  # of the files in which `sweep convert` looks for bare equations
+
 _TOKEN = re.compile(
     r"""(?P<space>(?:[^\S\n]|[\u200b\ufeff])+) | (?P<comment>\#[^\n]*) | (?P<newline>\n)
       | (?P<string>\"\"\"(?:[^\\"]++|\\.|"(?!""))*+\"{3,5} | '''.*?'{3,5}
@@ -76,6 +78,8 @@ def _syntax_error(message: str, document: TomlDocument) -> InputError:
     line = lines[number - 1]
     if "overwrite" in problem or "twice" in problem or "Duplicate" in problem:
         remedy = "This key or table is given twice. Keep one."
+    elif document.label.lower().endswith(BARE_SUFFIXES):
+        remedy = "If this file holds only equations, make a model file of it with sweep convert."
     else:
         hints = (hint for pattern, hint in _HINTS if re.search(pattern, line.partition("#")[0]))
         remedy = next(hints, "Check the quotes, commas and brackets on and above this line.")

@@ -10,7 +10,7 @@ from pathlib import Path
 from episweep_kernels.symbolic.expression import TIME, ZERO
 from sweep.common.errors import InputError, Mistakes, Place, listed, suggest
 from sweep.language.definitions import parser_for
-from sweep.language.equations import Equation, split_equations
+from sweep.language.equations import Equation, equation_tokens, split_equations, statements
 from sweep.language.fields import Field
 from sweep.language.grammar import FUNCTIONS
 from sweep.language.indices import TypedEquation
@@ -22,6 +22,7 @@ from sweep.model.index_reading import declared_over, read_indices, with_family
 from sweep.model.indexed_equations import with_labels_as_positions
 
 DECLARE = "Add it under [parameters]."
+BLANK = "?"  # what `sweep convert` writes for a value that the equations do not give
 _MOST_LISTED = 30
 
 
@@ -32,15 +33,34 @@ def check_state(name: str, place: Place, states: Collection[str]) -> str:
     return name
 
 
+def _refuse_blanks(file: Field) -> None:
+    """One error lists them all, however many they are."""
+    lists, first = [], None
+    for table in ("indices", "parameters", "initial"):
+        blanks = [entry for entry in file[table].named().values() if _is_blank(entry.value)]
+        if blanks:
+            lists.append(f"{listed(entry.path[-1] for entry in blanks)} under [{table}]")
+            first = first or blanks[0]
+    if first:
+        problem = f"these values are not filled in: {'; '.join(lists)}"
+        raise first.error(problem, f'Replace each "{BLANK}" with a number.')
+
+
+def _is_blank(entry: object) -> bool:
+    value = entry.get("value") if isinstance(entry, Mapping) else entry
+    return isinstance(value, str) and value.strip() == BLANK
+
+
 class Declarations:
     """Mistakes that leave the names clear go to `mistakes`. Any other is raised."""
 
     def __init__(self, file: Field, folder: Path, mistakes: Mistakes) -> None:
         self._mistakes = mistakes
+        _refuse_blanks(file)
         self.text = file["equations"].as_text()
         self.parameters, self.tables = file["parameters"].named(), file["tables"].named()
         self.initial = file["initial"].named()
-        self.equations = self._split(file["equations"].key_place)
+        self.equations = self._split(file["equations"].key_place, file["indices"].named())
         self.states = dict.fromkeys(e.name for e in self.equations if e.is_derivative)
         self.places: dict[str, Place] = {}
         self._declare(file["indices"].named())
@@ -48,9 +68,11 @@ class Declarations:
         self.left_sides = self._indexed_left_sides()
         self._functions = {e.name for e in self.equations if self._is_only_a_function(e)}
 
-    def _split(self, place: Place) -> list[Equation]:
+    def _split(self, place: Place, indices: Collection[str]) -> list[Equation]:
         started = dict.fromkeys(map(family_of, self.initial))
-        equations = split_equations(self.text, place, started, self._mistakes)
+        declared = [*map(family_of, self.parameters), *self.tables, *started]
+        rows = statements(equation_tokens(self.text, declared, indices), place)
+        equations = split_equations(rows, self.text, place, started, self._mistakes)
         states = {equation.name for equation in equations if equation.is_derivative}
         if not states:
             self._mistakes.stop_if_any()

@@ -48,7 +48,7 @@ def read_model(file: Field, default_name: str, folder: Path = Path()) -> Model:
     with Mistakes() as mistakes:
         declared = Declarations(file, folder, mistakes)
         right_sides = RightSides(declared.equations, declared.text, declared.scope)
-        typed = _parsed_equations(declared, right_sides, mistakes)
+        typed = parsed_equations(declared, right_sides, mistakes)
         scope = replace(right_sides.scope, indices=with_sizes_in_use(declared.indices, [*typed]))
         parameters = initial = dict[str, Given]()
         with mistakes.noted():
@@ -96,7 +96,7 @@ def _all(names: Collection[str], indices: Indices) -> dict[str, None]:
     return dict.fromkeys(element for name in names for element in indices.elements(name))
 
 
-def _parsed_equations(
+def parsed_equations(
     declared: Declarations, right_sides: RightSides, mistakes: Mistakes
 ) -> dict[TypedEquation, Place]:
     """The equations, but for functions: these are written out where they are called."""

@@ -1,0 +1,189 @@
+"""The equations, initial values and parameters of a text in TeX, or as a page prints it."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from episweep_kernels.symbolic.expression import TIME
+from sweep.common.errors import Mistakes, Place, listed
+from sweep.language.bare.words import Cutter, texts, word_positions
+from sweep.language.equations import split_equations, statements
+from sweep.language.names import ACCENTS, initial_name
+from sweep.language.tex import TexReading, read_bare_tex
+from sweep.language.tokens import BRACKETS, CLOSERS, Text, Token, scan
+
+_EQUATION_NUMBER = re.compile(r"(?<=[\s,.])\(\d+(\.\d+)?[a-z]?\)(?=[^\S\n]*$)", re.MULTILINE)
+_CONNECTIVE = re.compile(r"^[ \t]*(where|with|and)\b:?(?=\s*[^\s=][^\n]*=)", re.MULTILINE)
+_REPEATED_SIGN = re.compile(r"[-−–](?=[ \t]*\n\s*[-−–])|([+*×·])(?=[ \t]*\n\s*\1)")
+_OPERATORS = tuple("=+-−–*×·/^")
+_TWO_FORMS = ("ϕφ", "ϵε", "ϑθ", "ϱρ")  # one name here, but a paper may use them for two things
+_SPELLED_ACCENTS = str.maketrans(ACCENTS)
+
+
+class _Use(NamedTuple):
+    """A name in its right side."""
+
+    tokens: list[Token]
+    at: int
+
+    def following(self, count: int) -> str:
+        return texts(self.tokens[self.at + 1 : self.at + 1 + count])
+
+
+class BareEquations:
+    """The equations with every word cut into names.
+
+    Attributes:
+        text: The equations, scanned already.
+        initial: The tokens of each initial value that the text gives.
+        parameters: The names that no left side has.
+        notes: Sentences on what had more than one reading.
+    """
+
+    def __init__(self, text: Text, place: Place, *, is_tex: bool) -> None:
+        self.text = text
+        self.tex = read_bare_tex(text) if is_tex else TexReading(_plain_tokens(text), [], [], {})
+        self.initial: dict[str, list[Token]] = {}
+        rows = [row for row in statements(self.tex.tokens, place) if not self._took_start(row)]
+        with Mistakes() as mistakes:
+            equations = split_equations(rows, text, place, (), mistakes)
+        states = dict.fromkeys(e.name for e in equations if e.is_derivative)
+        self._times = {TIME, *(e.time for e in equations if e.time)}
+        defined = {k for e in equations for k in (e.name, *e.arguments)}
+        defined |= {*self._times, *map(initial_name, states)}
+
+        lefts = [row[: [token.text for token in row].index("=") + 1] for row in rows]
+        rights = [row[len(left) :] for row, left in zip(rows, lefts, strict=True)]
+        cutter = Cutter([*rights, *self.initial.values()], text, states, defined, is_tex=is_tex)
+        self.notes = [*self.tex.notes, *cutter.notes]
+        uses = defaultdict(list)
+        for tokens in cutter.rows:
+            for at in word_positions(tokens):
+                uses[tokens[at].text].append(_Use(tokens, at))
+        self._note_other_case(list(states), uses)
+        self.has_number_pi = "pi" not in defined and self._is_number_pi(uses.get("pi", []))
+        unknown = {name: its for name, its in uses.items() if name not in defined}
+
+        self.parameters = [spelled_out(name) for name in self._parameters(unknown)]
+        self.states = list(map(spelled_out, states))
+        self.ranks = {spelled_out(name): rank for name, rank in self.tex.ranks.items()}
+        starts = zip(self.initial, cutter.rows[len(rows) :], strict=True)
+        self.initial = {spelled_out(state): _spelled_out(tokens) for state, tokens in starts}
+        newline = Token("newline", "\n", 0, 0)
+        whole = zip(lefts, cutter.rows, strict=False)
+        tokens = [token for left, right in whole for token in (*left, *right, newline)]
+        self.text = replace(text, tokens=_spelled_out(tokens))
+
+    def _took_start(self, row: list[Token]) -> bool:
+        """Take S(0) = 100 or E(0) = R(0) = 0 out of the equations, and pass over S(0) > 0."""
+        states = []
+        while texts(row[1:5]) == "( 0 ) =" and row[0].kind == "name":
+            states.append(row[0])
+            row = row[5:]
+        row = row[:-1] if texts(row[-1:]) in (",", ".") else row
+        if not states:
+            return bool(re.fullmatch(r"(\w+ \( 0 \)( >=? 0)?( , |$))+", texts(row)))
+        row = row[:-2] if texts(row[-2:]) in ("> 0", ">= 0") else row
+        for state in states:
+            if state.text in self.initial or not row:
+                problem = f"{state.text} needs one initial value"
+                raise self.text.error(state, problem, "Give it once.")
+            self.initial[state.text] = _with_initial_names(row)
+        return True
+
+    def _parameters(self, unknown: dict[str, list[_Use]]) -> list[str]:
+        if self.has_number_pi:
+            del unknown["pi"]
+        elif "pi" in unknown:
+            self.notes.append("π is read as a parameter, and not as 3.14159.")
+        raised = [use for use in unknown.get("e", []) if use.following(1) == "^"]
+        if raised and len(raised) < len(unknown.pop("e")):
+            raise self.text.error(
+                raised[0].tokens[raised[0].at],
+                "e is a parameter here, so this has two readings",
+                "Write exp(...) for the exponential, or (e)^2 for a power of the parameter.",
+            )
+        of_time = {f"( {name} )" for name in self._times}
+        timed = [k for k, its in unknown.items() if any(use.following(3) in of_time for use in its)]
+        if timed:
+            self.notes.append(
+                f"The text does not define {listed(f'{name}(t)' for name in timed)}. Each is a "
+                "constant here: for one that changes, write a definition or a table instead."
+            )
+        return list(unknown)
+
+    def _note_other_case(self, states: list[str], uses: dict[str, list[_Use]]) -> None:
+        """Text that was read off a page often has ds/dt for dS/dt."""
+        for state in states:
+            if state not in uses and state.upper() in uses and state.upper() not in states:
+                self.notes.append(
+                    f"{state} is a state that nothing uses, and {state.upper()} is another name."
+                )
+
+    def _is_number_pi(self, uses: list[_Use]) -> bool:
+        """π is the number in a sine or cosine and in 2π. Papers also use it for recruitment."""
+        doubtful = [use for use in uses if not (_is_doubled(use) or _is_in_wave(use))]
+        if 0 < len(doubtful) < len(uses):
+            raise self.text.error(
+                doubtful[0].tokens[doubtful[0].at],
+                "π is 3.14159 elsewhere, but it may be a parameter here",
+                "Give it another name, or write the number.",
+            )
+        return bool(uses) and not doubtful
+
+
+def spelled_out(name: str) -> str:
+    """γ̃_h as gammatilde_h, which is easier to type as a key."""
+    decomposed = unicodedata.normalize("NFD", name)
+    return unicodedata.normalize("NFC", decomposed.translate(_SPELLED_ACCENTS))
+
+
+def _spelled_out(tokens: list[Token]) -> list[Token]:
+    return [token._replace(text=spelled_out(token.text)) for token in tokens]
+
+
+def _plain_tokens(text: Text) -> list[Token]:
+    """Without what a page prints beside its equations. Spaces keep the offsets as they are."""
+    content = text.content
+    for pair in _TWO_FORMS:
+        first, second = (set(re.findall(rf"{letter}(_?[a-z0-9]*)", content)) for letter in pair)
+        if first & second:
+            at = content.index(pair[0])
+            problem = f"{pair[0]} and {pair[1]} would be one name"
+            raise text.locate(at, at + 1).error(problem, "Write them alike, or rename one.")
+    for pattern in (_EQUATION_NUMBER, _CONNECTIVE, _REPEATED_SIGN):
+        content = pattern.sub(_blanked, content)
+    return list(scan(content))
+
+
+def _blanked(found: re.Match[str]) -> str:
+    before = found.string[max(found.start() - 80, 0) : found.start()].rstrip(" \t")
+    is_operand = found[0].startswith("(") and before.endswith(_OPERATORS)
+    return found[0] if is_operand else " " * len(found[0])
+
+
+def _with_initial_names(tokens: list[Token]) -> list[Token]:
+    """I(0) as I_initial."""
+    result: list[Token] = []
+    for token in tokens:
+        result.append(token)
+        if texts(result[-3:]) == "( 0 )" and len(result) > 3 and result[-4].kind == "name":
+            result[-4:] = [result[-4]._replace(text=initial_name(result[-4].text), joints=())]
+    return result
+
+
+def _is_doubled(use: _Use) -> bool:
+    return bool(re.search(r"(^|[^^] )2( \*)?$", texts(use.tokens[max(use.at - 3, 0) : use.at])))
+
+
+def _is_in_wave(use: _Use) -> bool:
+    openers = []
+    for before, token in pairwise(use.tokens[: use.at + 1]):
+        if token.text in BRACKETS:
+            openers.append(before.text)
+        elif token.text in CLOSERS and openers:
+            openers.pop()
+    return not {"sin", "cos"}.isdisjoint(openers)
