@@ -25,20 +25,33 @@ def models() -> None:
 @click.command()
 @click.argument("model")
 @click.argument("file", type=options.PATH, required=False)
+@click.option("--data", type=options.PATH, help="Write a starter fit to this CSV or .xlsx file.")
 @options.infected
 @options.overwrite
-def init(model: str, file: Path | None, infected: list[str] | None, overwrite: bool) -> None:
-    """Write a starter experiment for a model."""
+def init(
+    model: str, file: Path | None, data: Path | None, infected: list[str] | None, overwrite: bool
+) -> None:
+    """Write a starter experiment for a model, or a starter fit."""
     from sweep.experiment.starter import starter_experiment
 
     loaded = _load(model, infected)
     is_builtin = model in builtin_models()
+    if data:
+        file = file or Path(f"{Path(model).stem}_fit.toml")
+        if file.resolve() == data.resolve():
+            raise Place(str(file)).error("this is the file of the data", "Choose another name.")
     file = file or Path(f"{model}.toml" if is_builtin else f"{Path(model).stem}_experiment.toml")
     _check_target(file, model, overwrite=overwrite)
     path = model if is_builtin else files.path_from(file.parent, model)
     reference = {"path": path, "infected": list(loaded.infected)} if _names_any(infected) else path
-    files.write_text(starter_experiment(loaded, reference), file)
-    click.echo(f"Wrote {file}. Run it with: sweep run {file}")
+    if data:
+        from sweep.fitting.starter import starter_fit
+
+        text = starter_fit(loaded, reference, data, files.path_from(file.parent, str(data)))
+    else:
+        text = starter_experiment(loaded, reference)
+    files.write_text(text, file)
+    click.echo(f"Wrote {file}. Run it with: sweep {'fit' if data else 'run'} {file}")
 
 
 @click.command()
