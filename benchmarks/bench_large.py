@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 import sweep
 from benchmarks import age_peer
 from benchmarks.first_run import first_run, timed
-from benchmarks.models import age_seir, contact_matrix, group_size, patches
+from benchmarks.models import age_seir, contact_matrix, group_size, indexed_age_seir, patches
 from benchmarks.timing import cores, heading, race, report
 from episweep_kernels.ode.methods.dormand_prince import DOP853
 from episweep_kernels.symbolic.expression import walk
@@ -88,6 +88,24 @@ def age_groups(groups: int, cache: str, *, targets: bool) -> None:
     report("R0, against the solve", 100 * times["R0"] / times["solve"], "%", most=20)
 
 
+def with_an_index(groups: int, cache: str) -> None:
+    heading(f"The same {groups} groups, typed with an index")
+    indexed = experiment(indexed_age_seir(groups), RUNS) | {"outputs": {"attack": "final(sum(R))"}}
+    report("the first run, with R0", first_run(indexed | {"design": {"n": 16}}, cache).seconds, "s")
+    solvers = {}
+    for name, source in {"indexed": indexed, "twin": experiment(age_seir(groups), RUNS)}.items():
+        loaded = sweep.Experiment.load(source)
+        evaluator = Evaluator(
+            loaded.model, loaded.requested_outputs, loaded.solver, loaded.probe_inputs
+        )
+        solvers[name] = partial(evaluator, loaded.design.draw(np.arange(RUNS)))
+    assert_allclose(*(solve().outputs["attack"] for solve in solvers.values()), rtol=1e-9)
+    times = race(solvers)
+    report(
+        "its runs, against those written out", times["indexed"] / times["twin"], "times", most=1.1
+    )
+
+
 def growth(cache: str, *, whole: bool) -> None:
     divisor = "the sum of all states" if whole else "each age group's size"
     heading(f"Patches of 16 ages and 5 compartments, with R0; incidence over {divisor}")
@@ -132,6 +150,7 @@ if __name__ == "__main__":
         with cores(1), threadpool_limits(1):
             age_groups(16, folder, targets=False)
             age_groups(64, folder, targets=True)
+            with_an_index(64, folder)
         growth(folder, whole=False)
         growth(folder, whole=True)
         limits(folder)

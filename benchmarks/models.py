@@ -85,6 +85,26 @@ def age_seir(
     }
 
 
+def indexed_age_seir(groups: int) -> dict[str, Any]:
+    """The plain `age_seir`, typed with an index."""
+    sizes = [group_size(age, groups) for age in range(groups)]
+    return {
+        "infected": ["E", "I"],
+        "equations": """
+            force[age] = beta*sum(C[age, b]*I[b]/N[b] for b in age)
+            S[age]' = -force[age]*S[age]
+            E[age]' = force[age]*S[age] - sigma*E[age]
+            I[age]' = sigma*E[age] - gamma*I[age]
+            R[age]' = gamma*I[age]
+        """,
+        "indices": {"age": groups},
+        "parameters": {"beta": 0.05, "sigma": 0.25, "gamma": 0.2}
+        | {"N": {"value": sizes, "over": ["age"]}}
+        | {"C": {"value": contact_matrix(groups), "over": ["age", "age"]}},
+        "initial": {"S": "N[age] - 1", "E": 0, "I": 1, "R": 0},
+    }
+
+
 def patches(count: int, *, births: bool = False, whole: bool = False) -> dict[str, Any]:
     """An SEIAR in a row of patches, each of 16 age groups: 80 states for each patch.
 

@@ -39,7 +39,12 @@ def test_examples_run(page, command, capsys):
 
 
 @pytest.mark.parametrize(
-    ("page", "load"), [("models.md", sweep.load_model), ("experiments.md", sweep.Experiment.load)]
+    ("page", "load"),
+    [
+        ("models.md", sweep.load_model),
+        ("indices.md", sweep.load_model),
+        ("experiments.md", sweep.Experiment.load),
+    ],
 )
 def test_the_references_show_valid_files(page, load, tmp_path):
     for _, text, _ in blocks(ROOT / "docs" / page):

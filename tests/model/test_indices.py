@@ -5,6 +5,8 @@ import pytest
 from helpers import model, shared_file
 
 import sweep
+from episweep_kernels.codegen.matrix_products import extract_products
+from episweep_kernels.symbolic.expression import symbols_in
 from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.language.printing import to_text
 
@@ -273,3 +275,25 @@ def test_the_tables_for_r0_take_families():
     assert to_text(loaded.disease_free["S[2]"]) == "N[2]/2"
     assert to_text(loaded.new_infections["I[1]"]) == "lambda[1]*S[1]"
     assert sweep.load_model(loaded.to_mapping()) == loaded
+
+
+@pytest.mark.parametrize(
+    "force",
+    [
+        "sum(C[age, b]*I[b, patch]/N[b] for b in age)",
+        "sum(β*C[age, b]*sum(I[b, q] for q in patch) for b in age)/sum(I)",
+    ],
+)
+def test_a_sum_over_an_index_becomes_a_matrix_product(force):
+    contacts = {"value": np.random.default_rng(0).random((16, 16)), "over": ["age", "age"]}
+    source = model(
+        f"I[age, patch]' = β*(1 - I[age, patch])*{force}",
+        {"β": 1, "N": {"value": 5, "over": ["age"]}, "C": contacts},
+        {"I": 0.1},
+        indices={"age": 16, "patch": 2},
+    )
+    loaded = sweep.load_model(source)
+    fixed = frozenset(loaded.values) - {"beta"}
+    rest, products = extract_products(loaded.system.rhs, fixed, frozenset(loaded.states), "row")
+    assert products
+    assert not any(name.startswith("C[") for name in symbols_in(rest))
