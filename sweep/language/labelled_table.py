@@ -13,6 +13,8 @@ from sweep.language.spreadsheets import TOTAL
 
 # What R, pandas and spreadsheets call columns and rows that have no names.
 _NUMBERED = re.compile(r"(?:V|X|\.\.\.|Column ?|Unnamed: |\[,?)?(\d+)(?:,?\])?", re.IGNORECASE)
+_MISSING = re.compile(r"(?i)n/?a|nan|null|[-+]?inf(inity)?|#[A-Z/0]+[!?]?")
+_NOTE = re.compile(r"(?i)(source|note|table|data)s?\b|[*©]|[^\W\d]\S*( +\S+){3}")  # or a sentence
 
 
 def open_table(entry: Field, folder: Path) -> "LabelledTable":
@@ -58,25 +60,40 @@ class LabelledTable:
         self._grid = grid
         self._texts = [[cell_text(cell) for cell in row] for row in grid.rows]
         filled = [at for at, row in enumerate(self._texts) if any(row)]
-        filled = [at for at in filled if not self._texts[at][0].startswith("#")]
+        filled = [
+            at
+            for at in filled
+            if not self._texts[at][0].startswith(("#", "```"))
+            or _MISSING.fullmatch(self._texts[at][0])
+        ]
         if not filled:
             raise Place(grid.label.rstrip(":")).error("this table is empty", "Is it the right one?")
-        first = next((n for n, at in enumerate(filled) if self._has_numbers(at)), 0)
-        self.rows = [at for at in filled[first:] if not TOTAL.fullmatch(self._texts[at][0])]
-        self._header = filled[first - 1] if first else None
+        first = next((n for n, at in enumerate(filled) if self._has_values(at)), 0)
+        above, self.rows = filled[:first], filled[first:]
         while len(self.rows) > 1 and self._is_note(self.rows[-1]):
             self.rows.pop()
-        if self._header is not None and self._is_note(self._header):
-            self._header = None
+        self._header = self._header_among([at for at in above if not self._is_note(at)])
+        self.rows = [at for at in self.rows if not TOTAL.fullmatch(self._texts[at][0])]
 
-    def _has_numbers(self, row: int) -> bool:
-        return any(map(_is_number, self._texts[row]))
+    def _has_values(self, row: int) -> bool:
+        return any(_is_number(text) or _MISSING.fullmatch(text) for text in self._texts[row])
+
+    def _cells(self, row: int) -> list[str]:
+        return [text for text in self._texts[row] if text]
 
     def _is_note(self, row: int) -> bool:
-        """Whether a row is a title or a source: one cell of words, beside a table of several."""
-        cells = [text for text in self._texts[row] if text]
-        is_wide = sum(map(bool, self._texts[self.rows[0]])) > 1 if self.rows else False
-        return is_wide and len(cells) == 1 and " " in cells[0] and not _is_number(cells[0])
+        cells = self._cells(row)
+        return len(cells) == 1 and bool(_NOTE.match(cells[0]))
+
+    def _header_among(self, above: list[int]) -> int | None:
+        """Find the header. Any other row that may be a group without its value joins the body."""
+        first = self._cells(self.rows[0])
+        if len(first) == 1:
+            return above[-1] if above else None
+        headers = [at for at in above if any(self._texts[at][1:])]
+        if not _is_number(first[0]):
+            self.rows = [at for at in above if not headers or at > headers[0]] + self.rows
+        return headers[0] if headers else None
 
     @property
     def has_header(self) -> bool:

@@ -135,6 +135,15 @@ def test_a_table_that_does_not_fit_is_refused(file, text, over, said):
     assert said in str(caught.value)
 
 
+@pytest.mark.parametrize("gap", ["", "NA", "#DIV/0!", "about 5"])
+@pytest.mark.parametrize("row", range(3))
+def test_a_group_with_no_number_is_not_taken_for_a_title_or_a_note(file, gap, row):
+    rows = [f"{name} coast,{gap if at == row else 5}" for at, name in enumerate("NEW")]
+    table = file("\n".join(["region,people", *rows]))
+    with pytest.raises(sweep.InputError, match=f"a.csv:{row + 2}"):
+        loaded(table, ["age"], table)
+
+
 def test_rows_and_columns_must_be_in_one_order_even_under_a_count(file):
     with pytest.raises(sweep.InputError, match="same order"):
         loaded(file(",5-64,0-4,65+\n" + LABELLED), ["age", "age"], 3)
