@@ -11,6 +11,7 @@ import click
 from sweep import __version__
 from sweep.cli.analysis import analyze, bifurcation
 from sweep.cli.models import convert, init, models
+from sweep.cli.optimize import optimize
 from sweep.cli.report import report
 from sweep.cli.run import run
 from sweep.cli.sensitivity import sensitivity
@@ -40,7 +41,18 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 
 @click.group(
     cls=_Commands,
-    commands=[analyze, bifurcation, convert, init, models, report, run, sensitivity, simulate],
+    commands=[
+        analyze,
+        bifurcation,
+        convert,
+        init,
+        models,
+        optimize,
+        report,
+        run,
+        sensitivity,
+        simulate,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="episweep")
