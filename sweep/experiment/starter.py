@@ -1,6 +1,7 @@
 """A first experiment for any model, which runs as it is."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from itertools import zip_longest
 
@@ -11,13 +12,16 @@ from episweep_kernels.symbolic.calculus import along, sparse_jacobian, velocity_
 from episweep_kernels.symbolic.expression import TIME, Expr, symbol, symbols_in, walk
 from episweep_kernels.symbolic.interpreter import Interpreter, evaluate
 from episweep_kernels.symbolic.matrices import filled, non_zeros
+from sweep.common.dimensions import OF_SENSITIVITY
 from sweep.common.errors import Unavailable
 from sweep.equilibria.reduced import balanced_parameters
+from sweep.language.names import family_of, initial_name, positions_of
 from sweep.language.toml_writing import toml_key, toml_value
 from sweep.model.model import Model
 from sweep.reproduction.next_generation import NextGeneration, ReproductionNumber
 
 _MOST_VARIED = 8  # for each strain or cycle
+_MOST_ELEMENTS = 2  # of one indexed parameter, so that it leaves room for the others
 _MOST_PARTS, _MOST_VARIED_IN_ALL = 12, 32  # more would make a first study hard to read
 _MOST_WATCHED = 20  # states in the sum that the outputs follow, so that their lines stay readable
 _TIME_SCALES = 100  # the length of the run, in units of the fastest time scale
@@ -32,7 +36,10 @@ _ROUNDING_SLACK = 0.999  # so that round-off does not push 100 up to 200
 
 def starter_experiment(model: Model, reference: object) -> str:
     """The text of an experiment file. `reference` is how that file names the model."""
-    watched = " + ".join((model.infected or model.states[:1])[:_MOST_WATCHED])
+    indices, first = model.indices, family_of(model.states[0])
+    followed = indices.as_families(model.infected or indices.elements(first))
+    followed = followed[:_MOST_WATCHED]
+    watched = " + ".join(f"sum({name})" if name in indices.over else name for name in followed)
     t_end = _round_up(_TIME_SCALES / _fastest_rate(model))
     try:
         r0 = NextGeneration(model)
@@ -44,7 +51,7 @@ def starter_experiment(model: Model, reference: object) -> str:
     return f"""\
 model = {toml_value(reference)}
 
-[set]    # other values for parameters, or for starts such as {model.states[0]}_initial
+[set]    # other values for parameters, or for starts such as {initial_name(first)}
 
 [vary]   # [low, high], {{ spread = 0.25 }}, or {{ dist = "loguniform", low = ..., high = ... }}
 {ranges}
@@ -62,25 +69,39 @@ t_end = {t_end:g}
 {_unused_name("peak_time", model)} = "peak_time({watched})"
 {_unused_name("final", model)} = "final({watched})"
 {_unused_name("curve", model)} = "series({watched})"
-{_part_outputs(model, r0)}"""
+{_group_outputs(model, followed)}{_part_outputs(model, r0)}"""
 
 
 def influential_inputs(model: Model, r0: NextGeneration | None) -> list[str]:
     """The parameters that move R0's parts most, else those of the equations, else any values."""
     used = symbols_in(model.system.rhs)
     names = [name for name, value in model.values.items() if value and name in used]
+    names = [name for name in names if name not in model.indices.sizes]
+    # One entry of a contact matrix is no input by itself: the entry opposite it goes with it.
+    names = [name for name in names if len(positions_of(name)) < 2] or names
     balanced = set(balanced_parameters(model, names))  # such as births that equal deaths
     names = [name for name in names if name not in balanced]
+    others = [name for name in model.values if name not in model.indices.sizes]
     if r0 is None:
-        return (names or list(model.values))[:_MOST_VARIED]
+        return _few_of_each(names or others)[:_MOST_VARIED]
     # The largest part hides the others from R0, so each names its own, and they take turns.
     parts = [r0.part(group) for group in r0.groups[:_MOST_PARTS]] if len(r0.groups) > 1 else [r0]
-    rankings = [_by_effect(part, names, model) for part in parts]
+    rankings = [_few_of_each(_by_effect(part, names, model)) for part in parts]
     in_turns = dict.fromkeys(name for turn in zip_longest(*rankings) for name in turn if name)
     if not in_turns:
-        return (names or list(model.values))[:_MOST_VARIED]
+        return _few_of_each(names or others)[:_MOST_VARIED]
     leading = {name for ranking in rankings for name in ranking[:_MOST_VARIED]}
     return [name for name in in_turns if name in leading][:_MOST_VARIED_IN_ALL]
+
+
+def _few_of_each(names: Sequence[str]) -> list[str]:
+    """The names, with only the first few elements of one that is indexed."""
+    counts, kept = Counter[str](), []
+    for name in names:
+        counts[family_of(name)] += 1
+        if counts[family_of(name)] <= _MOST_ELEMENTS:
+            kept.append(name)
+    return kept
 
 
 def _by_effect(r0: ReproductionNumber, names: Sequence[str], model: Model) -> list[str]:
@@ -105,7 +126,24 @@ def _part_outputs(model: Model, r0: NextGeneration | None) -> str:
     if r0 is None or len(r0.groups) < 2:
         return ""
     states = [r0.compartments[group.members[0]] for group in r0.groups[:_MOST_PARTS]]
-    return "".join(f'{toml_key(_unused_name(f"R0_{s}", model))} = "R0({s})"\n' for s in states)
+    names = ("_".join(["R0", family_of(s), *map(str, positions_of(s))]) for s in states)
+    return "".join(
+        f'{toml_key(_unused_name(name, model))} = "R0({state})"\n'
+        for name, state in zip(names, states, strict=True)
+    )
+
+
+def _group_outputs(model: Model, followed: Sequence[str]) -> str:
+    """A line of [outputs] with the peak in each group, if an indexed state is `followed`."""
+    indices = model.indices
+    shapes = [indices.over[name] for name in followed if name in indices.over]
+    usable = [its for its in shapes if len(set(its)) == len(its) and not {*its} & {*OF_SENSITIVITY}]
+    if not usable:
+        return ""
+    over = usable[-1]  # the last is the likeliest to be infectious, and to have no stages
+    terms = (indices.written_out(name) for name in followed if indices.over.get(name) == over)
+    name = _unused_name("_".join(["peak_by", *over]), model)
+    return f'{toml_key(name)} = "peak({" + ".join(terms)})"\n'
 
 
 def is_share(name: str, model: Model) -> bool:
@@ -159,4 +197,5 @@ def _round_up(value: float) -> float:
 
 
 def _unused_name(name: str, model: Model) -> str:
-    return f"{name}_output" if name in model.constants else name
+    is_taken = name in model.constants or name in model.indices.over or name in model.indices.labels
+    return f"{name}_output" if is_taken else name

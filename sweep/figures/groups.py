@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from episweep_kernels.symbolic.arrays import Floats
+from sweep.common.dimensions import SCENARIO_DIM
 from sweep.figures.labels import add_key, along_one, colors, set_ticks, shades_of
 from sweep.figures.sampling import how_many, output_label, some_runs
 from sweep.figures.style import (
@@ -78,13 +79,21 @@ def _intervals(
     others, firsts = _other_dimensions(dimension, rows), [row[0] for row in rows.values()]
     shades = shades_of(firsts, others[0]) if len(others) == 1 else colors(len(rows))
     count = ends.shape[1]
+    if dimension == SCENARIO_DIM:
+        shades = [shades_of(rows[""], dimension)]
     scale = max(min(1, _ROOMY / (count * len(rows))), 0.3)
     for number, (row, shade) in enumerate(zip(ends, shades, strict=True)):
         places = np.arange(count) + (number - (len(rows) - 1) / 2) * 0.7 / len(rows)
-        axes.vlines(places, row[:, 0], row[:, 4], colors=[shade], lw=1.2 * scale)
-        axes.vlines(places, row[:, 1], row[:, 3], colors=[shade], lw=4.5 * scale)
-        axes.plot(
-            places, row[:, _MEDIAN], "o", color=shade, mfc="white", ms=6 * scale, mew=1.5 * scale
+        axes.vlines(places, row[:, 0], row[:, 4], colors=shade, lw=1.2 * scale)
+        axes.vlines(places, row[:, 1], row[:, 3], colors=shade, lw=4.5 * scale)
+        axes.scatter(
+            places,
+            row[:, _MEDIAN],
+            (6 * scale) ** 2,
+            "white",
+            edgecolors=shade,
+            lw=1.5 * scale,
+            zorder=3,
         )
     if firsts[0].compares:
         axes.axhline(0, color="black", lw=0.6)

@@ -69,10 +69,23 @@ def draw(runs: xr.Dataset) -> Figure:
         axes.set(xlabel=label(time), ylabel=output_label(runs[panel.elements[0].output], " "))
         axes.set_title(output_title(panel.title) + remark, size=10)
         axes.margins(x=0)
+    _share_scales(panels, found)
     title = (
         f"Median and spread over {how_many(most, count)}" if is_sample(design) else "Time courses"
     )
     return titled(figure, title + omitted, columns=3)
+
+
+def _share_scales(all_axes: Sequence[Axes], panels: Sequence[_Panel]) -> None:
+    """Give the panels of one output the same scale, so that they can be compared by eye."""
+    by_output: dict[str, list[Axes]] = {}
+    for axes, panel in zip(all_axes, panels, strict=False):
+        if axes.lines:
+            by_output.setdefault(panel.elements[0].output, []).append(axes)
+    for alike in by_output.values():
+        ends = [end for axes in alike for end in axes.get_ylim()]
+        for axes in alike:
+            axes.set_ylim(min(ends), max(ends))
 
 
 def _panels(runs: xr.Dataset, output: str, *, by_run: bool) -> list[_Panel]:
