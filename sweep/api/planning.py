@@ -47,7 +47,7 @@ def _saved_plans(experiment: Experiment, folder: Path) -> dict[str, SolvedPlan]:
 
 
 def _solved(experiment: Experiment, name: str) -> SolvedPlan:
-    from sweep.control.solving import optimal_plan  # type: ignore[import-not-found, unused-ignore]
+    from sweep.control.solving import optimal_plan
 
     scenario = experiment.scenarios[name]
     assert scenario.control

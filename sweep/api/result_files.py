@@ -17,10 +17,10 @@ from sweep.common.errors import Place, sparing_the_runs
 from sweep.common.files import FIGURE_FORMATS, SWEEP_FILE
 from sweep.common.helper_process import Helper
 from sweep.common.stopping import stop_if_asked
+from sweep.control.threshold import marked_threshold
 from sweep.designs.registry import DESIGNS
 from sweep.experiment.experiment import Experiment
 from sweep.results.stored_design import case_names, stored_design
-from sweep.results.threshold_map import threshold_dataset
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +61,7 @@ class StoredResult:
 def _threshold_map(result: StoredResult) -> xr.Dataset | None:
     experiment = result.experiment
     has_map = experiment.r0 and not DESIGNS[experiment.design.kind].is_correlated
-    return threshold_dataset(experiment) if has_map else None
+    return marked_threshold(experiment) if has_map else None
 
 
 def _indices(result: StoredResult) -> xr.Dataset | None:

@@ -6,11 +6,11 @@ import xarray as xr
 
 from sweep.common.errors import Place
 from sweep.common.files import without_fill_on_coordinates
+from sweep.control.threshold import marked_threshold
 from sweep.designs.registry import require_independent
 from sweep.experiment.experiment import Experiment, ExperimentSource
 from sweep.experiment.varied import read_threshold
 from sweep.language.fields import Field
-from sweep.results.threshold_map import threshold_dataset
 
 
 def threshold_map(
@@ -37,7 +37,7 @@ def threshold_map(
         )
         kept = {k: v for k, v in experiment.threshold.items() if k == "points"}
         experiment = replace(experiment, threshold=kept | chosen)
-    found = threshold_dataset(experiment)
+    found = marked_threshold(experiment)
     if found is None:
         raise Place().error("R0 depends on none of the varied inputs", "Vary one that it does.")
     return without_fill_on_coordinates(found)
