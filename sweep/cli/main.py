@@ -10,6 +10,7 @@ import click
 
 from sweep import __version__
 from sweep.cli.analysis import analyze, bifurcation
+from sweep.cli.fit import fit
 from sweep.cli.models import convert, init, models
 from sweep.cli.optimize import optimize
 from sweep.cli.report import report
@@ -45,6 +46,7 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
         analyze,
         bifurcation,
         convert,
+        fit,
         init,
         models,
         optimize,
