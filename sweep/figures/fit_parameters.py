@@ -33,6 +33,7 @@ _TAIL = 0.002  # of the draws, which an axis may leave out at each end
 _WIDE_RANGE = 30  # positive values that span a larger factor may need a logarithmic axis
 _CONTEXT = 1.0  # widths of the posterior on each side of it, in which the prior is shown
 _ABOVE_THE_LINE = 2  # the height of a profile's panel, in units of its threshold
+_HEADROOM = 1.25  # above the posterior's peak
 _GREY = "0.45"
 
 
@@ -135,6 +136,7 @@ def _prior_panel(axes: Axes, prior: Floats, draws: Floats) -> None:
     counts, edges = np.histogram(draws, _BINS, (low, high))
     density = counts / (draws.size * np.diff(edges))
     axes.stairs(density, shown(edges), fill=True, color=PALETTE[0], alpha=0.6, label="posterior")
+    axes.set_ylim(0, _HEADROOM * density.max())  # a prior may have a spike at its bound
     margin = _CONTEXT * (high - low)
     least, most = np.interp([_TAIL / 2, 1 - _TAIL / 2], _PRIOR_LEVELS, prior)
     ends = np.clip([least, most], [edges[0] - margin, edges[-1]], [edges[0], edges[-1] + margin])

@@ -1,12 +1,14 @@
 """A first fit of any model to any table of data, which runs as it is."""
 
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
-from episweep_kernels.symbolic.expression import ZERO, chained
+from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, chained
+from episweep_kernels.symbolic.interpreter import tabulate
 from sweep.common.errors import Unavailable, listed, warn
-from sweep.equilibria.probes import Probes
+from sweep.equilibria.probes import POINTS, Probes
 from sweep.experiment.starter import influential_inputs, is_share
 from sweep.language.names import canonical, initial_name
 from sweep.language.printing import to_text
@@ -18,9 +20,11 @@ from sweep.reproduction.new_infections import split_flows
 from sweep.reproduction.next_generation import NextGeneration
 
 _MOST_RATES = 2  # one series of counts seldom determines more
-_MOST_WATCHED = 20  # states in a sum, so that its line stays readable
-_LONGEST_FLOW = 1_000  # characters
-_RATE_FACTOR, _START_FACTOR = 10, 100  # by which a range reaches to each side of the model's value
+_MOST_NAMED = 20  # columns in a remark
+_LONGEST_FLOW = 5_000  # characters
+_LATEST_PROBED = 1e5  # of the times at which two flows are compared
+_ROUND_OFF = 1e-9
+_RATE_FACTOR, _START_FACTOR = 10, 1000  # by which a range reaches to each side of the model's value
 _MOST_INFECTED = 0.1  # of the population, at the start
 _SIZE_OF_A_POPULATION = 10  # a parameter above this that is also most of the total is no rate
 _AHEAD = 0.25  # of the data's length
@@ -41,9 +45,7 @@ def starter_fit(model: Model, reference: object, path: Path, data_path: str) -> 
     ranges = _model_ranges(model)
     observed = [_observe(name, model, rows, flow, ranges, taken) for name in data.columns]
     if data.other_columns:
-        observed.append(
-            _line("", f"the data also have {listed(data.other_columns[:_MOST_WATCHED])}")
-        )
+        observed.append(_line("", f"the data also have {listed(data.other_columns[:_MOST_NAMED])}"))
     keys = [_line(f"path = {toml_value(data_path)}")]
     for key, value in data.keys.items():
         if key != "first" and (flow or key not in ("cumulative", "falls")):
@@ -75,15 +77,30 @@ def _line(text: str, remark: str = "") -> str:
 
 def _new_infections(model: Model) -> str:
     """The rate of all new infections, or "" if the model does not show it."""
+    tables = {table.name: np.full(POINTS, table.value_at(0)) for table in model.tables}
+    probes = Probes(model, tables)
+    rhs = dict(zip(model.states, model.system.rhs, strict=True))
+    given = {state: model.expand([flow])[0] for state, flow in model.new_infections.items()}
     try:
-        rhs = dict(zip(model.states, model.system.rhs, strict=True))
-        given = {state: model.expand([flow])[0] for state, flow in model.new_infections.items()}
-        flows = split_flows(rhs, given, Probes(model)).new if model.infected else []
+        flows = split_flows(rhs, given, probes).new if model.infected else []
     except Unavailable:
         return ""
-    flows = [flow for flow in flows if flow is not ZERO]
-    text = to_text(chained("add", flows)) if flows else ""
+    pairs = zip(model.infected, flows, strict=True)
+    typed = [_as_typed(flow, state, probes) for state, flow in pairs if flow is not ZERO]
+    text = to_text(chained("add", typed)) if typed else ""
     return text if len(text) <= _LONGEST_FLOW else ""
+
+
+def _as_typed(flow: Expr, state: str, probes: Probes) -> Expr:
+    """The first terms of the state's equation if they are this flow, since they keep its names."""
+    model, values = probes.model, probes.generic()
+    candidates = [model.equations[state]]
+    while candidates[-1].op in ("add", "sub"):
+        candidates.append(candidates[-1].args[0])
+    values[TIME] = np.geomspace(1 / _LATEST_PROBED, _LATEST_PROBED, len(values[TIME]))
+    wanted, *found = tabulate([flow, *model.expand(candidates)], values, len(values[TIME]))
+    same = (np.allclose(each, wanted, rtol=_ROUND_OFF, atol=0, equal_nan=True) for each in found)
+    return next(compress(candidates, same), flow)
 
 
 def _population(model: Model) -> float:
@@ -106,7 +123,6 @@ def _model_ranges(model: Model) -> dict[str, tuple[str, str]]:
     rates = [
         name
         for name in influential_inputs(model, r0)
-        if name not in model.indices.sizes
         if name in model.parameters and not size < model.values[name] <= 2 * _population(model)
     ]
     ranges = {}
@@ -147,7 +163,8 @@ def _observe(
     values = rows.values[column][~np.isnan(rows.values[column])]
     largest, mean = float(np.abs(values).max()) or 1.0, canonical(column)
     if mean not in model.moving:
-        watched = (model.infected or model.states[:1])[:_MOST_WATCHED]
+        families = model.indices.as_families(model.infected or model.states[:1])
+        watched = [f"sum({name})" if name in model.indices.over else name for name in families]
         mean = watched[0] if len(watched) == 1 else f"({' + '.join(watched)})"
     # The least factor that could take the model's population to these numbers.
     needed = largest / _population(model)

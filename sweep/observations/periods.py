@@ -61,9 +61,11 @@ def named_rows(ticks: Floats, clock: Clock) -> str:
 class Column:
     """Turns a column of the table into the values that are fitted."""
 
-    def __init__(self, table: Table, series: Series, clock: Clock, period: Field) -> None:
+    def __init__(
+        self, table: Table, series: Series, clock: Clock, period: Field, skipped: Sequence[float]
+    ) -> None:
         self.table, self.series, self.clock = table, series, clock
-        self.rows = np.flatnonzero(~np.isnan(series.values))
+        self.rows = np.flatnonzero(~np.isnan(series.values) & ~np.isin(table.ticks, skipped))
         self.ticks, self.values = table.ticks[self.rows], series.values[self.rows]
         self.period_field = period
         self.period = read_period(period, clock) if period.given else usual_spacing(table.ticks)
@@ -174,8 +176,8 @@ class Column:
         """The differences of a running total. Its first value only starts the first of them."""
         name = self.series.name
         if self.ticks.size < 2:
-            raise self.series.place(self.rows[0]).error(
-                f"{name} has one running total, and so no increase", "Give at least two rows."
+            raise self.series.place(0).error(
+                f"{name} has too few running totals to show an increase", "Give at least two rows."
             )
         steps = np.diff(self.values)
         fell = steps < 0
@@ -185,8 +187,8 @@ class Column:
             raise self.series.place(self.rows[at + 1]).error(
                 f"the running total {name} falls at {where}: here from {self.values[at]:.15g} to "
                 f"{self.values[at + 1]:.15g}",
-                'Correct it, or write falls = "missing" under [data] to leave out each fall and '
-                "the counts on either side of it.",
+                'Under [data], list the wrong totals under skip, or write falls = "missing" to '
+                "leave out each fall and the counts on either side of it.",
             )
         # Either the total before a fall or the one after it is wrong, and each enters two counts.
         kept = ~(fell | np.append(fell[1:], False) | np.append(False, fell[:-1]))

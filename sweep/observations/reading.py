@@ -5,27 +5,25 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.errors import Place, listed, suggest
 from sweep.language.fields import Field
-from sweep.language.grids import Grid, as_cell, cell_text, grid_of_table, read_grids
+from sweep.language.grids import Grid, cell_text, grid_of_table, read_grids
 from sweep.language.names import NAME_PATTERN, canonical
 from sweep.observations.cautions import data_cautions
 from sweep.observations.clocks import Days, Numbers, days_of
-from sweep.observations.dates import is_date
 from sweep.observations.layout import find_header, find_layout, times_across, wanted_names
 from sweep.observations.periods import Column, Counts
 from sweep.observations.rows import Observations
 from sweep.observations.series import Table, read_table
-from sweep.observations.times import Times, read_date, read_times
+from sweep.observations.storing import KEYS_OF_ROWS, stored_table
+from sweep.observations.times import Times, holds_date, read_date, read_times
 from sweep.observations.units import days_in, unit_of_heading
 
 _KEYS = ("path", "table", "sheet", "time", "order", "decimal", "missing", "where", "sum")
-_KEYS_OF_ROWS = ("first", "start", "from", "to", "gaps", "period", "cumulative", "falls")
 _ROUND_OFF = 1e-9
 
 
@@ -44,7 +42,7 @@ def read_observations(
     formulas use as numbers, such as the number tested.
     """
     observed, columns = list(columns), {**dict.fromkeys(given, data.place), **columns}
-    data.table(*_KEYS, *_KEYS_OF_ROWS)
+    data.table(*_KEYS, *KEYS_OF_ROWS)
     layout = find_layout(read_grid(data, folder, columns), data, columns)
     times = _with_start_date(read_times(layout, data, time_unit), data["start"], time_unit)
     totals = _running_totals(data["cumulative"], columns, counted or observed[:1])
@@ -58,18 +56,21 @@ def read_observations(
     gaps, periods = _by_column(data["gaps"], columns), _by_column(data["period"], columns)
     looking_back = {*totals, *(name for name in counted if gaps[name].value == "included")}
     table = read_table(layout, times, data, list(columns), looking_back)
-    counts = {}
+    skipped, counts = _skipped(data["skip"], times), {}
     for name, series in table.columns.items():
         if name not in looking_back:
             series.values[: table.lead_in], series.is_blank[: table.lead_in] = np.nan, True
         if np.isnan(series.values[table.lead_in :]).all():
             raise columns[name].error(f"{name} has no value in these rows", "Leave it out.")
-        column = Column(table, series, times.clock, periods[name])
+        # Without a skipped total, the next increase runs from the total before.
+        column = Column(
+            table, series, times.clock, periods[name], skipped if name in totals else []
+        )
         if name in totals:
             found = column.increases(data["falls"])
         else:
             found = column.counts(gaps[name]) if name in counted else column.levels()
-        counts[name] = _from(table.ticks[table.lead_in], found, columns[name])
+        counts[name] = _used(found, table.ticks[table.lead_in], skipped, columns[name])
     rows = _gather(table, {name: counts[name] for name in observed}, counted, times)
     rows = _anchor(rows, data, times)
     cautions = data_cautions(rows, data, time_unit)
@@ -78,7 +79,7 @@ def read_observations(
         values={name: _on(rows.ticks, counts[name]) for name in (*observed, *given)},
         notes=(*rows.notes, _origin_note(rows)),
         cautions=cautions,
-        mapping=_stored(data, table, layout.heading, times),
+        mapping=stored_table(data, table, layout.heading, times, skipped),
     )
 
 
@@ -148,14 +149,10 @@ def _running_totals(
     return totals
 
 
-def _is_date(field: Field) -> bool:
-    return is_date(cell_text(as_cell(field.value)))
-
-
 def _with_start_date(times: Times, start: Field, time_unit: str) -> Times:
     """A column of numbers gets its dates from that of t = 0."""
     clock = times.clock
-    if not isinstance(clock, Numbers) or not _is_date(start) or times.are_years:
+    if not isinstance(clock, Numbers) or not holds_date(start) or times.are_years:
         return times
     if not (days_in(time_unit) or unit_of_heading(clock.heading)):
         raise start.error(
@@ -166,16 +163,25 @@ def _with_start_date(times: Times, start: Field, time_unit: str) -> Times:
     return replace(times, clock=replace(clock, zero=zero))
 
 
-def _from(tick: float, counts: Counts, place: Place) -> Counts:
-    at = int(np.searchsorted(counts.ticks, tick))
-    if at == counts.ticks.size:
-        raise place.error("no count of this column is left to fit", "Is it a running total?")
+def _skipped(field: Field, times: Times) -> list[float]:
+    ticks = []
+    for item in field.items() if field.is_list else [field] * field.given:
+        ticks.append(times.tick_of(item))
+        if ticks[-1] not in times.ticks:
+            raise item.error("no row has this time", "Give the time of a row to leave out.")
+    return ticks
+
+
+def _used(counts: Counts, first: float, skipped: list[float], place: Place) -> Counts:
+    at = np.flatnonzero((counts.ticks >= first) & ~np.isin(counts.ticks, skipped))
+    if not at.size:
+        raise place.error("no value of this column is left to fit", "Check from, to and skip.")
     return replace(
         counts,
-        ticks=counts.ticks[at:],
-        values=counts.values[at:],
-        rows=counts.rows[at:],
-        starts=counts.starts[at:],
+        ticks=counts.ticks[at],
+        values=counts.values[at],
+        rows=[counts.rows[index] for index in at.tolist()],
+        starts=counts.starts[at],
     )
 
 
@@ -228,7 +234,7 @@ def _anchor(rows: Observations, data: Field, times: Times) -> Observations:
     if isinstance(first.value, str) and re.fullmatch(NAME_PATTERN, first.value.strip()):
         return replace(rows, first=canonical(first.value), first_place=first.place)
     needed = max([0.0, *(-float(begins.min()) for begins in rows.period_starts.values())])
-    if _is_date(first) and not isinstance(first.value, int | float):
+    if holds_date(first) and not isinstance(first.value, int | float):
         raise first.error("first is the model's time at the first row", "For a date, use start.")
     if first.given:
         time = first.number()
@@ -256,31 +262,3 @@ def _origin_note(rows: Observations) -> str:
         f"The {rows.ticks.size:,} rows run from {rows.label(0)}, which is t = {first}, "
         f"to {rows.label(-1)}."
     )
-
-
-def _stored(data: Field, table: Table, heading: str, times: Times) -> dict[str, Any]:
-    """The [data] table with the picked rows in place of the file."""
-    clock = times.clock
-    if not heading or heading in table.columns:
-        heading = f"{heading} time".strip()
-    cells: dict[str, list[Any]] = {heading: [clock.cell(tick) for tick in table.ticks]}
-    for name, series in table.columns.items():
-        pairs = zip(series.values.tolist(), series.is_blank, strict=True)
-        cells[name] = [
-            "" if blank else "NA" if math.isnan(value) else value for value, blank in pairs
-        ]
-    kept = {key: _plain(data[key].value) for key in _KEYS_OF_ROWS if data[key].given}
-    kept.pop("to", None)
-    if data["from"].given:
-        kept["from"] = clock.cell(table.ticks[table.lead_in])
-    if _is_date(data["start"]):
-        kept["start"] = read_date(data["start"], times.style).isoformat().removesuffix("T00:00:00")
-    return {"time": heading, **kept, "table": cells}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
-    return bool(value) if isinstance(value, bool | np.bool_) else as_cell(value)

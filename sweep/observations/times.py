@@ -44,10 +44,14 @@ class Times:
     def tick_of(self, field: Field) -> float:
         """The tick of a date or number under [data]."""
         if not isinstance(self.clock, Days):
-            if is_date(cell_text(as_cell(field.value))):
+            if holds_date(field):
                 raise field.error("the time column holds numbers, not dates", "Give a number.")
             return field.number()
         return float(self.clock.ticks(days_of([read_date(field, self.style)]))[0])
+
+
+def holds_date(field: Field) -> bool:
+    return is_date(cell_text(as_cell(field.value)))
 
 
 def read_date(field: Field, style: DateStyle) -> datetime:

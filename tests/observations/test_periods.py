@@ -99,6 +99,17 @@ def test_falls_are_named_or_left_out(read):
     assert periods(read(totals, cumulative=True, to=3)) == [[1, 2, 1], [2, 3, 2]]
 
 
+def test_skipped_rows(read):
+    totals = {"day": range(1, 6), "cases": [1, 2, 700, 11, 16]}
+    rows = read(totals, cumulative=True, skip=[3])
+    assert periods(rows) == [[1, 2, 1], [2, 4, 9], [4, 5, 5]]
+    stored = rows.to_mapping()
+    assert periods(read(stored.pop("table"), **stored)) == periods(rows)
+    assert periods(read(totals, gaps="included", skip=3))[2] == [3, 4, 11]
+    with pytest.raises(InputError, match="no row has this time"):
+        read(totals, skip=[6])
+
+
 def test_a_column_that_a_formula_uses_makes_no_row(read):
     rows = read("day,pos,n\n1,,50\n2,3,60\n3,4,\n", "", levels="pos", given=["n"])
     np.testing.assert_equal(rows.values, {"pos": [3, 4], "n": [60, np.nan]})
