@@ -1,8 +1,12 @@
 """What an output function may take, and what may stand outside one."""
 
+import operator
+
+import numpy as np
+
 from episweep_kernels.ode.readouts import INTEGRAL
-from episweep_kernels.symbolic.expression import TIME, Expr, call, substitute, walk
-from sweep.common.errors import Place, listed
+from episweep_kernels.symbolic.expression import TIME, Expr, call, substitute, total, walk
+from sweep.common.errors import InputError, Place, listed
 from sweep.equilibria.conservation import is_conserved
 from sweep.experiment.output_functions import (
     BASELINE,
@@ -14,7 +18,7 @@ from sweep.experiment.output_functions import (
     Origin,
 )
 from sweep.experiment.outputs import R0, function_of, nodes_outside_calls
-from sweep.language.names import family_of, positions_of
+from sweep.language.names import family_of
 from sweep.model.model import Model
 
 _MOST_LISTED = 8  # compartments, in an error
@@ -64,22 +68,29 @@ def with_totals_fixed(typed: Expr, model: Model, place: Place) -> Expr:
 
     Any other name that changes with time has no one value there, and is refused.
     """
+    nodes = nodes_outside_calls(typed)
+    moving = [node for node in nodes if node is RT or node.name in model.moving]
+    if not moving:
+        return typed
+    totals = model.expand(moving)
+    # One test for all groups. With random weights, what one gains cannot make up for another.
+    weights = np.random.default_rng(0).uniform(1, 2, len(totals))
+    if RT in moving or not is_conserved(total(map(operator.mul, totals, weights)), model):
+        for node, its in zip(moving, totals, strict=True):
+            if node is RT or not is_conserved(its, model):
+                raise _has_no_one_value(node.name, model, place)
     start = dict(zip(model.system.states, model.system.initial, strict=True))
-    fixed: dict[Expr, Expr] = {}
-    for node in nodes_outside_calls(typed):
-        if node is RT or node.name in model.moving:
-            total = model.expand([node])
-            if node is RT or not is_conserved(total[0], model):
-                name = (
-                    model.indices.written_out(family_of(node.name))
-                    if positions_of(node.name)
-                    else node.name
-                )
-                raise place.error(
-                    f"{node.name} changes with time, so it has no one value",
-                    f"Write final({name}), peak({name}) or series({name}), say.",
-                )
-            (fixed[node],) = substitute(total, start)
-        elif node.args and node.op not in OUTPUT_FUNCTIONS:
+    fixed = dict(zip(moving, substitute(totals, start), strict=True))
+    for node in nodes:
+        if node.args and node.op not in OUTPUT_FUNCTIONS:
             fixed[node] = call(node.op, *(fixed.get(arg, arg) for arg in node.args))
-    return fixed.get(typed, typed)
+    return fixed[typed]
+
+
+def _has_no_one_value(name: str, model: Model, place: Place) -> InputError:
+    if family_of(name) in model.indices.over:
+        name = model.indices.written_out(family_of(name))
+    return place.error(
+        f"{name} changes with time, so it has no one value",
+        f"Write final({name}), peak({name}) or series({name}), say.",
+    )

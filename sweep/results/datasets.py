@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -92,7 +92,15 @@ def r0_attributes(experiment: Experiment) -> dict[str, Any]:
 
 def labelled_axis(name: str, labels: Labels, role: str = INDEX_ROLE) -> xr.Variable:
     """The coordinate of the scenarios, or of one of the model's indices."""
-    return xr.Variable(name, np.array(labels), attributes(name, "") | {ROLE: role})
+    return _labels(name, labels, attributes(name, "") | {ROLE: role})
+
+
+def _labels(dimension: str, labels: Sequence[str | int], attrs: dict[str, Any]) -> xr.Variable:
+    """Text is stored as characters. netCDF's strings crash a process that opens a file twice."""
+    values = np.array(labels)
+    return xr.Variable(
+        dimension, values, attrs, {"dtype": "S1"} if values.dtype.kind == "U" else {}
+    )
 
 
 def scenario_coordinate(experiment: Experiment) -> dict[str, xr.Variable]:
@@ -172,9 +180,7 @@ def _row_labels(design: ListedRuns, taken: Collection[str]) -> dict[str, xr.Vari
         name = re.sub(r"\W+", "_", heading[: limits.NAME_LENGTH // 2]).strip("_") or "label"
         while name in taken or name in coordinates:
             name += "_"
-        coordinates[name] = xr.Variable(
-            SAMPLE_DIM, np.array(labels), attributes(heading or name, "")
-        )
+        coordinates[name] = _labels(SAMPLE_DIM, labels, attributes(heading or name, ""))
     return coordinates
 
 

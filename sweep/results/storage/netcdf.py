@@ -72,10 +72,12 @@ def _declare(file: netCDF4.Dataset, layout: xr.Dataset, in_chunks: Collection[st
         file.createDimension(str(dimension), size)
     inputs = " ".join(str(name) for name in layout.coords if name not in layout.dims)
     for name, variable in layout.variables.items():
-        is_text = variable.dtype.kind in "OU"
+        if variable.dtype.kind == "U":
+            _write_text(file, str(name), variable)
+            continue
         made = file.createVariable(
             str(name),
-            str if is_text else variable.dtype,
+            variable.dtype,
             tuple(map(str, variable.dims)),
             fill_value=np.nan if variable.dtype.kind == "f" and name in layout.data_vars else None,
             chunksizes=_tile(layout, variable) if name in in_chunks else None,
@@ -83,9 +85,20 @@ def _declare(file: netCDF4.Dataset, layout: xr.Dataset, in_chunks: Collection[st
         made.set_auto_maskandscale(False)
         made.setncatts(variable.attrs)
         if name not in in_chunks:
-            made[:] = variable.values.astype(object) if is_text else variable.values
+            made[:] = variable.values
         elif inputs and name in layout.data_vars:
             made.setncattr("coordinates", inputs)
+
+
+def _write_text(file: netCDF4.Dataset, name: str, variable: xr.Variable) -> None:
+    """Write labels as rows of characters, which xarray joins again."""
+    encoded = np.char.encode(variable.values, "utf-8")
+    characters = f"string{encoded.itemsize}"
+    if characters not in file.dimensions:
+        file.createDimension(characters, encoded.itemsize)
+    made = file.createVariable(name, "S1", (str(variable.dims[0]), characters))
+    made[:] = encoded.view("S1").reshape(variable.size, -1)
+    made.setncatts(variable.attrs | {"_Encoding": "utf-8"})
 
 
 def _tile(layout: xr.Dataset, variable: xr.Variable) -> list[int] | None:
