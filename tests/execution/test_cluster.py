@@ -17,6 +17,7 @@ import psutil
 import pytest
 import xarray as xr
 from dask.task_spec import List, Task
+from labelled import ages
 from small_sweep import INDEX_NOTES, assert_same_bits, run_into, saved, small
 
 import sweep
@@ -516,3 +517,10 @@ def test_a_refused_job_or_a_missing_queue_is_explained(queue, command, monkeypat
     assert "sbatch did not accept a job: invalid partition specified" in result.stderr
     monkeypatch.setenv("PATH", str(Path("empty").absolute()))
     assert "there is no sbatch" in command("run", "e.toml").stderr
+
+
+@pytest.mark.compiles
+def test_scenarios_and_indices_give_the_same_bits_on_workers(shared):
+    experiment = ages(scenarios={"none": {}, "half": {"u": 0.5}})
+    experiment["outputs"] |= {"spared": "baseline(attack[age]) - attack[age]"}
+    assert_same_bits(sweep.run(experiment, client=shared.client), sweep.run(experiment))

@@ -93,9 +93,8 @@ def _declare(file: netCDF4.Dataset, layout: xr.Dataset, in_chunks: Collection[st
 def _write_text(file: netCDF4.Dataset, name: str, variable: xr.Variable) -> None:
     """Write labels as rows of characters, which xarray joins again."""
     encoded = np.char.encode(variable.values, "utf-8")
-    characters = f"string{encoded.itemsize}"
-    if characters not in file.dimensions:
-        file.createDimension(characters, encoded.itemsize)
+    characters = f"{name}_characters"
+    file.createDimension(characters, encoded.itemsize)
     made = file.createVariable(name, "S1", (str(variable.dims[0]), characters))
     made[:] = encoded.view("S1").reshape(variable.size, -1)
     made.setncatts(variable.attrs | {"_Encoding": "utf-8"})
