@@ -33,6 +33,7 @@ from sweep.results.stored_design import is_sample, stored_design
 _SAMPLED_RUNS = 20_000
 _OF_A_SAMPLE, _OF_CASES = (0.025, 0.25, 0.5, 0.75, 0.975), (0, 0.5, 0.5, 0.5, 1)  # quantiles
 _MEDIAN = 2  # its place among those
+_FILLED = 0.7  # of the room of one label
 _ROOMY = 24  # marks across a panel, beyond which they get thinner
 
 
@@ -78,12 +79,15 @@ def _intervals(
     """`ends` has the shape (rows, labels, quantiles). The rows stand side by side at each label."""
     others, firsts = _other_dimensions(dimension, rows), [row[0] for row in rows.values()]
     shades = shades_of(firsts, others[0]) if len(others) == 1 else colors(len(rows))
-    count = ends.shape[1]
+    count, is_one_run = ends.shape[1], firsts[0].variable.size == 1
     if dimension == SCENARIO_DIM:
         shades = [shades_of(rows[""], dimension)]
     scale = max(min(1, _ROOMY / (count * len(rows))), 0.3)
     for number, (row, shade) in enumerate(zip(ends, shades, strict=True)):
-        places = np.arange(count) + (number - (len(rows) - 1) / 2) * 0.7 / len(rows)
+        places = np.arange(count) + (number - (len(rows) - 1) / 2) * _FILLED / len(rows)
+        if is_one_run:
+            axes.bar(places, row[:, _MEDIAN], _FILLED / len(rows), color=shade)
+            continue
         axes.vlines(places, row[:, 0], row[:, 4], colors=shade, lw=1.2 * scale)
         axes.vlines(places, row[:, 1], row[:, 3], colors=shade, lw=4.5 * scale)
         axes.scatter(

@@ -15,6 +15,7 @@ from sweep.designs.base import Design
 from sweep.figures.labels import add_key, along_one, colors, shades_of
 from sweep.figures.sampling import how_many, output_label, some_runs
 from sweep.figures.style import (
+    MOST_PANELS,
     PALETTE,
     first_few,
     label,
@@ -49,14 +50,19 @@ class _Panel(NamedTuple):
 def draw(runs: xr.Dataset) -> Figure:
     design, count = stored_design(runs), run_count(runs)
     by_run = count > 1 and not is_sample(design)
-    found = [each for name in series_outputs(runs) for each in _panels(runs, name, by_run=by_run)]
-    titles, omitted = first_few([panel.title for panel in found], "series")
-    figure, panels = new_panels(len(titles), (5.6, 3.8))
+    outputs = [_panels(runs, name, by_run=by_run) for name in series_outputs(runs)]
+    found = [each for its in outputs for each in spread_over(its, _PANELS_OF_AN_OUTPUT)][
+        :MOST_PANELS
+    ]
+    _, omitted = first_few([each.title for its in outputs for each in its], "series", len(found))
+    figure, panels = new_panels(len(found), (5.6, 3.8))
+    if not is_sample(design):
+        figure.set_label("Each series over time.")  # the report's usual caption speaks of a sample
     most = max(min(_BANDED_RUNS, _BANDED_NUMBERS // runs.sizes[TIME_DIM]), _FEWEST_BANDED)
     if any(len(panel.elements) > _MOST_BANDS for panel in found):
         most = min(most, _RUNS_OF_MANY_LINES)
     time = runs[TIME_DIM]
-    for axes, panel in zip(panels, found, strict=False):
+    for axes, panel in zip(panels, found, strict=True):
         if by_run:
             remark = _each_run(axes, time, panel.elements[0], design)
         elif panel.dimension:
@@ -79,7 +85,7 @@ def draw(runs: xr.Dataset) -> Figure:
 def _share_scales(all_axes: Sequence[Axes], panels: Sequence[_Panel]) -> None:
     """Give the panels of one output the same scale, so that they can be compared by eye."""
     by_output: dict[str, list[Axes]] = {}
-    for axes, panel in zip(all_axes, panels, strict=False):
+    for axes, panel in zip(all_axes, panels, strict=True):
         if axes.lines:
             by_output.setdefault(panel.elements[0].output, []).append(axes)
     for alike in by_output.values():
@@ -91,14 +97,12 @@ def _share_scales(all_axes: Sequence[Axes], panels: Sequence[_Panel]) -> None:
 def _panels(runs: xr.Dataset, output: str, *, by_run: bool) -> list[_Panel]:
     elements = telling(elements_of(runs, output))
     if by_run or not elements[0].labels:
-        panels = [_Panel(element.name, [element]) for element in elements]
-    else:
-        dimension, rows = along_one(elements)
-        panels = [
-            _Panel(f"{output}: {others}" if others else output, row, dimension)
-            for others, row in rows.items()
-        ]
-    return spread_over(panels, _PANELS_OF_AN_OUTPUT)
+        return [_Panel(element.name, [element]) for element in elements]
+    dimension, rows = along_one(elements)
+    return [
+        _Panel(f"{output}: {others}" if others else output, row, dimension)
+        for others, row in rows.items()
+    ]
 
 
 def _quantiles(values: Floats, shares: Sequence[float]) -> tuple[Floats, float]:

@@ -17,7 +17,7 @@ from sweep.common.dimensions import SCENARIO_DIM
 from sweep.common.errors import listed
 from sweep.figures.labels import short
 from sweep.figures.style import PALETTE, TINY, label, math_text, new_figure
-from sweep.results.elements import labelled_dimensions
+from sweep.results.elements import labelled_dimensions, spread_over
 
 _LINE: dict[str, Any] = {"color": "black", "linewidth": 1.6}
 _POINT: dict[str, Any] = {
@@ -85,10 +85,11 @@ def _optimum(panels: list[Axes], r0: xr.DataArray) -> list[Line2D]:
 
 def _other_scenarios(panels: list[Axes], threshold: xr.Dataset) -> list[Line2D]:
     """Add each scenario's curve, or its line of R0 = 1 on a map, and give the legend's entries."""
-    names = labelled_dimensions(threshold)[SCENARIO_DIM][: len(PALETTE)]
+    numbered = list(enumerate(labelled_dimensions(threshold)[SCENARIO_DIM]))
+    shown = spread_over(numbered, len(PALETTE) - 1)  # not black, which is the baseline's line
     handles = []
-    for number, name in enumerate(names):
-        scenario, color = threshold.isel({SCENARIO_DIM: number}), PALETTE[number]
+    for (number, name), color in zip(shown, PALETTE, strict=False):
+        scenario = threshold.isel({SCENARIO_DIM: number})
         r0, text = scenario.R0, f'"{short(name)}"'
         if r0.ndim == 1:
             for axes, values in zip(panels, (r0, scenario.p_above_one), strict=False):

@@ -24,7 +24,7 @@ from sweep.report.output_sentences import (
     share_of_runs,
     values_sentence,
 )
-from sweep.results.elements import Element, abridged
+from sweep.results.elements import Element, abridged, spread_over
 from sweep.results.misleading_r0 import misleading_r0
 from sweep.results.statistics import OutputStatistics, Statistics
 from sweep.results.stored_design import is_sample
@@ -165,17 +165,20 @@ def _r0(experiment: Experiment, scenarios: Mapping[Element, Statistics]) -> Mark
 def _r0_by_scenario(
     subject: Markup, scenarios: Mapping[Element, Statistics], design: Design
 ) -> Markup:
-    parts = []
-    for scenario, summary in list(scenarios.items())[:_MOST_SENTENCES]:
-        where, median = label_html(scenario), number_html(summary.median)
+    parts, last_verb = [], ""
+    for scenario in spread_over(list(scenarios), _MOST_SENTENCES):
+        summary, where = scenarios[scenario], label_html(scenario)
+        median = number_html(summary.median)
         if not summary.defined:
-            parts.append(Markup("has no value in {}").format(where))
+            verb, words = "has", Markup("no value in {}").format(where)
         elif np.isclose(summary.lowest, summary.highest, rtol=_ROUND_OFF):
-            parts.append(Markup("is {} in {}").format(median, where))
+            verb, words = "is", Markup("{} in {}").format(median, where)
         else:
             share = share_of_runs(summary.above_one, summary.defined, design)
-            text = Markup("is above 1 in <b>{}</b> in {} (median {})")
-            parts.append(text.format(share, where, median))
+            verb = "is above 1"
+            words = Markup("in <b>{}</b> of {} (median {})").format(share, where, median)
+        parts.append(words if verb == last_verb else f"{verb} " + words)
+        last_verb = verb
     return Markup("{} {}.").format(subject, joined(parts))
 
 

@@ -60,12 +60,13 @@ def label_html(element: Element) -> Markup:
 def _along_labels(
     subject: Markup, unit: str, elements: Mapping[Element, Statistics], design: Design
 ) -> Markup:
+    has_percentiles = is_sample(design) and design.runs >= _FEW_RUNS
     is_fixed = all(found.lowest == found.highest for found in elements.values())
 
     def value(element: Element) -> Markup:
         found = elements[element]
         text = Markup("{}{} in {}").format(number_html(found.median), unit, label_html(element))
-        ends = (found.low, found.high) if is_sample(design) else (found.lowest, found.highest)
+        ends = (found.low, found.high) if has_percentiles else (found.lowest, found.highest)
         return (
             text
             if found.lowest == found.highest
@@ -78,7 +79,7 @@ def _along_labels(
         order = sorted(elements, key=lambda element: elements[element].median)
         verb = "ranges from" if is_fixed else "has a median that ranges from"
         values = Markup("{} to {}").format(value(order[0]), value(order[-1]))
-    spread = "95% of the runs" if is_sample(design) else "all runs"
+    spread = "95% of the runs" if has_percentiles else "the range of the runs"
     return Markup("{} {} {}{}.").format(
         subject, verb, values, "" if is_fixed else f", with {spread} in brackets"
     )

@@ -13,7 +13,7 @@ from sweep.designs.distributions import Distribution
 from sweep.designs.listed import ListedRuns
 from sweep.experiment.experiment import Experiment
 from sweep.experiment.scenarios import OPTIMAL
-from sweep.language.names import family_of, initial_name
+from sweep.language.names import family_of, initial_name, positions_of
 from sweep.model.model import Model
 from sweep.report.mathematics import expression_html, joined, name_html, number_html, output_html
 from sweep.report.output_sentences import share_of_runs
@@ -272,4 +272,7 @@ def _values(model: Model, names: Sequence[str]) -> Markup:
         return low
     if len(values) > _MOST_VALUES:
         return Markup("{:,} values from {} to {}").format(len(values), low, high)
-    return Markup("; ").join(number_html(value, 6) for value in values)
+    rows = itertools.groupby(names, lambda name: positions_of(name)[:-1])  # of a matrix
+    return Markup("<br>").join(
+        Markup("; ").join(number_html(model.values[name], 6) for name in row) for _, row in rows
+    )
