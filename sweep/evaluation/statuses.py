@@ -18,6 +18,7 @@ OF_TRAJECTORY = (
     Status.BAD_START,
     Status.STEP_BUDGET,
     Status.ENDLESS_EVENTS,
+    Status.NO_ENDEMIC_START,
 )
 
 _SHORTER_STEP = 'The step is probably too long: lower dt, or remove it and use method = "auto".'
@@ -42,7 +43,8 @@ _EXPLANATIONS = {
     ),
     Status.STEP_BUDGET: (
         "ran out of steps",
-        "Look for a rate that flips back and forth with a state. Else raise max_steps.",
+        "Look for rates that flip back and forth with the states, and for events that fire very "
+        "often. Else raise max_steps.",
     ),
     Status.NO_STABLE_EQUILIBRIUM: (
         "had no stable equilibrium",
@@ -65,6 +67,11 @@ _EXPLANATIONS = {
         "fired events without end",
         "Look for events that undo each other at one level, and leave a gap between their levels: "
         "on at I > cap and off at I < 0.9*cap, say.",
+    ),
+    Status.NO_ENDEMIC_START: (
+        "had no endemic state to start from",
+        "The infection dies out at their rates, as where R0 is under 1. Narrow the ranges, or "
+        "give numbers under [initial].",
     ),
 }
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from episweep_kernels.ode.methods.registry import SOLVER_METHODS
 from episweep_kernels.ode.rosenbrock import TooLargeError
+from episweep_kernels.ode.sliding import may_slide, with_sliding
 from episweep_kernels.ode.status import Status
 from episweep_kernels.ode.system import System
 from episweep_kernels.ode.trajectories import (
@@ -40,6 +41,8 @@ DIAGNOSTICS: dict[str, dict[str, Any]] = {
 
 _FIRST, _FALLBACK = "dop853", "stiff"  # the methods of "auto"
 _FINAL = (Status.OK, Status.BAD_START, Status.ENDLESS_EVENTS)  # no other method would change these
+# Flips take most of the attempts. A run that ends with fewer steps was given up as stiff.
+_BRIEF_ATTEMPTS, _MANY_STEPS = 5000, 500
 _SMALLEST_ATOL = 1e-270  # far below the level at which a state is extinct
 _FEWEST_STEPS_IF_FORCED = 200  # a forcing that is flat for long lets steps grow past its next bump
 
@@ -58,6 +61,8 @@ class TrajectorySource:
         self._is_auto = solver.method == AUTO
         self._method = _FIRST if self._is_auto else solver.method
         self._kernels: dict[str, tuple[TrajectoryKernel, Matrices]] = {}
+        self._kernels_for_sliding: dict[str, tuple[TrajectoryKernel, Matrices]] = {}
+        self._may_slide = may_slide(system)
         self._why_no_fallback = ""
         try:
             self._program = self._kernel(self._method)[0].program
@@ -96,6 +101,34 @@ class TrajectorySource:
         )
 
     def __call__(self, values: Values, count: int, times: Floats) -> Computed:
+        settings = self._settings
+        if not (self._may_slide and isinstance(settings, AdaptiveSteps)):
+            return self._solve_fully(values, count, times)
+        # A run that slides would use up all its steps, so it is looked for after a few of them.
+        brief = settings._replace(max_attempts=min(settings.max_attempts, _BRIEF_ATTEMPTS))
+        found = self._solve(self._method, brief, values, count, times)
+        if not np.count_nonzero(found.status):
+            return found
+        is_slow = (found.status == Status.STEP_BUDGET) & (found.diagnostics[STEPS] > _MANY_STEPS)
+        found = _retried(found, is_slow, self._slide, values, times, if_solved=True)
+        found = _retried(found, ~np.isin(found.status, _FINAL), self._solve_fully, values, times)
+        is_left = (found.status == Status.STEP_BUDGET) & ~is_slow
+        return _retried(found, is_left, self._slide, values, times, if_solved=True)
+
+    def _slide(self, values: Values, count: int, times: Floats) -> Computed:
+        """Solve for the limit of a test that flips without end. A run that has none fails."""
+        other = copy.copy(self)
+        other._system, other._readouts = with_sliding(self._system, self._readouts)
+        other._kernels = self._kernels_for_sliding
+        try:
+            found = other._solve_fully(values, count, times)
+        except TooLargeError:
+            return Computed([], np.full(count, Status.STEP_BUDGET, np.int8))
+        *readouts, has_slid = found.values
+        found.status[has_slid != 1] = Status.STEP_BUDGET
+        return found._replace(values=readouts)
+
+    def _solve_fully(self, values: Values, count: int, times: Floats) -> Computed:
         found = self._solve(self._method, self._settings, values, count, times)
         if self._is_auto and np.count_nonzero(found.status):
             failed = ~np.isin(found.status, _FINAL)
@@ -147,15 +180,20 @@ def _retried(
     solve: Callable[[Values, int, Floats], Computed],
     values: Values,
     times: Floats,
+    *,
+    if_solved: bool = False,
 ) -> Computed:
-    """What was found, with the chosen runs solved again."""
+    """What was found, with the chosen runs solved again. `if_solved` passes over new failures."""
     runs = np.flatnonzero(chosen)
     if not runs.size:
         return found
     again = solve(select(values, runs), runs.size, times[runs] if len(times) > 1 else times)
-    found.status[runs] = again.status
+    taken = again.status == Status.OK if if_solved else np.ones(runs.size, bool)
+    if not taken.any():
+        return found
+    found.status[runs[taken]] = again.status[taken]
     for column, new in zip(found.values, again.values, strict=True):
-        column[runs] = new
+        column[runs[taken]] = new[taken]
     for name, column in found.diagnostics.items():
-        column[runs] = again.diagnostics[name]
+        column[runs[taken]] = again.diagnostics[name][taken]
     return found._replace(failure=again.failure if chosen.size == 1 else None)

@@ -61,9 +61,10 @@ def test_an_overflow_is_named_where_it_arises(p, state, time):
 
 
 def test_a_rate_that_flips_is_named_by_its_state():
+    """One level in two forms has no limit that the solver can be sure of."""
     capped = model(
         "b = where(I > cap, beta*(1 - cut), beta)\n"
-        "S' = -b*S*I/N\nI' = b*S*I/N - gamma*I\nR' = gamma*I",
+        "S' = -b*S*I/N\nI' = b*S*I/N - gamma*I*where(I/N > cap/N, 1.1, 1)\nR' = gamma*I",
         {"beta": 0.3, "gamma": 0.1, "cut": 0.8, "cap": 20000, "N": 1e6},
         {"S": "N - 10", "I": 10, "R": 0},
     )

@@ -99,7 +99,8 @@ def submodels(*names, attributes=""):
 
 
 def external(source):
-    row = f'<comp:externalModelDefinition comp:id="town" comp:source="{source}" comp:modelRef="main"/>'
+    row = f'<comp:externalModelDefinition comp:id="town" comp:source="{source}"'
+    row += ' comp:modelRef="main"/>'
     return f"<comp:listOfExternalModelDefinitions>{row}</comp:listOfExternalModelDefinitions>"
 
 

@@ -15,3 +15,4 @@ class Status(IntEnum):
     UNSTEADY_POPULATION = 8
     NOT_AT_REST = 9
     ENDLESS_EVENTS = 10
+    NO_ENDEMIC_START = 11
