@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -78,6 +79,13 @@ class TrajectoryKernel:
     def __reduce__(self) -> tuple[object, ...]:
         return trajectory_kernel, self._arguments
 
+    def with_tables_of(self, system: System) -> "TrajectoryKernel":
+        """The same code for a system that differs only in the numbers of its tables."""
+        other = object.__new__(TrajectoryKernel)  # copy.copy would go through __reduce__
+        other.__dict__ |= self.__dict__
+        other._arguments, other._tables = (system, *self._arguments[1:]), _packed(system.tables)
+        return other
+
     def matrices(self, values: Values) -> Matrices:
         """The model's matrices at these values of the fixed inputs, as a call takes them."""
         return [
@@ -125,11 +133,21 @@ class TrajectoryKernel:
         return load_kernel(self._driver, self.sizes, self.source, list(self._model.module.helpers))
 
 
-@functools.lru_cache(maxsize=32)
 def trajectory_kernel(
     system: System, readouts: tuple[Readout, ...], method: str, fixed: frozenset[str]
 ) -> TrajectoryKernel:
     """A kernel for this work. One that was used lately is not generated again."""
+    if not system.tables:
+        return _generated(system, readouts, method, fixed)
+    # A table's numbers are data, so all plans of a control share one kernel.
+    blank = tuple(replace(table, times=(0.0,), values=(0.0,)) for table in system.tables)
+    return _generated(replace(system, tables=blank), readouts, method, fixed).with_tables_of(system)
+
+
+@functools.lru_cache(maxsize=32)
+def _generated(
+    system: System, readouts: tuple[Readout, ...], method: str, fixed: frozenset[str]
+) -> TrajectoryKernel:
     with announced():
         return TrajectoryKernel(system, readouts, method, fixed)
 
