@@ -27,9 +27,13 @@ def triggered_events(schedule: Schedule, events: Sequence[SbmlEvent]) -> tuple[l
     That state has no rate. It overflows when a queue does, so that the run fails.
     """
     is_dynamic = len(events) > 1 and any(event.priority.symbols for event in events)
-    if not is_dynamic:
-        events = sorted(events, key=lambda event: -event.priority.value)
-    lengths = [max(_queue_length(schedule, event, events), is_dynamic) for event in events]
+    if is_dynamic:
+        lengths = [max(_queue_length(schedule, event, events), 1) for event in events]
+    else:
+        # SBML leaves ties open. An event whose trigger others change needs no queue if it is first.
+        ranks = [(-e.priority.value, not _may_be_undone(schedule, e, events)) for e in events]
+        events = [events[at] for at in sorted(range(len(events)), key=ranks.__getitem__)]
+        lengths = [_queue_length(schedule, e, events[: at + 1]) for at, e in enumerate(events)]
     alarm = schedule.document.new_name("too_many_waiting_events") if max(lengths) > 1 else ""
     pairs = zip(events, lengths, strict=True)
     queues = [_Queue(schedule, event, length) if length else None for event, length in pairs]
@@ -48,10 +52,16 @@ def _on_trigger(event: SbmlEvent, changes: Changes) -> Event:
     return Event(None, changes, when=event.trigger, at_start=not event.is_true_before_start)
 
 
+def _may_be_undone(schedule: Schedule, event: SbmlEvent, events: Sequence[SbmlEvent]) -> bool:
+    return bool(schedule.moving_in(event.trigger) & schedule.changed_by_others(event, events))
+
+
 def _queue_length(schedule: Schedule, event: SbmlEvent, events: Sequence[SbmlEvent]) -> int:
-    """How many firings may wait at once, or 0 if the event is one of ours as it stands."""
-    others = schedule.changed_by_others(event, events)
-    may_be_undone = bool(schedule.moving_in(event.trigger) & others)
+    """How many firings may wait at once, or 0 if the event is one of ours as it stands.
+
+    `events` are the event itself and those that can go before it.
+    """
+    may_be_undone = _may_be_undone(schedule, event, events)
     if not event.is_persistent and (may_be_undone or event.delay is not ZERO):
         return 1
     if event.delay is not ZERO:
@@ -60,7 +70,7 @@ def _queue_length(schedule: Schedule, event: SbmlEvent, events: Sequence[SbmlEve
     # To undo and redo a trigger before its turn, others must happen twice at one time.
     if may_be_undone and (len(events) > 2 or any(other.delay is not ZERO for other in events)):
         return MOST_WAITING
-    return int(bool(schedule.stale_values(event, others)))
+    return int(bool(schedule.stale_values(event, schedule.changed_by_others(event, events))))
 
 
 class _Queue:
