@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from sweep.common.errors import InputError, listed
 from sweep.figures import (
     bifurcation,
+    comparison,
     control,
     elasticities,
     fit,
@@ -22,6 +23,7 @@ from sweep.figures import (
 _FIGURES: dict[str, Callable[..., Figure]] = {
     "analysis": elasticities.draw,
     "bifurcation": bifurcation.draw,
+    "compare": comparison.draw,
     "control": control.draw,
     "fit": fit.draw,
     "sensitivity": sensitivity.draw,
@@ -35,13 +37,13 @@ def plot(result: Any, **options: Any) -> Figure:
     """Draw a result.
 
     Args:
-        result: What `run`, `simulate`, `fit`, `threshold_map`, `sensitivity`, `optimize`, `analyze`
-            or
-            `bifurcation` returned, or such a dataset from a file.
+        result: What `run`, `simulate`, `fit`, `threshold_map`, `sensitivity`, `compare`,
+            `optimize`, `analyze` or `bifurcation` returned, or such a dataset from a file.
         **options: `x` and `y` name the states of a trajectory's figure, and `y` the state of an
             analysis's or a bifurcation's. `kind` is "bars", "series" or "plane" for indices, and
             "scatter" or "series" for runs, where `inputs` lists the inputs to show. For a fit it
-            is "fit", "forecast", "residuals", "profiles", "pairs", "priors" or "series".
+            is "fit", "forecast", "residuals", "profiles", "pairs", "priors" or "series". For a
+            comparison it is "plane", "averted", "acceptability" or "best".
 
     Returns:
         A matplotlib figure. Save it with its `savefig`.

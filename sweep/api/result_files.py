@@ -20,6 +20,10 @@ from sweep.common.stopping import stop_if_asked
 from sweep.control.threshold import marked_threshold
 from sweep.designs.registry import DESIGNS
 from sweep.experiment.experiment import Experiment
+from sweep.experiment.plans import PLANS
+from sweep.experiment.stored import stored_experiment
+from sweep.results.comparison.dataset import compare_dataset
+from sweep.results.comparison.plans import plans_dataset
 from sweep.results.stored_design import case_names, stored_design
 
 if TYPE_CHECKING:
@@ -28,6 +32,7 @@ if TYPE_CHECKING:
     from sweep.report.page import ReportFigure
 
 THRESHOLD_FILE, SENSITIVITY_FILE, REPORT_FILE = "threshold.nc", "sensitivity.nc", "report.html"
+COMPARE_FILE, PLANS_FILE = "compare.nc", "plans.nc"
 
 
 class StoredResult:
@@ -73,6 +78,33 @@ def _indices(result: StoredResult) -> xr.Dataset | None:
     return compute_indices(result.runs, design).load()
 
 
+def _comparison(result: StoredResult) -> xr.Dataset | None:
+    options = result.experiment.compare
+    return compare_dataset(result.runs, options) if options else None
+
+
+def _plans_under_uncertainty(result: StoredResult) -> xr.Dataset | None:
+    experiment = result.experiment
+    return plans_dataset(experiment) if experiment.plans and experiment.inputs else None
+
+
+def _comparison_figure(kind: str, result: StoredResult) -> "Figure | None":
+    compared = result.dataset(COMPARE_FILE)
+    if compared is None or not compared.attrs["runs_used"]:
+        return None
+    from sweep.figures.comparison import draw, kinds
+
+    return draw(compared, kind) if kind in kinds(compared) else None
+
+
+def _controls_figure(result: StoredResult) -> "Figure | None":
+    if PLANS not in stored_experiment(result.runs):
+        return None
+    from sweep.figures.plans import draw, planned_scenarios
+
+    return draw(result.experiment) if planned_scenarios(result.experiment) else None
+
+
 def _threshold_figure(result: StoredResult) -> "Figure | None":
     from sweep.figures import threshold
 
@@ -104,7 +136,9 @@ def _scatter_figure(result: StoredResult) -> "Figure | None":
     if "scatter" not in kinds(result.runs) or mapped_outputs(result.runs):
         return None
     indices = result.dataset(SENSITIVITY_FILE)
-    return draw(result.runs, "scatter", [] if indices is None else by_importance(indices))
+    factors = stored_design(result.runs).factors
+    order = [] if indices is None else by_importance(indices)
+    return draw(result.runs, "scatter", [name for factor in order for name in factors[factor]])
 
 
 def _runs_figure(kind: str, result: StoredResult) -> "Figure | None":
@@ -116,8 +150,10 @@ def _runs_figure(kind: str, result: StoredResult) -> "Figure | None":
 def _report(result: StoredResult) -> str:
     from sweep.report.page import report_page
 
-    indices = result.dataset(SENSITIVITY_FILE)
-    return report_page(result.experiment, result.runs, indices, result.figures)
+    indices, compared, plans = map(result.dataset, (SENSITIVITY_FILE, COMPARE_FILE, PLANS_FILE))
+    return report_page(
+        result.experiment, result.runs, indices, result.figures, compared=compared, plans=plans
+    )
 
 
 @dataclass(frozen=True)
@@ -127,13 +163,39 @@ class ResultFile:
     caption: str = ""  # of a figure, in the report
     step: str = ""  # of a dataset whose failure is only a warning: what that warning calls it
     after: str = ""  # of a figure that need not wait for all datasets: the last one that it reads
+    is_remade: bool = False  # of a dataset that is quick enough for sweep report to make again
 
 
 # Each may use the datasets above it, and a text may use the figures too.
 RESULT_FILES: dict[str, ResultFile] = {
     SWEEP_FILE: ResultFile(lambda result: result.runs),
+    COMPARE_FILE: ResultFile(_comparison, step="the comparison", is_remade=True),
+    PLANS_FILE: ResultFile(_plans_under_uncertainty, step="the test of the plans"),
     THRESHOLD_FILE: ResultFile(_threshold_map),
     SENSITIVITY_FILE: ResultFile(_indices, step="the sensitivity analysis"),
+    "plane.png": ResultFile(
+        partial(_comparison_figure, "plane"),
+        "The cost-effectiveness plane. Each slope along the frontier is an ICER.",
+        after=COMPARE_FILE,
+    ),
+    "averted.png": ResultFile(
+        partial(_comparison_figure, "averted"),
+        "What each scenario achieves and costs, beside the baseline.",
+        after=COMPARE_FILE,
+    ),
+    "acceptability.png": ResultFile(
+        partial(_comparison_figure, "acceptability"),
+        "How often each scenario has the highest net benefit, at each willingness to pay.",
+        after=COMPARE_FILE,
+    ),
+    "best.png": ResultFile(
+        partial(_comparison_figure, "best"),
+        "The scenario with the highest net benefit at each point of the grid.",
+        after=COMPARE_FILE,
+    ),
+    "controls.png": ResultFile(
+        _controls_figure, "The optimal controls of each scenario that has any.", after=SWEEP_FILE
+    ),
     "groups.png": ResultFile(
         partial(_runs_figure, "groups"), "Each output by scenario or by group.", after=SWEEP_FILE
     ),
@@ -266,6 +328,9 @@ def write_report(folder: Path, formats: Sequence[str] = ()) -> None:
         raise Place(str(folder)).error(problem, "Give the folder of a result.")
     with contextlib.closing(StoredResult(folder)) as result:
         stored_design(result.runs)  # refuses what is not a result
+        for name, entry in _having(".nc").items():
+            if entry.is_remade and (dataset := entry.make(result)) is not None:
+                files.write_dataset(dataset, folder / name)
         _write_figures_and_texts(result, _Figures(folder, formats, Helper()))
 
 

@@ -32,7 +32,7 @@ def sensitivity(
     Returns:
         The indices over outputs and inputs, and over time for a series.
     """
-    with _opened(runs) as dataset:
+    with opened_runs(runs, "sensitivity") as dataset:
         indices = compute_indices(dataset, checked_design(dataset), method, drop_failed=drop_failed)
     for note in notes_of(indices):
         warn(note)
@@ -40,7 +40,8 @@ def sensitivity(
 
 
 @contextlib.contextmanager
-def _opened(runs: Any) -> Iterator[xr.Dataset]:
+def opened_runs(runs: Any, function: str) -> Iterator[xr.Dataset]:
+    """The runs that a public `function` was given, as a dataset or by their path."""
     if isinstance(runs, xr.Dataset):
         yield runs
     elif isinstance(runs, str | os.PathLike):
@@ -48,7 +49,6 @@ def _opened(runs: Any) -> Iterator[xr.Dataset]:
             yield dataset
     else:
         raise Place().error(
-            "sensitivity takes the dataset that sweep.run returns, "
-            f"or the path of its {SWEEP_FILE}",
+            f"{function} takes the dataset that sweep.run returns, or the path of its {SWEEP_FILE}",
             'For one output, pass runs[["peak"]].',
         )

@@ -4,6 +4,7 @@ import sys
 import time
 import warnings
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,6 +12,9 @@ from sweep.api.drawing_helper import drawing_helper
 from sweep.cli import options, targets
 from sweep.common import files
 from sweep.common.stopping import orderly_termination
+
+if TYPE_CHECKING:
+    from sweep.experiment.experiment import Experiment
 
 
 @click.command()
@@ -60,11 +64,13 @@ def run(
     with runs:
         lines = summary.summary(runs, experiment)
     lines[0] += f", in {time.perf_counter() - started:.1f} s"
-    click.echo("\n".join([*lines, *_describe_files(folder)]))
+    click.echo("\n".join([*lines, *_describe_files(folder, experiment)]))
 
 
-def _describe_files(folder: Path) -> list[str]:
-    from sweep.api.result_files import SENSITIVITY_FILE, file_names
+def _describe_files(folder: Path, experiment: "Experiment") -> list[str]:
+    from sweep.api.result_files import COMPARE_FILE, PLANS_FILE, SENSITIVITY_FILE, file_names
+    from sweep.results.comparison.plans import plan_sentences
+    from sweep.results.comparison.words import terminal_lines
 
     lines = []
     present = [name for name in file_names() if (folder / name).exists()]
@@ -73,4 +79,10 @@ def _describe_files(folder: Path) -> list[str]:
 
         with files.open_dataset(folder / SENSITIVITY_FILE) as indices:
             lines += leaders(indices)
+    if PLANS_FILE in present:
+        with files.open_dataset(folder / PLANS_FILE) as plans:
+            lines += plan_sentences(plans, experiment)
+    if COMPARE_FILE in present:
+        with files.open_dataset(folder / COMPARE_FILE) as compared:
+            lines += terminal_lines(compared.load())
     return [*lines, targets.describe_files(folder, present)]

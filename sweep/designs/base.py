@@ -53,6 +53,11 @@ class Design(ABC):
         """How many runs in a row are analysed together, or dropped together."""
         return 1
 
+    @property
+    def factors(self) -> dict[str, tuple[str, ...]]:
+        """What gets a sensitivity index, with the inputs that each stands for."""
+        return {name: (name,) for name in self.inputs}
+
     @abstractmethod
     def draw(self, indices: RunIndices) -> dict[str, Floats]:
         """Each input's value in each of these runs."""

@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sweep.common.errors import Place, listed
-from sweep.designs.base import VariedInputs
+from sweep.designs.base import Design
 from sweep.designs.distributions import Distribution
 from sweep.language.fields import Field
 from sweep.language.names import canonical
@@ -23,17 +24,21 @@ _KINDS = {
     "lognorm": ("lognormal", ("log_median", "sigma")),
 }
 _ELEMENT = re.compile(r'\s*"?(\w+\[.*?\])"?')
+_NO_GROUP = "NA"
 _LARGEST_LOG = 700  # exp overflows a little above this
 
 
-def to_problem(inputs: VariedInputs) -> dict[str, Any]:
+def to_problem(design: Design) -> dict[str, Any]:
+    inputs = design.inputs
     entries = [_to_entry(name, distribution) for name, distribution in inputs.items()]
+    owners = {name: factor for factor, names in design.factors.items() for name in names}
+    groups = [owners[name] for name in inputs]
     return {
         "num_vars": len(inputs),
         "names": list(inputs),
         "bounds": [bounds for _, bounds in entries],
         "dists": [kind for kind, _ in entries],
-    }
+    } | ({} if groups == list(inputs) else {"groups": groups})
 
 
 def _to_entry(name: str, distribution: Distribution) -> tuple[str, list[float]]:
@@ -61,20 +66,43 @@ def is_problem(value: Any) -> bool:
     return names.is_list and all(isinstance(name.value, str) for name in names.items())
 
 
-def read_problem(problem: Field) -> dict[str, dict[str, Any]]:
-    """Turn a SALib problem into a table shaped like [vary]."""
+class Parameter(NamedTuple):
+    """One input of a SALib problem or parameter file."""
+
+    entry: Field  # shaped like one of [vary]
+    group: str = ""  # empty if it stands alone
+
+
+def _groups(names: Sequence[str], labels: Sequence[object], place: Place) -> list[str]:
+    """Each input's group. SALib takes any label, and ours is a name: "Group 1" becomes Group_1."""
+    pairs = zip(names, labels, strict=True)
+    texts = [name if label == _NO_GROUP else str(label) for name, label in pairs]
+    words = {text: re.sub(r"\W+", "_", canonical(text)).strip("_") for text in texts}
+    words = {text: word if word[:1].isalpha() else f"group_{word}" for text, word in words.items()}
+    if len(set(words.values())) < len(words):
+        raise place.error("two groups differ only in their punctuation", "Rename one.")
+    return [
+        "" if text == name and texts.count(text) == 1 else words[text]
+        for name, text in zip(names, texts, strict=True)
+    ]
+
+
+def read_problem(problem: Field) -> dict[str, Parameter]:
     names = [name.text() for name in problem["names"].items()]
     if len(set(names)) < len(names):
         raise problem["names"].error("a name is given twice", "Keep one.")
-    if [group.value for group in problem["groups"].items()] not in ([], names):
-        raise problem["groups"].error("groups of inputs are not supported", "Remove them.")
+    labels = [group.value for group in problem["groups"].items()] or names
+    if len(labels) != len(names):
+        raise problem["groups"].error("names and groups differ in length", "Give each input one.")
     bounds = problem["bounds"].items()
     kinds = [kind.text() for kind in problem["dists"].items()] or ["unif"] * len(names)
     if not len(names) == len(bounds) == len(kinds) == problem["num_vars"].number(len(names)):
         raise problem.error(
             "num_vars, names, bounds and dists differ in length", "Give one of each for each input."
         )
-    return dict(zip(names, map(_read_entry, kinds, bounds), strict=True))
+    table = replace(problem, value=dict(zip(names, map(_read_entry, kinds, bounds), strict=True)))
+    rows = zip(table.named().items(), _groups(names, labels, problem["groups"].place), strict=True)
+    return {name: Parameter(entry, group) for (name, entry), group in rows}
 
 
 def _read_entry(kind: str, bounds: Field) -> dict[str, Any]:
@@ -104,9 +132,10 @@ def _read_entry(kind: str, bounds: Field) -> dict[str, Any]:
     return {"dist": ours, **given}
 
 
-def read_parameter_file(path: Path) -> dict[str, Field]:
+def read_parameter_file(path: Path) -> dict[str, Parameter]:
     """Read SALib's file: on each line a name, two bounds, and perhaps a group and distribution."""
     entries: dict[str, Field] = {}
+    names, labels = [], []
     for number, line in enumerate(read_text(path).split("\n"), start=1):
         # The brackets of an element may hold commas, spaces and quotes, as in C[1, "0-4"].
         element = _ELEMENT.match(line)
@@ -124,9 +153,12 @@ def read_parameter_file(path: Path) -> dict[str, Field]:
             raise place.error(
                 "this is not a parameter", "Write: name low high. Start a comment with #."
             )
-        name, group = canonical(cells[0]), cells[3] if len(cells) > 3 else "NA"
-        if group not in ("NA", cells[0]):
-            raise place.error("groups of inputs are not supported", "Write NA for the group.")
+        name = canonical(cells[0])
+        names.append(cells[0])
+        labels.append(cells[3] if len(cells) > 3 else _NO_GROUP)
+        if labels[-1] in _KINDS:
+            remedy = f"The fourth column is the group: write {_NO_GROUP} {labels[-1]}."
+            raise place.error(f'"{labels[-1]}" is a distribution, not a group', remedy)
         if name in entries:
             raise place.error(f'"{name}" is given twice', "Keep one.")
         if any(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in cells[1:3]):
@@ -135,4 +167,5 @@ def read_parameter_file(path: Path) -> dict[str, Field]:
         entries[name] = Field(
             _read_entry(cells[4] if len(cells) > 4 else "unif", bounds), label=place.label
         )
-    return entries
+    rows = zip(entries.items(), _groups(names, labels, Place(str(path))), strict=True)
+    return {name: Parameter(entry, group) for (name, entry), group in rows}

@@ -27,6 +27,7 @@ from sweep.designs.saltelli import Saltelli
 from sweep.equilibria.probes import POINTS
 from sweep.experiment.clashes import RENAME_EVERYWHERE, check_names
 from sweep.experiment.cluster_options import ClusterOptions, read_cluster_options
+from sweep.experiment.compare_options import CompareOptions, read_compare_options
 from sweep.experiment.control_options import ControlOptions, read_control_options
 from sweep.experiment.outputs import DEFAULT_R0, R0, Output, check_times
 from sweep.experiment.plans import PLANS, SolvedPlan, read_plans
@@ -45,7 +46,7 @@ from sweep.reproduction.swept import SweptR0
 ExperimentSource: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any] | Experiment"
 
 _KEYS = ("name", "description", "model", "set", "vary", "design", "solver", "outputs", "threshold")
-_KEYS_OF_INTERVENTIONS = ("scenarios", "control", PLANS)
+_KEYS_OF_INTERVENTIONS = ("scenarios", "control", "compare", PLANS)
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,6 +68,7 @@ class Experiment:
     cluster: ClusterOptions | None = field(default=None, compare=False)
     scenarios: Mapping[str, Scenario] = field(default_factory=dict)  # the first is the baseline
     control: ControlOptions | None = None
+    compare: CompareOptions | None = None
     plans: Mapping[str, SolvedPlan] = field(default_factory=dict)  # of the scenarios, once solved
 
     @staticmethod
@@ -102,6 +104,7 @@ class Experiment:
             no [cluster].
         """
         listed_inputs = {} if isinstance(self.design, ListedRuns) else self.inputs
+        added = self.compare.added_outputs if self.compare else []
         mapping = {
             "name": self.name,
             "description": self.description,
@@ -110,11 +113,14 @@ class Experiment:
             "design": self.design.to_mapping(),
             "solver": self.solver.to_mapping() if self.solver else None,
             "outputs": {
-                name: output.to_mapping() for name, output in self.requested_outputs.items()
+                k: output.to_mapping()
+                for k, output in self.requested_outputs.items()
+                if k not in added
             },
             "threshold": dict(self.threshold),
             "scenarios": {name: its.to_mapping() for name, its in self.scenarios.items()},
             "control": self.control.to_mapping() if self.control else None,
+            "compare": self.compare.to_mapping() if self.compare else None,
             PLANS: {
                 name: self.plans[name].to_mapping() for name in self.scenarios if name in self.plans
             },
@@ -125,10 +131,10 @@ class Experiment:
         """Give the varied inputs as a SALib problem.
 
         Returns:
-            A dictionary of `num_vars`, `names`, `bounds` and `dists`, which can also stand as
-            `vary`. A distribution that SALib lacks raises `InputError`.
+            A dictionary of `num_vars`, `names`, `bounds` and `dists`, with `groups` if there are
+            any. It can also stand as `vary`. A distribution that SALib lacks raises `InputError`.
         """
-        return to_problem(self.inputs)
+        return to_problem(self.design)
 
     def with_design(self, design: Design) -> Experiment:
         """Copy the experiment, keeping what is known of R0.
@@ -155,6 +161,7 @@ class Experiment:
                 requested_outputs=scenario.outputs,
                 scenarios={},
                 plans={},
+                compare=None,
             )
             for name, scenario in self.scenarios.items()
         } or {"": self}
@@ -260,9 +267,7 @@ def _read(file: Field, folder: Path, default_name: str) -> Experiment:
     model = model.with_inputs(inputs)
     reader = OutputReader(model, has_scenarios=file["scenarios"].given)
     outputs = reader.read_all(file["outputs"], inputs)
-    solved = [output for output in outputs.values() if output.needs_trajectory]
-    if solved and not file["solver"].given:
-        raise solved[0].place.error("this output needs a trajectory", "Add [solver] with t_end.")
+    _require_solver(outputs, file["solver"])
     solver = read_solver_options(file["solver"]) if file["solver"].given else None
     control = file["control"]
     experiment = Experiment(
@@ -278,6 +283,8 @@ def _read(file: Field, folder: Path, default_name: str) -> Experiment:
         control=read_control_options(control, model, outputs, solver) if control.given else None,
         scenarios=read_scenarios(file, folder, model, inputs, solver),
     )
+    if file["compare"].given:
+        experiment = _with_comparison(experiment, file)
     if file[PLANS].given:
         experiment = replace(experiment, plans=read_plans(file[PLANS], experiment.to_mapping()))
     _check_times(experiment)
@@ -286,6 +293,22 @@ def _read(file: Field, folder: Path, default_name: str) -> Experiment:
     check_names(file, model, inputs, outputs)
     _check_tolerance(experiment, file["design"])
     return experiment
+
+
+def _require_solver(outputs: Mapping[str, Output], table: Field) -> None:
+    solved = [output for output in outputs.values() if output.needs_trajectory]
+    if solved and not table.given:
+        raise solved[0].place.error("this output needs a trajectory", "Add [solver] with t_end.")
+
+
+def _with_comparison(experiment: Experiment, file: Field) -> Experiment:
+    options, scenarios = read_compare_options(
+        file["compare"], experiment.model, experiment.scenarios
+    )
+    added = {name: next(iter(scenarios.values())).outputs[name] for name in options.added_outputs}
+    _require_solver(added, file["solver"])
+    outputs = {**experiment.requested_outputs, **added}
+    return replace(experiment, compare=options, scenarios=scenarios, requested_outputs=outputs)
 
 
 def _check_times(experiment: Experiment) -> None:

@@ -37,14 +37,14 @@ def grid_maps(runs: xr.Dataset) -> Figure:
         cells = axes.pcolormesh(x, y, values.T, cmap="viridis", shading="nearest", rasterized=True)
         unit = values.attrs.get("units", "1")
         figure.colorbar(cells, label="" if unit == "1" else plain(unit))
-        axes.set(xlabel=label(x), ylabel=label(y), xscale=_scale(x), yscale=_scale(y))
+        axes.set(xlabel=label(x), ylabel=label(y), xscale=axis_scale(x), yscale=axis_scale(y))
         axes.set(xlim=x.values[[0, -1]], ylim=y.values[[0, -1]])
     if some:
         figure.suptitle(f"Outputs over the grid{some}", size=11)
     return figure
 
 
-def _scale(axis: xr.DataArray) -> str:
+def axis_scale(axis: xr.DataArray) -> str:
     """The scale of an axis: "log" if its levels have a constant ratio."""
     if axis.min() > 0 and axis.size > 2:
         steps = np.diff(np.log(axis.values))

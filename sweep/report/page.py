@@ -13,6 +13,7 @@ from sweep.common.files import SWEEP_FILE
 from sweep.experiment.experiment import Experiment
 from sweep.language.toml_writing import to_toml
 from sweep.report import findings, mathematics, tables
+from sweep.report.comparison import comparison
 from sweep.results.statistics import scalar_statistics
 from sweep.results.summary import failures, inaccuracies
 from sweep.sensitivity_analysis.labels import by_element
@@ -34,8 +35,11 @@ def report_page(
     runs: xr.Dataset,
     indices: xr.Dataset | None,
     figures: Iterable[ReportFigure],
+    *,
+    compared: xr.Dataset | None = None,
+    plans: xr.Dataset | None = None,
 ) -> str:
-    return filled_page(_content(experiment, runs, indices), figures)
+    return filled_page(_content(experiment, runs, indices, compared, plans), figures)
 
 
 def filled_page(content: Mapping[str, Any], figures: Iterable[ReportFigure]) -> str:
@@ -54,24 +58,41 @@ def filled_page(content: Mapping[str, Any], figures: Iterable[ReportFigure]) -> 
         }
         for figure in figures
     ]
-    return page.render(**content, figures=shown)
+    return page.render({"comparison": None, **content}, figures=shown)
 
 
 def _content(
-    experiment: Experiment, runs: xr.Dataset, indices: xr.Dataset | None
+    experiment: Experiment,
+    runs: xr.Dataset,
+    indices: xr.Dataset | None,
+    compared: xr.Dataset | None,
+    plans: xr.Dataset | None,
 ) -> dict[str, Any]:
     statistics = scalar_statistics(runs)
     indices = None if indices is None else by_element(indices)
     problems = [*failures(runs), *inaccuracies(runs)]
+    if compared is not None:
+        problems += compared.attrs["notes"].splitlines()
     return {
         "experiment": experiment,
         "method": findings.method(experiment),
+        "comparison": comparison(experiment, runs, statistics, compared, plans),
         "findings": findings.findings(experiment, runs, statistics, indices, problems),
         "cautions": findings.cautions(experiment, runs, statistics, indices, problems),
         "equations": mathematics.equations(experiment.model),
-        "tables": tables.tables(experiment, runs, statistics, indices),
+        "tables": [*tables.tables(experiment, runs, statistics, indices), *_groups(experiment)],
         **how_to_repeat(runs.attrs, "run", SWEEP_FILE),
     }
+
+
+def _groups(experiment: Experiment) -> list[tables.HtmlTable]:
+    rows: list[list[str]] = [
+        [mathematics.name_html(group), mathematics.joined(map(mathematics.name_html, names))]
+        for group, names in experiment.design.factors.items()
+        if names != (group,)
+    ]
+    note = "Each group has one sensitivity index, for all of its inputs together."
+    return [tables.HtmlTable("Groups of inputs", ["group", "inputs"], rows, note)] if rows else []
 
 
 def how_to_repeat(attributes: Mapping[Any, Any], command: str, file: str) -> dict[str, Any]:

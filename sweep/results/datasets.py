@@ -92,10 +92,12 @@ def r0_attributes(experiment: Experiment) -> dict[str, Any]:
 
 def labelled_axis(name: str, labels: Labels, role: str = INDEX_ROLE) -> xr.Variable:
     """The coordinate of the scenarios, or of one of the model's indices."""
-    return _labels(name, labels, attributes(name, "") | {ROLE: role})
+    return text_variable(name, labels, attributes(name, "") | {ROLE: role})
 
 
-def _labels(dimension: str, labels: Sequence[str | int], attrs: dict[str, Any]) -> xr.Variable:
+def text_variable(
+    dimension: str, labels: Sequence[str | int], attrs: dict[str, Any]
+) -> xr.Variable:
     """Text is stored as characters. netCDF's strings crash a process that opens a file twice."""
     values = np.array(labels)
     return xr.Variable(
@@ -180,7 +182,7 @@ def _row_labels(design: ListedRuns, taken: Collection[str]) -> dict[str, xr.Vari
         name = re.sub(r"\W+", "_", heading[: limits.NAME_LENGTH // 2]).strip("_") or "label"
         while name in taken or name in coordinates:
             name += "_"
-        coordinates[name] = _labels(SAMPLE_DIM, labels, attributes(heading or name, ""))
+        coordinates[name] = text_variable(SAMPLE_DIM, labels, attributes(heading or name, ""))
     return coordinates
 
 

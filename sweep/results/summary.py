@@ -14,13 +14,13 @@ from sweep.evaluation.error_estimate import describe_errors
 from sweep.evaluation.statuses import STATUS, explain
 from sweep.experiment.experiment import Experiment
 from sweep.experiment.stored import stored_experiment
+from sweep.results.comparison.words import difference_sentence, plain_outputs
 from sweep.results.datasets import output_names
 from sweep.results.elements import (
     Element,
     abridged,
     elements_of,
     run_count,
-    scalar_outputs,
     scenario_names,
 )
 from sweep.results.misleading_r0 import misleading_r0
@@ -80,8 +80,9 @@ def summary(runs: xr.Dataset, experiment: Experiment | None = None) -> list[str]
     split = f" ({run_count(runs):,} in each of {len(scenarios)} scenarios)" if scenarios[1:] else ""
     lines = [f"{size:,} runs{split}, {size - sum(its[0] for its in counts.values()):,} failed"]
     lines += [f"  {line}" for line in _failure_lines(runs, counts)]
-    # Only the outputs that have one number in each scenario are short enough to print.
-    printed = [k for k in scalar_outputs(runs) if scenarios and runs[k].dims == runs[STATUS].dims]
+    experiment = experiment or Experiment.load(stored_experiment(runs))
+    added = experiment.compare.added_outputs if experiment.compare else []  # its table has them
+    printed = [k for k in plain_outputs(runs) if scenarios and k not in added]
     scanned = {
         name: {
             each: scan(runs, each, quantiles=name in printed) for each in elements_of(runs, name)
@@ -90,11 +91,12 @@ def summary(runs: xr.Dataset, experiment: Experiment | None = None) -> list[str]
     }
     for elements in scanned.values():
         lines += _lacking_values(elements)
-    experiment = experiment or Experiment.load(stored_experiment(runs))
     is_a_sample = is_sample(experiment.design)
     if any(r0.defined for r0 in scanned.get("R0", {}).values()):
         lines += _r0_lines(runs, scanned["R0"], experiment)
     lines += scenario_table({name: scanned[name] for name in printed}, is_sample=is_a_sample)
+    if not experiment.compare and (sentence := difference_sentence(runs)):
+        lines.append(sentence)
     errors = [v.attrs.get("estimated_error", np.nan) for v in runs.values()]
     if not np.isnan(errors).all():
         lines.append(f"Estimated relative error of the outputs: at most {np.nanmax(errors):.1e}")

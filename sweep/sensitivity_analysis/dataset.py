@@ -59,7 +59,7 @@ def element_indices(
     if not outputs:
         raise Place().error("these runs have no outputs", "Keep at least one.")
     results = {element: result for output in outputs for element, result in output.items()}
-    indices = xr.Dataset(coords={PARAMETER: list(design.inputs)})
+    indices = xr.Dataset(coords={PARAMETER: list(design.factors)})
     if scalars := {k: result for k, result in results.items() if not k.is_series}:
         indices = indices.assign_coords({OUTPUT: [element.name for element in scalars]})
         indices = indices.assign(_variables(chosen, list(scalars.values()), (OUTPUT,)))
@@ -68,7 +68,7 @@ def element_indices(
         indices = indices.assign_coords({SERIES: names, TIME_DIM: runs[TIME_DIM].variable})
         indices = indices.assign(_variables(chosen, list(series.values()), (SERIES, TIME_DIM)))
     if PARTNER in indices.dims:
-        indices = indices.assign_coords({PARTNER: list(design.inputs)})
+        indices = indices.assign_coords({PARTNER: list(design.factors)})
     return indices.assign_attrs(
         file_attributes("sensitivity", runs.attrs.get("title", "")),
         experiment=runs.attrs["experiment"],

@@ -26,7 +26,7 @@ class Estimator:
     def __init__(self, runs: xr.Dataset, design: Design, indices: Sequence[str]) -> None:
         """`indices` names the estimates that have confidence intervals."""
         self.indices = indices
-        self.runs, self.design, self.count = runs, design, len(design.inputs)
+        self.runs, self.design, self.count = runs, design, len(design.factors)
 
     @property
     def fewest_blocks(self) -> int:

@@ -219,7 +219,7 @@ def test_salibs_parameter_file(text):
 
 @pytest.mark.parametrize(
     ("text", "said"),
-    [("mu 1", "not a parameter"), ("mu 0 1 A", "groups"), ("MU 0 1", '"mu"'), ("mu 2 1", "Swap")],
+    [("mu 1", "not a parameter"), ("mu 0 1 norm", "group"), ("MU 0 1", '"mu"'), ("mu 2 1", "Swap")],
 )
 def test_mistakes_in_salibs_parameter_file(text, said):
     with pytest.raises(sweep.InputError, match=f"(?s)p.txt:2: .*{said}"):

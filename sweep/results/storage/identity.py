@@ -10,6 +10,7 @@ import numpy as np
 import sweep
 from sweep.common.source_digest import DIGEST
 from sweep.designs.registry import DESIGNS
+from sweep.experiment.compare_options import WILLINGNESS
 from sweep.experiment.experiment import Experiment
 
 Stored = Mapping[str, Any]  # as from `Experiment.to_mapping`
@@ -31,6 +32,9 @@ def same_but_for_size(one: Stored, other: Stored) -> bool:
 
 def recipe(mapping: Stored) -> str:
     """All that decides the values of the run with a given index."""
+    if "compare" in mapping:
+        compare = {key: value for key, value in mapping["compare"].items() if key != WILLINGNESS}
+        mapping = {**mapping, "compare": compare}
     return _text(mapping, ("name", "description", "threshold"), ("n", "tolerance", "max_runs"))
 
 

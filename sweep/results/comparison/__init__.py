@@ -1,0 +1,1 @@
+"""The scenarios against each other: their differences, and their cost-effectiveness."""
