@@ -247,6 +247,7 @@ def file_names() -> list[str]:
 class _Drawing(NamedTuple):
     renderings: dict[str, bytes]  # by format
     inches: float  # its width
+    caption: str
 
 
 def _draw(folder: Path, name: str, formats: Sequence[str]) -> _Drawing | None:
@@ -257,7 +258,9 @@ def _draw(folder: Path, name: str, formats: Sequence[str]) -> _Drawing | None:
         if (figure := RESULT_FILES[name].make(result)) is None:
             return None
         renderings = {kind: rendered(figure, kind) for kind in dict.fromkeys(["png", *formats])}
-    return _Drawing(renderings, figure.get_figwidth())
+    return _Drawing(
+        renderings, figure.get_figwidth(), str(figure.get_label()) or RESULT_FILES[name].caption
+    )
 
 
 class _Figures:
@@ -287,8 +290,9 @@ class _Figures:
                 contents = {kind: encoded(each, kind) for kind, each in drawing.renderings.items()}
                 for kind, content in contents.items():
                     files.write_bytes(content, (self._folder / name).with_suffix(f".{kind}"))
-                caption = RESULT_FILES[name].caption
-                self._written[name] = ReportFigure(name, contents["png"], caption, drawing.inches)
+                self._written[name] = ReportFigure(
+                    name, contents["png"], drawing.caption, drawing.inches
+                )
 
     def __iter__(self) -> Iterator["ReportFigure"]:
         self.finish()
