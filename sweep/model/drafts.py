@@ -105,7 +105,7 @@ def draft_of_text(content: str, label: str, *, is_in_tex: bool) -> Draft:
         "equations": "".join(f"{equation_text(e)}\n" for e in equations if e.name not in given)
     }
     if bare.ranks:
-        mapping["indices"] = {INFERRED_INDEX: bare.tex.bounds[0] if bare.tex.bounds else BLANK}
+        mapping["indices"] = {INFERRED_INDEX: bare.bounds[0] if bare.bounds else BLANK}
     mapping["parameters"] = _entries(bare, BLANK) | given
     return Draft(mapping | {"initial": initial}, bare.notes)
 
@@ -124,15 +124,15 @@ def _entries(bare: BareEquations, value: object) -> dict[str, Any]:
 
 def _stand_in(bare: BareEquations, label: str) -> dict[str, Any]:
     """A file that declares every name, so that the equations can be parsed. No value is kept."""
-    if len(bare.tex.bounds) > 1:
+    if len(bare.bounds) > 1:
         raise Place(label).error(
-            f"the indices run to {listed(bare.tex.bounds)}, and only one index can be inferred",
+            f"the indices run to {listed(bare.bounds)}, and only one index can be inferred",
             "Write the numbers in their place, or put this TeX in a model file with [indices].",
         )
     size, ranks = 3, bare.ranks
     return {
         "equations": bare.text,
-        "indices": {INFERRED_INDEX: size} if ranks or bare.tex.bounds else {},
+        "indices": {INFERRED_INDEX: size} if ranks or bare.bounds else {},
         # Declared, pi stays a name in the equations that are written.
         "parameters": _entries(bare, size) | ({"pi": size} if bare.has_number_pi else {}),
         "initial": {

@@ -12,7 +12,7 @@ from sweep.common.errors import Mistakes, Place, listed
 from sweep.language.bare.words import Cutter, texts, word_positions
 from sweep.language.equations import split_equations, statements
 from sweep.language.names import ACCENTS, initial_name
-from sweep.language.tex import TexReading, read_bare_tex
+from sweep.language.tex import read_bare_tex
 from sweep.language.tokens import BRACKETS, CLOSERS, Text, Token, scan
 
 _EQUATION_NUMBER = re.compile(r"(?<=[\s,.])\(\d+(\.\d+)?[a-z]?\)(?=[^\S\n]*$)", re.MULTILINE)
@@ -29,6 +29,10 @@ class _Use(NamedTuple):
     tokens: list[Token]
     at: int
 
+    @property
+    def token(self) -> Token:
+        return self.tokens[self.at]
+
     def following(self, count: int) -> str:
         return texts(self.tokens[self.at + 1 : self.at + 1 + count])
 
@@ -40,14 +44,17 @@ class BareEquations:
         text: The equations, scanned already.
         initial: The tokens of each initial value that the text gives.
         parameters: The names that no left side has.
+        ranks: How many indices each indexed name has.
+        bounds: The names that the ranges of indices end in.
         notes: Sentences on what had more than one reading.
     """
 
     def __init__(self, text: Text, place: Place, *, is_tex: bool) -> None:
         self.text = text
-        self.tex = read_bare_tex(text) if is_tex else TexReading(_plain_tokens(text), [], [], {})
+        tex = read_bare_tex(text) if is_tex else None
+        scanned = tex.tokens if tex else _plain_tokens(text)
         self.initial: dict[str, list[Token]] = {}
-        rows = [row for row in statements(self.tex.tokens, place) if not self._took_start(row)]
+        rows = [row for row in statements(scanned, place) if not self._took_start(row)]
         with Mistakes() as mistakes:
             equations = split_equations(rows, text, place, (), mistakes)
         states = dict.fromkeys(e.name for e in equations if e.is_derivative)
@@ -57,19 +64,20 @@ class BareEquations:
 
         lefts = [row[: [token.text for token in row].index("=") + 1] for row in rows]
         rights = [row[len(left) :] for row, left in zip(rows, lefts, strict=True)]
-        cutter = Cutter([*rights, *self.initial.values()], text, states, defined, is_tex=is_tex)
-        self.notes = [*self.tex.notes, *cutter.notes]
+        cutter = Cutter([*rights, *self.initial.values()], text, states, defined, tex)
+        self.notes = [*(tex.notes if tex else ()), *cutter.notes]
         uses = defaultdict(list)
         for tokens in cutter.rows:
             for at in word_positions(tokens):
                 uses[tokens[at].text].append(_Use(tokens, at))
-        self._note_other_case(list(states), uses)
+        self._check_names(list(states), uses)
         self.has_number_pi = "pi" not in defined and self._is_number_pi(uses.get("pi", []))
         unknown = {name: its for name, its in uses.items() if name not in defined}
 
         self.parameters = [spelled_out(name) for name in self._parameters(unknown)]
         self.states = list(map(spelled_out, states))
-        self.ranks = {spelled_out(name): rank for name, rank in self.tex.ranks.items()}
+        self.ranks = {spelled_out(name): rank for name, rank in tex.ranks.items()} if tex else {}
+        self.bounds = tex.bounds if tex else []
         starts = zip(self.initial, cutter.rows[len(rows) :], strict=True)
         self.initial = {spelled_out(state): _spelled_out(tokens) for state, tokens in starts}
         newline = Token("newline", "\n", 0, 0)
@@ -102,7 +110,7 @@ class BareEquations:
         raised = [use for use in unknown.get("e", []) if use.following(1) == "^"]
         if raised and len(raised) < len(unknown.pop("e")):
             raise self.text.error(
-                raised[0].tokens[raised[0].at],
+                raised[0].token,
                 "e is a parameter here, so this has two readings",
                 "Write exp(...) for the exponential, or (e)^2 for a power of the parameter.",
             )
@@ -115,20 +123,24 @@ class BareEquations:
             )
         return list(unknown)
 
-    def _note_other_case(self, states: list[str], uses: dict[str, list[_Use]]) -> None:
-        """Text that was read off a page often has ds/dt for dS/dt."""
+    def _check_names(self, states: list[str], uses: dict[str, list[_Use]]) -> None:
+        """Refuse what would pass for a parameter: the S of a misread ds/dt, and the Δ of Δt."""
         for state in states:
             if state not in uses and state.upper() in uses and state.upper() not in states:
-                self.notes.append(
-                    f"{state} is a state that nothing uses, and {state.upper()} is another name."
-                )
+                problem = f"{state} has an equation, but only {state.upper()} is used"
+                remedy = "Write them in the same case, or give the parameter another letter."
+                raise self.text.error(uses[state.upper()][0].token, problem, remedy)
+        for use in uses.get("Delta", []):
+            if use.following(1) == TIME:
+                remedy = "Write dX/dt = the change in each unit of time, with no Δt."
+                raise self.text.error(use.token, "this is a step in time", remedy)
 
     def _is_number_pi(self, uses: list[_Use]) -> bool:
         """π is the number in a sine or cosine and in 2π. Papers also use it for recruitment."""
         doubtful = [use for use in uses if not (_is_doubled(use) or _is_in_wave(use))]
         if 0 < len(doubtful) < len(uses):
             raise self.text.error(
-                doubtful[0].tokens[doubtful[0].at],
+                doubtful[0].token,
                 "π is 3.14159 elsewhere, but it may be a parameter here",
                 "Give it another name, or write the number.",
             )

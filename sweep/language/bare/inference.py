@@ -33,7 +33,9 @@ _CHANGE_OF_KIND = re.compile(r"(?=[lUd]G|[ldG]U|[UdG]l)")
 class Word(NamedTuple):
     text: str
     letters: tuple[str, ...]
-    is_term: bool  # it stands alone in a sum, as in (nb - mb)
+    is_term: bool  # it stands alone in a sum, as in nb - mb
+    is_bracketed: bool  # and that sum is in brackets
+    is_set_apart: bool  # by a font of its own
 
 
 class Style(NamedTuple):
@@ -89,19 +91,23 @@ class Inference:
         for word in sorted(words, key=lambda word: (len(word.letters), not word.is_term)):
             if word.text not in self.readings:
                 best, *others = self._readings(word) or [_Reading(0, (word.text,))]
-                if rival := next((other for other in others if self._is_rival(other, best)), None):
+                if rival := next(
+                    (other for other in others if self._is_rival(word, other, best)), None
+                ):
                     self.rivals[word.text] = rival.names
                 self.readings[word.text] = best.names
                 self._seen.update(best.names)
 
-    def _is_rival(self, other: _Reading, best: _Reading) -> bool:
+    def _is_rival(self, word: Word, other: _Reading, best: _Reading) -> bool:
         def states(reading: _Reading) -> list[str]:
             return [name for name in reading.names if name in self._defined and not _is_small(name)]
 
         is_new = any(name not in self._seen and name not in self._defined for name in best.names)
         is_far_enough = is_new and states(other) == states(best) and other.cost <= best.cost + _FAR
         hides_state = is_new and len(states(other)) > len(states(best))  # as the name γI does
-        return is_far_enough or hides_state or other.cost <= best.cost + _CLOSE
+        may_be_rate = word.is_bracketed and not self._style.marks_subscripts  # (γA + μ)A
+        is_rate = may_be_rate and other.names == (word.text,) and word.letters[0] in LETTERS
+        return is_far_enough or hides_state or is_rate or other.cost <= best.cost + _CLOSE
 
     def _readings(self, word: Word) -> list[_Reading]:
         """The cheapest few, from the cheapest ways to reach each letter."""
@@ -156,7 +162,8 @@ class Inference:
 
     def _cost_as_one(self, word: Word, shape: str) -> float | None:
         """The cost of the whole word as one name, where its place speaks for that."""
-        if self._style.marks_products and not re.search("[^_]G.*_|^G[GUd]*G|F.|.F", shape):
+        can_be_one = not re.search("[^_]G.*_|^G[GUd]*G|F.|.F", shape)
+        if word.is_set_apart or (self._style.marks_products and can_be_one):
             return _WHOLE_WORD
         is_constant = not any(letter in self._defined for letter in word.letters)
         return (

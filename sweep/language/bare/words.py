@@ -9,7 +9,7 @@ from sweep.language.advice import OTHER_FUNCTIONS
 from sweep.language.bare.inference import Inference, Style, Word, letters_of
 from sweep.language.grammar import FUNCTIONS
 from sweep.language.names import LETTERS, SPELLED
-from sweep.language.tex import INFERRED_INDEX
+from sweep.language.tex import INFERRED_INDEX, TexReading
 from sweep.language.tokens import BRACKETS, CLOSERS, Text, Token, is_loop
 
 _CALLED = sorted({*FUNCTIONS, *OTHER_FUNCTIONS}, key=len, reverse=True)
@@ -40,10 +40,9 @@ class Cutter:
         text: Text,
         states: Collection[str],
         defined: Collection[str],
-        *,
-        is_tex: bool,
+        tex: TexReading | None,
     ) -> None:
-        self._text, self._states, self._defined, self._is_tex = text, states, defined, is_tex
+        self._text, self._states, self._defined, self._tex = text, states, defined, tex
         self._has_greek = bool(_GREEK.search(text.content))
         rights = [list(self._with_calls_apart(right)) for right in rights]
         places = [(right, at) for right in rights for at in word_positions(right)]
@@ -80,11 +79,11 @@ class Cutter:
             elif word not in self._defined:
                 ends = range(1, min(len(word), limits.NAME_LENGTH))
                 inside += any(word[-length:] in self._states for length in ends)
-        return Style(apart > inside, self._is_tex or "_" in self._text.content)
+        return Style(apart > inside, bool(self._tex) or "_" in self._text.content)
 
     def _marks_product(self, token: Token) -> bool:
-        if self._is_tex:  # whose spaces are not printed
-            return self._text.content[token.start] == "*"
+        if self._tex:  # whose spaces are not printed
+            return self._text.content.startswith("*", token.start)
         return token.text == "*" or token.kind == "name"
 
     def _word(self, tokens: list[Token], at: int) -> Word:
@@ -95,7 +94,10 @@ class Cutter:
         before, after = texts(tokens[max(at - 1, 0) : at]), texts(tokens[at + 1 : at + 2])
         is_alone = before in ("", "+", "-", *BRACKETS) and after in ("", "+", "-", ",", *CLOSERS)
         is_term = is_alone and not {before, after}.isdisjoint("+-")
-        return Word(token.text, letters_of(token, is_spelled_out=is_spelled_out), is_term)
+        is_set_apart = self._tex is not None and token.text in self._tex.words
+        letters = letters_of(token, is_spelled_out=is_spelled_out)
+        is_bracketed = is_term and (before in BRACKETS or after in CLOSERS)
+        return Word(token.text, letters, is_term, is_bracketed, is_set_apart)
 
     def _names(self, tokens: list[Token]) -> Iterator[Token]:
         positions = set(word_positions(tokens))

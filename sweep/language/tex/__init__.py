@@ -29,6 +29,7 @@ class TexReading(NamedTuple):
     notes: list[str]  # on what had more than one reading
     bounds: list[str]  # the names that the ranges of indices end in
     ranks: dict[str, int]  # how many indices each indexed name has
+    words: set[str]  # the names of several letters that a font sets apart
 
 
 def is_tex(content: str) -> bool:
@@ -62,4 +63,6 @@ def _read(text: Text, declared: Collection[str] | None, indices: Collection[str]
         if tokens:
             tokens.append(Token("newline", "\n", tokens[-1].end, tokens[-1].end + 1))
         tokens += translated(equation, spelling, text)
-    return TexReading(tokens, list(spelling.notes), list(indexing.bounds), spelling.ranks)
+    return TexReading(
+        tokens, list(spelling.notes), list(indexing.bounds), spelling.ranks, spelling.words
+    )

@@ -154,8 +154,11 @@ class _Reader:
             return _grouped(self.atoms("}"))
         if typed in ("}", "$", "$$"):
             raise stream.error(lexeme, f"this {typed} has no partner", "Remove it, or add one.")
+        if typed == "^" and outline(raised := self.argument()) == "'":  # S^{^{\prime}}
+            return raised[0]
         if typed in ("_", "^"):
-            raise stream.error(lexeme, f"nothing stands before this {typed}", "Check the formula.")
+            remedy = "Put it after a name. Derivatives of fractional order are not supported."
+            raise stream.error(lexeme, f"nothing stands before this {typed}", remedy)
         if typed == "\n":
             return _atom("line")
         if typed in _DIGITS or (typed == "." and stream.peek().text in _DIGITS):
@@ -264,6 +267,7 @@ class _Reader:
             words = re.sub(r"\\[ ,;]|~|\\quad|\\rm\b", " ", joined(lexemes)).replace("\\_", "_")
             words = " ".join(words.split())
             kind = "symbol" if re.fullmatch(NAME_PATTERN, words) else "words"
+            kind = "mark" if words in (",", ".", ";") else kind
             kind = "number" if _NUMBER.fullmatch(words) else kind
             return replace(_atom(kind, words), is_text=len(words) > 1) if words else None
         stream = Stream(lexemes, self.stream.text)

@@ -29,6 +29,7 @@ class Spelling:
         self._text, self.is_inferring = text, declared is None
         self.notes: dict[str, None] = {}
         self.ranks: dict[str, int] = {}  # how many indices each indexed name has
+        self.words: set[str] = set()
         self._forms: dict[str, tuple[object, Atom]] = {}
         self._declared = {k for name in declared or () for k in (name, *other_spellings(name))}
         self._unvaried: set[str] = set()

@@ -291,6 +291,9 @@ class _Writer:
                 self.emit(atom, name)
         elif run:
             joints = tuple(accumulate(map(len, names[:-1])))
+            if run[0].kind == "symbol" and _is_row_of_letters(word):
+                self.spelling.words.add(word)
+                joints = tuple(range(1, len(word)))  # some editors write \mathit{SI} for a product
             kind = "mark" if word in KEYWORDS else "name"
             self.tokens.append(Token(kind, word, run[0].start, run[-1].end, joints))
 
@@ -318,6 +321,11 @@ class _Writer:
             raise self.error(
                 atom, problem, r"Put the power after the bracket, or \times before it."
             )
+
+
+def _is_row_of_letters(word: str) -> bool:
+    """Whether it is like SI or CFR, and not like rate, beta or Lambda."""
+    return bool(re.fullmatch("[A-Za-z]+[A-Z]", word)) and not word.startswith(tuple(LETTERS))
 
 
 def _is_of_time(rest: deque[Atom]) -> bool:
