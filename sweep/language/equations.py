@@ -232,5 +232,8 @@ def _as_derivative(equation: Equation, state: str, used: Collection[str]) -> lis
     """The definition stays as well if another line uses it, as in dR <- -dS - dI."""
     if not state:
         return [equation]
+    if any(token.text == "dt" for token in equation.rhs):
+        remedy = f"Write d{state}/dt = the change in each unit of time, with no dt."
+        raise equation.place.error("this is a step in time, and not a derivative", remedy)
     derivative = replace(equation, name=state, is_derivative=True, arguments=())
     return [equation, derivative] if equation.name in used else [derivative]

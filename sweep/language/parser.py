@@ -11,6 +11,7 @@ from sweep.common.errors import InputError, Mistakes
 from sweep.language import advice
 from sweep.language.grammar import (
     COMPARISON,
+    ELEMENT,
     FUNCTIONS,
     NOT,
     OPERATORS,
@@ -20,6 +21,7 @@ from sweep.language.grammar import (
     SIGN,
 )
 from sweep.language.index_syntax import IndexSyntax
+from sweep.language.misprints import misprints
 from sweep.language.names import SUPERSCRIPTS
 from sweep.language.scope import Scope
 from sweep.language.tex import is_tex, scan_tex
@@ -38,7 +40,6 @@ from sweep.language.words import Doubt
 __all__ = ["FUNCTIONS", "Parser", "Scope", "Text", "parse_expression"]
 
 _EULER = symbol("e, the number")  # only ever the base of a power
-_SIGNED_EXPONENT = re.compile(r"([eE])[-+]")
 
 
 def parse_expression(text: Text, scope: Scope) -> Expr:
@@ -62,7 +63,7 @@ class Parser(IndexSyntax):
         self._depth = self._open_calls = 0
         self._mistakes = Mistakes()
         self._has_implicit_product = False
-        self._doubtful_number: Token | None = None
+        self._tokens = tokens
         if len(tokens) > 2 * limits.OPERATIONS:
             raise text.error(tokens[0], "this expression is too long", "Is it the right text?")
 
@@ -76,13 +77,9 @@ class Parser(IndexSyntax):
     def expect_end(self) -> None:
         if self.cursor.next.kind != "end":
             raise advice.unexpected(self.cursor.next, self.text)
-        if self._has_implicit_product and (token := self._doubtful_number):
-            first, letter, last = re.split("([eE])", token.text)
-            raise self.text.error(
-                token,
-                f"{letter} is a name here, so {token.text} has two readings",
-                f"Write either ({first}*10^({last})) or {first}*{letter} {last[0]} {last[1:]}.",
-            )
+        if self._has_implicit_product:
+            for error in misprints(self._tokens, self.text, self.scope.families):
+                self._mistakes.add(error)
         self._mistakes.stop_if_any()
 
     def expression(self, weakest: int) -> Expr:
@@ -106,6 +103,8 @@ class Parser(IndexSyntax):
             self._open_calls += left is _EULER
             right = self.expression(SIGN if precedence == POWER else precedence + 1)
             self._open_calls -= left is _EULER
+            if op == "pow" and cursor.next.text == "(":
+                self._after_power(left)
             if op in ("div", "pow") and self._is_factor_next():
                 self._check_reach(token, left, first, right)
             if precedence == COMPARISON and compared is not None:  # a < b < c
@@ -115,6 +114,20 @@ class Parser(IndexSyntax):
             compared = right if precedence == COMPARISON else None
         self._depth -= 1
         return left
+
+    def _after_power(self, base: Expr) -> None:
+        """I²(t) is the square of I(t). What else follows a power may be an argument too."""
+        name = base.args[0].name if base.op == ELEMENT else base.name
+        if name not in self.scope.families:
+            return
+        marks = self._marks_in_bracket()
+        if marks == [TIME] and self.cursor.ahead(3)[-1].text == ")":
+            for _ in range(3):
+                self.cursor.take()
+        elif name in self.scope.moving_families and (len(marks) == 1 or TIME in marks[:1]):
+            problem = "the bracket after this power may hold a factor or an argument"
+            remedy = "Put the power after the bracket. Only for a product, put * before it."
+            raise self.text.error(self.cursor.next, problem, remedy)
 
     def _is_factor_next(self) -> bool:
         token = self.cursor.next
@@ -131,6 +144,9 @@ class Parser(IndexSyntax):
         first, *others = self.cursor.ahead(3)
         if first.text == "(" and advice.is_equation_number(first, self.text):
             raise advice.unexpected(first, self.text)
+        if [self.scope.synonyms.get(k.text, k.text) for k in (first, *others)] == ["(", TIME, ")"]:
+            remedy = "If it only shows that this changes with time, remove it. Otherwise write *t."
+            raise self.text.error(first, "this (t) may be a factor or an argument", remedy)
         is_bracketed_number = others[0].kind == "number" and others[-1].text in CLOSERS
         if first.kind == "number" or (first.text in BRACKETS and is_bracketed_number):
             remedy = "Write * for a product, ^ for a power, and a name with no space in it."
@@ -200,8 +216,6 @@ class Parser(IndexSyntax):
             )
         if before.endswith(",") and re.fullmatch(r"0\d+", token.text):
             raise self.text.error(token, "this comma is inside a number", advice.FOR_MARK[","])
-        if (found := _SIGNED_EXPONENT.search(token.text)) and found[1] in self.scope.families:
-            self._doubtful_number = token  # 2E-3I
 
     def _word(self, word: Token) -> Expr:
         """A name or a call. Of a word that is a product, the later factors are put back."""
@@ -287,7 +301,10 @@ class Parser(IndexSyntax):
             raise self.text.error(token, "the model has its own name sum", remedy)
         # In exp(-k(t - t0)), the constant k is a factor. Elsewhere, u(t - τ) may be a delay.
         is_rate = self._open_calls and name not in scope.moving_families
-        if marks[:1] == [TIME] and _is_sum(marks) and not is_rate:
+        is_shifted = marks[:1] == [TIME] or (
+            marks[-2:] == ["+", TIME] and name in scope.moving_families
+        )
+        if is_shifted and _is_sum(marks) and not is_rate:
             remedy = f"A chain of stages comes near one. Only for a product, write {name}*(t ...)."
             raise self.text.error(token, "delays are not supported", remedy)
         is_alone = len(marks) == 1 or (TIME in marks and not _is_sum(marks) and not is_rate)

@@ -97,7 +97,12 @@ def _spelled(word: str) -> tuple[str, tuple[int, ...] | None]:
     """A word's name and joints. One that was typed as a Greek letter has none inside it."""
     if word.isascii() or len(word) > _LONGEST_WORD:
         return canonical(word), None
-    return canonical(word), tuple(len(canonical(word[:at])) for at in range(1, len(word)))
+    cuts = (at for at in range(1, len(word)) if not is_raised(word[at]))  # Iᵖ is not I*p
+    return canonical(word), tuple(len(canonical(word[:at])) for at in cuts)
+
+
+def is_raised(character: str) -> bool:
+    return unicodedata.decomposition(character).startswith("<super>")
 
 
 def outside_brackets(tokens: Sequence[Token]) -> Iterator[int]:

@@ -1,5 +1,6 @@
 """Read a word such as βSI as a product of declared names, but only where that is no guess."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -9,9 +10,12 @@ from typing import NamedTuple
 from episweep_kernels.symbolic.expression import TIME
 from sweep.common import limits
 from sweep.common.errors import listed
+from sweep.language.grammar import FUNCTIONS
 from sweep.language.names import LETTERS, other_spellings
 from sweep.language.tokens import Token
 
+_FUNCTIONS = frozenset({*FUNCTIONS, "ln"})
+_T_IN_A_WORD = re.compile("[a-z]{2}t[a-z]")  # as a factor, the time is written last
 _MOST_READINGS = 3
 _LONGEST_SLIP = 20  # characters
 _SHORTEST_SLIP = 3  # of a name with a letter missing; two letters are near too many names
@@ -126,6 +130,8 @@ class Vocabulary:
             is_product = run[-1].name in self._moving and other in self._written and "_" in other
             if not is_product and (len(run) == 2 or "_" not in other):
                 return other
+        if len(text) == len(run) and (text in _FUNCTIONS or _T_IN_A_WORD.fullmatch(text)):
+            return f"{text}(...)" if text in _FUNCTIONS else "a word"
         if is_spelled_out and run[0].spelling in LETTERS and text[cuts[0] :] == text[cuts[0] - 1]:
             return run[0].name  # gammaa
         if len(text) == len(run) >= _SHORTEST_SLIP:

@@ -50,7 +50,9 @@ class Draft:
         ]
         if self.notes:
             parts.append("Check these against the paper:\n" + _indented(self.notes))
-        parts.append(f"The parameters are {listed(self.mapping['parameters'])}.")
+        values = self.mapping["parameters"].items()
+        shown = (f"{k} = {value:g}" if isinstance(value, float) else k for k, value in values)
+        parts.append(f"The parameters are {listed(shown)}.")
         parts.append(f'Wrote {file}. Replace each "{BLANK}" in it with a value.')
         return "\n\n".join(parts)
 

@@ -82,6 +82,9 @@ def draft(text):
         ("βexp(−aI)S + be^(−at)", "beta*exp(-a*I)*S + b*exp(-a*t)", ""),
         ("cos(2πt/365)", "cos(2*pi*t/365)", ""),
         ("π − S", "pi - S", "π is read as a parameter"),
+        ("H(I − a)S", "H*(I - a)*S", "not as a function"),
+        ("(γI + μ)I", "(gamma*I + mu)*I", "γI is read as gamma*I, and not as one name"),
+        (r"\beta\mathit{SI} + \mathrm{CFR}", "beta*S*I + CFR", ""),
         ("u(t)S", "u*S", "does not define u(t)"),
         ("aS −\n− I    (2.1)", "a*S - I", ""),
         (r"\beta^h S^p I + K^p", "beta_h*S^p*I + K^p", r"\beta^h is read as the name beta_h"),
@@ -124,6 +127,14 @@ def test_a_sum_to_n_gives_an_index():
         ("S' = eS + e^(−t)", "e is a parameter here"),
         ("S' = −η(A)S", "factor or an argument"),
         ("S' = 1\nE(0) = 2", '"E" is not a state'),
+        ("ds/dt = −aS", "only S is used"),
+        ("εS' = −S", "only S is used"),
+        ("dS = −aS*dt", "a step in time"),
+        ("S' = −aSΔt", "a step in time"),
+        ("S' = S − βe−μt", "lost its place"),
+        ("S' = βsinωt", "how far sin reaches"),
+        ("S' = cos t", "cos is a function"),
+        ("S' = Sᵖ", "a label or a power"),
         ("N = 2", "0 states"),
         ("", "0 states"),
         (r"$\dot S = 1$ \input{more}", r"\input is not followed"),
@@ -132,3 +143,12 @@ def test_a_sum_to_n_gives_an_index():
 def test_what_cannot_be_converted_is_refused(text, said):
     with pytest.raises(sweep.InputError, match=re.escape(said)):
         draft(text)
+
+
+def test_the_manual_shows_what_is_written(command):
+    page = (ROOT / "docs/pasting.md").read_text("utf-8")
+    tex, line, written, model = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
+    Path("paper.tex").write_text(tex)
+    assert command(*line.split()[1:]).exit_code == 0
+    assert Path("model.toml").read_text() == written
+    assert sweep.load_model(tomllib.loads(model)).states == ("S_h", "I_h")

@@ -67,6 +67,12 @@ def test_a_published_model_is_its_explicit_twin(path):
         ("sum + mod + in for", "sum mod in for", "sum + mod + in*for"),
         ("a.*S./I.^2", "a", "a*S/I^2"),
         ("1e-3S", "", "0.001*S"),
+        ("I²(t)S + I^(p)(t)(1 − S)", "p", "I^2*S + I^p*(1 - S)"),
+        (
+            "a -\n- S + pi",
+            "a p i",
+            "a - -S + 3.141592653589793",
+        ),  # with no product, as it always was
     ],
 )
 def test_a_product_is_read_where_it_has_one_reading(printed, names, meant):
@@ -100,6 +106,19 @@ def test_a_product_is_read_where_it_has_one_reading(printed, names, meant):
         ("(a + S)(2)", "a", "operator is missing"),
         ("βS   (2a)", "β a", "equation's number"),
         ("2E-3I", "E", "two readings"),
+        ("2E1I", "E1", "two readings"),
+        ("aS − pi", "a p i", "either π or p*i"),
+        ("aS −\n− I", "a", "ends one line and begins the next"),
+        ("aS* − I", "a", "a part of the name"),
+        ("2×10−3S", "", "power that has lost its place"),
+        ("S − a e−bt", "a e b", "power that has lost its place"),
+        ("aS   t > 0", "a", "a remark"),
+        ("Iᵖ", "p", "unknown name"),
+        ("sinωt", "s i n ω", "slip for sin(...)"),
+        ("rate", "r a e", "slip for a word"),
+        ("β(S + I)(t)", "β", "factor or an argument"),
+        ("I²(t − τ)", "τ", "factor or an argument"),
+        ("I(−τ + t)", "τ", "delays"),
         ("β(I)S", "β", "factor or an argument"),
         ("S(2t)", "", "factor or an argument"),
         ("u(t − τ)S", "u τ", "delays"),

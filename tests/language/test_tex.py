@@ -85,6 +85,8 @@ def with_rate(rate):
         (r"a + \\ + S - \\ - I \times \\ \times a + \\ - S", "a", "a + S - I*a + -S"),
         (r"a\left(S + \right. \\ & \left. I\right) \\[1ex] & \times S", "a", "a*(S + I)*S"),
         (r"aS \quad (2) \\ + I, \quad t > 0 \quad \text{(people)}", "a", "a*S + I"),
+        (r"\mathit{SI} + a^{^{\prime}} \text{,}", "aprime", "S*I + aprime"),
+        (r"(a + S)\;\;(2a)", "a", "a + S"),
         (r"aS \dots (3)", "a", "a*S"),
         ("a % - S\n I # - S\n", "a", "a*I"),
         (r"\underbrace{aS}_{\text{in}} + \overbrace{I + S}^\text{out}", "a", "a*S + I + S"),
@@ -121,6 +123,10 @@ def test_a_right_side_is_what_it_prints(tex, names, meant):
         (r"\begin{pmatrix} S \end{pmatrix}", "", r"\begin{pmatrix} is not understood"),
         (r"a/bS", "a b", "how far this division"),
         (r"a/b\frac{S}{I}", "a b", "how far this division"),
+        (r"1/\left(S + I\right)\left(1 + S\right)", "", "how far this division"),
+        (r"1/S\sin^2(t)", "", "how far this division"),
+        (r"1/\frac{S}{I} S", "", "how far this division"),
+        (r"S \\ (2a)", "a", "no operator joins"),
         (r"\cos 2\pi t", "", "how far cos reaches"),
         (r"\sin^{-1}(t)", "", "this form of sin"),
         (r"S^12", "", "only one character"),
@@ -156,6 +162,7 @@ def test_a_right_side_is_what_it_prints(tex, names, meant):
         (r"\begin{cases} a & \text{in winter} \\ 0 & \text{else} \end{cases}", "a", "no condition"),
         (r"\def\x{\x\x} \x", "", "does not stop expanding"),
         ("{" * 200 + "S" + "}" * 200, "", "nested more than"),
+        ("S" + "^2" * 2000, "", "follows another"),
         ("\beta S", "beta", "between single quotes"),
         ("\frac{S}{I}", "", "between single quotes"),
     ],
@@ -164,6 +171,22 @@ def test_a_right_side_is_what_it_prints(tex, names, meant):
 def test_what_is_unknown_or_unclear_is_refused(tex, names, said):
     with pytest.raises(sweep.InputError, match=re.escape(said)):
         load(with_rate(tex), names)
+
+
+@pytest.mark.parametrize(
+    ("after", "said"),
+    [
+        (r"for $t > 5$.", "may limit when"),
+        (r"\quad t < 5", "no operator joins"),
+        (r"where the loss is \[ -S \]", "no operator joins"),
+        (r"\iffalse \[ N = 1 \] \fi", "not followed"),
+    ],
+)
+def test_text_around_the_equations_is_not_dropped_if_it_may_matter(after, said):
+    assert load(r"\[ \dot S = 1 \] for $t \geq 0$, where $S$ is a count.", "", "S").states == ("S",)
+    assert to_text(load(r"\[ \dot S = 1 \] -aS", "a", "S").equations["S"]) == "1 - a*S"
+    with pytest.raises(sweep.InputError, match=said):
+        load(rf"\[ \dot S = 1 \] {after}", "", "S")
 
 
 def test_a_function_is_not_called_on_a_fraction():

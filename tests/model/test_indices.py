@@ -218,6 +218,7 @@ def test_ways_to_index(equations, meant):
         ("S[age]' = S[t]S[t + 1]", "cannot depend on t"),
         ("S[age]' = n[age]", "n has no index"),
         ("S[age]' = sum(S[b] for b in ages)", 'Did you mean "age"'),
+        ("S[age]' = sum(nS[n] for n in age)", "variable of a for"),
         ("S[age]' = w_age", "unknown name"),
         ("S' = 0 for k in 1..2", "no index"),
         ("S[age]' = sum(k for k in 1..1e9)", "operations"),

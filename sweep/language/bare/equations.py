@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,15 +12,17 @@ from episweep_kernels.symbolic.expression import TIME
 from sweep.common.errors import Mistakes, Place, listed
 from sweep.language.bare.words import Cutter, texts, word_positions
 from sweep.language.equations import split_equations, statements
-from sweep.language.names import ACCENTS, initial_name
+from sweep.language.names import ACCENTS, SUPERSCRIPTS, initial_name
 from sweep.language.tex import read_bare_tex
-from sweep.language.tokens import BRACKETS, CLOSERS, Text, Token, scan
+from sweep.language.tokens import BRACKETS, CLOSERS, Text, Token, is_raised, scan
 
 _EQUATION_NUMBER = re.compile(r"(?<=[\s,.])\(\d+(\.\d+)?[a-z]?\)(?=[^\S\n]*$)", re.MULTILINE)
 _CONNECTIVE = re.compile(r"^[ \t]*(where|with|and)\b:?(?=\s*[^\s=][^\n]*=)", re.MULTILINE)
 _REPEATED_SIGN = re.compile(r"[-−–](?=[ \t]*\n\s*[-−–])|([+*×·])(?=[ \t]*\n\s*\1)")
 _OPERATORS = tuple("=+-−–*×·/^")
 _TWO_FORMS = ("ϕφ", "ϵε", "ϑθ", "ϱρ")  # one name here, but a paper may use them for two things
+_USUAL_FUNCTIONS = ("f", "g", "h", "F", "G", "H", "Theta")
+_NO_BRACKET = re.compile(r"(?<![A-Za-z_])(sin|cos|exp|log|ln)(?=[Α-ω]|[A-Z](?![a-z])|\d+[Α-ω])")
 _SPELLED_ACCENTS = str.maketrans(ACCENTS)
 
 
@@ -28,6 +31,7 @@ class _Use(NamedTuple):
 
     tokens: list[Token]
     at: int
+    is_in_wave: bool
 
     @property
     def token(self) -> Token:
@@ -68,9 +72,10 @@ class BareEquations:
         self.notes = [*(tex.notes if tex else ()), *cutter.notes]
         uses = defaultdict(list)
         for tokens in cutter.rows:
+            waves = set(_in_waves(tokens))
             for at in word_positions(tokens):
-                uses[tokens[at].text].append(_Use(tokens, at))
-        self._check_names(list(states), uses)
+                uses[tokens[at].text].append(_Use(tokens, at, at in waves))
+        self._check_names(list(states), defined, uses)
         self.has_number_pi = "pi" not in defined and self._is_number_pi(uses.get("pi", []))
         unknown = {name: its for name, its in uses.items() if name not in defined}
 
@@ -121,15 +126,25 @@ class BareEquations:
                 f"The text does not define {listed(f'{name}(t)' for name in timed)}. Each is a "
                 "constant here: for one that changes, write a definition or a table instead."
             )
+        for name in _USUAL_FUNCTIONS:
+            if (
+                name in unknown
+                and name not in timed
+                and all(use.following(1) == "(" for use in unknown[name])
+            ):
+                self.notes.append(f"{name}(...) is read as a product, and not as a function.")
         return list(unknown)
 
-    def _check_names(self, states: list[str], uses: dict[str, list[_Use]]) -> None:
-        """Refuse what would pass for a parameter: the S of a misread ds/dt, and the Δ of Δt."""
+    def _check_names(
+        self, states: list[str], defined: set[str], uses: dict[str, list[_Use]]
+    ) -> None:
+        """Refuse what would pass for a parameter: the S of ds/dt or εS', and the Δ of Δt."""
         for state in states:
-            if state not in uses and state.upper() in uses and state.upper() not in states:
-                problem = f"{state} has an equation, but only {state.upper()} is used"
-                remedy = "Write them in the same case, or give the parameter another letter."
-                raise self.text.error(uses[state.upper()][0].token, problem, remedy)
+            other = re.sub("^[a-z]+(?=[A-Z])", "", state) if not state.islower() else state.upper()
+            if state not in uses and other in uses and other not in defined:
+                problem = f"{state} has an equation, but only {other} is used"
+                remedy = "Write the state alike on both sides, with no factor on the left."
+                raise self.text.error(uses[other][0].token, problem, remedy)
         for use in uses.get("Delta", []):
             if use.following(1) == TIME:
                 remedy = "Write dX/dt = the change in each unit of time, with no Δt."
@@ -137,7 +152,7 @@ class BareEquations:
 
     def _is_number_pi(self, uses: list[_Use]) -> bool:
         """π is the number in a sine or cosine and in 2π. Papers also use it for recruitment."""
-        doubtful = [use for use in uses if not (_is_doubled(use) or _is_in_wave(use))]
+        doubtful = [use for use in uses if not (_is_doubled(use) or use.is_in_wave)]
         if 0 < len(doubtful) < len(uses):
             raise self.text.error(
                 doubtful[0].token,
@@ -166,6 +181,14 @@ def _plain_tokens(text: Text) -> list[Token]:
             at = content.index(pair[0])
             problem = f"{pair[0]} and {pair[1]} would be one name"
             raise text.locate(at, at + 1).error(problem, "Write them alike, or rename one.")
+    content = re.sub("#.*", _blanked, content)
+    if found := _NO_BRACKET.search(content):
+        problem = f"it is not clear how far {found[0]} reaches"
+        raise text.locate(*found.span()).error(problem, "Put its argument in round brackets.")
+    for at, character in enumerate(content):
+        if is_raised(character) and character not in SUPERSCRIPTS:
+            remedy = "Write ^ before it for a power, or _ for a label."
+            raise text.locate(at, at + 1).error("this letter may be a label or a power", remedy)
     for pattern in (_EQUATION_NUMBER, _CONNECTIVE, _REPEATED_SIGN):
         content = pattern.sub(_blanked, content)
     return list(scan(content))
@@ -191,11 +214,13 @@ def _is_doubled(use: _Use) -> bool:
     return bool(re.search(r"(^|[^^] )2( \*)?$", texts(use.tokens[max(use.at - 3, 0) : use.at])))
 
 
-def _is_in_wave(use: _Use) -> bool:
-    openers = []
-    for before, token in pairwise(use.tokens[: use.at + 1]):
+def _in_waves(tokens: list[Token]) -> Iterator[int]:
+    """The positions that are inside a sine or a cosine."""
+    is_inside = [False]
+    for at, (before, token) in enumerate(pairwise(tokens), 1):
         if token.text in BRACKETS:
-            openers.append(before.text)
-        elif token.text in CLOSERS and openers:
-            openers.pop()
-    return not {"sin", "cos"}.isdisjoint(openers)
+            is_inside.append(is_inside[-1] or before.text in ("sin", "cos"))
+        elif token.text in CLOSERS and len(is_inside) > 1:
+            is_inside.pop()
+        elif is_inside[-1]:
+            yield at

@@ -13,6 +13,7 @@ from sweep.language.tex import INFERRED_INDEX, TexReading
 from sweep.language.tokens import BRACKETS, CLOSERS, Text, Token, is_loop
 
 _CALLED = sorted({*FUNCTIONS, *OTHER_FUNCTIONS}, key=len, reverse=True)
+_ONLY_FUNCTIONS = ("exp", "log", "ln", "sin", "cos", "sqrt")  # never parameters, as max may be
 _GREEK = re.compile(rf"[{''.join(SPELLED)}]|\\(?:{'|'.join(LETTERS)})")
 _LONGEST_FALSE_GREEK = 3  # in a text that has Greek letters, pi and eta are p*i and e*t*a
 
@@ -27,7 +28,12 @@ def word_positions(tokens: Sequence[Token]) -> Iterator[int]:
     ours = {"for", "in", "if", "sum", INFERRED_INDEX, *variables} if variables else ()
     for at, token in enumerate(tokens):
         is_call = token.text in _CALLED and texts(tokens[at + 1 : at + 2]) in BRACKETS
-        if token.kind == "name" and not is_call and token.text not in ours:
+        if (
+            token.kind == "name"
+            and not is_call
+            and token.text not in _ONLY_FUNCTIONS
+            and token.text not in ours
+        ):
             yield at
 
 
@@ -61,12 +67,22 @@ class Cutter:
                 r"\w*[^\W_]e \^ (?!(\( )?\d+( |$)(?![^\W\d])).*", texts(tokens[at : at + 4])
             ):
                 name = "e"
+            if self._is_lost_power(tokens[at : at + 2]):
+                name = "e"
             cut = len(token.text) - len(name)
             can_cut = token.joints is None or cut in token.joints
             if name and cut and can_cut and token.text not in self._defined:
                 yield from (token._replace(text=part) for part in (token.text[:cut], name))
             else:
                 yield token
+
+    def _is_lost_power(self, pair: list[Token]) -> bool:
+        """βe−μt, in which the parser will see that a superscript may have been lost."""
+        word, *sign = pair
+        is_e = word.kind == "name" and re.search(r"[^\W_]e$", word.text)
+        return (
+            bool(is_e) and not self._tex and [(k.text, k.start) for k in sign] == [("-", word.end)]
+        )
 
     def _style(self, places: Sequence[tuple[list[Token], int]]) -> Style:
         """Products are marked if more states stand apart as factors than inside longer words."""

@@ -1,6 +1,6 @@
 """Read TeX as authors write it, into the tokens that the same equations have in plain text.
 
-`source` finds the mathematics, `atoms` reads it as TeX does, `layout` puts each equation together,
+`source` finds the mathematics, `reader` makes atoms of it, `layout` puts each equation together,
 `indexing` and `spelling` settle what the scripts mean, and `translation` writes the tokens.
 """
 

@@ -78,6 +78,7 @@ SIZES = frozenset(
     + [f"\\{size}{side}" for size in ("big", "Big", "bigg", "Bigg") for side in ("", *"lrm")]
 )
 GAPS = frozenset([*_commands("quad qquad hfill"), "&"])
+WIDE_SPACES = ("\\;", "\\ ", "~")  # two of these make a gap
 BREAKS = frozenset(_commands("\\ cr newline"))
 # These change only the look. The number is that of the arguments, which are dropped too.
 IGNORED = (

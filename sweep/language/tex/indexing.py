@@ -5,9 +5,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise, product
 
-from sweep.common import limits
-from sweep.language.tex.atoms import Atom, Atoms, error, every_atom, outline
-from sweep.language.tex.layout import CLOSERS, OPENERS, Statement
+from sweep.language.tex.atoms import CLOSERS, OPENERS, Atom, Atoms, error, every_atom, outline
+from sweep.language.tex.layout import Statement
 from sweep.language.tex.ranges import (
     Domain,
     Limits,
@@ -18,6 +17,7 @@ from sweep.language.tex.ranges import (
     values_of,
     whole_number,
 )
+from sweep.language.tex.source import MOST_SYMBOLS
 from sweep.language.tokens import Text
 
 _POSITION = re.compile(r"[a0](?:[-+][a0])?")
@@ -81,17 +81,17 @@ class Indexing:
     ) -> Atoms:
         """`bound` has each letter's value, or None if it stays. The other `variables` are wrong."""
         result: list[Atom] = []
-        at = 0
+        at, shape = 0, outline(atoms)
         while at < len(atoms):
             atom, at = atoms[at], at + 1
             self._size += 1
-            if self._size > limits.OPERATIONS:
-                problem = f"with its indices written out, this passes {limits.OPERATIONS:,} symbols"
+            if self._size > MOST_SYMBOLS:
+                problem = f"with its indices written out, this passes {MOST_SYMBOLS:,} symbols"
                 raise error(self._text, atom, problem, "Declare an index under [indices].")
             if atom.kind != "sum":
                 result.append(self._atom(atom, bound, variables))
                 continue
-            term = atoms[at : at + _length_of_term(atoms[at:])]
+            term = atoms[at : at + _length_of_term(atoms[at:], shape[at:])]
             at += len(term)
             self._check_reach(atom, term, result[-1:])
             result += self._sum(atom, term, bound, variables)
@@ -164,7 +164,7 @@ class Indexing:
         if value and value.kind == "number":
             atom = replace(atom, kind="number", text=value.text)
             atom = atom if atom.superscript else replace(atom, kind="position")
-        for letter in letters_in(atom.subscript):
+        for letter in letters_in((atom,) if atom.is_plain else atom.subscript):
             if letter in variables and letter not in bound:
                 problem = f"{letter} has no value here"
                 remedy = f"Put brackets around all that a sum adds, or give the range of {letter}."
@@ -210,10 +210,10 @@ def _literal(place: Atom, words: str) -> Atoms:
     return tuple(Atom("literal", word, place.start, place.end) for word in words.split())
 
 
-def _length_of_term(atoms: Atoms) -> int:
+def _length_of_term(atoms: Atoms, shape: str) -> int:
     """A sum reaches to the next sign, comparison or comma, or to the end of its bracket."""
     depth = 0
-    for at, mark in enumerate(outline(atoms)):
+    for at, mark in enumerate(shape):
         depth += (mark in OPENERS) - (mark in CLOSERS)
         is_sign = mark in "+-" and at and not atoms[at - 1].is_mark("*", "/")
         if depth < 0 or (not depth and (is_sign or mark in ",<>≤≥=GB")):

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from sweep.language.tex.atoms import Atom, Atoms, error, outline, read_atoms
+from sweep.common.errors import InputError
+from sweep.language.tex.atoms import CLOSERS, OPENERS, Atom, Atoms, error, outline
 from sweep.language.tex.commands import CASES
-from sweep.language.tex.source import stretches
+from sweep.language.tex.reader import read_atoms
+from sweep.language.tex.source import MOST_SYMBOLS, SPACES, stretches
 from sweep.language.tokens import Text
 
-# The patterns are of outlines, in which a is a plain name, A any other, 0 a number, W text,
-# X the rest, B a break, L a line of the source and G a gap.
-OPENERS, CLOSERS = "([{", ")]}"
+# The patterns are of outlines.
 _OPERATORS = "+-*/="
 _BOUND = r"[a0](?:[-+][a0])?"
 _RANGE = re.compile(
@@ -26,6 +26,7 @@ _RANGE = re.compile(
 _NUMBERED = re.compile(r"\((0[aA]?|X|a\.0)\)")
 _CONNECTIVE = re.compile(r",? ?(where|with|and|for|for all|subject to|such that)", re.IGNORECASE)
 _QUALIFIER = re.compile(r"[<>=≤≥\\]|\b(if|when|unless|otherwise|else|until|after|before|times)\b")
+_PROSE = "¶"  # the text of a break that stands for a sentence
 _WRAPPED = 12  # atoms; no range or remark is longer
 
 
@@ -48,11 +49,19 @@ class Statement(NamedTuple):
 def statements(text: Text) -> list[Statement]:
     """The equations, or the one expression of a text that has none."""
     atoms: list[Atom] = []
+    size = 0
     for stretch in stretches(text):
+        size += sum(lexeme.text not in SPACES for lexeme in stretch.lexemes)
+        if size > MOST_SYMBOLS:
+            place = text.locate(stretch.lexemes[-1].start, stretch.lexemes[-1].end)
+            raise place.error(
+                f"this TeX has over {MOST_SYMBOLS:,} symbols", "Write it as plain text."
+            )
         part = list(_flattened(read_atoms(stretch.lexemes, text), is_begun=False))
         if stretch.is_bare and "B" not in outline(part) and "=" in outline(part):
             part = [replace(a, kind="break") if a.kind == "line" else a for a in part]
-        atoms += [*part, Atom("break", "", 0, 0)]
+        before = [Atom("break", _PROSE, 0, 0)] if stretch.follows_prose else []
+        atoms += [*before, *part, Atom("break", "", 0, 0)]
     if has_equations := "=" in outline(atoms):
         atoms = _with_ranges([_as_gap(atom) for atom in atoms])
     return _Assembly(text, has_equations=has_equations).of(list(_chunks(atoms)))
@@ -149,7 +158,7 @@ def _chunks(atoms: list[Atom]) -> Iterator[_Chunk]:
             if chunk:
                 yield _Chunk(before, chunk, outline(chunk))
                 before, chunk = "", []
-            before += "," if atom.is_text else mark
+            before += "," if atom.is_text else mark + _PROSE * (atom.text == _PROSE)
         elif mark not in "LG":
             chunk.append(atom)
         elif atom.is_text:  # inside a bracket, "and" is an operator
@@ -206,7 +215,8 @@ class _Assembly:
     def continuation(self, chunk: _Chunk) -> list[Atom]:
         """An operator that ends a row and begins the next is meant once."""
         last, first = self.atoms[-1], chunk.atoms[0]
-        if re.search("[,;.]", chunk.before) and "B" not in chunk.before:
+        is_ended = re.search("[,;.]", chunk.before) and "B" not in chunk.before
+        if is_ended or _PROSE in chunk.before:
             raise self.apart(chunk.atoms)
         if not (last.is_mark(*_OPERATORS) and first.is_mark(*_OPERATORS)):
             return chunk.atoms
@@ -224,7 +234,10 @@ class _Assembly:
             return False
         if _NUMBERED.fullmatch(shape):
             is_number = atoms[1].kind == "number" or "." in shape
-            return is_number and all(atom.superscript is None for atom in atoms)
+            can_be_factor = "a" in shape[2:] and ("B" in chunk.before or atoms[2].text.isupper())
+            return (
+                is_number and not can_be_factor and all(atom.superscript is None for atom in atoms)
+            )
         if re.fullmatch(r"\(?W+\)?:?", shape):
             return not any(_QUALIFIER.search(atom.text) for atom in atoms)
         texts = "".join(atom.text for atom in atoms)
@@ -234,7 +247,7 @@ class _Assembly:
     def is_caption(self, word: Atom, shape: str) -> bool:
         return (":" in shape or word.kind == "words") and not _QUALIFIER.search(word.text)
 
-    def apart(self, atoms: list[Atom]) -> Exception:
+    def apart(self, atoms: list[Atom]) -> InputError:
         return error(
             self.text,
             tuple(atoms),

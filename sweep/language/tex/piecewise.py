@@ -111,7 +111,7 @@ def _are_adjoining(chains: list[list[str]], quantity: str) -> bool:
         at = padded.index(quantity)
         lows[padded[at - 1]] += 1
         highs[padded[at + 1]] += 1
-    if not lows[""] and lows["0"]:  # times and populations are not negative
+    if not lows[""] and lows["0"] and " " not in quantity:  # times and populations are not negative
         lows.update({"": 1, "0": -1})
     return lows[""] > 0 and +lows == highs
 

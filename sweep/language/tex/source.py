@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sweep.common.errors import InputError
 from sweep.language.names import SUPERSCRIPTS
-from sweep.language.tex.commands import ENVIRONMENTS, SURROUNDINGS
+from sweep.language.tex.commands import ENVIRONMENTS, FRACTIONS, GREEK, SURROUNDINGS
 from sweep.language.tokens import Text
 
 _LEXEME = re.compile(
@@ -19,7 +19,11 @@ _LEXEME = re.compile(
 _NEW_COMMANDS = ("\\newcommand", "\\renewcommand", "\\providecommand", "\\DeclareMathOperator")
 _CLOSERS = {"$": "$", "$$": "$$", "\\[": "\\]", "\\(": "\\)"}
 _OUT_OF_SIGHT = re.compile(r"\\(input|include|if[a-z]*)")  # they add or hide equations
-_MOST_EXPANDED = 100_000  # lexemes that macros may add; a recursive one never ends
+_LIMIT_ON_TIME = re.compile(
+    r"(?<![\w\\])t\s*+(?:[<>≤≥]=?|\\[lgn]eq?(?:slant)?\b)\s*+(?!0(?![.\d]))"
+)
+# Of mathematics, and of what macros or ranges make of it. A long model has a few thousand.
+MOST_SYMBOLS = 50_000
 SPACES = (" ", "\n")
 
 
@@ -34,6 +38,7 @@ class Lexeme(NamedTuple):
 class Stretch(NamedTuple):
     lexemes: list[Lexeme]
     is_bare: bool  # outside any $ $ or environment
+    follows_prose: bool = False
 
 
 class _Macro(NamedTuple):
@@ -123,7 +128,11 @@ def stretches(text: Text) -> list[Stretch]:
     for at, (opener, part) in enumerate(parts):
         is_in_sentence = opener in ("$", "\\(") and (is_prose[at - 1] or is_prose[at + 1])
         if not is_prose[at] and (_has_equals(part) or not is_in_sentence):
-            kept.append(Stretch(part, is_bare=not opener))
+            kept.append(Stretch(part, not opener, follows_prose=at > 0 and is_prose[at - 1]))
+        elif _LIMIT_ON_TIME.search(joined(part)):
+            place = text.locate(part[0].start, part[-1].end)
+            remedy = r"Remove it if they hold at all times. Otherwise use \begin{cases}."
+            raise place.error("this text may limit when the equations hold", remedy)
     return kept
 
 
@@ -144,7 +153,7 @@ def _expanded(stream: Stream) -> Iterator[Lexeme]:
         if lexeme.text in macros:
             expansion = _expansion(macros[lexeme.text], stream)
             added += len(expansion) + 1
-            if added > _MOST_EXPANDED:
+            if added > MOST_SYMBOLS:
                 problem = "this macro does not stop expanding"
                 raise stream.error(lexeme, problem, "Check whether it uses itself.")
             stream.put_back(expansion)
@@ -197,7 +206,7 @@ def _expansion(macro: _Macro, stream: Stream) -> list[Lexeme]:
     expansion: list[Lexeme] = []
     for lexeme in macro.body:
         expansion += by_number.get(lexeme.text, [placed(lexeme)])
-        if len(expansion) > _MOST_EXPANDED:
+        if len(expansion) > MOST_SYMBOLS:
             break  # the caller refuses it
     return expansion
 
@@ -264,7 +273,11 @@ def _is_prose(lexemes: list[Lexeme], text: Text) -> bool:
             raise text.locate(lexeme.start, lexeme.end).error(
                 f"{lexeme.text} is not followed", "Keep only the equations of the model here."
             )
-    words = joined(lexemes).strip()
-    is_continuation = re.match(r"[-+−*/^]\s*(\\|\w\b|\()", words)
-    has_word = re.search(r"[^\W\d_]{2}", words)
-    return bool(has_word) and not is_continuation and not _has_equals(lexemes)
+    only_of_mathematics = {*GREEK, *FRACTIONS, "\\times", "\\cdot", "\\left", "\\right"}
+    if _has_equals(lexemes) or any(lexeme.text in only_of_mathematics for lexeme in lexemes):
+        return False
+    words = re.sub(r"\\[A-Za-z]+", " ", joined(lexemes)).strip()
+    if re.match(r"[-+−/^]\s*[\w(]{1,2}\b|[+−/^]", words):  # the rest of a sum
+        return False
+    is_only_commands = re.fullmatch(r"(\s*+\\(?!quad|qquad)[A-Za-z]++)+\s*", joined(lexemes))
+    return bool(is_only_commands or re.search(r"[^\W\d_]{2}", words))

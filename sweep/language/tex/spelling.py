@@ -46,9 +46,14 @@ class Spelling:
         self._exponents = {
             part.text
             for atom in atoms
-            if not atom.is_name or (self._bare(atom) in self._left and atom not in on_left)
+            if not atom.is_name or self._is_raised_state(atom)
             for part in atom.superscript or ()
         }
+
+    def _is_raised_state(self, atom: Atom) -> bool:
+        is_simple = re.fullmatch("[aA]", outline(atom.superscript or ()))
+        is_defined = is_simple and self._bare(atom) in self._left
+        return bool(is_defined) and self._labelled(atom) not in self._left_labels
 
     def is_known(self, name: str) -> bool:
         return name in self._declared or name in self._left or name == TIME

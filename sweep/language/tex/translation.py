@@ -7,15 +7,15 @@ from itertools import accumulate
 
 from sweep.common.errors import InputError
 from sweep.language.names import KEYWORDS, LETTERS, NAME_PATTERN
-from sweep.language.tex.atoms import Atom, Atoms, error, outline
-from sweep.language.tex.layout import CLOSERS, OPENERS, Statement
+from sweep.language.tex.atoms import CLOSERS, OPENERS, Atom, Atoms, error, outline
+from sweep.language.tex.brackets import argument_of, last_unclosed, outside_brackets
+from sweep.language.tex.layout import Statement
 from sweep.language.tex.piecewise import cases_of
 from sweep.language.tex.spelling import Spelling
 from sweep.language.tokens import Text, Token
 
 _SHORT_GREEK = re.compile("|".join(name for name in LETTERS if len(name) <= 3))  # as p i spells pi
 _FENCES = {"|": "abs (", "⌊": "floor (", "⌋": ")"}
-_TIMES = ("t", "tau")
 _LONGEST_RUN = 100  # letters; no name is longer
 
 
@@ -59,8 +59,8 @@ class _Writer:
         divided, is_in_bars = [False], False  # whether the term at each depth has had a /
         while rest:
             atom = rest.popleft()
-            if atom.kind in ("fraction", "bracketed") and self.follows_operand and not divided[-1]:
-                self.emit(atom, "" if self.is_left else "*")  # or it would pass for an argument
+            if self.follows_operand and not self.is_left:
+                self.before_factor(atom, is_divided=divided[-1])
             if atom.is_mark("|") and is_in_bars and self.follows_operand:
                 atom, is_in_bars = replace(atom, text=")"), False
             elif atom.is_mark("|"):
@@ -77,8 +77,22 @@ class _Writer:
             elif atom.kind == "mark":
                 divided[-1] = atom.text == "/"
         if len(divided) > 1:
-            opener = _last_unclosed(atoms)
+            opener = last_unclosed(atoms)
             raise self.error(opener, "this bracket is not closed", "Add the one that closes it.")
+
+    def before_factor(self, atom: Atom, *, is_divided: bool) -> None:
+        """Put * before a bracket that TeX does not print, or it could pass for an argument."""
+        is_unseen = (
+            atom.kind in ("fraction", "bracketed", "position")
+            or (atom.kind == "root" and bool(atom.parts[1]))
+            or (atom.kind in ("function", "group") and not atom.is_plain)
+        )
+        is_factor = atom.kind not in ("mark", "literal", "group") or atom.is_mark(*OPENERS)
+        if is_divided and (is_unseen or (is_factor and self.tokens[-1].text in CLOSERS)):
+            problem = "it is not clear how far this division reaches"
+            raise self.error(atom, problem, r"Write it with \frac, or put \cdot before this.")
+        if is_unseen:
+            self.emit(atom, "*")
 
     def write_atom(self, atom: Atom, rest: deque[Atom]) -> None:
         if atom.is_name:
@@ -101,7 +115,7 @@ class _Writer:
             case "fraction":
                 self.fraction(atom)
             case "root" if atom.parts[1]:
-                self.emit(atom, "* (" if self.follows_operand else "(")
+                self.emit(atom, "(")
                 self.bracketed(atom, atom.parts[0])
                 self.emit(atom, "^ ( 1 /")
                 self.bracketed(atom, atom.parts[1])
@@ -113,8 +127,8 @@ class _Writer:
                 self.piecewise(atom)
             case "bracketed":
                 self.write(atom.parts[0])
-            case "position":  # the parser would take the 2 of "a 2" for a lost subscript
-                self.emit(atom, f"{'*' * self.follows_operand} {atom.text}")
+            case "position":  # the value of an index
+                self.emit(atom, atom.text)
             case "number":
                 self.check_number(atom, rest)
                 self.emit(atom, atom.text)
@@ -188,13 +202,12 @@ class _Writer:
     def group(self, atom: Atom, rest: deque[Atom]) -> None:
         """Braces are not printed, so {a + b}c looks like a + bc. Both readings must agree."""
         inner = tuple(a for a in atom.parts[0] if a.kind not in ("line", "gap"))
-        shape = _outside_brackets(outline(inner))
+        shape = outside_brackets(outline(inner))
         if not atom.is_plain:
             is_one = re.fullmatch(r".|[aA]?\(\)|\[\]|\{\}", shape)
             if not is_one or atom.subscript or atom.accents:
                 remedy = "Put brackets around what it is on, or move it to one letter."
                 raise self.error(atom, "it is not clear what this script is on", remedy)
-            self.emit(atom, "* " * (self.follows_operand and self.tokens[-1].kind == "name"))
             self.bracketed(atom, inner)
             return self.power(atom, atom.superscript)
         before = self.tokens[-1].text if self.tokens else "="
@@ -211,9 +224,9 @@ class _Writer:
         base, exponent = atom.subscript, atom.superscript
         if atom.accents or (base and atom.text != "log") or (exponent and outline(exponent) != "0"):
             raise self.error(atom, f"this form of {atom.text} is not understood", "Write it out.")
-        argument = self.argument(atom, rest)
+        argument = argument_of(atom, rest, self.text)
         is_wrapped = base or exponent
-        self.emit(atom, f"{'*' * self.follows_operand} (" if is_wrapped else "")
+        self.emit(atom, "(" if is_wrapped else "")
         self.emit(atom, atom.text)
         self.write(argument)
         if base:
@@ -221,31 +234,6 @@ class _Writer:
             self.bracketed(atom, base)
         self.emit(atom, ")" if is_wrapped else "")
         self.power(atom, exponent)
-
-    def argument(self, function: Atom, rest: deque[Atom]) -> Atoms:
-        """With its brackets, which may be left out only around one factor."""
-        if rest and rest[0].is_mark(*OPENERS):
-            inside, depth = [rest.popleft()], 1
-            while rest and depth:
-                inside.append(rest.popleft())
-                depth += inside[-1].is_mark(*OPENERS) - inside[-1].is_mark(*CLOSERS)
-            return tuple(inside)
-        argument: Atoms = (rest.popleft(),) if rest else ()
-        if argument and argument[0].is_name and _is_of_time(rest):
-            argument += tuple(rest.popleft() for _ in range(3))
-        is_braced = bool(argument) and argument[0].kind == "group" and argument[0].is_plain
-        if is_braced and _outside_brackets(outline(argument[0].parts[0])) in ("()", "[]", "{}"):
-            return argument[0].parts[0]
-        is_last = (
-            not rest
-            or rest[0].kind == "function"
-            or rest[0].is_mark(*"+-,<>", "<=", ">=", *CLOSERS)
-        )
-        if not argument or argument[0].kind in ("mark", "function") or not is_last:
-            problem = f"it is not clear how far {function.text} reaches"
-            raise self.error(function, problem, "Put its argument in round brackets.")
-        opener, closer = (Atom("mark", mark, function.start, function.end) for mark in "()")
-        return (opener, *argument, closer)
 
     def word(self, first: Atom, rest: deque[Atom]) -> None:
         """Letters with no space between them make one word, which the parser may split."""
@@ -270,8 +258,6 @@ class _Writer:
             self.emit(atom, "," if at else "[")
             self.write(position)
         self.emit(atom, "] " * bool(atom.positions) + "' " * (len(atom.accents) - len(accents)))
-        if exponent:
-            self.check_bracket_after_power(atom, rest)
         return self.power(atom, exponent)
 
     def continues(self, last: Atom, following: Atom) -> bool:
@@ -308,29 +294,10 @@ class _Writer:
             raise self.error(atom, "e is a name here, so this has two readings", remedy)
         return False
 
-    def check_bracket_after_power(self, atom: Atom, rest: deque[Atom]) -> None:
-        """I^2(t) is the square of I(t), and not I^2 times t."""
-        following = [rest[at] for at in range(min(len(rest), 3))]
-        if atom.text == "e" or not re.match(r"\([aA]", outline(following)):
-            return
-        if _is_of_time(rest):
-            for _ in following:
-                rest.popleft()
-        elif following[1].text == "t" or following[-1].is_mark(")", ","):
-            problem = "the bracket after this power may hold a factor or an argument"
-            raise self.error(
-                atom, problem, r"Put the power after the bracket, or \times before it."
-            )
-
 
 def _is_row_of_letters(word: str) -> bool:
     """Whether it is like SI or CFR, and not like rate, beta or Lambda."""
     return bool(re.fullmatch("[A-Za-z]+[A-Z]", word)) and not word.startswith(tuple(LETTERS))
-
-
-def _is_of_time(rest: deque[Atom]) -> bool:
-    following = [rest[at] for at in range(min(len(rest), 3))]
-    return outline(following) == "(a)" and following[1].text in _TIMES and following[2].is_plain
 
 
 def _is_differential(atoms: Atoms) -> bool:
@@ -341,22 +308,3 @@ def _is_differential(atoms: Atoms) -> bool:
     return (is_d or re.fullmatch("d[A-Za-z]", atoms[0].text) is not None) and "*" not in outline(
         atoms
     )
-
-
-def _outside_brackets(shape: str) -> str:
-    outside, depth = "", 0
-    for mark in shape:
-        depth -= mark in CLOSERS
-        outside += mark if depth <= 0 else ""
-        depth += mark in OPENERS
-    return outside
-
-
-def _last_unclosed(atoms: Atoms) -> Atom:
-    opened: list[Atom] = []
-    for atom in atoms:
-        if atom.is_mark(*OPENERS, "⌊") or (atom.is_mark("|") and outline(opened[-1:]) != "|"):
-            opened.append(atom)
-        elif atom.is_mark(*CLOSERS, "⌋", "|") and opened:
-            opened.pop()
-    return opened[-1] if opened else atoms[0]
