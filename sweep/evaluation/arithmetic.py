@@ -72,8 +72,8 @@ def _laid_out(
         return np.asarray(columns[0])
     if TIME_DIM not in output.dimensions:
         return np.stack(columns, axis=-1).reshape(count, *output.shape)
-    whole = np.empty((len(columns), count, when.in_order.shape[1]))
-    for series, column in zip(whole, columns, strict=True):
-        series[:] = np.reshape(column, (count, -1))  # a factor of 0 leaves a number for all times
-        when.blank_gaps(series)
-    return np.ascontiguousarray(np.moveaxis(whole, 0, -1)).reshape(count, -1, *output.shape)
+    whole = np.empty((count, when.in_order.shape[1], len(columns)))
+    for at, column in enumerate(columns):
+        whole[..., at] = np.reshape(column, (count, -1))  # a factor of 0 leaves no series
+        when.blank_gaps(whole[..., at])
+    return whole.reshape(count, -1, *output.shape)
