@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.fitting.population import Population, Proposal, Target, joined, local_move
+from sweep.fitting.population import Population, Target, joined, local_move
+from sweep.fitting.proposal import Proposal
 
+CHAINS = 32
 _BATCH = 16_384  # offers
 
 
 class Chains(NamedTuple):
     draws: Population  # chain after chain
-    last: Population
     log_evidence: float
     log_evidence_error: float  # one standard error
-    heaviest: Floats  # the offers with the largest weights, which show where the proposal is thin
 
 
 def run_chains(
@@ -41,7 +41,7 @@ def run_chains(
         offers = target(proposal.draw(chains * min(batch, steps - first), random))
         weights = offers.log_target() - proposal.log_density(offers.points)
         weights[np.isnan(weights)] = -np.inf
-        evidence.add(weights, offers.points)
+        evidence.add(weights)
         for at in range(0, len(weights), chains * between_local):
             block = slice(at, at + chains * between_local)
             own = here.log_target() - proposal.log_density(here.points)
@@ -50,7 +50,7 @@ def run_chains(
             kept.append(pool.take(visited[(-done - 1) % thinning :: thinning].ravel()))
             here = local_move(target, pool.take(visited[-1]), 1.0, proposal, random)
     by_chain = np.arange(chains * draws).reshape(draws, chains).T.ravel()
-    return Chains(joined(*kept).take(by_chain), here, *evidence.estimate(), evidence.heaviest())
+    return Chains(joined(*kept).take(by_chain), *evidence.estimate())
 
 
 def _scan(own: Floats, offered: Floats, random: np.random.Generator) -> NDArray[np.intp]:
@@ -70,19 +70,14 @@ class _Evidence:
 
     def __init__(self) -> None:
         self._count, self._log_sum, self._log_squares = 0, -math.inf, -math.inf
-        self._heaviest: list[Floats] = []
 
-    def add(self, weights: Floats, points: Floats) -> None:
+    def add(self, weights: Floats) -> None:
         self._count += len(weights)
         if (top := weights.max()) > -np.inf:
             scaled = np.exp(weights - top)
             self._log_sum = np.logaddexp(self._log_sum, top + np.log(scaled.sum()))
             self._log_squares = np.logaddexp(self._log_squares, 2 * top + np.log(scaled @ scaled))
-            self._heaviest.append(points[weights.argmax()])
 
     def estimate(self) -> tuple[float, float]:
         variance = np.exp(self._log_squares - 2 * self._log_sum) - 1 / self._count
         return float(self._log_sum - math.log(self._count)), float(np.sqrt(max(variance, 0)))
-
-    def heaviest(self) -> Floats:
-        return np.array(self._heaviest)

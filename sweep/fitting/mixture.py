@@ -10,7 +10,17 @@ _EM_ITERATIONS = 12
 _MOST_COMPONENTS = 8
 _POINTS_A_NUMBER = 6  # distinct points, for each number that describes a component
 _WIDE_SHARE, _WIDE_VARIANCE = 0.04, 4.0  # of one more component, which covers the tails
+_LEAST_FREEDOM = 10.0  # degrees. With many names, so few would waste most draws far out
 _FLOOR = 1e-10  # of a variance, where the whole cloud has 1
+
+
+def log_sum(parts: Floats) -> Floats:
+    """The logarithm of the sum of the rows' exponentials. SciPy's takes several times as long."""
+    if len(parts) == 1:
+        return np.asarray(parts[0])
+    top = parts.max(axis=0)
+    total: Floats = top + np.log(np.exp(parts - top).sum(axis=0))
+    return total
 
 
 class Mixture:
@@ -40,10 +50,7 @@ class Mixture:
         return parts
 
     def log_density(self, points: Floats) -> Floats:
-        parts = self._log_parts(points)
-        top = parts.max(axis=0)
-        density: Floats = top + np.log(np.exp(parts - top).sum(axis=0))
-        return density
+        return log_sum(self._log_parts(points))
 
     def shares(self, points: Floats) -> Floats:
         """The chance that each point came from each component."""
@@ -64,7 +71,7 @@ class Mixture:
 def fit_mixture(points: Floats, distinct: int, random: np.random.Generator) -> Mixture:
     """By expectation-maximisation, for points that have mean 0 and unit covariance."""
     names = points.shape[1]
-    numbers, freedom = (names + 1) * (names + 2) / 2, 8.0 + 2 * names
+    numbers, freedom = (names + 1) * (names + 2) / 2, max(_LEAST_FREEDOM, names)
     most = min(_MOST_COMPONENTS, names + 1)
     count = int(np.clip(distinct / (_POINTS_A_NUMBER * numbers), 1, most))
     shares = _seeded_shares(points, count, random)

@@ -4,19 +4,22 @@ A narrow mode can hold most of the posterior and yet be missed by every draw fro
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.fitting.mixture import Mixture
 from sweep.fitting.optimiser import Minima, Objective, Rows, Terms, covariance, derivatives
-from sweep.fitting.population import Target
+from sweep.fitting.population import Population, Target, joined
 from sweep.fitting.scales import differences
 
 _MOST_MODES = 24
 _NEGLIGIBLE = 40.0  # in log density below the highest mode
 _SAME_MODE = 1.0  # a squared distance, in standard deviations
 _FREEDOM = 5.0
+_MOST_SEEDED, _SLIGHT = 8, 14.0  # modes; and a log mass below the largest, which earns no seeds
+_DEPTH, _MOST_HALVINGS = 3.0, 16  # a seed's log density may be this far below typical
 _LEAST_SHARE = 0.2  # of the modes' weight is spread evenly, as Laplace's masses are rough
 _WIDER_DIFFERENCE = 10  # a second derivative needs a longer step than a first
 
@@ -45,8 +48,15 @@ def posterior_objective(target: Target) -> Objective:
     return replace(objective, value=value, predictors=predictors, terms=terms)
 
 
-def laplace_mixture(objective: Objective, minima: Minima) -> Mixture:
-    """A Student distribution at each distinct mode, with the curvature and the mass there."""
+class Modes(NamedTuple):
+    """The distinct modes, the most massive first by Laplace's approximation."""
+
+    mixture: Mixture  # a Student distribution at each
+    scales: Floats
+    log_masses: Floats
+
+
+def laplace_modes(objective: Objective, minima: Minima) -> Modes:
     count = np.count_nonzero(minima.values < minima.values[0] + _NEGLIGIBLE)
     points = minima.points[:count]
     information = derivatives(objective, points, np.arange(count))[1]
@@ -58,6 +68,35 @@ def laplace_mixture(objective: Objective, minima: Minima) -> Mixture:
             kept.append(at)
     scales = covariance(information[kept])
     log_masses = np.linalg.slogdet(scales)[1] / 2 - minima.values[kept]
-    masses = np.exp(log_masses - log_masses.max())
+    order = np.argsort(-log_masses, kind="stable")
+    masses = np.exp(log_masses[order] - log_masses.max())
     weights = (1 - _LEAST_SHARE) * masses / masses.sum() + _LEAST_SHARE / len(kept)
-    return Mixture(weights, points[kept], scales, _FREEDOM)
+    mixture = Mixture(weights, points[kept][order], scales[order], _FREEDOM)
+    return Modes(mixture, scales[order], log_masses[order])
+
+
+def seeds(target: Target, modes: Modes, each: int, random: np.random.Generator) -> Population:
+    """Points about the main modes. One that has fallen off a curved ridge is drawn further in."""
+    count = min(_MOST_SEEDED, np.count_nonzero(modes.log_masses > modes.log_masses[0] - _SLIGHT))
+    centres = modes.mixture.centres[:count].repeat(each, axis=0)
+    names = centres.shape[1]
+    laws = (
+        Mixture(np.ones(1), np.zeros((1, names)), s[None], _FREEDOM) for s in modes.scales[:count]
+    )
+    offsets = np.concatenate([law.draw(each, random) for law in laws])
+    floor = target(modes.mixture.centres[:count]).log_target().repeat(each) - (names + _DEPTH)
+    found = target(centres + offsets)
+    for halvings in range(1, _MOST_HALVINGS + 1):
+        if not (rows := np.flatnonzero(found.log_target() < floor)).size:
+            break
+        nearer = target(centres[rows] + offsets[rows] / 2**halvings)
+        found = joined(found, nearer).take(_with_replaced(len(centres), rows))
+    is_near = found.log_target() >= floor
+    return found.take(is_near) if is_near.any() else target(centres)
+
+
+def _with_replaced(count: int, rows: Rows) -> Rows:
+    """The first `count` places, with those that follow them in place of these rows."""
+    places = np.arange(count)
+    places[rows] = count + np.arange(len(rows))
+    return places

@@ -9,13 +9,8 @@ import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.fitting.likelihood import Likelihood
-from sweep.fitting.mixture import Mixture, fit_mixture
+from sweep.fitting.proposal import Proposal
 from sweep.fitting.scales import OpenScale
-from sweep.fitting.shear import Shear
-
-_SHORTEST_JUMP = 0.1  # of the length that suits a normal distribution
-_WHOLE_JUMPS = 0.1  # the share of local moves that go the whole way between two points
-_PIECE = 4096  # points, whose polynomial terms then take a few megabytes
 
 
 class Population(NamedTuple):
@@ -54,56 +49,6 @@ class Target:
         log_likelihood, status = self.likelihood.with_status(values)
         self.statuses += np.bincount(status.astype(int), minlength=len(self.statuses))
         return Population(points, log_prior, np.where(log_prior > -np.inf, log_likelihood, -np.inf))
-
-
-class Proposal:
-    """A density that is near that of a cloud of points, with a share for the known `modes`."""
-
-    def __init__(
-        self,
-        cloud: Floats,
-        random: np.random.Generator,
-        modes: Mixture | None = None,
-        share_of_modes: float = 0.0,
-    ) -> None:
-        distinct = len(np.unique(cloud[:, 0]))
-        self._shear = Shear(cloud, distinct)
-        self._straight = self._shear.straighten(cloud)
-        self._mixture = fit_mixture(self._straight, distinct, random)
-        self._modes, self._share = modes, share_of_modes
-
-    def draw(self, count: int, random: np.random.Generator) -> Floats:
-        at_modes = random.binomial(count, self._share)
-        parts = [self._shear.bend(p) for p in _pieces(self._mixture.draw(count - at_modes, random))]
-        if self._modes:
-            parts.append(self._modes.draw(at_modes, random))
-        return np.concatenate(parts)[random.permutation(count)]
-
-    def log_density(self, points: Floats) -> Floats:
-        return np.concatenate([self._log_density(piece) for piece in _pieces(points)])
-
-    def _log_density(self, points: Floats) -> Floats:
-        own = self._mixture.log_density(self._shear.straighten(points)) - self._shear.log_volume
-        if not self._modes:
-            return own
-        of_modes = self._modes.log_density(points) + np.log(self._share)
-        both: Floats = np.logaddexp(own + np.log1p(-self._share), of_modes)
-        return both
-
-    def near(self, points: Floats, random: np.random.Generator) -> Floats:
-        """A symmetric step from each point: differential evolution in the straightened cloud."""
-        count, names = points.shape
-        first, second = self._straight[random.integers(len(self._straight), size=(2, count))]
-        is_whole = random.random((count, 1)) < _WHOLE_JUMPS
-        moving = is_whole | (random.random((count, names)) < random.random((count, 1)))
-        moving[np.arange(count), random.integers(names, size=count)] = True
-        usual = 2.38 / np.sqrt(2 * moving.sum(axis=1, keepdims=True))
-        length = np.where(is_whole, 1, usual * _SHORTEST_JUMP ** random.random((count, 1)))
-        return self._shear.bend(self._shear.straighten(points) + length * moving * (first - second))
-
-
-def _pieces(points: Floats) -> list[Floats]:
-    return np.array_split(points, len(points) // _PIECE + 1)
 
 
 def _accepted(log_ratio: Floats, random: np.random.Generator) -> Any:

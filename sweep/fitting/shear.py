@@ -17,7 +17,7 @@ _MOST_TERMS = 500
 _POINTS_A_TERM = 8
 _PRICE_OF_A_TERM = 6.0  # in twice the log-likelihood. It is high, as the points are correlated
 _RIDGE = 1e-9  # keeps the normal equations solvable
-_SATURATION = 3.0  # standard deviations: far out, a polynomial would throw points anywhere
+_SATURATION = 6.0  # standard deviations: far out, a polynomial would throw points anywhere
 
 
 @functools.cache
@@ -25,7 +25,7 @@ def _monomials(names: int, degree: int) -> list[tuple[int, ...]]:
     """The products of two or more coordinates, those that need only the earlier ones first."""
     degrees = range(2, degree + 1)
     terms = [term for k in degrees for term in combinations_with_replacement(range(names), k)]
-    return sorted(terms, key=lambda term: term[-1])
+    return sorted(terms, key=lambda term: (term[-1], len(term), term[::-1]))
 
 
 class _Features:
@@ -38,17 +38,22 @@ class _Features:
         for name in range(names):
             self.linear.append(len(self.terms))
             self.terms += [(name,), *(term for term in products if term[-1] == name)]
-        self._row = {term: row for row, term in enumerate(self.terms)}
         self._ends = [*self.linear[1:], len(self.terms)]
+        # A cubic term is a quadratic one, in one of these rows, times its last coordinate.
+        quadratics = [(term[-1], row) for row, term in enumerate(self.terms) if len(term) == 2]
+        self._factors = [[row for last, row in quadratics if last <= k] for k in range(names)]
+        self._degree = degree
 
     def fill(self, table: Floats, bent: Floats, name: int, coordinate: Floats) -> None:
         """Write one coordinate's rows, after those of the coordinates before it."""
-        table[self.linear[name]] = coordinate
-        bent[name] = _SATURATION * np.tanh(coordinate / _SATURATION)
-        for row in range(self.linear[name] + 1, self._ends[name]):
-            rest = self.terms[row][:-1]
-            factor = bent[rest[0]] if len(rest) == 1 else table[self._row[rest]]
-            np.multiply(factor, bent[name], out=table[row])
+        row = self.linear[name]
+        table[row] = coordinate
+        if self._degree > 1:
+            bent[name] = _SATURATION * np.tanh(coordinate / _SATURATION)
+            np.multiply(bent[: name + 1], bent[name], out=table[row + 1 : row + name + 2])
+        if self._degree > 2:
+            cubics = table[row + name + 2 : self._ends[name]]
+            np.multiply(table[self._factors[name]], bent[name], out=cubics)
 
     def of(self, coordinates: Floats, names: int) -> Floats:
         """The rows that use only the first `names` coordinates, each of which is a row."""
@@ -87,15 +92,14 @@ class Shear:
         self._left = np.sqrt(left)
         self.log_volume = float(np.log(self._sd).sum() + np.log(self._left).sum())
 
-    def straighten(self, points: Floats) -> Floats:
+    def forward(self, points: Floats) -> Floats:
         """Coordinates with mean 0, variance 1 and no correlation in the cloud."""
         standard = np.ascontiguousarray(((points - self._mean) / self._sd).T[self._order])
         explained = self._weights @ self._features.of(standard, len(standard) - 1)
         straight: Floats = (standard - explained).T / self._left
         return straight
 
-    def bend(self, straight: Floats) -> Floats:
-        """The inverse of `straighten`."""
+    def backward(self, straight: Floats) -> Floats:
         count, names = straight.shape
         table, bent = self._features.blank(count, names - 1), np.empty((names, count))
         points = np.empty((names, count))

@@ -3,7 +3,9 @@
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.fitting.population import Population, Proposal, Target, independent_move, local_move
+from sweep.fitting.clusters import clusters
+from sweep.fitting.population import Population, Target, independent_move, local_move
+from sweep.fitting.proposal import Cloud, Proposal
 
 _KEPT = 0.3  # the effective share of the population that each rise of the power leaves
 _MOVED, _MOST_MOVES = 0.4, 6  # a stage ends when this share has jumped, or after this many tries
@@ -20,7 +22,9 @@ def tempered(
         is_last = rise == last - power or target.likelihood.workers.runs > most_runs
         population = resampled(population, last - power if is_last else rise, random)
         power = last if is_last else power + rise
-        proposal = Proposal(population.points, random)
+        parts = clusters(population.points)
+        clouds = [Cloud(population.points[rows], random) for rows in parts]
+        proposal = Proposal(clouds, [len(rows) for rows in parts])
         has_jumped = np.zeros(len(population.points), bool)
         for _ in range(_MOST_MOVES):
             population, is_moved = independent_move(target, population, power, proposal, random)
