@@ -83,6 +83,7 @@ def determine_open_states(
             dependent |= totals.solve(own, [candidates[at] for at in picked])
             chosen += picked
     used = [totals.text(candidates[at]) for at in sorted(chosen)[:_MOST_LISTED]]
+    used += [f"{len(chosen) - len(used):,} more"] if len(chosen) > len(used) else []
     note = (
         f"The equations leave the disease-free state open, so {listed(used)} "
         f"{'was taken at its' if len(used) == 1 else 'were each taken at their'} starting value. "
