@@ -1,5 +1,6 @@
 from .api.analyze import analyze as analyze
 from .api.bifurcation import bifurcation as bifurcation
+from .api.compare import compare as compare
 from .api.fit import fit as fit
 from .api.optimize import optimize as optimize
 from .api.plot import plot as plot

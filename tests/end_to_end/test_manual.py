@@ -43,6 +43,7 @@ def test_examples_run(page, command, capsys):
     [
         ("models.md", sweep.load_model),
         ("indices.md", sweep.load_model),
+        ("events.md", sweep.load_model),
         ("experiments.md", sweep.Experiment.load),
     ],
 )
