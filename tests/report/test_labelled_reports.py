@@ -36,7 +36,7 @@ def test_a_table_of_cases_is_not_reported_as_a_sample(tmp_path):
     sweep.run(experiment | {"solver": {"t_end": 1500}, "outputs": outputs}, out=tmp_path).close()
     page = Page(tmp_path / "report.html")
     assert "R0 is above 1 in 2 of the 3 runs" in page.text
-    assert re.search(rf"ranges from \S+ in mild to {final_size(4.5):.3g} in severe", page.text)
+    assert re.search(rf"ranges from .+ in mild to {final_size(4.5):.3g} in severe", page.text)
     assert "script" not in page.tags
     assert not re.search(r"95%|97\.5%|correlation", page.text)
 

@@ -49,7 +49,7 @@ def test_a_larger_design_reuses_the_runs_unless_a_scenario_was_cut_out(computed)
     assert sorted(computed) == list(range(32, 64))
     assert_array_equal(large.spared[:32], small.spared)
     for cut in ({"scenario": [0]}, {"age": [2, 1, 0]}):
-        large.isel(cut).to_netcdf("x/sweep.nc")
+        large.isel(cut).drop_encoding().to_netcdf("x/sweep.nc")
         for n in (64, 128):
             with pytest.raises(sweep.InputError, match="is not the result of this experiment"):
                 run_into("x", both(kind="sobol", n=n))
