@@ -67,10 +67,17 @@ def read_posterior(design: Field, folder: Path) -> StoredPosterior:
 
 
 def model_to_run(file: Field, folder: Path) -> Model:
-    """The model that an experiment names, or else that of the fit whose draws it runs."""
-    if file["design"]["kind"].value == POSTERIOR and not file["model"].given:
-        return read_posterior(file["design"], folder).model
-    return find_model(file["model"], folder)
+    """The model that an experiment names, or else that of the fit whose draws it runs.
+
+    Estimated names get their posterior medians, for all that is done at the model's own values.
+    """
+    design = file["design"]
+    if design["kind"].value != POSTERIOR or design["columns"].given:
+        return find_model(file["model"], folder)
+    fit = read_posterior(design, folder)
+    model = find_model(file["model"], folder) if file["model"].given else fit.model
+    medians = {name: float(np.median(draws)) for name, draws in fit.draws.items()}
+    return model.with_values({k: v for k, v in medians.items() if k in model.constants})
 
 
 def with_draws(

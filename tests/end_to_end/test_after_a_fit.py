@@ -111,6 +111,9 @@ def test_a_sweep_runs_whole_draws_in_the_fitted_model(posterior):
         zip(draws["beta"].values.flat, draws["gamma"].values.flat, strict=True)
     )
     assert "k" not in runs.variables
+    assert sweep.Experiment.load(over(posterior)).model.values["beta"] == approx(
+        runs.beta.median().item()
+    )
     beta, gamma = float(runs.beta[7]), float(runs.gamma[7])
     solved = reference(
         lambda t, y: beta * y[0] * y[1] / 763 * np.array([-1, 1]) - [0, gamma * y[1]], [762, 1], 18
