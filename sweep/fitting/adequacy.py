@@ -1,11 +1,12 @@
 """Residuals, and what they say against the model or the distribution of a column."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import special
 
 from episweep_kernels.symbolic.arrays import Floats
+from sweep.common.errors import listed
 from sweep.fitting.cautions import Caution
 from sweep.fitting.families import Arguments, Binomial, Family, Poisson
 from sweep.fitting.observe import Observed
@@ -16,6 +17,7 @@ _FEWEST_ROWS = 8  # for a pattern in the residuals to mean anything
 # Real series always have some pattern. These say when it is large as well as certain.
 _STRONG_RUNS, _SOME_RUNS = 0.6, 0.3  # correlations of one residual with the next
 _ROUGHER = 4.0  # the model's squared misses over the data's own roughness
+_MOST_OUTLIERS = 5
 _OVERDISPERSED = 1.5  # the variance over that of the distribution
 
 
@@ -63,6 +65,20 @@ def adequacy_cautions(
                 f"{family.arguments[1]} over a wider range, and look for outliers."
             )
         yield Caution("overdispersed", [column], text)
+
+
+def outlier_cautions(column: str, scores: Floats, label: Callable[[int], str]) -> Iterator[Caution]:
+    """For the residuals at all rows. Many large ones are a misfit instead."""
+    count = int(np.count_nonzero(~np.isnan(scores)))
+    rows = np.flatnonzero(np.abs(scores) > -special.ndtri(_FALSE_ALARM / 2 / count)).tolist()
+    if 0 < len(rows) <= min(_MOST_OUTLIERS, count // _FEWEST_ROWS):
+        yield Caution(
+            "outlier",
+            [column],
+            f"The fit cannot explain {column} at {listed(map(label, rows))}. One such value can "
+            "move the estimates and inflate the noise. If it is a fault of reporting, leave its "
+            "row out with skip under [data].",
+        )
 
 
 def _cannot_follow(family: Family, y: Floats, centre: Floats, scores: Floats) -> bool:

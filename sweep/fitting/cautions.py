@@ -12,13 +12,18 @@ from sweep.evaluation.statuses import explain
 from sweep.fitting.likelihood import Likelihood
 
 _TOLERATED_ERROR = 0.01  # of the log-likelihood: half a percent of an interval's threshold
-_TOLERATED_FAILURES = 0.002  # of the runs near the posterior
+_TOLERATED_FAILURES = 0.005
 
 
 class Caution(NamedTuple):
     kind: str
     names: list[str]
     text: str  # whole sentences
+
+
+def figure(value: float, digits: int = 4) -> str:
+    """A number to some significant digits, as 10,000 and not 1e+04."""
+    return f"{float(f'{value:.{digits}g}'):,.10g}"
 
 
 def solver_cautions(likelihood: Likelihood, best: Floats) -> Iterator[Caution]:
@@ -40,16 +45,16 @@ def solver_cautions(likelihood: Likelihood, best: Floats) -> Iterator[Caution]:
         )
 
 
-def failure_cautions(statuses: np.ndarray, method: str) -> Iterator[Caution]:
-    """From the number of runs near the posterior that ended with each status."""
-    share = statuses[1:].sum() / statuses.sum()
+def failure_cautions(statuses: Floats, method: str) -> Iterator[Caution]:
+    """From the statuses of some runs beside the posterior's draws."""
+    share = float(np.mean(statuses != 0))
     if share > _TOLERATED_FAILURES:
-        happened, remedy = explain(int(statuses[1:].argmax()) + 1, method)
+        happened, remedy = explain(int(np.bincount(statuses.astype(int))[1:].argmax()) + 1, method)
         yield Caution(
             "failed_runs",
             [],
-            f"Of the runs near the posterior, {percent(share)} failed, and their values count as "
-            f"impossible. Most {happened}. {remedy}",
+            f"Of the runs at the posterior's edge, {percent(share)} failed. Their values count as "
+            f"impossible, which cuts the posterior short. Most {happened}. {remedy}",
         )
 
 

@@ -13,7 +13,8 @@ _WIDE = 0.6  # a gap's width, over the sum of both sides' standard deviations
 
 def clusters(points: Floats) -> list[NDArray[np.intp]]:
     """The rows of each cluster. Only gaps that show in a single coordinate are found."""
-    done, waiting = [], [np.arange(len(points))]
+    done: list[NDArray[np.intp]] = []
+    waiting = [np.arange(len(points))]
     while waiting:
         rows = waiting.pop(0)
         has_room = len(done) + len(waiting) + 1 < _MOST_CLUSTERS

@@ -12,7 +12,7 @@ import xarray as xr
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.dimensions import TIME_DIM
 from sweep.common.source_digest import DIGEST
-from sweep.fitting.adequacy import adequacy_cautions, residuals
+from sweep.fitting.adequacy import adequacy_cautions, outlier_cautions, residuals
 from sweep.fitting.bands import QUANTILES, Band, quantiles
 from sweep.fitting.cautions import Caution, few_data_cautions, solver_cautions
 from sweep.fitting.derived import Derived, Quantity
@@ -189,7 +189,8 @@ def _adequacy(likelihood: Likelihood, bands: list[Band], scores: Floats) -> Iter
     for at, (rows, y) in enumerate(zip(likelihood.rows, likelihood.data, strict=True)):
         given = [argument[rows] for argument in bands[at].best]
         estimated = len(fit.names) * len(y) / likelihood.size
-        yield from adequacy_cautions(fit.observed[at], y, given, scores[at, rows], estimated)
+        found = list(adequacy_cautions(fit.observed[at], y, given, scores[at, rows], estimated))
+        yield from found or outlier_cautions(fit.observed[at].column, scores[at], fit.data.label)
 
 
 def _add_scores(fit: Fit, bands: list[Band], curves: xr.Dataset) -> dict[str, Any]:

@@ -1,37 +1,57 @@
 """R0 and the outputs, at values of the estimated names."""
 
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.common.dimensions import TIME_DIM
+from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.evaluation.evaluator import Evaluator
 from sweep.experiment.outputs import R0, Output
 from sweep.fitting.fit_file import Fit
 from sweep.fitting.workers import Workers
+from sweep.language.names import element_name
 
 
 class Quantity(NamedTuple):
-    """One number or one series for each run."""
+    """One number or one series for each run: an output, or one of its elements."""
 
     name: str
     output: Output
-    labels: str = ""  # of an element, as in " (age 0-4)"
+    labels: str = ""  # of an element, as in ", age 0-4"
+
+
+def _elements(name: str, output: Output) -> list[Quantity]:
+    if not output.axes:
+        return [Quantity(name, output)]
+    positions = product(*(range(1, size + 1) for size in output.shape))
+    labels = product(*([f", {axis} {label}" for label in its] for axis, its in output.axes.items()))
+    return [
+        Quantity(element_name(name, at), replace(output, expression=each, axes={}), "".join(shown))
+        for each, at, shown in zip(output.elements, positions, labels, strict=True)
+    ]
 
 
 class Derived:
     """Without a t_end, the outputs cover the time up to the last row at the `best` values."""
 
     def __init__(self, fit: Fit, workers: Workers, best: Floats) -> None:
-        experiment, self._fit, self._workers = fit.experiment, fit, workers
-        end = fit.t_end or float(fit.first(best) + fit.data.offsets[-1]) or fit.solver.t_end
-        self.solver = replace(fit.solver, t_end=end)
-        outputs = dict(sorted(experiment.outputs.items(), key=lambda item: item[0] != R0.name))
-        self.scalars = [Quantity(k, o) for k, o in outputs.items() if TIME_DIM not in o.dimensions]
-        self.series = [Quantity(k, o) for k, o in outputs.items() if TIME_DIM in o.dimensions]
+        self._fit, self._workers = fit, workers
+        outputs = sorted(fit.experiment.outputs.items(), key=lambda item: item[0] != R0.name)
+        quantities = [each for name, output in outputs for each in _elements(name, output)]
+        self.scalars = [each for each in quantities if not each.output.dimensions]
+        self.series = [each for each in quantities if each.output.dimensions]
+        self.solver = replace(fit.solver, t_end=fit.t_end or self._usual_end(best, quantities))
         self._of_scalars, self._of_series = map(self._evaluator, (self.scalars, self.series))
+
+    def _usual_end(self, best: Floats, quantities: list[Quantity]) -> float:
+        fit = self._fit
+        times = [r.time for each in quantities for r in each.output.readouts if r.time]
+        ends = {name: np.array(prior.span()) for name, prior in fit.experiment.inputs.items()}
+        wanted = [time.max() for time in evaluate(times, {**fit.experiment.model.values, **ends})]
+        return float(max([fit.first(best) + fit.data.offsets[-1], *wanted])) or fit.solver.t_end
 
     def _evaluator(self, quantities: list[Quantity]) -> Evaluator:
         experiment = self._fit.experiment
@@ -57,8 +77,8 @@ class Derived:
         return self._evaluate(self._of_series, values, len(self.series) * self.solver.points)
 
     def _evaluate(self, evaluator: Evaluator, values: Floats, width: int) -> Floats:
-        def evaluate(piece: Floats) -> list[Floats]:
+        def of_piece(piece: Floats) -> list[Floats]:
             inputs = dict(zip(self._fit.names, np.ascontiguousarray(piece.T), strict=True))
             return [np.stack(list(evaluator(inputs).outputs.values()), axis=1)]
 
-        return self._workers.map(evaluate, values, width)[0]
+        return self._workers.map(of_piece, values, width)[0]

@@ -13,13 +13,14 @@ import numpy as np
 from scipy import special
 
 from episweep_kernels.symbolic.arrays import Floats
+from sweep.fitting import negative_binomial
+from sweep.fitting.negative_binomial import LARGEST_K
 
 Arguments: TypeAlias = Sequence[Floats]
 
 _TINY = 1e-300  # stands for a mean of zero under a logarithm
 _HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)
-_STIRLING_FROM = 1e4  # above this k, a difference of two log-gammas would lose digits
-_LARGEST_K = 1e100  # k = 1/phi is infinite at phi = 0, and this is as Poisson as that
+_STIRLING_FROM = 1e4  # above this k, a difference of two digammas would lose digits
 _LARGEST_COUNT = 1e15  # NumPy draws no counts far above this
 _ROUND_OFF = 1e-9  # by which a probability that the solver computed may pass 0 or 1
 
@@ -74,7 +75,7 @@ class Family(ABC):
         return np.where(predictor > math.log(_TINY), np.exp(predictor), 0)
 
     def predictors(self, given: Arguments) -> list[Any]:
-        spreads = [np.log(np.minimum(spread, _LARGEST_K)) for spread in given[1:]]
+        spreads = [np.log(np.minimum(spread, LARGEST_K)) for spread in given[1:]]
         return [self.link(self.centre(given)), *spreads]
 
 
@@ -118,15 +119,10 @@ class NegativeBinomial(Family):
     arguments = ("mean", "k")
 
     def log_density(self, y: Floats, given: Arguments) -> Any:
-        mean, k = given[0], np.where(given[1] > 0, np.minimum(given[1], _LARGEST_K), np.nan)
-        rising = special.gammaln(y + k) - special.gammaln(k) - y * np.log(k)
-        if np.any(large := k > _STIRLING_FROM):
-            stirling = (y + k - 0.5) * np.log1p(y / k) - y - y / (12 * k * (y + k))
-            rising = np.where(large, stirling, rising)
-        return rising + _times_log(y, mean) - (y + k) * np.log1p(mean / k) - special.gammaln(y + 1)
+        return negative_binomial.log_density(y, *given)
 
     def slopes(self, y: Floats, given: Arguments) -> list[Slope]:
-        mean, k = given[0], np.minimum(given[1], _LARGEST_K)
+        mean, k = given[0], np.minimum(given[1], LARGEST_K)
         share = k / (k + mean)
         digammas = special.digamma(y + k) - special.digamma(k)
         digammas = np.where(k > _STIRLING_FROM, np.log1p(y / k) + y / (2 * k * (y + k)), digammas)

@@ -207,6 +207,8 @@ def _check_outputs(experiment: Experiment, table: Field) -> None:
     for name, entry in table.named().items():
         check_not_a_dimension(name, entry.key_place)
     for output in experiment.requested_outputs.values():
+        if output.compares:
+            raise output.place.error("a fit has no scenarios, and so no baseline", "Remove this.")
         if output.parts or R0.name in output.expression.symbols:
             experiment.require_r0(output.place)
     assert experiment.solver

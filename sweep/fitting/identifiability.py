@@ -10,7 +10,7 @@ from sweep.common.errors import listed
 from sweep.common.messages import percent
 from sweep.designs.distributions import Distribution
 from sweep.fitting.bands import quantiles
-from sweep.fitting.cautions import Caution
+from sweep.fitting.cautions import Caution, figure
 from sweep.fitting.mle import Interval, Maximum
 
 _SIDES = ("lower", "upper")
@@ -27,7 +27,6 @@ _PERCENTILES = np.arange(1, 100) / 100
 
 
 def profile_cautions(names: list[str], derived: list[str], maximum: Maximum) -> Iterator[Caution]:
-    bounds = np.array([maximum.scale.lowest, maximum.scale.highest])
     own = maximum.intervals[: len(names)]
     for name, interval in zip(names, own, strict=True):
         yield from _reaching_bounds(name, interval)
@@ -36,13 +35,15 @@ def profile_cautions(names: list[str], derived: list[str], maximum: Maximum) -> 
         resting = [
             other
             for other, interval in everything
-            if other != name and _on_bounds(interval, bounds)[:, at].any()
+            if any(at in cut for cut in interval.cut_by)
+            and not (other in names and all(interval.is_open))
         ]
         if resting:
             yield Caution(
                 "cut_by_range",
                 resting,
-                f"The range of {name} also cuts short the interval of {listed(resting)}.",
+                f"The range of {name}, and not only the data, sets the interval of "
+                f"{listed(resting)}.",
             )
     if split := [name for name, interval in everything[: len(names)] if interval.has_gap]:
         yield Caution(
@@ -55,20 +56,12 @@ def profile_cautions(names: list[str], derived: list[str], maximum: Maximum) -> 
     yield from _combinations(names, is_loose, maximum.region, lambda x: float(np.ptp(x)))
 
 
-def _on_bounds(interval: Interval, bounds: Floats) -> np.ndarray:
-    """Which names lie on a bound at each end. Zero is nobody's choice, so it is left out."""
-    return np.asarray(((interval.at_ends[:, None] == bounds) & (bounds != 0)).any(axis=1))
-
-
 def at_bounds(maximum: Maximum) -> np.ndarray:
-    """Whether each end of each interval was set by the ranges, of shape (2, quantities)."""
-    bounds, count = np.array([maximum.scale.lowest, maximum.scale.highest]), len(maximum.best)
-    own = [interval.is_open for interval in maximum.intervals[:count]]
-    derived = [
-        _on_bounds(each, bounds).any(axis=1) | (each.is_open & (each.at_ends == 0).any(axis=1))
-        for each in maximum.intervals[count:]
-    ]
-    return np.array([*own, *derived]).T
+    """Whether the ranges decide each end of each interval, of shape (2, quantities)."""
+    is_cut = np.array([[bool(cut) for cut in each.cut_by] for each in maximum.intervals])
+    estimated = len(maximum.best)
+    is_cut[:estimated] |= np.array([each.is_open for each in maximum.intervals[:estimated]])
+    return is_cut.T
 
 
 def _reaching_bounds(name: str, interval: Interval) -> Iterator[Caution]:
@@ -79,20 +72,20 @@ def _reaching_bounds(name: str, interval: Interval) -> Iterator[Caution]:
             "flat",
             [name],
             f"The data do not determine {name}: its profile {how} from one bound to the other "
-            f"({low:.4g} to {high:.4g}). Its estimate means little; fix it from other knowledge.",
+            f"({figure(low)} to {figure(high)}). Its estimate means little: fix it from other "
+            "knowledge.",
         )
     elif any(interval.is_open):
         side = interval.is_open.index(True)
         bound, other = interval.ends[side], interval.ends[1 - side]
-        known = f"The data say only that {name} is {('below', 'above')[side]} {other:.4g}."
+        known = f"The data say only that {name} is {('below', 'above')[side]} {figure(other)}."
+        where = f"its {_SIDES[side]} bound, {figure(bound)}"
         widen = " The likelihood may have no maximum: widen the range, or fix it." * (bound != 0)
         if interval.end_excess[side] < _LEVEL:
-            text = (
-                f"The best fit has {name} on its {_SIDES[side]} bound, {bound:.4g}. {known}{widen}"
-            )
+            text = f"The best fit has {name} on {where}. {known}{widen}"
             yield Caution("on_bound", [name], text)
         else:
-            text = f"The interval of {name} reaches its {_SIDES[side]} bound, {bound:.4g}. {known}"
+            text = f"The interval of {name} reaches {where}. {known}"
             yield Caution("reaches_bound", [name], text)
 
 
@@ -136,14 +129,14 @@ def _against_prior(
             yield Caution(
                 "on_bound",
                 [name],
-                f"The posterior of {name} presses against its {_SIDES[side]} bound, {bound:.4g}: "
-                "the range, and not the data, ends its interval there.",
+                f"The posterior of {name} presses against its {_SIDES[side]} bound, "
+                f"{figure(bound)}: the range, and not the data, ends its interval there.",
             )
         elif np.isinf(bound) and (median > tails[1] if side else median < tails[0]):
             yield Caution(
                 "conflict",
                 [name],
-                f"The posterior of {name}, about {median:.4g}, lies far out in the tail of its "
+                f"The posterior of {name}, about {figure(median)}, lies far out in the tail of its "
                 "prior, so the two disagree. Check the prior and its unit.",
             )
 
@@ -162,34 +155,56 @@ def _combinations(
     names: list[str], is_loose: list[bool], points: Floats, spread: Callable[[Floats], float]
 ) -> Iterator[Caution]:
     """Pairs that are poorly determined, although a ratio, product, sum or difference is not."""
+    ridges: list[
+        tuple[set[int], list[tuple[str, str]]]
+    ] = []  # the names, and what is known of them
     for i, j in combinations(np.flatnonzero(is_loose).tolist(), 2):
-        a, b = points[:, i], points[:, j]
-        log_a, log_b = np.log(a), np.log(b)
-        of_logs, of_values = min(spread(log_a), spread(log_b)), min(spread(a), spread(b))
-        forms = [
-            (spread(log_a - log_b) / of_logs, "ratio", "/", a / b),
-            (spread(log_a + log_b) / of_logs, "product", "*", a * b),
-            (spread(a - b) / of_values, "difference", " - ", a - b),
-            (spread(a + b) / of_values, "sum", " + ", a + b),
-        ]
-        if tight := [form for form in forms if form[0] < _TIGHTER]:
-            _, word, sign, values = min(tight, key=lambda form: form[0])
-            first, second = names[i], names[j]
-            yield Caution(
-                "combination",
-                [first, second],
-                f"The data determine {first} and {second} only as a {word}: {first}{sign}{second} "
-                f"is about {np.median(values):.3g}. Fix one of them, or give it a firm prior.",
-            )
+        if any({i, j} <= members for members, _ in ridges):
+            continue  # it follows from the other pairs
+        if found := _tightest(names[i], names[j], points[:, i], points[:, j], spread):
+            touching = [ridge for ridge in ridges if ridge[0] & {i, j}]
+            ridges = [ridge for ridge in ridges if ridge not in touching]
+            members = {i, j}.union(*(ridge[0] for ridge in touching))
+            ridges.append((members, [*(fact for ridge in touching for fact in ridge[1]), found]))
+    for members, facts in ridges:
+        own = [names[at] for at in sorted(members)]
+        forms = listed(dict.fromkeys(f"a {form}" for form, _ in facts), "or")
+        yield Caution(
+            "combination",
+            own,
+            f"The data determine {listed(own)} only as {forms}: "
+            f"{listed(fact for _, fact in facts)}. Fix one of them, or give it a firm prior.",
+        )
 
 
-def undefined_cautions(names: list[str], values: Floats) -> Iterator[Caution]:
-    """For derived quantities, with their values in the draws or in the good fits."""
+def _tightest(
+    first: str, second: str, a: Floats, b: Floats, spread: Callable[[Floats], float]
+) -> tuple[str, str] | None:
+    """The form in which two names are known far better than alone, with its value in words."""
+    log_a, log_b = np.log(a), np.log(b)
+    of_logs, of_values = np.min([[spread(log_a), spread(a)], [spread(log_b), spread(b)]], axis=0)
+    forms = [
+        (spread(log_a - log_b) / of_logs, "ratio", "/", a / b),
+        (spread(log_a + log_b) / of_logs, "product", "*", a * b),
+        (spread(a - b) / of_values, "difference", " - ", a - b),
+        (spread(a + b) / of_values, "sum", " + ", a + b),
+    ]
+    if not (tight := [form for form in forms if form[0] < _TIGHTER]):
+        return None
+    _, word, sign, values = min(tight, key=lambda form: form[0])
+    return word, f"{first}{sign}{second} is about {figure(np.median(values), 3)}"
+
+
+def undefined_cautions(names: list[str], values: Floats, *, are_draws: bool) -> Iterator[Caution]:
+    """For derived quantities, with their values in the draws or in fits within the threshold."""
     for name, share in zip(names, np.isnan(values).mean(axis=0).tolist(), strict=True):
         if share:
+            where = (
+                f"{percent(share)} of the draws" if are_draws else "some fits that the data allow"
+            )
             yield Caution(
                 "undefined",
                 [name],
-                f"{name} has no value in {percent(share)} of the fits that the data allow: it "
-                "never happens, or is undefined. Its estimate and interval describe the rest.",
+                f"{name} has no value in {where}: it never happens there, or is undefined. Any "
+                "estimate or interval of it describes only the rest.",
             )

@@ -71,7 +71,7 @@ def _by_maximum(likelihood: Likelihood, random: np.random.Generator) -> Findings
     scalars = [each.name for each in derived.scalars]
     cautions = [
         *profile_cautions(fit.names, scalars, maximum),
-        *undefined_cautions(scalars, derived(region)),
+        *undefined_cautions(scalars, derived(region), are_draws=False),
     ]
     if doubt:
         stopped = f"Not converged: {doubt}."
@@ -133,7 +133,9 @@ def _by_sampling(likelihood: Likelihood, random: np.random.Generator) -> Finding
     cautions = [
         *([] if posterior.converged else [Caution("not_converged", [], f"{stopped} {remedy}")]),
         *posterior_cautions(fit.names, fit.priors, values),
-        *undefined_cautions([each.name for each in derived.scalars], draws[:, len(fit.names) :]),
+        *undefined_cautions(
+            [each.name for each in derived.scalars], draws[:, len(fit.names) :], are_draws=True
+        ),
         *failure_cautions(posterior.statuses, fit.solver.method),
     ]
     return Findings(

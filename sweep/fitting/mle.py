@@ -34,7 +34,7 @@ class Interval:
         bool, bool
     ]  # the profile was still inside where the quantity could go no further
     end_excess: tuple[float, float]
-    at_ends: Floats  # the estimated names' values there, of shape (2, names)
+    cut_by: tuple[list[int], list[int]]  # the other estimated names whose bounds decide each end
     has_gap: bool
 
 
@@ -175,6 +175,8 @@ def _profile(
         excess = np.append(found.values[is_good] - lowest, [point.excess for point in inside])
         if not sum(each.extend_to(points, excess) for each in profilers):
             break
+    for each in profilers:
+        each.find_cuts(best)
     return profilers
 
 
@@ -185,6 +187,11 @@ def _interval(profile: Profile, at: int, scale: BoxScale, measure: _Measure) -> 
         if at >= names:
             return measure.value_at(at - names, positions)
         return scale.values(np.repeat(positions[:, None], names, axis=1))[:, at]
+
+    def chosen_bounds(way: int) -> list[int]:
+        """Zero is nobody's choice, so it counts only where the profile could go no further."""
+        end = profile.ends[way]
+        return [k for k in profile.cut_by[way] if end.is_open or scale.values(end.point.x)[k] != 0]
 
     solved = sorted(
         (p.position, p.excess) for p in profile.points if np.isfinite(p.position + p.excess)
@@ -198,6 +205,6 @@ def _interval(profile: Profile, at: int, scale: BoxScale, measure: _Measure) -> 
         (low, high),
         (lower.is_open, upper.is_open),
         (lower.point.excess, upper.point.excess),
-        scale.values(np.array([lower.point.x, upper.point.x])),
+        (chosen_bounds(-1), chosen_bounds(1)),
         profile.has_gap,
     )

@@ -21,6 +21,7 @@ _RADII = np.array([4, 1, 1 / 3, 1 / 12])  # tried at once, as multiples of the l
 _PATIENCE = 3  # iterations in a row with no gain, before a start counts as finished
 # Added to each curvature, so that round-off sends no step along a direction that is flat.
 _FLAT, _ROUND_OFF = 1e-4, 1e-14
+_AT_ONCE = 1e-3  # of a step
 _MOST_NUMBERS = 4_000_000  # in the predictors of one batch of differences
 _RACE_MARGIN, _RACE_GAIN = 10.0, 1e-3  # far behind the leader, so slow a gain will never catch up
 
@@ -210,9 +211,12 @@ class _Quadratic:
 
 
 def _within(scale: Scale, points: Floats, steps: Floats) -> Floats:
-    """Where the steps end. One that meets a bound stops there, so that it stays on its ridge."""
+    """Where the steps end. One that meets a bound stops there, so that it stays on its ridge.
+
+    If it meets the bound almost at once, it slides along it instead.
+    """
     here = points[:, None]
     bound = np.where(steps < 0, scale.low, scale.high)
     room = (bound - here) / steps
-    share = np.minimum(np.where(room > 0, room, 1).min(axis=2, keepdims=True), 1)
+    share = np.minimum(np.where(room > _AT_ONCE, room, 1).min(axis=2, keepdims=True), 1)
     return np.where((room <= share) & (steps != 0), bound, here + share * steps)

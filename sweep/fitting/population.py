@@ -37,17 +37,15 @@ def joined(*several: Population) -> Population:
 
 
 class Target:
-    """The prior and the likelihood. It counts the runs that failed."""
+    """The prior and the likelihood."""
 
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood, self.scale = likelihood, OpenScale(likelihood.fit.priors)
-        self.statuses = np.zeros(np.iinfo(np.int8).max, int)
 
     def __call__(self, points: Floats) -> Population:
         values, densities = self.scale.with_log_prior(points)
         log_prior = densities.sum(axis=1)
-        log_likelihood, status = self.likelihood.with_status(values)
-        self.statuses += np.bincount(status.astype(int), minlength=len(self.statuses))
+        log_likelihood = self.likelihood(values)
         return Population(points, log_prior, np.where(log_prior > -np.inf, log_likelihood, -np.inf))
 
 

@@ -6,18 +6,19 @@ chains run for longer. Only the last chains are kept, and their proposal never c
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
-from sweep.fitting.chains import CHAINS, run_chains
+from sweep.fitting.chains import CHAINS, Chains
 from sweep.fitting.derived import Derived
 from sweep.fitting.diagnostics import Diagnostics, diagnose
 from sweep.fitting.learning import Learner
 from sweep.fitting.likelihood import Likelihood
 from sweep.fitting.mle import best_of
-from sweep.fitting.modes import laplace_modes, posterior_objective
+from sweep.fitting.modes import Modes, laplace_modes, posterior_objective
 from sweep.fitting.population import (
     Target,
 )
@@ -26,9 +27,12 @@ from sweep.fitting.search import search
 
 R_HAT, EFFECTIVE_DRAWS = 1.01, 1000  # what counts as converged
 _STARTS, _STARTS_A_NAME = 16, 6
-_FIRST_MOVES, _MOST_MOVES = 2, 24
-_BETWEEN_LOCAL = (128, 8)  # independent offers for each local move: at first, and if that fails
-_MOST_GROWTH = 4  # of the thinning, from one attempt to the next
+# Most posteriors are easy, so the first chains are cheap.
+_FIRST_MOVES, _LATER_MOVES = 2, 12  # of the populations that the proposal is learnt from
+_FIRST_BETWEEN_LOCAL, _LATER_BETWEEN_LOCAL = 250, 16  # independent offers for each local move
+_FIRST_GROWTH, _MOST_GROWTH = 8, 2  # of the thinning, from one proposal to the next
+_WORTH_DOUBLING, _MOST_DOUBLINGS = 4, 2  # below this shortfall, the same chains go on
+_PROBES, _BESIDE = 500, 0.15  # points beside the draws, and their share of a usual distance
 
 
 @dataclass(frozen=True)
@@ -42,58 +46,73 @@ class Posterior:
     negative_log_likelihood: float
     derived: Derived
     converged: bool
-    statuses: np.ndarray  # how many of the last chains' runs ended in each way
+    statuses: Floats  # of some runs just beside the draws
 
 
 @np.errstate(all="ignore")
 def sample(likelihood: Likelihood, random: np.random.Generator) -> Posterior:
     fit, workers, target = likelihood.fit, likelihood.workers, Target(likelihood)
-    assert fit.options.draws and fit.options.max_runs
-    length, budget = math.ceil(fit.options.draws / CHAINS), fit.options.max_runs
     workers.begin("searching")
     objective = posterior_objective(target)
     starts = fit.options.starts or _STARTS + _STARTS_A_NAME * len(fit.names)
     minima = search(likelihood, objective, starts, random)
-    learner = Learner(target, laplace_modes(objective, minima), budget // 2, random)
-    moves, thinning, between_local = _FIRST_MOVES, 1, _BETWEEN_LOCAL[0]
-    while True:
-        proposal, start = learner.learn(moves)
-        workers.begin("sampling", _cost(length * thinning, between_local))
-        target.statuses[:] = 0
-        chains = run_chains(target, proposal, start, length, thinning, between_local, random)
-        values = target.scale.values(chains.draws.points)
+    for chains in _ever_better_chains(target, laplace_modes(objective, minima), random):
+        drawn = chains.draws
+        values = target.scale.values(drawn.points)
         derived = Derived(fit, workers, np.median(values, axis=0))
-        draws = np.hstack([values, derived(values)]).reshape(CHAINS, length, -1)
+        draws = np.hstack([values, derived(values)]).reshape(CHAINS, len(values) // CHAINS, -1)
         diagnostics = [diagnose(draws[:, :, at]) for at in range(draws.shape[2])]
-        shortfall = _shortfall(diagnostics, len(fit.names))
-        moves, between_local = min(3 * moves, _MOST_MOVES), _BETWEEN_LOCAL[1]
-        left = budget - workers.runs - learner.cost(moves) - CHAINS * length
-        affordable = left // _cost(length, between_local)
-        if shortfall < 1 or affordable < thinning:
-            break
-        learner.hear_from(chains.draws)
-        thinning = min(math.ceil(thinning * min(1.5 * shortfall, _MOST_GROWTH)), affordable)
-    log_likelihood = chains.draws.log_likelihood
+        chains.shortfall = _shortfall(diagnostics, len(fit.names))
     log_prior = sum(prior.log_density(values[:, at]) for at, prior in enumerate(fit.priors))
-    candidates = [values[log_likelihood.argmax()], target.scale.values(minima.points[:1])[0]]
-    box = BoxScale(fit.priors)
+    likeliest = values[drawn.log_likelihood.argmax()]
+    box, candidates = BoxScale(fit.priors), [likeliest, *target.scale.values(minima.points[:1])]
     top = best_of(likelihood.objective(box), box.points(np.array(candidates)))
     return Posterior(
         draws,
-        (log_prior + log_likelihood).reshape(CHAINS, length),
+        (log_prior + drawn.log_likelihood).reshape(CHAINS, -1),
         diagnostics,
-        chains.log_evidence,
-        chains.log_evidence_error,
+        *chains.evidence.estimate(),
         box.values(top.points[0]),
         float(top.values[0]),
         derived,
-        shortfall < 1,
-        target.statuses,
+        chains.shortfall < 1,
+        _statuses_beside(target, drawn.points, random),
     )
 
 
-def _cost(steps: int, between_local: int) -> int:
-    return CHAINS * (steps + math.ceil(steps / between_local))
+def _ever_better_chains(
+    target: Target, modes: Modes, random: np.random.Generator
+) -> Iterator[Chains]:
+    """The caller sets their `shortfall`. They end once that is below 1, or the budget is spent."""
+    workers, options = target.likelihood.workers, target.likelihood.fit.options
+    assert options.draws and options.max_runs
+    length, budget = math.ceil(options.draws / CHAINS), options.max_runs
+    learner = Learner(target, modes, budget // 2, random)
+    moves, thinning, between_local = _FIRST_MOVES, 1, _FIRST_BETWEEN_LOCAL
+    while True:
+        proposal, start = learner.learn(moves)
+        chains = Chains(target, proposal, length, between_local, random)
+        chains.run(start, thinning)
+        yield chains
+        for _ in range(_MOST_DOUBLINGS):
+            is_affordable = workers.runs + chains.cost(chains.thinning) <= budget
+            if not (1 <= chains.shortfall < _WORTH_DOUBLING and is_affordable):
+                break
+            chains.double()
+            yield chains
+        moves, between_local = _LATER_MOVES, _LATER_BETWEEN_LOCAL
+        affordable = (budget - workers.runs - learner.cost(moves)) // chains.cost(1)
+        if chains.shortfall < 1 or affordable < chains.thinning:
+            return
+        learner.hear_from(chains.draws)
+        growth = min(chains.shortfall, _MOST_GROWTH if chains.thinning > 1 else _FIRST_GROWTH)
+        thinning = min(math.ceil(chains.thinning * growth), affordable)
+
+
+def _statuses_beside(target: Target, points: Floats, random: np.random.Generator) -> Floats:
+    """How runs end a short step from the draws. Failures there cut the posterior off."""
+    here, other = points[random.integers(len(points), size=(2, _PROBES))]
+    return target.likelihood.with_status(target.scale.values(here + _BESIDE * (here - other)))[1]
 
 
 def _shortfall(diagnostics: list[Diagnostics], estimated: int) -> float:

@@ -39,6 +39,8 @@ class Request(NamedTuple):
     target: float
     step: float  # the target should be met to a small part of this
     starts: Floats
+    held: int = -1  # a coordinate that stays where the starts have it, if any
+    seeks_branch: bool = False  # a better one than the walk has followed
 
 
 class End(NamedTuple):
@@ -81,7 +83,8 @@ def walk(here: Point, course: Course) -> Walk:
                 return end
             here, step = end.point, max(abs(end.position - here.position), step / 4)
             starts = np.vstack([here.x, course.other_starts(here.x)])
-            there = yield Request(onward(end.position, _BEYOND * step), _BEYOND * step, starts)
+            beyond = onward(end.position, _BEYOND * step)
+            there = yield Request(beyond, _BEYOND * step, starts, seeks_branch=True)
             if there.root > Z_95 or direction * (there.position - end.position) <= 0:
                 return end._replace(finished=end.finished and there.finished)
             here, tangent = there, np.zeros_like(tangent)  # a better branch goes on from here

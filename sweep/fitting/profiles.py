@@ -1,13 +1,12 @@
 """Profile likelihoods of many quantities, walked side by side."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.fitting.optimiser import (
-    Minima,
     Objective,
     Rows,
     Terms,
@@ -24,6 +23,7 @@ _SLACK = 0.05  # of a step: the width of the penalty that holds a derived quanti
 _LONGEST_STEP, _FEWEST_STEPS, _MOST_STEPS = 1.5, 10, 30  # across a whole range that is flat
 _LONGEST_DERIVED = 50.0  # in its logarithm, or in multiples of its first step
 _STRIDE, _QUICK_STRIDE = 0.4, 1.0
+_INWARD, _FELT = 0.1, 0.02  # a bound's move, and the change in log-likelihood that shows it matters
 _OUTSIDE = 0.05  # of a first step: a good point this far past an end starts a new walk
 
 
@@ -38,7 +38,14 @@ class Profile:
 
     points: list[Point]
     ends: dict[int, End]  # by direction
+    cut_by: dict[int, list[int]] = field(default_factory=lambda: {-1: [], 1: []})
     has_gap: bool = False  # the profile rises above the threshold between its ends
+
+    def leave_branch(self, start: float, way: int, excess: float) -> None:
+        """Forget the walk's points that fit worse than this. They were only local minima."""
+        self.points = [
+            p for p in self.points if p.excess <= excess or way * (p.position - start) <= 0
+        ]
 
 
 class Profiler:
@@ -103,6 +110,37 @@ class Profiler:
         self._walk(starts)
         return bool(starts)
 
+    def find_cuts(self, best: Floats) -> None:
+        """Note for each end the other coordinates whose bounds decide where it lies.
+
+        Along a flat ridge a coordinate may lie on its bound by chance. So it is moved a little
+        inside, and the end must then fare otherwise than the optimum does.
+        """
+        scale = self._objective.scale
+        inward = np.minimum(_INWARD, (scale.high - scale.low) * _INWARD)
+        requests: dict[tuple[int, int, int], Request] = {}
+        for q, profile in enumerate(self.profiles):
+            for way, (_, point, _, _) in profile.ends.items():
+                on_bound = np.flatnonzero((point.x <= scale.low) | (point.x >= scale.high))
+                for at in on_bound.tolist():
+                    if self._steps[q] > 0 and (self._measure or at != q):
+                        start = point.x.copy()
+                        start[at] += inward[at] if start[at] <= scale.low[at] else -inward[at]
+                        requests[q, way, at] = Request(
+                            point.position, self._steps[q], start[None], at
+                        )
+        if not requests:
+            return
+        points = self._solve([q for q, _, _ in requests], list(requests.values()))
+        held = np.array([at for _, _, at in requests])[:, None] == np.arange(len(best))
+        starts = np.where(held, np.clip(best, scale.low + inward, scale.high - inward), best)
+        optima = minimise(self._objective, starts, _TOLERANCE, _ITERATIONS, held=held).values
+        for (q, way, at), point, optimum in zip(requests, points, optima, strict=True):
+            before = self.profiles[q].ends[way].point
+            is_moved = abs(point.position - before.position) > _SLACK * self._steps[q]
+            if is_moved or abs(point.excess - before.excess - (optimum - self._lowest)) > _FELT:
+                self.profiles[q].cut_by[way].append(at)
+
     def _course(self, q: int, way: int) -> Course:
         scale, step = self._objective.scale, float(self._steps[q])
         longest, limit = _LONGEST_DERIVED * max(step, 1), way * np.inf
@@ -131,7 +169,10 @@ class Profiler:
                 return
             points = self._solve([q for q, _ in requests], list(requests.values()))
             answers = dict(zip(requests, points, strict=True))
-            for (q, _), point in zip(requests, points, strict=True):
+            for (q, way), point in answers.items():
+                assert point
+                if requests[q, way].seeks_branch and point.root <= Z_95:
+                    self.profiles[q].leave_branch(starts[q, way].position, way, point.excess)
                 self.profiles[q].points.append(point)
             best = min(points, key=lambda point: point.excess)
             if self._may_restart and best.excess < -BETTER:
@@ -142,7 +183,15 @@ class Profiler:
         counts = [len(request.starts) for request in requests]
         which = np.repeat(quantities, counts)
         targets, steps = np.repeat([request[:2] for request in requests], counts, axis=0).T
-        found = self._minimise(np.vstack([r.starts for r in requests]), which, targets, steps)
+        starts = np.vstack([request.starts for request in requests])
+        held = np.repeat([r.held for r in requests], counts)[:, None] == np.arange(starts.shape[1])
+        if self._measure is None:
+            is_own = which[:, None] == np.arange(starts.shape[1])
+            objective, starts = self._objective, np.where(is_own, targets[:, None], starts)
+            held |= is_own
+        else:
+            objective = _penalised(self._objective, self._measure, which, targets, _SLACK * steps)
+        found = minimise(objective, starts, _TOLERANCE, _ITERATIONS, held=held)
         offsets = np.cumsum([0, *counts[:-1]])
         best = offsets + [part.argmin() for part in np.split(found.values, offsets[1:])]
         x, each = found.points[best], np.arange(len(best))
@@ -151,14 +200,6 @@ class Profiler:
         excess[~np.isfinite(found.values[best])] = np.inf
         columns = positions.tolist(), excess.tolist(), found.finished[best].tolist()
         return list(map(Point, x, *columns))
-
-    def _minimise(self, starts: Floats, which: Rows, targets: Floats, steps: Floats) -> Minima:
-        if self._measure is not None:
-            objective = _penalised(self._objective, self._measure, which, targets, _SLACK * steps)
-            return minimise(objective, starts, _TOLERANCE, _ITERATIONS)
-        held = which[:, None] == np.arange(starts.shape[1])
-        starts = np.where(held, targets[:, None], starts)
-        return minimise(self._objective, starts, _TOLERANCE, _ITERATIONS, held=held)
 
 
 def _penalised(

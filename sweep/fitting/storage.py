@@ -22,6 +22,9 @@ def write_fit(fit: xr.DataTree, path: Path) -> None:
         for node in fit.subtree:
             group = file if node.is_root else file.createGroup(str(node.name))
             dataset = without_fill_on_coordinates(node.to_dataset(inherit=False).copy())
+            for variable in dataset.variables.values():
+                if variable.dtype.kind in "UO":  # strings crash a process that opens a file twice
+                    variable.encoding["dtype"] = "S1"
             manager = DummyFileManager(group)  # type: ignore[type-var]
             store = NetCDF4DataStore(manager, mode="w", lock=HDF5_LOCK)  # type: ignore[no-untyped-call]
             dataset.dump_to_store(store)
