@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from sweep.analysis.rendering import Analysis
 from sweep.analysis.study import study
 from sweep.common.errors import warn
+from sweep.equilibria.endemic_start import for_analysis
 from sweep.language.fields import Field
 from sweep.model.reading import ModelSource, load_model, with_infected
 
@@ -26,7 +27,8 @@ def analyze(
     Returns:
         The analysis. What cannot be computed is None or empty, and its `notes` say why.
     """
-    findings = study(with_infected(load_model(model, set=set), Field(infected, ("infected",))))
+    model = with_infected(load_model(model, set=set), Field(infected, ("infected",)))
+    findings = study(for_analysis(model))
     for message in findings.warnings:
         warn(message)
     return Analysis(**vars(findings))

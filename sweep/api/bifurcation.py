@@ -6,6 +6,7 @@ from sweep.analysis.continuation.curve import Axis
 from sweep.analysis.continuation.result import Bifurcation
 from sweep.analysis.continuation.study import follow_equilibria
 from sweep.common.errors import Place
+from sweep.equilibria.endemic_start import for_analysis
 from sweep.language.fields import Field
 from sweep.model.model import Model
 from sweep.model.reading import ModelSource, load_model, with_infected
@@ -35,7 +36,7 @@ def bifurcation(
         The branches with their stability, and the special points. `sweep.plot` draws them.
     """
     model = with_infected(load_model(model, set=set), Field(infected, ("infected",)))
-    return follow_equilibria(model, _read_axis(model, parameter, low, high))
+    return follow_equilibria(for_analysis(model), _read_axis(model, parameter, low, high))
 
 
 def _read_axis(model: Model, parameter: str, low: float | str, high: float | str) -> Axis:

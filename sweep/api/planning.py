@@ -53,6 +53,7 @@ def _solved(experiment: Experiment, name: str) -> SolvedPlan:
     assert scenario.control
     say(f'Solving the optimal controls of the scenario "{name}".')
     with naming(name):
-        plan = optimal_plan(scenario.model, scenario.control, experiment.solver, scenario.optimal)
+        model = experiment.meeting_the_baseline(scenario.model)
+        plan = optimal_plan(model, scenario.control, experiment.solver, scenario.optimal)
     problem = problem_digest(experiment.to_mapping(), name)
     return SolvedPlan(problem, plan.tables, plan.values, plan.summary())

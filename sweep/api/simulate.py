@@ -59,7 +59,8 @@ def simulate(
     found = evaluator({})
     if found.status[0]:
         happened, remedy = explain(found.status[0], solver.method)
-        raise SweepError(f"the run {happened} {describe_failure(found.failure)}. {remedy}")
+        problem = f"the run {happened} {describe_failure(found.failure)}".rstrip()
+        raise SweepError(f"{problem}. {remedy}")
     errors = estimate_errors(evaluator, {}, found)
     for message in describe_errors(errors, {"solver": solver.to_mapping()}):
         warn(message)

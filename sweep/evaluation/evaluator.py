@@ -15,6 +15,7 @@ from episweep_kernels.symbolic.arrays import Floats
 from episweep_kernels.symbolic.expression import Expr
 from sweep.common.dimensions import SAMPLE_DIM
 from sweep.common.errors import Place
+from sweep.equilibria.endemic_start import EndemicStart
 from sweep.evaluation.arithmetic import Arithmetic
 from sweep.evaluation.equilibrium_source import EquilibriumSource
 from sweep.evaluation.series_times import SeriesTimes
@@ -62,6 +63,7 @@ class Evaluator:
         self._probe_inputs = probe_inputs or {}
         if unknown := self._probe_inputs.keys() - model.values.keys():
             raise ValueError(f"the model has no value named {min(unknown)}")
+        self._start = EndemicStart(model, self._probe_inputs) if self._needs_start() else None
         self._sources = self._sources_for(r0)
         self._times = SeriesTimes(solver.times, solver.t_end) if solver else SeriesTimes([0], 0)
         self._dimensions = {name: (SAMPLE_DIM, *o.dimensions) for name, o in outputs.items()}
@@ -75,6 +77,11 @@ class Evaluator:
     @property
     def depends_on_time(self) -> bool:
         return self.model.depends_on_time
+
+    def _needs_start(self) -> bool:
+        """Whether the runs start at their endemic state, and more than R0 is asked of them."""
+        outputs = self.outputs.values()
+        return bool(self.model.endemic_start) and any(its.expression is not R0 for its in outputs)
 
     def _sources_for(self, r0: SweptR0 | None) -> list[Source]:
         """The sources that the outputs need, in the order in which their failures are reported."""
@@ -92,7 +99,8 @@ class Evaluator:
         if solved := having(Origin.TRAJECTORY):
             if self.solver is None:
                 raise ValueError("an output needs a trajectory, and there is no solver")
-            fixed = {k: value for k, value in model.values.items() if k not in probe_inputs}
+            varied = {*probe_inputs, *(self._start.names if self._start else ())}
+            fixed = {k: value for k, value in model.values.items() if k not in varied}
             trajectories = TrajectorySource(model.system, solved, self.solver, fixed)
             trajectories.warn_of_hidden_switches()
             sources.append(trajectories)
@@ -138,15 +146,22 @@ class Evaluator:
         count = self._count(inputs)
         when = self._times if times is None else self._times.others(times, count)
         values: dict[str, float | Floats] = {**self.model.values, **inputs}
-        status = np.zeros(count, np.int8)
+        status, at_rest = np.zeros(count, np.int8), values
+        if self._start:
+            levels, status = self._start(inputs, count)
+            # A run with no start has an R0 and equilibria all the same, so these keep stand-ins.
+            at_rest = values | {k: np.where(status, values[k], x) for k, x in levels.items()}
+            values = values | levels
+        is_started = not np.count_nonzero(status)
         diagnostics: dict[str, NDArray[Any]] = {}
         failure = None
         names, series = self._arithmetic.names, self._arithmetic.series
         failed_runs: dict[str, NDArray[np.bool_]] = {}
         for source in self._sources:
-            found = source(values, count, when.in_order)
+            known = values if isinstance(source, TrajectorySource) else at_rest
+            found = source(known, count, when.in_order)
             diagnostics |= found.diagnostics
-            failure = failure or found.failure
+            failure = failure or (found.failure if is_started else None)
             if has_failures := np.count_nonzero(found.status):
                 status = np.where(status, status, found.status)
             for quantity, column in zip(source.quantities, found.values, strict=True):

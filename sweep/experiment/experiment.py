@@ -24,6 +24,7 @@ from sweep.designs.posterior import model_to_run
 from sweep.designs.registry import require_independent
 from sweep.designs.salib import to_problem
 from sweep.designs.saltelli import Saltelli
+from sweep.equilibria.endemic_start import check_start
 from sweep.equilibria.probes import POINTS
 from sweep.experiment.clashes import RENAME_EVERYWHERE, check_names
 from sweep.experiment.cluster_options import ClusterOptions, read_cluster_options
@@ -157,7 +158,7 @@ class Experiment:
         return {
             name: replace(
                 self,
-                model=scenario.model_with(self.plans.get(name)),
+                model=self.meeting_the_baseline(scenario.model_with(self.plans.get(name))),
                 requested_outputs=scenario.outputs,
                 scenarios={},
                 plans={},
@@ -165,6 +166,11 @@ class Experiment:
             )
             for name, scenario in self.scenarios.items()
         } or {"": self}
+
+    def meeting_the_baseline(self, model: Model) -> Model:
+        """A scenario's model. If it starts at an endemic state, that is the first scenario's."""
+        first = next(iter(self.scenarios.values())).model
+        return replace(model, before=first) if model.endemic_start else model
 
     @property
     def baseline(self) -> Experiment:
@@ -287,6 +293,9 @@ def _read(file: Field, folder: Path, default_name: str) -> Experiment:
         experiment = _with_comparison(experiment, file)
     if file[PLANS].given:
         experiment = replace(experiment, plans=read_plans(file[PLANS], experiment.to_mapping()))
+    for scenario in experiment.by_scenario.values():
+        if scenario.model.endemic_start:
+            check_start(scenario.model, experiment.probe_inputs)
     _check_times(experiment)
     _check_size(experiment)
     _check_r0(experiment, file)

@@ -34,6 +34,7 @@ class SolvedPlan:
 def problem_digest(experiment: Mapping[str, Any], scenario: str) -> str:
     """A hash of all that decides a scenario's plan, from the experiment's mapping."""
     deciding = [*map(experiment.get, _DECIDING), experiment["scenarios"][scenario]]
+    deciding.append(next(iter(experiment["scenarios"].values())))  # an endemic start is its state
     return hashlib.sha256(json.dumps(deciding, sort_keys=True).encode()).hexdigest()[:24]
 
 

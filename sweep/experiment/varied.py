@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from episweep_kernels.symbolic.expression import symbol
 from sweep.common import limits
 from sweep.common.errors import Mistakes, listed, suggest
 from sweep.designs.base import Design, VariedInputs
@@ -62,6 +63,11 @@ def _read_inputs(table: Field, folder: Path, model: Model) -> tuple[VariedInputs
                 name = input_name(key, model, entry.key_place)
                 if name in inputs:
                     raise entry.key_place.error(f"{name} is given twice", "Keep one.")
+                if model.uses_endemic_levels(symbol(name)):
+                    raise entry.key_place.error(
+                        f"{name} follows from each run's endemic state, so it cannot be varied",
+                        'Vary a parameter in its formula, as k is in I = "k*endemic(I)".',
+                    )
                 inputs[name] = read_distribution(entry, model.value_of(name))
                 if group:
                     groups[group] = (*groups.get(group, ()), name)

@@ -1,5 +1,6 @@
 """A comparison of scenarios: the cost-effectiveness plane, what is averted, and which is best."""
 
+import json
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,7 +15,7 @@ from matplotlib.lines import Line2D
 from sweep.common.dimensions import SAMPLE_DIM, SCENARIO_DIM
 from sweep.experiment.compare_options import WILLINGNESS
 from sweep.figures.grid import axis_scale
-from sweep.figures.labels import add_key, colors, set_ticks
+from sweep.figures.labels import add_key, colors, set_ticks, short
 from sweep.figures.style import PALETTE, label, new_panels, plain
 from sweep.language.fields import Field
 from sweep.results.comparison.dataset import EXTRA_COST, GAIN, NET_BENEFIT
@@ -49,7 +50,8 @@ def _label(variable: xr.DataArray) -> str:
 
 
 def _against(compared: xr.Dataset) -> str:
-    return f"against {plain(compared.attrs['baseline'])}"
+    is_discounted = "discount" in json.loads(compared.attrs["compare"])
+    return f'against "{short(compared.attrs["baseline"])}"{", discounted" if is_discounted else ""}'
 
 
 def _with_separators(*axes: Axis) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from episweep_kernels.symbolic.expression import depending_on, symbols_in, walk
+from episweep_kernels.symbolic.expression import depending_on, symbol, symbols_in, walk
 from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.common.errors import Place
 from sweep.language.names import family_of, initial_name
@@ -47,6 +47,8 @@ def check_initial(model: Model) -> None:
     for state, value in zip(
         model.states, evaluate(model.system.initial, model.values), strict=True
     ):
+        if model.endemic_start and model.uses_endemic_levels(symbol(initial_name(state))):
+            continue  # each run is checked, once its levels are known
         place = model.places.get(initial_name(state), Place())
         if not np.isfinite(value):
             raise place.error(f"{state} starts at {value}", "Check the parameters that it uses.")

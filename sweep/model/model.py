@@ -17,10 +17,13 @@ from episweep_kernels.symbolic.expression import (
     as_of_now,
     call,
     depending_on,
+    fold,
     number,
+    rebuilt,
     substitute,
     symbol,
     symbols_in,
+    walk,
 )
 from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.common.errors import Place, suggest
@@ -30,6 +33,29 @@ from sweep.language.names import family_of, initial_name, state_of
 from sweep.language.printing import equation_text, to_text
 from sweep.language.typeset import ModelLine, lines_latex, model_lines
 from sweep.model.indexed_equations import with_values_set
+
+ENDEMIC = "endemic"  # the function that an initial condition may use
+
+
+def level_name(state: str) -> str:
+    """The name of a state's endemic level among a model's values. No one can type it."""
+    return f"{ENDEMIC} {state}"
+
+
+def uses_endemic(typed: Expr) -> bool:
+    return any(node.op == ENDEMIC for node in walk([typed]))
+
+
+def _with_named_levels(expression: Expr, typed: Expr, states: Iterable[str]) -> Expr:
+    """Replace each endemic(x) by x, with the names of the states' levels in it."""
+    if not uses_endemic(typed):
+        return expression
+    levels = {state: symbol(level_name(state)) for state in states}
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        return substitute(args, levels)[0] if node.op == ENDEMIC else rebuilt(node, args)
+
+    return fold([expression], visit)[0]
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,6 +90,8 @@ class Model:
     indexed_equations: tuple[TypedEquation, ...] = field(default=(), compare=False)
     places: Mapping[str, Place] = field(default_factory=dict, compare=False)
     unused: tuple[str, ...] = field(default=(), compare=False)  # parameters and tables, as typed
+    # The model whose endemic state this one starts from, if that is another: a scenario's baseline.
+    before: Model | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self.states)}>"
@@ -108,7 +136,8 @@ class Model:
     @property
     def parameters(self) -> dict[str, float]:
         """The value of each parameter. Initial conditions are not among them."""
-        return {k: v for k, v in self.values.items() if state_of(k) not in self.equations}
+        of_states = {name(state) for state in self.states for name in (initial_name, level_name)}
+        return {k: v for k, v in self.values.items() if k not in of_states}
 
     @cached_property
     def _expanded(self) -> dict[str, Expr]:
@@ -116,8 +145,10 @@ class Model:
         expanded: dict[str, Expr] = {}
         for name, definition in self.definitions.items():
             (expanded[name],) = substitute([definition], expanded)
-            if changed and state_of(name) in self.equations and expanded[name].symbols & changed:
-                expanded[name] = call("start", expanded[name])
+            if state_of(name) in self.equations:
+                expanded[name] = _with_named_levels(expanded[name], definition, self.states)
+                if changed and expanded[name].symbols & changed:
+                    expanded[name] = call("start", expanded[name])
         return expanded
 
     def expand(self, expressions: Sequence[Expr]) -> list[Expr]:
@@ -146,7 +177,20 @@ class Model:
     @cached_property
     def constants(self) -> tuple[str, ...]:
         """The names that can be set or varied."""
-        return (*self.values, *(name for name in self.definitions if name not in self.moving))
+        hidden = self.moving | set(map(level_name, self.states))
+        return tuple(name for name in (*self.values, *self.definitions) if name not in hidden)
+
+    @cached_property
+    def endemic_start(self) -> tuple[str, ...]:
+        """The states whose endemic levels the initial condition uses."""
+        used = symbols_in(self.expand([symbol(initial_name(state)) for state in self.states]))
+        return tuple(state for state in self.states if level_name(state) in used)
+
+    def uses_endemic_levels(self, expression: Expr) -> bool:
+        """Whether an expression has no value until a run's endemic start is found."""
+        return not self.expand([expression])[0].symbols.isdisjoint(
+            map(level_name, self.endemic_start)
+        )
 
     @cached_property
     def system(self) -> System:
@@ -207,6 +251,15 @@ class Model:
         """A copy with other values. A constant definition that gets one becomes a parameter."""
         definitions = {k: v for k, v in self.definitions.items() if k not in values}
         return replace(self, values={**self.values, **values}, definitions=definitions)
+
+    def with_levels(self, levels: Mapping[str, float]) -> Model:
+        """A copy whose start has these numbers in the place of its endemic levels."""
+        numbers = {name: number(level) for name, level in levels.items()}
+        definitions = dict(self.definitions)
+        for name in filter(lambda name: uses_endemic(definitions[name]), self.definitions):
+            (definitions[name],) = substitute([self._expanded[name]], numbers)
+            (definitions[name],) = as_of_now([definitions[name]], {})
+        return replace(self, definitions=definitions, values={**self.values, **levels}, before=None)
 
     def with_inputs(self, names: Iterable[str]) -> Model:
         """A copy with these constants among its values, so that they can be varied."""

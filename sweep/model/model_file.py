@@ -16,11 +16,12 @@ from sweep.language.names import family_of, initial_name
 from sweep.language.scope import Scope
 from sweep.model.checks import check_initial, check_pi, unused_names
 from sweep.model.declarations import DECLARE, Declarations, check_state
+from sweep.model.endemic_start import allowing_endemic, check_fixed, with_stand_ins
 from sweep.model.entries import Given, by_element, check_not_barred, notes_of
 from sweep.model.events import read_table, with_events
 from sweep.model.index_reading import with_sizes_in_use
 from sweep.model.indexed_equations import written_out
-from sweep.model.model import Model
+from sweep.model.model import Model, uses_endemic
 
 _KEYS = (
     "name",
@@ -56,7 +57,7 @@ def read_model(file: Field, default_name: str, folder: Path = Path()) -> Model:
             numbers_only = Scope((), _NOT_A_NUMBER, barred=barred, indices=scope.indices)
             parameters = by_element(declared.parameters, numbers_only, folder)
         with mistakes.noted():
-            initial = _initial_values(declared, scope, folder)
+            initial = _initial_values(declared, allowing_endemic(scope), folder)
         with mistakes.noted():
             tables = tuple(read_table(name, table) for name, table in declared.tables.items())
         with mistakes.noted():
@@ -128,10 +129,12 @@ def _initial_values(declared: Declarations, scope: Scope, folder: Path) -> dict[
 
 def _completed(model: Model, file: Field, scope: Scope, initial: Mapping[str, Given]) -> Model:
     """Add the parts that need to know which names are constant."""
+    check_fixed(model, {k: field for k, (value, field) in initial.items() if uses_endemic(value)})
+    model = with_stand_ins(model)
     constants = constant_scope(model)
     with Mistakes() as mistakes:
         for value, field in initial.values():
-            if not value.symbols.isdisjoint(model.moving):
+            if not uses_endemic(value) and not value.symbols.isdisjoint(model.moving):
                 with mistakes.noted():
                     field.expression(constants)  # for an error that points at the name
                     check_not_barred(value, field, constants)
@@ -144,6 +147,18 @@ def _completed(model: Model, file: Field, scope: Scope, initial: Mapping[str, Gi
         check_pi(model)
     check_initial(model)
     return replace(model, unused=unused_names(model))
+
+
+def with_endemic_starts(model: Model, entries: Mapping[str, Field]) -> Model:
+    """The model with entries such as S_initial = "endemic(S)" in the place of its own."""
+    scope = Scope({*model.constants, *model.moving}, DECLARE, model.moving, indices=model.indices)
+    given = by_element(entries, allowing_endemic(scope))
+    places = {**model.places, **{name: field.place for name, (_, field) in given.items()}}
+    definitions = {**model.definitions, **{name: value for name, (value, _) in given.items()}}
+    values = {name: value for name, value in model.values.items() if name not in given}
+    model = replace(model, definitions=_in_order(definitions, places), values=values, places=places)
+    check_fixed(model, {name: field for name, (_, field) in given.items()})
+    return with_stand_ins(model)
 
 
 def with_infected(model: Model, field: Field) -> Model:

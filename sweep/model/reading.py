@@ -12,9 +12,10 @@ from sweep.language.fields import NUMBERS_ONLY, Field
 from sweep.language.names import family_of
 from sweep.model.builtin import builtin_models
 from sweep.model.checks import check_initial, doubts_about_e
+from sweep.model.endemic_start import is_endemic_start
 from sweep.model.entries import by_element, read_entry
 from sweep.model.model import Model
-from sweep.model.model_file import constant_scope, read_model, with_infected
+from sweep.model.model_file import constant_scope, read_model, with_endemic_starts, with_infected
 from sweep.model.reciprocity import doubts_about_matrices
 from sweep.model.sbml.reading import SBML_SUFFIXES, read_sbml
 
@@ -105,7 +106,10 @@ def apply_set(model: Model, field: Field, folder: Path = Path()) -> Model:
     for key, entry in entries.items():
         for name in model.plain_names(key, entry.key_place):
             model.check_constant(name, entry.key_place)
-    given = by_element(entries, replace(NUMBERS_ONLY, indices=model.indices), folder)
+    if endemic := {k: its for k, its in entries.items() if is_endemic_start(k, its, model)}:
+        model = with_endemic_starts(model, endemic)
+    numbers = {key: entry for key, entry in entries.items() if key not in endemic}
+    given = by_element(numbers, replace(NUMBERS_ONLY, indices=model.indices), folder)
     model = model.with_values({name: value.value for name, (value, _) in given.items()})
     places = {name: field.place for name, (_, field) in given.items()}
     model = replace(model, places={**model.places, **places})

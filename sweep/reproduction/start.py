@@ -42,6 +42,8 @@ class Disagreement(NamedTuple):
 def disagreement(model: Model, r0: NextGeneration, values: Values, found: Floats) -> Disagreement:
     """Compare the R0 `found` for some runs with Rt at their start, if that is almost uninfected."""
     none = Disagreement(np.empty(0, np.intp), np.empty(0), np.empty(0))
+    if model.endemic_start:  # which is not almost uninfected
+        return none
     start, count = _after_first_events(model), found.size
     reservoirs = _reservoirs(model, r0)
     people = {s: start[s] for s in model.states if s not in reservoirs}
