@@ -15,6 +15,7 @@ from episweep_kernels.symbolic.arrays import Floats
 from sweep.control.grids import interpolated, shares_of_time
 from sweep.control.transcription import Grid, Transcription
 
+_CEILING_PENALTY = 10  # that of a whole ceiling, against one other constraint
 _NUDGE = 1e-5  # of a control's range, for its curvature
 _INSIDE = 1e-12  # of a control's range: a root has no slope at zero itself
 _STIFFNESS_FLOOR = 1e-2  # of its mean, for a control in which the Hamiltonian is linear
@@ -41,6 +42,11 @@ class Iterate:
     def point(self) -> Floats:
         return np.concatenate([self.levels.ravel(), self.ceilings])
 
+    def split_multipliers(self) -> tuple[Floats, Floats]:
+        """Those of the constraints, and those of the ceilings in the shape (stops, ceilings)."""
+        own, at_stops = np.split(self.multipliers, [self.scales.goals.size - 1])
+        return own, at_stops.reshape(self.grid.stops.times.size, self.ceilings.size)
+
     def moved_to(self, point: Floats, multipliers: Floats) -> "Iterate":
         levels = point[: self.levels.size].reshape(self.levels.shape).clip(0, 1)
         ceilings = point[self.levels.size :]
@@ -48,13 +54,13 @@ class Iterate:
 
     def on(self, grid: Grid) -> "Iterate":
         """The same plan on a grid that has all of this one's nodes and stops."""
-        own, at_stops = np.split(self.multipliers, [self.scales.goals.size - 1])
+        own, at_stops = self.split_multipliers()
         old, new = self.grid.stops.times, grid.stops.times
         moved = np.zeros((new.size, self.ceilings.size))
         if moved.size:
             # Of two stops at one time, the second goes to the second.
             places = np.searchsorted(new, old) + np.arange(old.size) - np.searchsorted(old, old)
-            moved[places] = at_stops.reshape(old.size, -1)
+            moved[places] = at_stops
         levels = interpolated(self.levels, self.grid.nodes, grid.nodes)
         return replace(self, grid=grid, levels=levels, multipliers=np.append(own, moved))
 
@@ -107,35 +113,44 @@ class FiniteProblem:
         by_ceiling = by_quantity[capped] * ceiling_scales - at_stops.sum(axis=0)
         return np.append(self.transcription.gradient(seeds), by_ceiling)
 
+    def lagrangian_gradient(self, levels: Floats) -> Floats:
+        """The gradient by the levels, with the start's multipliers and ceilings."""
+        self.values(np.append(levels, self.start.ceilings))
+        gradient = self.gradient(np.append(1, self.start.multipliers))
+        return gradient[: levels.size].reshape(levels.shape)
+
     def slopes(self) -> tuple[Floats, Floats]:
-        """By the levels at the start: the Lagrangian's gradient, and its curvature in each alone.
+        """Near the start: the Lagrangian's gradient, and the Hamiltonian's curvature by control.
 
         The states hardly feel a nudge that alternates from node to node. So how the gradient
-        responds shows only the Hamiltonian's curvature in the control, times each node's time.
+        responds shows only that curvature, times each node's share of the time.
         """
-        at = self.start
-        weights = np.append(1, at.multipliers)
-
-        def gradient_at(levels: Floats) -> Floats:
-            self.values(np.append(levels, at.ceilings))
-            return self.gradient(weights)[: levels.size].reshape(levels.shape)
-
-        nudge = _NUDGE * (-1.0) ** np.arange(at.grid.nodes.size)
-        inside, gradient = at.levels.clip(_NUDGE, 1 - _NUDGE), gradient_at(at.levels)
+        nodes, inside = self.start.grid.nodes, self.start.levels.clip(_NUDGE, 1 - _NUDGE)
         try:
-            response = gradient_at(inside + nudge) - gradient_at(inside - nudge)
+            gradient = self.lagrangian_gradient(inside)
+            nudged = self.lagrangian_gradient(inside + _NUDGE / 2 * (-1.0) ** np.arange(nodes.size))
         except RunFailed:
-            return gradient, np.zeros_like(gradient)
+            return self.lagrangian_gradient(self.start.levels), np.zeros_like(inside)
         # Straight lines between alternating values have a third of the mean square.
-        return gradient, 3 * np.abs(response) / (2 * _NUDGE)
+        return gradient, 3 * np.abs(nudged - gradient) / (_NUDGE / 2 * shares_of_time(nodes))
+
+    def penalty_shares(self) -> Floats:
+        """A sample under a ceiling counts by its share of the time, so any grid is as stiff."""
+        at = self.start
+        shares = shares_of_time(at.grid.stops.times)
+        at_stops = np.repeat(
+            _CEILING_PENALTY * np.maximum(shares, 1 / shares.size), at.ceilings.size
+        )
+        return np.append(np.ones(at.scales.goals.size - 1), at_stops)
 
     def units(self) -> Floats:
         """Factors that give the variables about the same curvature, however uneven the grid."""
         gradient, curvature = self.slopes()
-        stiffness = curvature + np.abs(gradient)
+        shares = shares_of_time(self.start.grid.nodes)
+        stiffness = curvature * shares + np.abs(gradient)
         means = stiffness.sum(axis=1, keepdims=True)
         floors = _STIFFNESS_FLOOR * (
             means + _STIFFNESS_FLOOR * (means.max() or 1 / _STIFFNESS_FLOOR**2)
         )
-        units = np.sqrt(stiffness + floors * shares_of_time(self.start.grid.nodes))
+        units = np.sqrt(stiffness + floors * shares)
         return np.append(units, np.ones(self.start.ceilings.size))

@@ -12,8 +12,6 @@ from sweep.control.finite import FiniteProblem, Iterate
 from sweep.control.slsqp import FAR_WORSE, slsqp
 
 FIRST_PENALTY, _HIGHEST_PENALTY = 10.0, 1e9
-# A high penalty slows L-BFGS-B until it seems to have arrived, so each grid starts from a low one.
-_HIGHEST_FIRST_PENALTY = 300.0
 _PENALTY_GROWTH = 4
 _ENOUGH_PROGRESS = 0.4  # of the last round's residual; with less the penalty grows
 _MOST_ROUNDS = 60
@@ -31,7 +29,8 @@ class Optimum(NamedTuple):
 def optimum(problem: FiniteProblem, accuracy: float) -> Optimum:
     """A local optimum, or where the constraints cannot be met, the plan that comes nearest."""
     at, units = problem.start, problem.units()
-    if at.ceilings.size and units.size <= _MOST_DENSE_VARIABLES:
+    is_on_states = ~problem.transcription.is_mixed[at.scales.capped]
+    if is_on_states.any() and units.size <= _MOST_DENSE_VARIABLES:
         found = _by_slsqp(problem, units, accuracy)
         if found:
             return found
@@ -39,7 +38,7 @@ def optimum(problem: FiniteProblem, accuracy: float) -> Optimum:
 
 
 def _by_slsqp(problem: FiniteProblem, units: Floats, accuracy: float) -> Optimum | None:
-    """The samples under a ceiling are many constraints, on which L-BFGS-B would crawl."""
+    """A ceiling on the states makes many nearly alike constraints, on which L-BFGS-B crawls."""
     at = problem.start
     count = 1 + at.multipliers.size
 
@@ -67,12 +66,12 @@ def _by_slsqp(problem: FiniteProblem, units: Floats, accuracy: float) -> Optimum
 
 def _by_augmented_lagrangian(problem: FiniteProblem, units: Floats, accuracy: float) -> Optimum:
     """Rounds of L-BFGS-B, until the constraints and their multipliers settle or cannot."""
-    at = replace(problem.start, penalty=min(problem.start.penalty, _HIGHEST_FIRST_PENALTY))
-    last = np.inf
+    at, last, shares = problem.start, np.inf, problem.penalty_shares()
     for _ in range(_MOST_ROUNDS):
-        found = _descend(problem, at, units, accuracy)
-        residual = np.abs(found.iterate.multipliers - at.multipliers).max(initial=0) / at.penalty
+        found = _descend(problem, at, at.penalty * shares, units, accuracy)
+        gaps = (found.iterate.multipliers - at.multipliers) / (at.penalty * shares)
         at = found.iterate
+        residual = max(np.abs(gaps).max(initial=0), abs(gaps @ at.multipliers))
         if residual <= accuracy or at.penalty > _HIGHEST_PENALTY:
             break
         if residual > _ENOUGH_PROGRESS * last:
@@ -81,9 +80,11 @@ def _by_augmented_lagrangian(problem: FiniteProblem, units: Floats, accuracy: fl
     return found
 
 
-def _descend(problem: FiniteProblem, at: Iterate, units: Floats, accuracy: float) -> Optimum:
+def _descend(
+    problem: FiniteProblem, at: Iterate, penalties: Floats, units: Floats, accuracy: float
+) -> Optimum:
     """Minimise the augmented Lagrangian within the bounds, and take the next multipliers."""
-    least_gaps = np.where(problem.is_equality, -np.inf, -at.multipliers / at.penalty)
+    least_gaps = np.where(problem.is_equality, -np.inf, -at.multipliers / penalties)
     weights = np.ones(1 + at.multipliers.size)
     seen: list[tuple[float, Floats, Floats]] = []  # the first point, and each that was better
 
@@ -94,8 +95,8 @@ def _descend(problem: FiniteProblem, at: Iterate, units: Floats, accuracy: float
             value = values[0]
             if least_gaps.size:
                 gaps = np.maximum(values[1:], least_gaps)
-                value += gaps @ (at.multipliers + at.penalty * gaps / 2)
-                weights[1:] = at.multipliers + at.penalty * gaps
+                value += gaps @ (at.multipliers + penalties * gaps / 2)
+                weights[1:] = at.multipliers + penalties * gaps
             gradient = problem.gradient(weights)
         except RunFailed:
             if not seen:

@@ -17,12 +17,17 @@ from sweep.control.transcription import Grid, Transcription
 _COARSE_ACCURACY = 1e-4
 _DISTINCT = 1e-3  # of a scale: more than the coarse accuracy explains
 _ACCURACY_SHARE = 0.03  # of what a refinement is expected to gain
-_MOST_REFINEMENTS, _MOST_NODES = 20, 5_000
+_MOST_REFINEMENTS = 20
+_MOST_LEVELS, _MOST_LEVELS_UNDER_CEILINGS = 20_000, 3_000  # so that a search ends in a minute or so
 _MOST_LOOKS_FOR_PEAKS = 6
 _PEAK_SHARE = 0.1  # of the tolerance, by which a peak may pass its ceiling between samples
 # If the gradient still promises this share of the objective, a plan that stays put is only stuck.
 _STUCK = 3e-3
 _FAR_SMALLER = 0.1
+_MARGIN = 2  # on an expected gain, which the finest grid would exceed a little
+_USUAL_FALL = 4  # of the change, from one refinement to the next
+# A high penalty slows L-BFGS-B until it seems to have arrived, so each grid starts from a low one.
+_HIGHEST_FIRST_PENALTY = 300.0
 _CORNERS = 5  # of a random start
 
 
@@ -129,9 +134,8 @@ class Search:
         at = outcome.iterate
         goals = np.append(self._scaling.at(outcome.formulas)[0], at.scales.goals[1:])
         ratio, scales = at.scales.goals[0] / goals[0], at.scales._replace(goals=goals)
-        return replace(
-            at, scales=scales, multipliers=at.multipliers * ratio, penalty=at.penalty * ratio
-        )
+        penalty = min(at.penalty * ratio, _HIGHEST_FIRST_PENALTY)
+        return replace(at, scales=scales, multipliers=at.multipliers * ratio, penalty=penalty)
 
     def _refine(self, outcome: _Outcome) -> Candidate:
         """The objective has settled if a change within the tolerance is expected, or repeats."""
@@ -140,13 +144,16 @@ class Search:
             at = self._rescaled(outcome)
             gains = expected_gains(self._transcription, at)
             expected = float(gains.sum())
-            error = max(changes[-1], min(expected, changes[-2]))
+            error = max(changes[-1], min(_MARGIN * expected, changes[-2] / _USUAL_FALL))
+            if self._transcription.is_mixed[at.scales.capped].any():
+                error = max(error, expected)  # there a small change may only be slow progress
             if expected > _STUCK or outcome.violation > _DISTINCT:
                 error = np.inf
             if error <= tolerance and accuracy <= tolerance:
                 break
             nodes = grids.refined(at.grid.nodes, gains, tolerance / 4)
-            if nodes.size > _MOST_NODES:
+            most = _MOST_LEVELS_UNDER_CEILINGS if at.ceilings.size else _MOST_LEVELS
+            if nodes.size * len(at.levels) > most and np.isfinite(changes[-2]):
                 break
             accuracy = min(accuracy, _ACCURACY_SHARE * min(expected, changes[-1]))
             accuracy = max(accuracy, tolerance / 2)
@@ -156,7 +163,7 @@ class Search:
             changes.append(abs(outcome.value - before) / at.scales.goals[0])
         settled = self._with_all_peaks(outcome)
         moved = abs(settled.value - outcome.value) / settled.iterate.scales.goals[0]
-        return self._candidate(settled, max(error, moved, min(expected, tolerance)))
+        return self._candidate(settled, max(error, moved, min(_MARGIN * expected, tolerance)))
 
     def _with_all_peaks(self, outcome: _Outcome) -> _Outcome:
         for _ in range(_MOST_LOOKS_FOR_PEAKS):

@@ -21,6 +21,7 @@ from sweep.language.printing import to_text
 from sweep.model.model import Model
 
 _CHECK_SLACK = 3  # tolerances, by which the search and the independent solve may differ
+_LOOSEST_UNASKED = 1e-3  # with no tolerance given, an error up to this is reported and no failure
 _FEASIBILITY_TOLERANCE = 1e-5  # enough digits to say how near a constraint comes
 
 
@@ -70,8 +71,8 @@ def _search(problem: Problem, hint: Candidate | None, *, is_careful: bool) -> Ca
         return Search(Transcription(problem, is_careful=is_careful), hint).best()
     except RunFailed as failure:
         raise SweepError(
-            f"no plan could be improved, because the run {failure}. Try the model with sweep "
-            "simulate at the controls' bounds, and narrow those."
+            f"no plan could be improved, because the run {failure}. Narrow the controls' "
+            "bounds, make a test on a state smooth, or add constant = true."
         ) from None
 
 
@@ -80,7 +81,8 @@ def _converged(problem: Problem, *, is_careful: bool) -> Candidate:
     found = _search(problem, None, is_careful=is_careful)
     if problem.violation(found) > tolerance:
         found = _search(problem, _feasible(problem, found), is_careful=is_careful)
-    if found.error <= 2 * tolerance and problem.violation(found) <= tolerance:
+    most = 2 * tolerance if problem.options.asked_tolerance else _LOOSEST_UNASKED
+    if found.error <= most and problem.violation(found) <= tolerance:
         return found
     objective = f"{found.goals[0] * problem.goal_matrix()[0, 0]:.8g}"
     if problem.violation(found) > tolerance:
@@ -113,7 +115,7 @@ def _feasible(problem: Problem, stuck: Candidate) -> Candidate:
             objective=side,
             maximize=is_too_low,
             constraints=options.constraints[:at],
-            tolerance=max(options.tolerance, _FEASIBILITY_TOLERANCE),
+            asked_tolerance=max(options.tolerance, _FEASIBILITY_TOLERANCE),
         )
         found = _search(replace(problem, options=pushing), None, is_careful=False)
         nearest = -found.goals[0] if is_too_low else found.goals[0]

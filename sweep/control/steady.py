@@ -16,10 +16,11 @@ from sweep.reproduction.swept import SweptR0
 # The scan has points with all controls at one level, and random ones. The best are the starts.
 _EVENLY, _SCANNED = 9, 256
 _RTOL = 1e-11  # so that differences of runs keep five digits
-_STEP, _SMALLEST_LEVEL = 1e-5, 1e-3  # a difference's step is this share of the level
+_STEP, _SMALLEST_LEVEL = 1e-5, 1e-4  # a difference's step is this share of the level
 _ACCURACY_SHARE = 1e-4  # of the tolerance: iterations are few and cheap
 _MARGIN = 1e-9  # of a constraint's scale, so that round-off does not leave R0 just above 1
-_MOST_RESTARTS = 5
+_AT_BOUND = 1e-11  # what is nearer than this differs only by the round-off of a step
+_MOST_RESTARTS = 10
 _DISTINCT = 1e-4  # of the objective's scale, between two optima
 
 
@@ -82,18 +83,26 @@ class SteadySearch:
         return slopes
 
     def _descend(self, levels: Floats) -> Minimum:
-        return slsqp(
-            lambda point: self._functions(point[None])[0],
-            self._jacobian,
-            levels,
-            (np.zeros(levels.size), np.ones(levels.size)),
+        """In units that make the slopes about one: an optimum may be tiny beside its bounds."""
+        sizes = np.maximum(np.nan_to_num(np.abs(self._functions(levels[None])[0])), 1)
+        sizes[0] = 1
+        slopes = np.nan_to_num(np.abs(self._jacobian(levels)), posinf=1) / sizes[:, None]
+        units = slopes.max(axis=0, initial=1)
+        found = slsqp(
+            lambda point: self._functions(point[None] / units)[0] / sizes,
+            lambda point: self._jacobian(point / units) / units / sizes[:, None],
+            levels * units,
+            (np.zeros(levels.size), units),
             self._problem.is_equality[self._owners],
             _ACCURACY_SHARE * self._problem.options.tolerance,
         )
+        point, bound = found.point / units, np.round(found.point / units)
+        point = np.where(abs(point - bound) * units < _AT_BOUND, bound, point)
+        return found._replace(point=point, multipliers=found.multipliers / sizes[1:])
 
     def _from(self, levels: Floats) -> Candidate:
         """Start again from each answer, on its own scale, until that changes nothing."""
-        last = np.inf
+        last, has_converged, tolerance = np.inf, False, self._problem.options.tolerance
         self._scales = self._scaling.at_start(self._evaluate(levels[None])[0, : self._formulas])
         for _ in range(_MOST_RESTARTS):
             found = self._descend(levels)
@@ -101,14 +110,16 @@ class SteadySearch:
             prices = multipliers * self._scales[0] / self._scales[1:]
             levels = found.point if np.isfinite(found.values).all() else levels
             formulas = self._evaluate(levels[None])[0, : self._formulas]
-            goals = self._matrix @ formulas
-            self._scales[0] = self._scaling.at(formulas)[0]
-            error = abs(goals[0] - last) / self._scales[0] if found.has_converged else np.inf
-            if error <= self._problem.options.tolerance:
+            goals, scales = self._matrix @ formulas, self._scaling.at(formulas)
+            change, last = abs(goals[0] - last), goals[0]
+            self._scales[0] = min(scales[0], abs(last) or scales[0])
+            has_converged |= found.has_converged
+            if change <= tolerance * self._scales[0]:
                 break
-            last = goals[0]
-        error += abs(prices) @ self._scales[1:] * _MARGIN / self._scales[0]
-        return Candidate(np.zeros(1), levels[:, None], goals, self._scales.copy(), prices, error, 1)
+            has_converged = found.has_converged
+        change += abs(prices) @ scales[1:] * _MARGIN
+        error = change / scales[0] + _ACCURACY_SHARE * tolerance if has_converged else np.inf
+        return Candidate(np.zeros(1), levels[:, None], goals, scales, prices, error, 1)
 
     def best(self, hint: Candidate | None = None) -> Candidate:
         """With a `hint`, the search goes on from those values alone."""

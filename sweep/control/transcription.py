@@ -6,17 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from episweep_kernels.ode.adjoint.solver import AdjointSolver, RunFailed, Stops
-from episweep_kernels.ode.readouts import Reading
+from episweep_kernels.ode.readouts import INTEGRAL, Reading
 from episweep_kernels.symbolic.arrays import Floats
 from episweep_kernels.symbolic.calculus import jacobian
-from episweep_kernels.symbolic.expression import replace, symbol
+from episweep_kernels.symbolic.expression import Expr, replace, symbol, walk
 from episweep_kernels.symbolic.interpreter import Interpreter, evaluate
 from sweep.control.problem import Problem
 from sweep.experiment.outputs import readout_of
 
-_RTOL_SHARE = 1e-2  # of the problem's tolerance, for each step
-_LOOSEST_RTOL, _TIGHTEST_RTOL = 1e-7, 1e-13
-_FLOOR = 1e-6  # of a state's start, below which its error is absolute
+_RTOL_SHARE, _CAREFUL_RTOL_SHARE = 0.3, 1e-3  # of the problem's tolerance, for each step
+_LOOSEST_RTOL = 3e-6
+_FLOOR = 1e-4  # of a state's start, below which its error is absolute
 _CAREFUL_FLOOR, _CAREFUL_STOPS = 1e-200, 499
 
 
@@ -40,6 +40,7 @@ class Transcription:
 
     Attributes:
         peaks: The places of the quantities that are peaks or troughs.
+        is_mixed: For each quantity, whether a control acts on it directly, not only by states.
         jumps: The times at which the best control may leap.
     """
 
@@ -52,10 +53,14 @@ class Transcription:
         readouts = [readout_of(quantity) for quantity in quantities]
         self.places = np.arange(len(readouts))
         self.peaks = np.flatnonzero([readout.reading is Reading.MAXIMUM for readout in readouts])
+        controls = set(problem.controls)
+        self.is_mixed = np.array(
+            [not controls.isdisjoint(_outside_integrals(r.of)) for r in readouts]
+        )
         self._solver = AdjointSolver(model.system, readouts, problem.controls, model.values, t_end)
-        rtol = _RTOL_SHARE * problem.options.tolerance * (_RTOL_SHARE if is_careful else 1)
+        rtol = problem.options.tolerance * (_CAREFUL_RTOL_SHARE if is_careful else _RTOL_SHARE)
         self._solver.set_tolerance(
-            min(max(rtol, _TIGHTEST_RTOL), _LOOSEST_RTOL), _CAREFUL_FLOOR if is_careful else _FLOOR
+            min(rtol, _LOOSEST_RTOL), _CAREFUL_FLOOR if is_careful else _FLOOR
         )
         times = [evaluate([r.time], model.values)[0] if r.time else t_end for r in readouts]
         self._read_times = np.array(times, float)
@@ -100,3 +105,7 @@ class Transcription:
     def gradient(self, seeds: Floats) -> Floats:
         """The derivatives by the last run's levels of its samples, summed with these weights."""
         return self._solver.gradient(seeds) * self._range
+
+
+def _outside_integrals(expression: Expr) -> set[str]:
+    return {node.name for node in walk([expression], stop=lambda node: node.op == INTEGRAL)}

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from episweep_kernels.ode.readouts import Reading
@@ -62,7 +63,7 @@ class ControlOptions:
     bounds: Mapping[str, tuple[float, float]]
     constraints: tuple[Constraint, ...]
     constant: bool
-    tolerance: float
+    asked_tolerance: float | None
     starts: int
     places: Mapping[str, Place] = field(default_factory=dict, compare=False)  # of each control
 
@@ -70,6 +71,13 @@ class ControlOptions:
     def formulas(self) -> list[Output]:
         """The objective, and then the two sides of each constraint."""
         return [self.objective, *(side for c in self.constraints for side in (c.left, c.right))]
+
+    @cached_property
+    def tolerance(self) -> float:
+        """The relative error of the objective and the constraints that the search aims at."""
+        readings = {readout.reading for formula in self.formulas for readout in formula.readouts}
+        is_dense = Reading.MAXIMUM in readings and not self.constant
+        return self.asked_tolerance or (TOLERANCE_WITH_PEAKS if is_dense else DEFAULT_TOLERANCE)
 
     @property
     def uses_r0(self) -> bool:
@@ -81,9 +89,8 @@ class ControlOptions:
             "over": {name: list(ends) for name, ends in self.bounds.items()},
             "subject_to": list(dict.fromkeys(each.typed for each in self.constraints)),
             "constant": self.constant,
-            "tolerance": self.tolerance,
             "starts": self.starts,
-        }
+        } | ({"tolerance": self.asked_tolerance} if self.asked_tolerance else {})
 
 
 def with_controls(model: Model, tables: Sequence[LookupTable]) -> Model:
@@ -116,21 +123,22 @@ def read_control_options(
             for constraint in _read_constraints(item, model, outputs)
         ),
         constant=table["constant"].flag(default=False),
-        tolerance=table["tolerance"].positive(DEFAULT_TOLERANCE),
+        asked_tolerance=_read_tolerance(table["tolerance"]),
         starts=table["starts"].integer(1, _MOST_STARTS, DEFAULT_STARTS),
         places={name: entry.key_place for name, entry in entries.items()},
     )
-    readings = {r.reading for formula in options.formulas for r in formula.readouts}
-    if Reading.MAXIMUM in readings and not (options.constant or table["tolerance"].given):
-        options = replace(options, tolerance=TOLERANCE_WITH_PEAKS)
-    if not _TIGHTEST <= options.tolerance <= _LOOSEST:
-        remedy = f"Give a value from {_TIGHTEST:g} to {_LOOSEST:g}."
-        raise table["tolerance"].error(f"tolerance cannot be {options.tolerance:g}", remedy)
     _check_solver(options, model, solver)
     _check_use(options, model)
     if not options.constant:
         _check_time_varying(options, model)
     return options
+
+
+def _read_tolerance(entry: Field) -> float | None:
+    if entry.given and not _TIGHTEST <= entry.number() <= _LOOSEST:
+        remedy = f"Give a value from {_TIGHTEST:g} to {_LOOSEST:g}."
+        raise entry.error(f"tolerance cannot be {entry.number():g}", remedy)
+    return entry.number() if entry.given else None
 
 
 def _read_controls(table: Field, model: Model) -> dict[str, Field]:

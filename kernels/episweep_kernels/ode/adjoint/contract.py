@@ -48,7 +48,7 @@ STOP, STEP, SAMPLE, JUMP, CROSSING, RESUME = map(float, range(6))
 # The columns of the table of stops, before the forcings.
 STOP_TIME, STOP_PIECE, STOP_FORCING = range(3)
 
-SOLVED, TAPE_FULL, STEP_TOO_SMALL, UNSETTLED = range(4)
+SOLVED, TAPE_FULL, STEP_TOO_SMALL, UNSETTLED, CHATTERS = range(5)
 
 
 @generated

@@ -9,6 +9,7 @@ from episweep_kernels.ode.adjoint.contract import (
     AT_STOP,
     BASE,
     BODY,
+    CHATTERS,
     CLOCK,
     CONTROLS,
     CROSSING,
@@ -77,6 +78,7 @@ SMALLEST_SHARE = 2.0**-50  # of an interval; shares stay exact in a sum
 # its error. So it may shorten a step to this share of its interval, and no further.
 SMALLEST_FOR_INTEGRALS = 2.0**-7
 BISECTIONS = 45  # locate a switch to 3e-14 of its step
+MOST_SWITCHES = 300  # between two stops
 MOST_ROUNDS = 250  # of events that set each other off at one time
 SPARE_RECORDS = 2 * MOST_ROUNDS + 8  # the most that are written between two checks for room
 
@@ -208,7 +210,11 @@ def forwards(m: Rows, tape: Rows, stops: Floats2D, plan: Floats2D, samples: Rows
             return UNSETTLED
         take_sample(m, tape, samples + stop * WATCHES, True)
         until = stops[stop + 1 if stop < last else last, STOP_TIME]
+        switches = 0
         while m[STATE + CLOCK, 0] < until:
+            switches += 1
+            if switches > MOST_SWITCHES:
+                return CHATTERS
             status: int = advance(m, tape, samples + stop * WATCHES, until)
             if status != SOLVED:
                 return status

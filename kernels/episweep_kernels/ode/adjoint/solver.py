@@ -24,7 +24,8 @@ _RECORDS_FOR_A_STOP = 8
 _MOST_TAPE = 2**27  # numbers, which is 1 GB; only what a run writes takes memory
 _NO_SEEDS = np.empty(0)
 _FAILURES = {
-    contract.TAPE_FULL: "takes too many steps, as when a rate flips back and forth with a state",
+    contract.TAPE_FULL: "takes too many steps",
+    contract.CHATTERS: "has a rate that flips back and forth with a state",
     contract.STEP_TOO_SMALL: "becomes infinite or undefined",
     contract.UNSETTLED: "meets events that set each other off without end",
 }
