@@ -5,6 +5,7 @@ import xarray as xr
 from sweep.control.dataset import check_names, plan_dataset
 from sweep.control.problem import Problem
 from sweep.control.solving import optimal_plan
+from sweep.equilibria.endemic_start import settled
 from sweep.experiment.experiment import Experiment, ExperimentSource
 from sweep.model.reading import warn_of_unused
 
@@ -29,7 +30,7 @@ def optimize(experiment: ExperimentSource) -> xr.Dataset:
             "there is nothing to optimize",
             'Add [control], with minimize = "integral(I + u^2)" and over = { u = [0, 1] }, say.',
         )
-    problem = Problem(experiment.model, experiment.control, experiment.solver)
+    problem = Problem(settled(experiment.model), experiment.control, experiment.solver)
     check_names(problem)
     formulas = [*experiment.requested_outputs.values(), *problem.options.formulas]
     warn_of_unused(problem.model, [formula.typed for formula in formulas])

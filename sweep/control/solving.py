@@ -14,6 +14,7 @@ from sweep.control.problem import Candidate, Problem
 from sweep.control.search import Search
 from sweep.control.steady import SteadySearch
 from sweep.control.transcription import Transcription
+from sweep.equilibria.endemic_start import settled
 from sweep.experiment.control_options import Constraint, ControlOptions, with_controls
 from sweep.experiment.outputs import Output
 from sweep.experiment.solver_options import SolverOptions
@@ -36,6 +37,7 @@ def optimal_plan(
     A problem that is infeasible, or that does not converge, raises `SweepError`.
     """
     bounds = {k: ends for k, ends in options.bounds.items() if names is None or k in names}
+    model = settled(model)  # the controls meet the disease as it was before them
     problem = Problem(model, replace(options, bounds=bounds), solver)
     for is_careful in (False, True):
         found = _converged(problem, is_careful=is_careful)
