@@ -85,6 +85,8 @@ def draft(text):
         ("H(I − a)S", "H*(I - a)*S", "not as a function"),
         ("(γI + μ)I", "(gamma*I + mu)*I", "γI is read as gamma*I, and not as one name"),
         (r"\beta\mathit{SI} + \mathrm{CFR}", "beta*S*I + CFR", ""),
+        ("e^(2)S", "7.38905609893065*S", "e is read as 2.71828"),
+        ("n − bS + nb", "n - b*S + n*b", "nb is read as n*b"),
         ("u(t)S", "u*S", "does not define u(t)"),
         ("aS −\n− I    (2.1)", "a*S - I", ""),
         (r"\beta^h S^p I + K^p", "beta_h*S^p*I + K^p", r"\beta^h is read as the name beta_h"),

@@ -109,7 +109,8 @@ class BareEquations:
 
     def _parameters(self, unknown: dict[str, list[_Use]]) -> list[str]:
         if self.has_number_pi:
-            del unknown["pi"]
+            if not all(use.is_in_wave for use in unknown.pop("pi")):
+                self.notes.append("π is read as 3.14159, and not as a parameter.")
         elif "pi" in unknown:
             self.notes.append("π is read as a parameter, and not as 3.14159.")
         raised = [use for use in unknown.get("e", []) if use.following(1) == "^"]
@@ -119,6 +120,8 @@ class BareEquations:
                 "e is a parameter here, so this has two readings",
                 "Write exp(...) for the exponential, or (e)^2 for a power of the parameter.",
             )
+        if any(re.fullmatch(r"\^ (\( \d+ \)|\d+( .*)?)", use.following(4)) for use in raised):
+            self.notes.append("e is read as 2.71828, and not as a parameter.")
         of_time = {f"( {name} )" for name in self._times}
         timed = [k for k, its in unknown.items() if any(use.following(3) in of_time for use in its)]
         if timed:

@@ -107,7 +107,15 @@ class Inference:
         hides_state = is_new and len(states(other)) > len(states(best))  # as the name γI does
         may_be_rate = word.is_bracketed and not self._style.marks_subscripts  # (γA + μ)A
         is_rate = may_be_rate and other.names == (word.text,) and word.letters[0] in LETTERS
-        return is_far_enough or hides_state or is_rate or other.cost <= best.cost + _CLOSE
+        is_row = all(_is_small(k) and k not in self._defined for k in word.letters)  # n*b, or nb
+        is_unmarked_row = is_row and not self._style.marks_products
+        return (
+            is_unmarked_row
+            or is_far_enough
+            or hides_state
+            or is_rate
+            or other.cost <= best.cost + _CLOSE
+        )
 
     def _readings(self, word: Word) -> list[_Reading]:
         """The cheapest few, from the cheapest ways to reach each letter."""

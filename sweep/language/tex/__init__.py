@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
+from sweep.common.errors import Mistakes
 from sweep.language.tex.indexing import Indexing
 from sweep.language.tex.layout import statements
 from sweep.language.tex.spelling import Spelling
@@ -59,10 +60,12 @@ def _read(text: Text, declared: Collection[str] | None, indices: Collection[str]
     equations = indexing.rewritten(statements(text))
     spelling = Spelling(equations, text, declared)
     tokens: list[Token] = []
-    for equation in filter(lambda equation: equation.atoms, equations):
-        if tokens:
-            tokens.append(Token("newline", "\n", tokens[-1].end, tokens[-1].end + 1))
-        tokens += translated(equation, spelling, text)
+    with Mistakes() as mistakes:
+        for equation in filter(lambda equation: equation.atoms, equations):
+            if tokens:
+                tokens.append(Token("newline", "\n", tokens[-1].end, tokens[-1].end + 1))
+            with mistakes.noted():
+                tokens += translated(equation, spelling, text)
     return TexReading(
         tokens, list(spelling.notes), list(indexing.bounds), spelling.ranks, spelling.words
     )
