@@ -33,7 +33,7 @@ def comparison(
     """The cost-effectiveness if it is `compared`, and otherwise each output by scenario."""
     on_plans = [] if plans is None else plan_sentences(plans, experiment)
     if compared is not None:
-        return Comparison(words.verdict_sentences(compared), _costs(compared, experiment), on_plans)
+        return Comparison(words.verdict_sentences(compared), _costs(compared), on_plans)
     outputs = words.plain_outputs(runs)[:_MOST_COLUMNS]
     if not experiment.scenarios or not (outputs or on_plans):
         return None
@@ -45,14 +45,14 @@ def _cell(text: str, below: str) -> str:
     return Markup("{}<br><small>{}</small>").format(text, below) if below else text
 
 
-def _costs(compared: xr.Dataset, experiment: Experiment) -> HtmlTable:
+def _costs(compared: xr.Dataset) -> HtmlTable:
     header, rows = words.table(compared)
     best = compared.attrs.get("best")
     cells = [
         [Markup("<b>{}</b>").format(name) if name == best else name, *(_cell(*c) for c in rest)]
         for (name, _), *rest in rows
     ]
-    return HtmlTable("", header, cells, words.method_note(compared, experiment.model.time_unit))
+    return HtmlTable("", header, cells, words.method_note(compared))
 
 
 def _outputs(experiment: Experiment, statistics: OutputStatistics) -> HtmlTable:
@@ -60,11 +60,13 @@ def _outputs(experiment: Experiment, statistics: OutputStatistics) -> HtmlTable:
 
     def cell(found: Statistics) -> str:
         ends = (found.low, found.high) if sampled else (found.lowest, found.highest)
-        spread = Markup("{} to {}").format(*map(number_html, ends)) if ends[0] < ends[1] else ""
+        low, high = map(number_html, ends)
+        spread = Markup("{} to {}").format(low, high) if low != high else ""
         return _cell(number_html(found.median), spread)
 
     columns = [map(cell, elements.values()) for elements in statistics.values()]
     rows = [list(row) for row in zip(experiment.scenarios, *columns, strict=True)]
     spread = "the middle 95% of the runs" if sampled else "the lowest and highest value"
-    note = f"The median, with {spread} below it." if experiment.inputs else ""
-    return HtmlTable("", ["scenario", *map(output_html, statistics)], rows, note)
+    note = f"The median, with {spread} below it. The sentence gives means of paired differences."
+    header = ["scenario", *map(output_html, statistics)]
+    return HtmlTable("", header, rows, note if experiment.inputs else "")

@@ -132,3 +132,11 @@ def test_counters_and_varied_starts_are_refused():
         on_grid(counted | {"initial": OPEN["initial"] | {"C": "endemic(C)"}})
     with pytest.raises(sweep.InputError, match="cannot be varied"):
         on_grid(vary={"I_initial": {"spread": 0.1}})
+
+
+def test_a_control_meets_the_established_disease():
+    control = {"minimize": "u", "over": {"u": [0, 1]}, "constant": True, "starts": 1}
+    control["subject_to"] = f"final(I) <= {after(0.5, 0.7)}"
+    found = sweep.optimize({"model": OPEN, "control": control, "solver": {"t_end": 30}})
+    assert float(found.u) == pytest.approx(0.3, rel=1e-4)
+    assert float(found.I[0]) == pytest.approx(level(0.5))

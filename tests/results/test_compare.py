@@ -227,3 +227,18 @@ def test_the_table_of_dampack_from_end_to_end():
     assert found.icer.values == pytest.approx(icers, nan_ok=True)
     assert found.dominance.values[[0, 3]].tolist() == ["extendedly dominated", "dominated"]
     assert found.attrs["best"] == "plan 4"
+
+
+@pytest.mark.compiles
+def test_an_input_may_have_the_name_of_a_result():
+    mapping = {
+        "model": model("X' = -(u + cost)*X", {"u": 0, "cost": 0}, {"X": 1}),
+        "scenarios": {"none": {}, "some": {"u": 1}},
+        "vary": {"cost": {"values": [1, 3, 5]}},
+        "design": {"kind": "grid"},
+        "compare": {"cost": "cost*u", "effect": "u", "willingness_to_pay": 3},
+    }
+    found = sweep.compare(sweep.run(mapping))
+    assert found.best_in_run.sel(cost_=[1, 3, 5]).values.tolist() == [1, 0, 0]
+    assert found.share_best.values.tolist() == [0.5, 0.5]
+    assert sweep.plot(found, kind="best").axes[0].get_xlim() == (1, 5)

@@ -8,7 +8,7 @@ import xarray as xr
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.dimensions import SCENARIO_DIM, SCENARIO_ROLE
 from sweep.common.files import without_fill_on_coordinates
-from sweep.experiment.compare_options import BURDEN, COST, WILLINGNESS, CompareOptions
+from sweep.experiment.compare_options import BURDEN, COST, EFFECT, WILLINGNESS, CompareOptions
 from sweep.results.comparison.frontier import Verdict, merged, verdicts
 from sweep.results.comparison.pairs import ends, gives_chances, is_complete, noise, paired, pieces
 from sweep.results.datasets import attributes, file_attributes, labelled_axis, text_variable
@@ -82,10 +82,12 @@ def compare_dataset(runs: xr.Dataset, options: CompareOptions) -> xr.Dataset:
         )
         attrs[WILLINGNESS] = willingness
         attrs["best"] = "" if cheapest_best is None else found.names[cheapest_best]
-        if found.paired.runs > 1 and not found.are_draws:
-            dataset["best_in_run"] = _best_in_each_run(found, willingness)
     if found.paired.runs > 1:
         dataset = dataset.assign(_curves(found) | _draws(found))
+        if willingness is not None and not found.are_draws:
+            best = _best_in_each_run(found, willingness)
+            taken = {*dataset.variables, *dataset.dims, BURDEN, EFFECT}  # an input may be "cost"
+            dataset["best_in_run"] = best.rename({k: f"{k}_" for k in best.coords if k in taken})
     return without_fill_on_coordinates(dataset.assign_attrs(attrs))
 
 

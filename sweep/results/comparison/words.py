@@ -11,6 +11,7 @@ from sweep.common.errors import listed
 from sweep.common.messages import percent
 from sweep.evaluation.statuses import STATUS
 from sweep.experiment.compare_options import BURDEN, COST, EFFECT, WILLINGNESS
+from sweep.experiment.stored import stored_experiment
 from sweep.results.comparison.dataset import EXTRA_COST, GAIN, NET_BENEFIT
 from sweep.results.comparison.frontier import DOMINATED, EFFICIENT, EXTENDED
 from sweep.results.comparison.pairs import ends, gives_chances, noise, paired
@@ -179,8 +180,8 @@ def table(compared: xr.Dataset) -> tuple[list[str], list[list[tuple[str, str]]]]
 
 
 def _cell(its: xr.Dataset, name: str) -> tuple[str, str]:
-    low, high = (float(its.get(f"{name}_{end}", np.nan)) for end in ("low", "high"))
-    return amount(float(its[name])), f"{amount(low)} to {amount(high)}" if low < high else ""
+    low, high = (amount(float(its.get(f"{name}_{end}", np.nan))) for end in ("low", "high"))
+    return amount(float(its[name])), f"{low} to {high}" if low != high else ""
 
 
 def _icer_cell(its: xr.Dataset) -> tuple[str, str]:
@@ -190,9 +191,9 @@ def _icer_cell(its: xr.Dataset) -> tuple[str, str]:
     return dominance, f"by {against}" if against else ""
 
 
-def method_note(compared: xr.Dataset, time_unit: str) -> str:
+def method_note(compared: xr.Dataset) -> str:
     """What the table's numbers are."""
-    options, attrs = json.loads(compared.attrs["compare"]), compared.attrs
+    attrs = compared.attrs
     notes = [
         f'Extra cost, {compared[GAIN].long_name} and net benefit are against "{attrs["baseline"]}".'
     ]
@@ -204,13 +205,19 @@ def method_note(compared: xr.Dataset, time_unit: str) -> str:
         )
         if attrs["runs_are"] != "draws":
             notes.append("The runs are chosen points that count alike, so shares are not chances.")
-    if rates := options.get("discount"):
-        each = listed(f"the {key} at {100 * rate:g}%" for key, rate in rates.items())
-        notes.append(
-            f"Amounts are discounted to t = 0, {each} a year, with t in units of one {time_unit}. "
-            "A term that needs no trajectory counts as paid at t = 0."
-        )
+    if discounting := _discounting(compared):
+        notes.append(f"{discounting} A term that needs no trajectory counts as paid at t = 0.")
     return " ".join(notes)
+
+
+def _discounting(compared: xr.Dataset) -> str:
+    """The rates, and the unit of time, since a model may name a wrong one."""
+    rates = json.loads(compared.attrs["compare"]).get("discount")
+    if not rates:
+        return ""
+    unit = stored_experiment(compared)["model"]["time_unit"]
+    each = listed(f"the {key} at {100 * rate:g}%" for key, rate in rates.items())
+    return f"Discounted to t = 0: {each} a year, where the model's unit of time is the {unit}."
 
 
 def terminal_lines(compared: xr.Dataset) -> list[str]:
@@ -218,14 +225,14 @@ def terminal_lines(compared: xr.Dataset) -> list[str]:
     cells = [header, *([text for text, _ in row] for row in rows[:MOST_SCENARIOS])]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     what = "the means" if compared.attrs["runs"] > 1 else "cheapest first"
-    is_discounted = "discount" in json.loads(compared.attrs["compare"])
     return [
-        f"Cost-effectiveness, {what}{', discounted' if is_discounted else ''}:",
+        f"Cost-effectiveness, {what}:",
         *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells),
         *(
             [f"  and {len(rows) - MOST_SCENARIOS} more, in the report"]
             if rows[MOST_SCENARIOS:]
             else []
         ),
+        *([f"  {discounting}"] if (discounting := _discounting(compared)) else []),
         *verdict_sentences(compared),
     ]
