@@ -68,7 +68,7 @@ def test_an_error_shows_the_line_and_marks_the_place(command):
         ("N = S + I", "N = min(S, 1,000)", 3, "inside a number"),
         ("N = S + I", "N = S + I(t - 2)", 3, "delays are not supported"),
         ("N = S + I", "N = S + I,   (1.2)", 3, "equation's number"),
-        ("N = S + I", "N = \\beta*S", "2, line 1 of its text", "For TeX"),
+        ("N = S + I", "N = \\beta*S", "2, line 1 of its text", "Put TeX between single quotes"),
         ("N = S + I", "N = S + I\nN' = 0", 4, "defined twice"),
         ("N = S + I", "N = (S + I", 3, "not closed"),
         ("N = S + I", "N = ln(S)", 3, "log(x)"),
