@@ -136,7 +136,7 @@ def _control(control: Expr, law: ControlLaw, if_rising: Expr, if_falling: Expr) 
     line = _Line(_BY_CONTROL, (control,), law.slope)
     if law.is_linear:
         words = (
-            "The Hamiltonian is linear in {}. So that is {} where the following switching function "
+            "The Hamiltonian is linear in {}. So it is {} where the following switching function "
             "is positive, {} where it is negative, and singular where it stays at zero:"
         )
         return _Paragraph(words, (control, if_rising, if_falling), (line,))

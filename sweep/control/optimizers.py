@@ -1,5 +1,6 @@
 """The best plan on one grid, by SciPy's optimisers."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -71,7 +72,7 @@ def _by_augmented_lagrangian(problem: FiniteProblem, units: Floats, accuracy: fl
         found = _descend(problem, at, at.penalty * shares, units, accuracy)
         gaps = (found.iterate.multipliers - at.multipliers) / (at.penalty * shares)
         at = found.iterate
-        residual = max(np.abs(gaps).max(initial=0), abs(gaps @ at.multipliers))
+        residual = float(max(np.abs(gaps).max(initial=0), abs(gaps @ at.multipliers)))
         if residual <= accuracy or at.penalty > _HIGHEST_PENALTY:
             break
         if residual > _ENOUGH_PROGRESS * last:
@@ -86,9 +87,10 @@ def _descend(
     """Minimise the augmented Lagrangian within the bounds, and take the next multipliers."""
     least_gaps = np.where(problem.is_equality, -np.inf, -at.multipliers / penalties)
     weights = np.ones(1 + at.multipliers.size)
-    seen: list[tuple[float, Floats, Floats]] = []  # the first point, and each that was better
+    first, best, lowest = math.nan, (at.point, at.multipliers), math.inf
 
     def merit(scaled: Floats) -> tuple[float, Floats]:
+        nonlocal first, best, lowest
         point = scaled / units
         try:
             values = problem.values(point)
@@ -99,13 +101,15 @@ def _descend(
                 weights[1:] = at.multipliers + penalties * gaps
             gradient = problem.gradient(weights)
         except RunFailed:
-            if not seen:
+            if math.isnan(first):
                 raise
             return FAR_WORSE, np.zeros(point.size)
-        if not seen or value < seen[-1][0]:
-            seen[1:] = [(value, point, weights[1:].copy())] * (1 if seen else 2)
+        if math.isnan(first):
+            first = value
+        if value < lowest:
+            best, lowest = (point, weights[1:].copy()), value
         # SciPy judges progress against the value's size, so a large constant would end it early.
-        return value - seen[0][0], gradient / units
+        return value - first, gradient / units
 
     minimize(
         merit,
@@ -115,5 +119,4 @@ def _descend(
         bounds=Bounds(problem.low * units, problem.high * units),
         options={"ftol": _SLOWEST_DESCENT * accuracy, "gtol": 0, "maxiter": _MOST_ITERATIONS},
     )
-    value, point, multipliers = seen[-1]
-    return Optimum(at.moved_to(point, multipliers), float(value))
+    return Optimum(at.moved_to(*best), float(lowest))

@@ -8,11 +8,12 @@ import numpy as np
 from episweep_kernels.ode.adjoint.solver import RunFailed
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.control import grids
-from sweep.control.finite import FiniteProblem, Iterate, Scales
-from sweep.control.optimizers import FIRST_PENALTY, optimum
-from sweep.control.problem import Candidate, Scaling
+from sweep.control.finite import FiniteProblem, Iterate
+from sweep.control.optimizers import optimum
+from sweep.control.problem import Candidate
 from sweep.control.refinement import expected_gains, missed_peaks
-from sweep.control.transcription import Grid, Transcription
+from sweep.control.starts import starting_points
+from sweep.control.transcription import Transcription
 
 _COARSE_ACCURACY = 1e-4
 _DISTINCT = 1e-3  # of a scale: more than the coarse accuracy explains
@@ -23,12 +24,11 @@ _MOST_LOOKS_FOR_PEAKS = 6
 _PEAK_SHARE = 0.1  # of the tolerance, by which a peak may pass its ceiling between samples
 # If the gradient still promises this share of the objective, a plan that stays put is only stuck.
 _STUCK = 3e-3
-_FAR_SMALLER = 0.1
+_FAR_SMALLER = 0.1  # a scale that falls to this share was too coarse to stop on
 _MARGIN = 2  # on an expected gain, which the finest grid would exceed a little
 _USUAL_FALL = 4  # of the change, from one refinement to the next
 # A high penalty slows L-BFGS-B until it seems to have arrived, so each grid starts from a low one.
 _HIGHEST_FIRST_PENALTY = 300.0
-_CORNERS = 5  # of a random start
 
 
 class _Outcome(NamedTuple):
@@ -44,33 +44,15 @@ class Search:
     def __init__(self, transcription: Transcription, hint: Candidate | None = None) -> None:
         """With a `hint`, the search goes on from that plan alone."""
         self._transcription, self._problem = transcription, transcription.problem
-        options = self._problem.options
-        self._tolerance = options.tolerance
-        nodes = grids.first_nodes(self._problem.t_end, transcription.jumps)
-        nodes = hint.nodes if hint else nodes
-        self._grid = self._grid_for(nodes, np.empty(0))
-        tried = _starting_levels(len(options.bounds), nodes, options.starts)
-        self._starts, seen, failures = [], [], []
-        for levels in [*tried, hint.levels] if hint else tried:
-            try:
-                quantities = transcription.run(self._grid, levels).quantities
-                seen.append(transcription.formulas(quantities)[0])
-                self._starts.append(levels)
-            except RunFailed as failure:
-                failures.append(failure)
-        if not seen:
-            raise failures[0]
-        self._starts = self._starts[-1:] if hint else self._starts
-        goals = np.array(seen) @ transcription.goal_matrix.T
-        self._scaling = Scaling(goals)
-        self._scales = self._scaling.at_start(seen[np.abs(goals[:, 0]).argmin()])
+        self._tolerance = self._problem.options.tolerance
+        self._starts, self._scaling = starting_points(transcription, hint)
 
     def best(self) -> Candidate:
         """Refine the best start, and any other optimum that refining might lift above it."""
         coarse, failures = [], []
-        for levels in self._starts:
+        for start in self._starts:
             try:
-                coarse.append(self._coarse(levels))
+                coarse.append(self._coarse(start))
             except RunFailed as failure:
                 failures.append(failure)
         if not coarse:
@@ -91,36 +73,13 @@ class Search:
                 found.append(self._refine(alike[0])._replace(agreeing=len(alike)))
         return min(found, key=lambda each: (not np.isfinite(each.error), each.goals[0]))
 
-    def _coarse(self, levels: Floats) -> _Outcome:
+    def _coarse(self, at: Iterate) -> _Outcome:
         """Go on for as long as the objective falls far below the scale that it was judged on."""
-        at = self._start(levels)
         while True:
             outcome = self._solve(at, _COARSE_ACCURACY)
             at = self._rescaled(outcome)
             if at.scales.goals[0] > _FAR_SMALLER * outcome.iterate.scales.goals[0]:
                 return outcome
-
-    def _grid_for(self, nodes: Floats, sample_times: Floats) -> Grid:
-        if self._transcription.peaks.size:
-            sample_times = np.union1d(sample_times, grids.divided(nodes, 2))
-        return self._transcription.grid(nodes, sample_times)
-
-    def _start(self, levels: Floats) -> Iterate:
-        transcription, peaks = self._transcription, self._transcription.peaks
-        run = transcription.run(self._grid, levels)
-        formulas, slopes = transcription.formulas(run.quantities)
-        scaled = transcription.goal_matrix / self._scales[:, None]
-        violations, effects = self._problem.violations(scaled @ formulas), scaled @ slopes
-        # A peak that some goal wants higher has no ceiling, and is simply its highest sample.
-        pulls = np.vstack([effects, -effects[1:][self._problem.is_equality]])[:, peaks]
-        capped = peaks[(pulls.min(axis=0) >= 0) & (pulls.max(axis=0) > 0)]
-        scales = Scales(self._scales, capped, 1 / effects.max(axis=0)[capped])
-        at_stops = np.zeros((len(run.samples), capped.size))
-        at_stops[run.rows[capped], np.arange(capped.size)] = effects[0, capped] * scales.ceilings
-        ceilings = run.quantities[capped] / scales.ceilings
-        multipliers = np.append(np.zeros(violations.size), at_stops)
-        penalty = FIRST_PENALTY / max(1.0, float(violations @ violations))
-        return Iterate(self._grid, scales, levels, ceilings, multipliers, penalty)
 
     def _solve(self, at: Iterate, accuracy: float) -> _Outcome:
         transcription, scales = self._transcription, at.scales.goals
@@ -158,7 +117,9 @@ class Search:
             accuracy = min(accuracy, _ACCURACY_SHARE * min(expected, changes[-1]))
             accuracy = max(accuracy, tolerance / 2)
             missed = missed_peaks(self._transcription, at, _PEAK_SHARE * tolerance)
-            grid = self._grid_for(nodes, np.append(at.grid.sample_times, missed))
+            grid = self._transcription.grid_for_peaks(
+                nodes, np.append(at.grid.sample_times, missed)
+            )
             before, outcome = outcome.value, self._solve(at.on(grid), accuracy)
             changes.append(abs(outcome.value - before) / at.scales.goals[0])
         settled = self._with_all_peaks(outcome)
@@ -171,7 +132,9 @@ class Search:
             missed = missed_peaks(self._transcription, at, _PEAK_SHARE * self._tolerance)
             if not missed.size:
                 break
-            grid = self._grid_for(at.grid.nodes, np.append(at.grid.sample_times, missed))
+            grid = self._transcription.grid_for_peaks(
+                at.grid.nodes, np.append(at.grid.sample_times, missed)
+            )
             outcome = self._solve(at.on(grid), _PEAK_SHARE * self._tolerance)
         return outcome
 
@@ -181,12 +144,3 @@ class Search:
         prices = at.multipliers[: scales.size - 1] * scales[0] / scales[1:]
         error += abs(goals[0] - outcome.value) / scales[0]
         return Candidate(at.grid.nodes, at.levels, goals, scales, prices, error, 1)
-
-
-def _starting_levels(controls: int, nodes: Floats, count: int) -> list[Floats]:
-    """The middle of the bounds, each end, and then random plans of a few pieces."""
-    random, corners = np.random.default_rng(0), np.linspace(0, nodes[-1], _CORNERS)
-    starts = [np.full((controls, nodes.size), level) for level in (0.5, 0.0, 1.0)]
-    while len(starts) < count:
-        starts.append(grids.interpolated(random.random((controls, _CORNERS)), corners, nodes))
-    return starts[:count]

@@ -7,7 +7,7 @@ import numpy as np
 
 from episweep_kernels.ode.adjoint.solver import RunFailed
 from episweep_kernels.ode.system import LookupTable
-from sweep.common.errors import SweepError, listed
+from sweep.common.errors import SweepError, listed, warn
 from sweep.control.checking import Checked, check
 from sweep.control.plan import MetConstraint, Plan
 from sweep.control.problem import Candidate, Problem
@@ -15,14 +15,20 @@ from sweep.control.search import Search
 from sweep.control.steady import SteadySearch
 from sweep.control.transcription import Transcription
 from sweep.equilibria.endemic_start import settled
-from sweep.experiment.control_options import Constraint, ControlOptions, with_controls
+from sweep.experiment.control_options import (
+    LOOSEST_TOLERANCE,
+    Constraint,
+    ControlOptions,
+    with_controls,
+)
 from sweep.experiment.outputs import Output
 from sweep.experiment.solver_options import SolverOptions
 from sweep.language.printing import to_text
 from sweep.model.model import Model
 
+_ERROR_SLACK = 2  # tolerances; an estimate adds the unmet constraints to the last change
 _CHECK_SLACK = 3  # tolerances, by which the search and the independent solve may differ
-_LOOSEST_UNASKED = 1e-3  # with no tolerance given, an error up to this is reported and no failure
+_LOOSEST_UNASKED = 1e-3  # with no tolerance given, an error up to this is a warning and no failure
 _FEASIBILITY_TOLERANCE = 1e-5  # enough digits to say how near a constraint comes
 
 
@@ -45,6 +51,7 @@ def optimal_plan(
         checked = check(problem, with_controls(model.with_values(values), tables), found.nodes)
         differences = np.abs(problem.goal_matrix() @ checked.formulas - found.goals)
         if _agrees(problem, found, checked):
+            _warn_if_rough(found, options.tolerance)
             return Plan(
                 tables,
                 values,
@@ -66,6 +73,19 @@ def optimal_plan(
     )
 
 
+def _warn_if_rough(found: Candidate, tolerance: float) -> None:
+    if found.error > _ERROR_SLACK * tolerance:
+        warn(
+            f"on the finest grid, the objective has settled only to {found.error:.0e} of its size "
+            f"and not to {tolerance:g}. If that will do, {_looser(found)}.",
+            depth=3,
+        )
+
+
+def _looser(found: Candidate) -> str:
+    return f"set tolerance = {min(2 * found.error, LOOSEST_TOLERANCE):.0e} under [control]"
+
+
 def _search(problem: Problem, hint: Candidate | None, *, is_careful: bool) -> Candidate:
     if problem.options.constant:
         return SteadySearch(problem).best(hint)
@@ -83,7 +103,7 @@ def _converged(problem: Problem, *, is_careful: bool) -> Candidate:
     found = _search(problem, None, is_careful=is_careful)
     if problem.violation(found) > tolerance:
         found = _search(problem, _feasible(problem, found), is_careful=is_careful)
-    most = 2 * tolerance if problem.options.asked_tolerance else _LOOSEST_UNASKED
+    most = _ERROR_SLACK * tolerance if problem.options.asked_tolerance else _LOOSEST_UNASKED
     if found.error <= most and problem.violation(found) <= tolerance:
         return found
     objective = f"{found.goals[0] * problem.goal_matrix()[0, 0]:.8g}"
@@ -94,7 +114,7 @@ def _converged(problem: Problem, *, is_careful: bool) -> Candidate:
         remedy = "Ease that constraint, or raise starts or tolerance under [control]."
     elif np.isfinite(found.error):
         state = f"it may still change by {found.error * found.scales[0]:.2g}"
-        remedy = f"If that will do, set tolerance = {2 * found.error:.0e} under [control]."
+        remedy = f"If that will do, {_looser(found)}."
     else:
         state = "no step improves it although its gradient is not zero"
         remedy = "Smooth any test on a state or a control, narrow the bounds, or raise starts."

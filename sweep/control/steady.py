@@ -1,5 +1,7 @@
 """The best constant controls. These are ordinary inputs of the evaluator, so any output will do."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
@@ -11,6 +13,7 @@ from sweep.control.slsqp import Minimum, slsqp
 from sweep.equilibria.probes import POINTS
 from sweep.evaluation.evaluator import Evaluator
 from sweep.experiment.outputs import R0, Output
+from sweep.reproduction.next_generation import NextGeneration
 from sweep.reproduction.swept import SweptR0
 
 # The scan has points with all controls at one level, and random ones. The best are the starts.
@@ -31,7 +34,7 @@ class SteadySearch:
         self._problem, count = problem, len(problem.controls)
         random = np.random.default_rng(0)
         probes = self._inputs(random.random((POINTS, count)))
-        r0 = SweptR0(problem.model, probes) if problem.options.uses_r0 else None
+        r0 = _checked_r0(problem, probes)
         formulas = [formula.expression for formula in problem.options.formulas]
         # Where two strains tie, their maximum has a corner. So each gets a constraint of its own.
         self._owners, gaps = [], []
@@ -134,12 +137,33 @@ class SteadySearch:
         return best._replace(agreeing=len(alike))
 
 
-def _maximands(expression: Expr, r0: SweptR0 | None) -> list[Expr]:
+def _checked_r0(problem: Problem, probes: Mapping[str, Floats]) -> NextGeneration | None:
+    """R0 across the controls' bounds, if a formula uses it."""
+    users = [
+        each
+        for each in problem.options.formulas
+        if each.parts or R0.name in each.expression.symbols
+    ]
+    if not users:
+        return None
+    r0 = SweptR0(problem.model, probes).usual
+    if isinstance(r0, Unavailable):
+        raise users[0].place.error(f"there is no R0: {r0.problem}", r0.remedy)
+    for formula in users:
+        try:
+            for state in formula.parts:
+                r0.part_with(state)
+        except Unavailable as reason:
+            raise formula.place.error(reason.problem, reason.remedy) from None
+    return r0
+
+
+def _maximands(expression: Expr, r0: NextGeneration | None) -> list[Expr]:
     """Expressions of which this one is the largest. R0 is the largest of its groups' numbers."""
     if expression.op == "max":
         return [part for arg in expression.args for part in _maximands(arg, r0)]
-    if expression is R0 and r0 and not isinstance(usual := r0.usual, Unavailable):
-        firsts = [usual.compartments[group.members[0]] for group in usual.groups]
+    if expression is R0 and r0:
+        firsts = [r0.compartments[group.members[0]] for group in r0.groups]
         if len(firsts) > 1:
             return [symbol(f"R0({state})") for state in firsts]
     return [expression]

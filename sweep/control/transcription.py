@@ -11,6 +11,7 @@ from episweep_kernels.symbolic.arrays import Floats
 from episweep_kernels.symbolic.calculus import jacobian
 from episweep_kernels.symbolic.expression import Expr, replace, symbol, walk
 from episweep_kernels.symbolic.interpreter import Interpreter, evaluate
+from sweep.control.grids import divided
 from sweep.control.problem import Problem
 from sweep.experiment.outputs import readout_of
 
@@ -85,6 +86,12 @@ class Transcription:
         stops = self._solver.stops(nodes, np.append(sample_times, self._fixed_times))
         rows = np.searchsorted(stops.times, self._read_times, "right") - 1
         return Grid(nodes, sample_times, stops, rows)
+
+    def grid_for_peaks(self, nodes: Floats, sample_times: Floats) -> Grid:
+        """Where there are peaks, they are also looked for in the middle of each piece."""
+        if self.peaks.size:
+            sample_times = np.union1d(sample_times, divided(nodes, 2))
+        return self.grid(nodes, sample_times)
 
     def run(self, grid: Grid, levels: Floats) -> Run:
         samples = self._solver.solve(grid.stops, self.problem.in_units(levels))

@@ -30,7 +30,8 @@ OBJECTIVE = "objective"  # its variable in the dataset
 DEFAULT_STARTS = 4
 # A plan that holds a peak at its limit needs many nodes, and the optimiser for it is dense.
 DEFAULT_TOLERANCE, TOLERANCE_WITH_PEAKS = 1e-6, 1e-5
-_TIGHTEST, _LOOSEST = 1e-9, 1e-2  # beyond these, the solver's noise or the first digit is at stake
+# Below this the solver's own error would take over, and above that hardly a digit is known.
+_TIGHTEST_TOLERANCE, LOOSEST_TOLERANCE = 1e-9, 1e-2
 _MOST_STARTS = 1_000
 _RELATIONS = {"le": "<=", "lt": "<=", "ge": ">=", "gt": ">=", "eq": "=="}
 _USE_CONSTANT = "Add constant = true to seek one value for all times"
@@ -135,8 +136,8 @@ def read_control_options(
 
 
 def _read_tolerance(entry: Field) -> float | None:
-    if entry.given and not _TIGHTEST <= entry.number() <= _LOOSEST:
-        remedy = f"Give a value from {_TIGHTEST:g} to {_LOOSEST:g}."
+    if entry.given and not _TIGHTEST_TOLERANCE <= entry.number() <= LOOSEST_TOLERANCE:
+        remedy = f"Give a value from {_TIGHTEST_TOLERANCE:g} to {LOOSEST_TOLERANCE:g}."
         raise entry.error(f"tolerance cannot be {entry.number():g}", remedy)
     return entry.number() if entry.given else None
 
