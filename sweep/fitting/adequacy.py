@@ -21,7 +21,6 @@ _MOST_OUTLIERS = 5
 _OVERDISPERSED = 1.5  # the variance over that of the distribution
 
 
-@np.errstate(all="ignore")
 def residuals(family: Family, y: Floats, given: Arguments, random: np.random.Generator) -> Floats:
     """Dunn and Smyth's randomised quantile residuals: standard normal, if the model is right."""
     chance = family.cdf(y, given)
@@ -31,7 +30,6 @@ def residuals(family: Family, y: Floats, given: Arguments, random: np.random.Gen
     return np.where(np.isnan(y), np.nan, scores)
 
 
-@np.errstate(all="ignore")
 def adequacy_cautions(
     observed: Observed, y: Floats, given: Arguments, scores: Floats, estimated: float
 ) -> Iterator[Caution]:

@@ -101,7 +101,6 @@ def _simulate(family: Family, given: Arguments, random: np.random.Generator) -> 
     )
 
 
-@np.errstate(all="ignore")
 def posterior_bands(
     likelihood: Likelihood,
     rows: list[Rows],
@@ -135,7 +134,6 @@ def around(middle: Floats, low: Floats, high: Floats, z: Floats) -> Floats:
     return moved
 
 
-@np.errstate(all="ignore")
 def profile_bands(
     likelihood: Likelihood, rows: list[Rows], maximum: Maximum, random: np.random.Generator
 ) -> tuple[list[Band], Floats]:

@@ -14,6 +14,7 @@ from sweep.fitting.cautions import Caution, figure
 from sweep.fitting.mle import Interval, Maximum
 
 _SIDES = ("lower", "upper")
+_NO_MAXIMUM = " If a wider range makes sense, try it: the likelihood may have no maximum."
 _LEVEL = 1e-3  # in log-likelihood: a bound that fits this well is as good as the estimate
 _FLAT = 0.05  # a profile that never rises further than this
 _LOOSE = 2.0  # the ratio of an interval's ends, from which a name is poorly determined
@@ -80,7 +81,7 @@ def _reaching_bounds(name: str, interval: Interval) -> Iterator[Caution]:
         bound, other = interval.ends[side], interval.ends[1 - side]
         known = f"The data say only that {name} is {('below', 'above')[side]} {figure(other)}."
         where = f"its {_SIDES[side]} bound, {figure(bound)}"
-        widen = " The likelihood may have no maximum: widen the range, or fix it." * (bound != 0)
+        widen = _NO_MAXIMUM if bound else ""
         if interval.end_excess[side] < _LEVEL:
             text = f"The best fit has {name} on {where}. {known}{widen}"
             yield Caution("on_bound", [name], text)
@@ -150,7 +151,6 @@ def _is_loose(low: float, high: float) -> bool:
     return high > _LOOSE * low
 
 
-@np.errstate(all="ignore")
 def _combinations(
     names: list[str], is_loose: list[bool], points: Floats, spread: Callable[[Floats], float]
 ) -> Iterator[Caution]:

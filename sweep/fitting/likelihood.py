@@ -87,7 +87,6 @@ class Likelihood:
             _joined(((slope.curvature, rows) for slope, rows in slopes), runs),
         )
 
-    @np.errstate(all="ignore")
     def why_impossible(self, values: Floats) -> InputError:
         """The error for a fit whose likelihood is zero at all of these values."""
         fit, (arguments, status) = self.fit, self.predictor(values)

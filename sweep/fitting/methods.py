@@ -45,6 +45,7 @@ _SERIES_NUMBERS, _FEWEST_SERIES_DRAWS = 20_000_000, 200
 _FEWEST_AGREEING = 2
 
 
+@np.errstate(all="ignore")  # impossible values are part of a search, and come out as NaN
 def run_fit(fit: Fit, threads: int) -> xr.DataTree:
     random = np.random.default_rng(fit.options.seed)
     with Workers(threads) as workers:
@@ -157,7 +158,6 @@ def _by_sampling(likelihood: Likelihood, random: np.random.Generator) -> Finding
     )
 
 
-@np.errstate(all="ignore")
 def _posterior_table(posterior: Posterior, draws: Floats) -> dict[str, Floats]:
     low, median, high = quantiles(draws, QUANTILES[::2]).T
     known = np.ma.masked_array(draws, np.isnan(draws))

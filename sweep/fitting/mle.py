@@ -51,7 +51,6 @@ class Maximum:
     unfinished: str  # what did not converge, if anything
 
 
-@np.errstate(all="ignore")
 def maximise(likelihood: Likelihood, random: np.random.Generator) -> Maximum:
     fit, workers = likelihood.fit, likelihood.workers
     scale = BoxScale(fit.priors)

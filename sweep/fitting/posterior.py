@@ -49,7 +49,6 @@ class Posterior:
     statuses: Floats  # of some runs just beside the draws
 
 
-@np.errstate(all="ignore")
 def sample(likelihood: Likelihood, random: np.random.Generator) -> Posterior:
     fit, workers, target = likelihood.fit, likelihood.workers, Target(likelihood)
     workers.begin("searching")

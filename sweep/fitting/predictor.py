@@ -1,12 +1,13 @@
 """From values of the estimated names to the arguments of each column's distribution."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from episweep_kernels.ode.readouts import INTEGRAL
 from episweep_kernels.symbolic.arrays import Floats
@@ -20,7 +21,8 @@ from sweep.fitting.fit_file import Fit
 from sweep.fitting.observe import AT, NEW, Observed
 
 _SAME_TIME = 1e-9  # of a period: a row's period then starts at the row before it
-_CANCELLED = 1e-12  # of a running integral: a fall this small is round-off
+_CANCELLED = 1e-11  # of a running integral: a change this small has under five digits left
+Places: TypeAlias = NDArray[np.intp]
 
 
 class Rows(NamedTuple):
@@ -46,16 +48,16 @@ def data_rows(fit: Fit, observed: Observed) -> Rows:
 class _Formula:
     """A column's arguments, as arithmetic on what the evaluator reads off a trajectory."""
 
-    readings: Mapping[str, tuple[str, Expr]]  # each symbol's function, and what to evaluate for it
+    readings: Mapping[str, tuple[str, Sequence[Expr]]]  # each symbol's function, and its quantities
     arithmetic: Interpreter
 
     @staticmethod
     def of(observed: Observed, moving: frozenset[str]) -> "_Formula":
-        readings: dict[str, tuple[str, Expr]] = {}
+        readings: dict[str, tuple[str, Sequence[Expr]]] = {}
 
-        def read(op: str, quantity: Expr) -> Expr:
+        def read(op: str, *quantities: Expr) -> Expr:
             name = f"reading {len(readings)}"
-            readings[name] = op, quantity
+            readings[name] = op, quantities
             return symbol(name)
 
         def sampled(node: Expr) -> Expr:
@@ -65,7 +67,9 @@ class _Formula:
         def visit(node: Expr, args: list[Expr | None]) -> Expr | None:
             """None for a part that the kernel can compute whole."""
             if node.op == NEW:
-                return read(NEW, call("series", call(INTEGRAL, *node.args)))
+                return read(
+                    NEW, call("series", call(INTEGRAL, *node.args)), call("series", *node.args)
+                )
             if node.op == AT:
                 return read(AT, node)
             if node.name in observed.given:
@@ -86,7 +90,7 @@ class Predictor:
         self._fit, model = fit, fit.experiment.model
         changed = {name for event in model.events for name, _ in event.changes}
         self._formulas = [_Formula.of(each, model.moving | changed) for each in fit.observed]
-        wanted = [quantity for each in self._formulas for _, quantity in each.readings.values()]
+        wanted = [q for each in self._formulas for _, its in each.readings.values() for q in its]
         self._keys = {quantity: f"y{at}" for at, quantity in enumerate(dict.fromkeys(wanted))}
         outputs = {key: Output(quantity, quantity) for quantity, key in self._keys.items()}
         self._evaluator = Evaluator(model, outputs, fit.solver, fit.experiment.probe_inputs)
@@ -122,18 +126,37 @@ class Predictor:
         arguments: list[Arguments] = []
         for at, formula in enumerate(self._formulas):
             known: dict[str, Any] = {**constants, **self.rows[at].given}
-            for name, (op, quantity) in formula.readings.items():
-                known[name] = self._read(op, found.outputs[self._keys[quantity]], at)
+            for name, (op, quantities) in formula.readings.items():
+                known[name] = self._read(op, [found.outputs[self._keys[q]] for q in quantities], at)
             arguments.append(formula.arithmetic.broadcast(known))
         return arguments, found.status
 
-    def _read(self, op: str, series: Floats, column: int) -> Floats:
+    def _read(self, op: str, found: list[Floats], column: int) -> Floats:
         if op == AT:
-            return series[:, None]
-        at_end = series.take(self._ends[column], axis=1)
-        if op != NEW:
-            return at_end
-        change = at_end - series.take(self._starts[column], axis=1)
-        if (falls := change < 0).any():
-            change[falls & (change >= -_CANCELLED * np.abs(at_end))] = 0
-        return change
+            return found[0][:, None]
+        starts, ends = self._starts[column], self._ends[column]
+        if op == NEW:
+            return _over_periods(
+                *found, starts, ends, lengths=self._offsets[ends] - self._offsets[starts]
+            )
+        return found[0].take(ends, axis=1)
+
+
+def _over_periods(
+    integral: Floats, rate: Floats, starts: Places, ends: Places, lengths: Floats
+) -> Floats:
+    """The integral of a rate over each period.
+
+    Long after an epidemic, the difference of two running totals is all round-off, and a late case
+    would seem impossible. The rate then falls exponentially, so its ends give the integral.
+    """
+    total = integral.take(ends, axis=1)
+    change = total - integral.take(starts, axis=1)
+    is_lost = np.abs(change) < _CANCELLED * np.abs(total)
+    if is_lost.any():
+        runs, rows = np.nonzero(is_lost)
+        first, last = rate[runs, starts[rows]], rate[runs, ends[rows]]
+        mean_rate = first * special.exprel(np.log(last / first))
+        estimate = np.minimum(mean_rate * lengths[rows], _CANCELLED * np.abs(total[is_lost]))
+        change[is_lost] = np.where((first > 0) & (last > 0), estimate, 0)
+    return change

@@ -24,6 +24,7 @@ _LONGEST_STEP, _FEWEST_STEPS, _MOST_STEPS = 1.5, 10, 30  # across a whole range 
 _LONGEST_DERIVED = 50.0  # in its logarithm, or in multiples of its first step
 _STRIDE, _QUICK_STRIDE = 0.4, 1.0
 _INWARD, _FELT = 0.1, 0.02  # a bound's move, and the change in log-likelihood that shows it matters
+_ROUND_OFF = 1e-7  # of a position, for a quantity that is constant
 _OUTSIDE = 0.05  # of a first step: a good point this far past an end starts a new walk
 
 
@@ -72,15 +73,10 @@ class Profiler:
         self._objective, self._lowest, self._measure = objective, lowest, measure
         self._other_starts, self._may_restart = other_starts, may_restart
         self._stride = _STRIDE if other_starts else _QUICK_STRIDE
-        at_best = self._positions(best[None])
-        spread = covariance(derivatives(objective, best[None], np.zeros(1, np.intp))[1][0])
-        slopes = jacobians(self._positions, objective.scale, best[None], at_best)[0]
-        variances = np.einsum("iq,ij,jq->q", slopes, spread, slopes)
-        self._tangents = (spread @ slopes / np.where(variances > 0, variances, np.inf)).T
-        # No first step moves a coordinate further than one of its own would.
-        reach = np.abs(self._tangents).max(axis=1) + (variances <= 0)
-        self._steps = np.minimum(self._stride * np.sqrt(variances), self._stride / reach)
-        starts = [Point(best, position, 0.0) for position in at_best[0].tolist()]
+        starts = [
+            Point(best, position, 0.0) for position in self._positions(best[None])[0].tolist()
+        ]
+        self._steps, self._tangents = self._first_steps(best)
         self.profiles = [
             Profile([start], {way: End(start.position, start, False, True) for way in (-1, 1)})
             for start in starts
@@ -89,6 +85,17 @@ class Profiler:
 
     def _positions(self, points: Floats) -> Floats:
         return points.copy() if self._measure is None else self._measure(points)
+
+    def _first_steps(self, x: Floats) -> tuple[Floats, Floats]:
+        """From the curvature at a point: each quantity's step, and how the coordinates follow."""
+        objective, here = self._objective, x[None]
+        spread = covariance(derivatives(objective, here, np.zeros(1, np.intp))[1][0])
+        slopes = jacobians(self._positions, objective.scale, here, self._positions(here))[0]
+        variances = np.einsum("iq,ij,jq->q", slopes, spread, slopes)
+        tangents = (spread @ slopes / np.where(variances > 0, variances, np.inf)).T
+        # No first step moves a coordinate further than one of its own would.
+        reach = np.abs(tangents).max(axis=1)
+        return self._stride * np.minimum(np.sqrt(np.fmax(variances, 0)), 1 / reach), tangents
 
     def inside(self) -> list[Point]:
         """The points that were solved and lie within the threshold."""
@@ -100,13 +107,16 @@ class Profiler:
         positions, starts = self._positions(points), {}
         for q, profile in enumerate(self.profiles):
             for way, end in profile.ends.items():
-                past = np.nan_to_num(way * (positions[:, q] - end.position), nan=-np.inf)
-                at = int(past.argmax())
-                if past[at] > _OUTSIDE * self._steps[q]:
-                    starts[q, way] = Point(points[at], float(positions[at, q]), float(excess[at]))
-                    profile.points.append(starts[q, way])
-                    profile.ends[way] = End(positions[at, q], starts[q, way], False, True)
-                    profile.has_gap |= not end.is_open and past[at] > self._steps[q]
+                at = int(np.nan_to_num(way * positions[:, q], nan=-np.inf).argmax())
+                start = Point(points[at], float(positions[at, q]), float(excess[at]))
+                past = way * (start.position - end.position)  # NaN if the end has no value
+                least = max(_OUTSIDE * self._steps[q], _ROUND_OFF * abs(start.position))
+                if np.isnan(start.position) or past <= least:
+                    continue
+                profile.has_gap |= not end.is_open and past > self._steps[q]
+                profile.points.append(start)
+                starts[q, way], profile.ends[way] = start, End(start.position, start, False, True)
+                self._steps[q], self._tangents[q] = (its[q] for its in self._first_steps(start.x))
         self._walk(starts)
         return bool(starts)
 
@@ -138,7 +148,7 @@ class Profiler:
         for (q, way, at), point, optimum in zip(requests, points, optima, strict=True):
             before = self.profiles[q].ends[way].point
             is_moved = abs(point.position - before.position) > _SLACK * self._steps[q]
-            if is_moved or abs(point.excess - before.excess - (optimum - self._lowest)) > _FELT:
+            if is_moved or not abs(point.excess - before.excess - optimum + self._lowest) < _FELT:
                 self.profiles[q].cut_by[way].append(at)
 
     def _course(self, q: int, way: int) -> Course:
