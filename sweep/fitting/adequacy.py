@@ -16,9 +16,9 @@ _FALSE_ALARM = 1e-3  # the chance that a right model fails one of the tests
 _FEWEST_ROWS = 8  # for a pattern in the residuals to mean anything
 # Real series always have some pattern. These say when it is large as well as certain.
 _STRONG_RUNS, _SOME_RUNS = 0.6, 0.3  # correlations of one residual with the next
-_ROUGHER = 4.0  # the model's squared misses over the data's own roughness
+_ROUGHER = 6.0  # the model's squared misses over the data's own roughness
 _MOST_OUTLIERS = 5
-_OVERDISPERSED = 1.5  # the variance over that of the distribution
+_OVERDISPERSED, _DESPITE_ESTIMATE = 1.5, 3.0  # the variance over that of the distribution
 
 
 def residuals(family: Family, y: Floats, given: Arguments, random: np.random.Generator) -> Floats:
@@ -31,10 +31,12 @@ def residuals(family: Family, y: Floats, given: Arguments, random: np.random.Gen
 
 
 def adequacy_cautions(
-    observed: Observed, y: Floats, given: Arguments, scores: Floats, estimated: float
+    observed: Observed, y: Floats, given: Arguments, scores: Floats, names: list[str], share: float
 ) -> Iterator[Caution]:
-    """For the fitted values of one column, which has a share of `estimated` names."""
+    """For the fitted values of one column, which are this `share` of all."""
     column, family = observed.column, observed.family
+    has_spread = not isinstance(family, Poisson | Binomial)
+    is_spread_estimated = has_spread and not observed.arguments[1].symbols.isdisjoint(names)
     centre = family.centre(given)
     if _cannot_follow(family, y, centre, scores):
         yield Caution(
@@ -44,11 +46,12 @@ def adequacy_cautions(
             "for long stretches, so the intervals are too narrow and forecasts are unsafe. Check "
             "the ranges, the time unit and the start, or change the model.",
         )
-    freedom = max(len(y) - estimated, 1)
+    freedom = max(len(y) - share * len(names), 1)
     ratio = (scores @ scores) / freedom
-    if ratio > _OVERDISPERSED and special.chdtrc(freedom, ratio * freedom) < _FALSE_ALARM:
+    most = _DESPITE_ESTIMATE if is_spread_estimated else _OVERDISPERSED
+    if ratio > most and special.chdtrc(freedom, ratio * freedom) < _FALSE_ALARM:
         name = observed.typed.op
-        if isinstance(family, Poisson | Binomial):
+        if not has_spread:
             variance = centre * (1 - given[1] if isinstance(family, Binomial) else 1)
             pearson = np.nansum((y - centre) ** 2 / variance) / freedom
             text = (
@@ -59,8 +62,8 @@ def adequacy_cautions(
         else:
             text = (
                 f"The values of {column} scatter more widely about the fit than {name} allows "
-                f"with this {family.arguments[1]}, so the intervals are too narrow. Estimate "
-                f"{family.arguments[1]} over a wider range, and look for outliers."
+                f"with this {family.arguments[1]}, so the intervals are too narrow. Estimate it "
+                "over a wide range, and look for outliers."
             )
         yield Caution("overdispersed", [column], text)
 

@@ -169,5 +169,5 @@ def _extreme_fits(likelihood: Likelihood, rows: list[Rows], maximum: Maximum) ->
         return np.hstack([each.family.link(each.family.centre(given)) for each, given in columns])
 
     lowest, best = maximum.negative_log_likelihood, scale.points(maximum.best)
-    profiler = Profiler(likelihood.objective(scale), best, lowest, measure=measure)
+    profiler = Profiler(likelihood.objective(scale), best, lowest, measure=measure, stride=1)
     return scale.values(np.array([point.x for point in profiler.inside()]))

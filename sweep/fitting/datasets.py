@@ -188,8 +188,10 @@ def _adequacy(likelihood: Likelihood, bands: list[Band], scores: Floats) -> Iter
     fit = likelihood.fit
     for at, (rows, y) in enumerate(zip(likelihood.rows, likelihood.data, strict=True)):
         given = [argument[rows] for argument in bands[at].best]
-        estimated = len(fit.names) * len(y) / likelihood.size
-        found = list(adequacy_cautions(fit.observed[at], y, given, scores[at, rows], estimated))
+        share = len(y) / likelihood.size
+        found = list(
+            adequacy_cautions(fit.observed[at], y, given, scores[at, rows], fit.names, share)
+        )
         yield from found or outlier_cautions(fit.observed[at].column, scores[at], fit.data.label)
 
 

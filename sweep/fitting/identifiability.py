@@ -60,9 +60,7 @@ def profile_cautions(names: list[str], derived: list[str], maximum: Maximum) -> 
 def at_bounds(maximum: Maximum) -> np.ndarray:
     """Whether the ranges decide each end of each interval, of shape (2, quantities)."""
     is_cut = np.array([[bool(cut) for cut in each.cut_by] for each in maximum.intervals])
-    estimated = len(maximum.best)
-    is_cut[:estimated] |= np.array([each.is_open for each in maximum.intervals[:estimated]])
-    return is_cut.T
+    return np.transpose(is_cut | [each.is_open for each in maximum.intervals])
 
 
 def _reaching_bounds(name: str, interval: Interval) -> Iterator[Caution]:

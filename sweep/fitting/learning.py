@@ -12,8 +12,8 @@ import numpy as np
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.fitting.chains import CHAINS
 from sweep.fitting.clusters import clusters
+from sweep.fitting.landmarks import Landmarks, ridges, seeds
 from sweep.fitting.mixture import log_sum
-from sweep.fitting.modes import Modes, seeds
 from sweep.fitting.population import Population, Target, independent_move, joined, local_move
 from sweep.fitting.proposal import Cloud, Proposal, halves
 from sweep.fitting.scales import prior_draws
@@ -21,8 +21,8 @@ from sweep.fitting.tempering import resampled, tempered
 
 _MEMBERS_A_NAME, _FEWEST_MEMBERS, _MOST_MEMBERS = 300, 800, 6000
 _POSSIBLE_A_NAME = 10  # draws of the prior with a likelihood, below which tempering cannot start
-_SEEDS = 0.25  # of the population: points about each mode that the optimiser found
-_AT_MODES = 0.03  # the proposal's share for those modes
+_SEEDED_MODES = 4  # a population's worth of seeds is for this many modes, or for all of them
+_AT_LANDMARKS = 0.03  # the proposal's share for the modes and ridges
 _EVEN_SHARE = 0.15  # of the proposal is spread evenly over the clouds, whatever their masses
 _NEGLIGIBLE = 1e-6  # a cloud's share of the posterior
 _SNAPSHOTS = 8  # of a population, to which its cloud is fitted
@@ -62,19 +62,20 @@ class Learner:
     """It starts from the prior by tempering, and from the `modes` that optimising found."""
 
     def __init__(
-        self, target: Target, modes: Modes, most_runs: int, random: np.random.Generator
+        self, target: Target, modes: Landmarks, most_runs: int, random: np.random.Generator
     ) -> None:
-        self._target, self._modes, self._random = target, modes.mixture, random
+        self._target, self._landmarks, self._random = target, modes, random
         priors = target.likelihood.fit.priors
         names = len(priors)
         self._size = size = int(np.clip(_MEMBERS_A_NAME * names, _FEWEST_MEMBERS, _MOST_MEMBERS))
         self._heat = 1 / (1 + 1 / math.sqrt(max(names, 4)))  # the two halves still overlap well
         target.likelihood.workers.begin("tempering")
-        self._known = seeds(target, modes, int(_SEEDS * size), random)
-        drawn = target(target.scale.points(prior_draws(priors, size, random)))
+        self._known = seeds(target, modes, size // max(len(modes.main), _SEEDED_MODES), random)
+        rough = Target(target.likelihood.rough)
+        drawn = rough(target.scale.points(prior_draws(priors, size, random)))
         if np.isfinite(drawn.log_likelihood).sum() >= _POSSIBLE_A_NAME * names:
-            warm = tempered(target, drawn, self._heat, most_runs, random)
-            self._known = joined(self._known, warm)
+            warm = target(tempered(rough, drawn, self._heat, most_runs, random).points)
+            self._known = joined(self._known, warm.take(np.isfinite(warm.log_likelihood)))
         self._islands: list[_Island] = []
 
     def cost(self, moves: int) -> int:
@@ -101,7 +102,7 @@ class Learner:
             own = [island.cloud, *(halves(island.visited.points, random) if is_cut else ())]
             clouds += own
             shares += [((1 - _EVEN_SHARE) * mass + _EVEN_SHARE / len(masses)) / len(own)] * len(own)
-        return Proposal([*clouds, self._modes], [*shares, _AT_MODES]), starts
+        return Proposal([*clouds, self._landmarks.mixture], [*shares, _AT_LANDMARKS]), starts
 
     def _masses(self) -> Floats:
         """Each island's share of the posterior, by importance sampling."""
@@ -115,6 +116,13 @@ class Learner:
         masses = np.bincount(nearest, np.exp(weights - weights.max()), len(self._islands))
         shares: Floats = masses / masses.sum() if masses.sum() > 0 else np.ones(len(masses))
         return shares
+
+    def follow_ridges(self) -> None:
+        """Spread seeds along the ridges. An easy posterior does not need this."""
+        self._target.likelihood.workers.begin("following ridges")
+        self._landmarks = marks = ridges(self._target, self._landmarks)
+        each = math.ceil(len(self._known.points) / 2 / len(marks.main))
+        self._known = joined(self._known, seeds(self._target, marks, each, self._random))
 
     def hear_from(self, draws: Population) -> None:
         """Take in the chains' draws: where they stuck, the proposal was too thin."""

@@ -2,6 +2,8 @@
 
 import copy
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,8 @@ from sweep.fitting.optimiser import Objective, Terms
 from sweep.fitting.predictor import Predictor, data_rows
 from sweep.fitting.scales import Scale
 from sweep.fitting.workers import Workers
+
+_ROUGH_RTOL = 1e-4
 
 
 class Likelihood:
@@ -35,6 +39,12 @@ class Likelihood:
         other = copy.copy(self)
         other.predictor = self.predictor.at_rows(self.predictor.rows, solver)
         return other
+
+    @cached_property
+    def rough(self) -> "Likelihood":
+        """For finding the way, where no result rests on it. Absurd values make for costly runs."""
+        solver = self.fit.solver
+        return self.with_solver(replace(solver, rtol=solver.rtol and max(solver.rtol, _ROUGH_RTOL)))
 
     def __call__(self, values: Floats) -> Floats:
         """The log-likelihood, with all constants."""

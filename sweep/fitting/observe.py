@@ -85,6 +85,10 @@ def _read_entry(
     (plain,) = model.expand(instances(typed, (), model.indices, entry.place))
     for node in walk([plain]):
         _check_call(node, entry.place, model, given)
+    readings = walk([plain], stop=lambda node: node.op in _OF_TRAJECTORY)
+    if model.endemic_start and any(model.uses_endemic_levels(n) for n in readings if n.name):
+        remedy = "Write at(S, 0) in the place of S_initial, say."
+        raise entry.error("this uses a start that follows from each run's endemic state", remedy)
     used = {name: given[name] for name in sorted(plain.symbols & given.keys())}
     return Observed(column, text, typed, plain.args, used, entry.place)
 

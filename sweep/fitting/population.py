@@ -1,6 +1,6 @@
 """A population of points, and the Metropolis moves that leave its distribution as it is.
 
-Points are on the `OpenScale`. Each aims at the prior times the likelihood to some power.
+Points are on the `PriorScale`. Each aims at the prior times the likelihood to some power.
 """
 
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.fitting.likelihood import Likelihood
 from sweep.fitting.proposal import Proposal
-from sweep.fitting.scales import OpenScale
+from sweep.fitting.scales import PriorScale
 
 
 class Population(NamedTuple):
@@ -40,13 +40,15 @@ class Target:
     """The prior and the likelihood."""
 
     def __init__(self, likelihood: Likelihood) -> None:
-        self.likelihood, self.scale = likelihood, OpenScale(likelihood.fit.priors)
+        self.likelihood, self.scale = likelihood, PriorScale(likelihood.fit.priors)
 
     def __call__(self, points: Floats) -> Population:
         values, densities = self.scale.with_log_prior(points)
         log_prior = densities.sum(axis=1)
-        log_likelihood = self.likelihood(values)
-        return Population(points, log_prior, np.where(log_prior > -np.inf, log_likelihood, -np.inf))
+        log_likelihood, is_possible = np.full(len(points), -np.inf), log_prior > -np.inf
+        if is_possible.any():
+            log_likelihood[is_possible] = self.likelihood(values[is_possible])
+        return Population(points, log_prior, log_likelihood)
 
 
 def _accepted(log_ratio: Floats, random: np.random.Generator) -> Any:

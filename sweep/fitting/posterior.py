@@ -15,10 +15,10 @@ from episweep_kernels.symbolic.arrays import Floats
 from sweep.fitting.chains import CHAINS, Chains
 from sweep.fitting.derived import Derived
 from sweep.fitting.diagnostics import Diagnostics, diagnose
+from sweep.fitting.landmarks import Landmarks, modes, posterior_objective
 from sweep.fitting.learning import Learner
 from sweep.fitting.likelihood import Likelihood
 from sweep.fitting.mle import best_of
-from sweep.fitting.modes import Modes, laplace_modes, posterior_objective
 from sweep.fitting.population import (
     Target,
 )
@@ -55,7 +55,7 @@ def sample(likelihood: Likelihood, random: np.random.Generator) -> Posterior:
     objective = posterior_objective(target)
     starts = fit.options.starts or _STARTS + _STARTS_A_NAME * len(fit.names)
     minima = search(likelihood, objective, starts, random)
-    for chains in _ever_better_chains(target, laplace_modes(objective, minima), random):
+    for chains in _ever_better_chains(target, modes(target, minima), random):
         drawn = chains.draws
         values = target.scale.values(drawn.points)
         derived = Derived(fit, workers, np.median(values, axis=0))
@@ -64,7 +64,8 @@ def sample(likelihood: Likelihood, random: np.random.Generator) -> Posterior:
         chains.shortfall = _shortfall(diagnostics, len(fit.names))
     log_prior = sum(prior.log_density(values[:, at]) for at, prior in enumerate(fit.priors))
     likeliest = values[drawn.log_likelihood.argmax()]
-    box, candidates = BoxScale(fit.priors), [likeliest, *target.scale.values(minima.points[:1])]
+    box, mode = BoxScale(fit.priors), target.scale.values(minima.points[:1])[0]
+    candidates = [likeliest, mode, values[0], values[-1]]
     top = best_of(likelihood.objective(box), box.points(np.array(candidates)))
     return Posterior(
         draws,
@@ -80,20 +81,21 @@ def sample(likelihood: Likelihood, random: np.random.Generator) -> Posterior:
 
 
 def _ever_better_chains(
-    target: Target, modes: Modes, random: np.random.Generator
+    target: Target, found: Landmarks, random: np.random.Generator
 ) -> Iterator[Chains]:
     """The caller sets their `shortfall`. They end once that is below 1, or the budget is spent."""
     workers, options = target.likelihood.workers, target.likelihood.fit.options
     assert options.draws and options.max_runs
     length, budget = math.ceil(options.draws / CHAINS), options.max_runs
-    learner = Learner(target, modes, budget // 2, random)
+    learner = Learner(target, found, budget // 2, random)
     moves, thinning, between_local = _FIRST_MOVES, 1, _FIRST_BETWEEN_LOCAL
     while True:
         proposal, start = learner.learn(moves)
         chains = Chains(target, proposal, length, between_local, random)
         chains.run(start, thinning)
         yield chains
-        for _ in range(_MOST_DOUBLINGS):
+        is_first = moves == _FIRST_MOVES
+        for _ in range(1 if is_first else _MOST_DOUBLINGS):
             is_affordable = workers.runs + chains.cost(chains.thinning) <= budget
             if not (1 <= chains.shortfall < _WORTH_DOUBLING and is_affordable):
                 break
@@ -104,7 +106,9 @@ def _ever_better_chains(
         if chains.shortfall < 1 or affordable < chains.thinning:
             return
         learner.hear_from(chains.draws)
-        growth = min(chains.shortfall, _MOST_GROWTH if chains.thinning > 1 else _FIRST_GROWTH)
+        if is_first:
+            learner.follow_ridges()
+        growth = min(chains.shortfall, _FIRST_GROWTH if is_first else _MOST_GROWTH)
         thinning = min(math.ceil(chains.thinning * growth), affordable)
 
 

@@ -136,9 +136,8 @@ class Predictor:
             return found[0][:, None]
         starts, ends = self._starts[column], self._ends[column]
         if op == NEW:
-            return _over_periods(
-                *found, starts, ends, lengths=self._offsets[ends] - self._offsets[starts]
-            )
+            lengths = self._offsets[ends] - self._offsets[starts]
+            return _over_periods(found[0], found[1], starts, ends, lengths)
         return found[0].take(ends, axis=1)
 
 

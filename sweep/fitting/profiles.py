@@ -22,7 +22,6 @@ _TOLERANCE, _ITERATIONS = 1e-6, 120
 _SLACK = 0.05  # of a step: the width of the penalty that holds a derived quantity to its target
 _LONGEST_STEP, _FEWEST_STEPS, _MOST_STEPS = 1.5, 10, 30  # across a whole range that is flat
 _LONGEST_DERIVED = 50.0  # in its logarithm, or in multiples of its first step
-_STRIDE, _QUICK_STRIDE = 0.4, 1.0
 _INWARD, _FELT = 0.1, 0.02  # a bound's move, and the change in log-likelihood that shows it matters
 _ROUND_OFF = 1e-7  # of a position, for a quantity that is constant
 _OUTSIDE = 0.05  # of a first step: a good point this far past an end starts a new walk
@@ -65,14 +64,15 @@ class Profiler:
         *,
         measure: Callable[[Floats], Floats] | None = None,
         may_restart: bool = False,
+        stride: float = 0.4,
     ) -> None:
-        """With no `other_starts`, the walks are quick, and their ends are not tried again.
+        """With no `other_starts`, the ends are not tried again. `stride` is in standard errors.
 
         If the caller `may_restart`, a point that beats the optimum raises `BetterOptimum`.
         """
         self._objective, self._lowest, self._measure = objective, lowest, measure
         self._other_starts, self._may_restart = other_starts, may_restart
-        self._stride = _STRIDE if other_starts else _QUICK_STRIDE
+        self._stride = stride
         starts = [
             Point(best, position, 0.0) for position in self._positions(best[None])[0].tolist()
         ]
@@ -146,9 +146,10 @@ class Profiler:
         starts = np.where(held, np.clip(best, scale.low + inward, scale.high - inward), best)
         optima = minimise(self._objective, starts, _TOLERANCE, _ITERATIONS, held=held).values
         for (q, way, at), point, optimum in zip(requests, points, optima, strict=True):
-            before = self.profiles[q].ends[way].point
-            is_moved = abs(point.position - before.position) > _SLACK * self._steps[q]
-            if is_moved or not abs(point.excess - before.excess - optimum + self._lowest) < _FELT:
+            end = self.profiles[q].ends[way]
+            is_moved = abs(point.position - end.point.position) > _SLACK * self._steps[q]
+            is_alike = abs(point.excess - end.point.excess - optimum + self._lowest) < _FELT
+            if is_moved or not (is_alike or (end.is_open and point.root < Z_95)):
                 self.profiles[q].cut_by[way].append(at)
 
     def _course(self, q: int, way: int) -> Course:

@@ -82,58 +82,51 @@ class BoxScale:
         return np.where(self.is_linear, values / self._unit, np.log(values + self._shift))
 
 
-class OpenScale:
-    """For the posterior: each prior's support is stretched over the whole line."""
+class PriorScale:
+    """For the posterior: logarithms, or the logit for a beta prior, or else the values.
+
+    Bounds stay as walls. Stretching them to infinity would bend every ridge that runs up to one.
+    """
 
     def __init__(self, priors: Sequence[Distribution]) -> None:
         self._priors = priors
-        self.is_linear = np.array([np.isinf(prior.support).all() for prior in priors])
-        self._units = [float(np.ptp(prior.span())) for prior in priors]
-        self.high = np.where(self.is_linear, np.inf, _LARGEST_LOG)
-        self.low = -self.high
-
-    def values(self, points: Floats) -> Floats:
-        return self._stretched(points)[0]
-
-    def with_log_prior(self, points: Floats) -> tuple[Floats, Floats]:
-        """The values, and each coordinate's log prior density on this scale."""
-        values, densities = self._stretched(points)
-        for at, prior in enumerate(self._priors):
-            densities[:, at] += prior.log_density(values[:, at])
-        return values, np.where(np.isfinite(densities), densities, -np.inf)
+        self._support = np.array([prior.support for prior in priors], float).T
+        self.is_linear = self._support[0] < 0
+        self._is_logit = np.array([prior.kind == "beta" for prior in priors])
+        self._unit = np.array([np.ptp(prior.span()) for prior in priors])
+        self.low, self.high = self.points(self._support)
 
     @np.errstate(all="ignore")
-    def _stretched(self, points: Floats) -> tuple[Floats, Floats]:
-        """The values, and the logarithms of their derivatives."""
-        values, slopes = np.empty(points.shape, order="F"), np.empty(points.shape, order="F")
-        for at, prior in enumerate(self._priors):
-            z, (low, high) = points[:, at], prior.support
-            if self.is_linear[at]:
-                value, slope = z * self._units[at], np.log(self._units[at])
-            elif np.isinf(high - low):
-                value, slope = (low + np.exp(z) if np.isinf(high) else high - np.exp(z)), z
-            else:
-                share = special.expit(z)
-                slope = 2 * np.log(share) - z
-                if low > 0:
-                    value = low * np.exp(share * np.log(high / low))
-                    slope += np.log(value * np.log(high / low))
-                else:
-                    value, slope = low + share * (high - low), slope + np.log(high - low)
-            values[:, at], slopes[:, at] = np.clip(value, low, high), slope
-        return values, slopes
+    def values(self, points: Floats) -> Floats:
+        values = np.exp(points, order="F")
+        values[:, self.is_linear] = points[:, self.is_linear] * self._unit[self.is_linear]
+        values[:, self._is_logit] = special.expit(points[:, self._is_logit])
+        inside: Floats = np.clip(values, *self._support, out=values)
+        return inside
 
     @np.errstate(all="ignore")
     def points(self, values: Floats) -> Floats:
-        points = np.empty(values.shape)
+        logs = np.log(np.where(self._is_logit, values / (1 - values), values))
+        return np.where(self.is_linear, values / self._unit, logs.clip(-_LARGEST_LOG, _LARGEST_LOG))
+
+    @np.errstate(all="ignore")
+    def with_log_prior(self, points: Floats) -> tuple[Floats, Floats]:
+        """The values, and each coordinate's log prior density on this scale."""
+        values = self.values(points)
+        densities = np.empty_like(values)
         for at, prior in enumerate(self._priors):
-            value, (low, high) = values[:, at], prior.support
-            if self.is_linear[at]:
-                points[:, at] = value / self._units[at]
-            elif np.isinf(high - low):
-                points[:, at] = np.log(value - low if np.isinf(high) else high - value)
-            elif low > 0:
-                points[:, at] = special.logit(np.log(value / low) / np.log(high / low))
-            else:
-                points[:, at] = special.logit((value - low) / (high - low))
-        return np.clip(points, self.low, self.high)
+            z = points[:, at]
+            slope = np.log(self._unit[at]) if self.is_linear[at] else z
+            if self._is_logit[at]:
+                slope = 2 * np.log(values[:, at]) - z
+            density = slope + prior.log_density(values[:, at])
+            is_possible = (z >= self.low[at]) & (z <= self.high[at]) & (density < np.inf)
+            densities[:, at] = np.where(is_possible, density, -np.inf)
+        return values, densities
+
+    @property
+    def wall_curvatures(self) -> Floats:
+        """Those of normal distributions as wide as the priors that are flat up to a wall."""
+        has_wall = ~self._is_logit & np.isfinite(self._support[1])
+        widths = np.where(self._support[0] == 0, np.sqrt(12), self.high - self.low)
+        return np.where(has_wall, 12 / widths**2, 0)

@@ -22,7 +22,10 @@ def search(
     likelihood: Likelihood, objective: Objective, starts: int, random: np.random.Generator
 ) -> Minima:
     """Descend from rounds of starts, until enough of them agree and a round finds no better."""
-    minima = _descend(objective, _screened(likelihood, objective, starts, random))
+    first = _screened(likelihood, objective, starts, random)
+    minima = _descend(objective, first)
+    if not minima.values.size:
+        raise likelihood.why_impossible(objective.scale.values(first))
     for _ in range(_MOST_ROUNDS - 1):
         if _agreeing(minima) >= max(ENOUGH_AGREEING, starts // 4):
             break
@@ -66,8 +69,7 @@ def _screened(
     """Half are the best of many points. The best often share one basin, so half are any."""
     for _ in range(_MOST_SCREENINGS):
         values = wide_draws(likelihood.fit.priors, _SCREENED * max(count, _SCREENED), random)
-        points = objective.scale.points(values)
-        found = objective.value(points, np.arange(len(points)))
+        points, found = objective.scale.points(values), -likelihood.rough(values)
         if possible := np.count_nonzero(np.isfinite(found)):
             order, best = np.argsort(found, kind="stable")[:possible], (count + 1) // 2
             return points[np.append(order[:best], random.permutation(order[best:]))[:count]]
