@@ -29,7 +29,7 @@ def load_kernel(
     """A function as machine code, for these sizes.
 
     `generated` is the finished IR of the functions that it only declares, and `helpers` are the
-    compiled functions which that IR calls. With no WIDTH among the sizes, its loops are vectorised.
+    compiled functions which that IR calls. With no lanes, or one, its loops are vectorised.
     """
     heading = [f"Linked with {function.name}", *(f"{k} = {value}" for k, value in sizes.items())]
     source = "".join(f"; {line}\n" for line in heading) + generated
@@ -38,7 +38,7 @@ def load_kernel(
         with announced():
             typed = [typed_ir(function, is_entry=True), *map(typed_ir, helpers)]
             parts = [*(filled(part, sizes) for part in typed), generated]
-            return back_end.machine_code(parts, vectorize="WIDTH" not in sizes)
+            return back_end.machine_code(parts, vectorize=sizes.get("WIDTH", 1) == 1)
 
     with _loading:
         if source not in _loaded:

@@ -29,7 +29,7 @@ from episweep_kernels.simd.lanes import (
     any_lane,
     compiled,
     finite,
-    fma,
+    lane_of,
     larger,
     outlined,
     splat,
@@ -44,7 +44,7 @@ NEWTON_SHARE = 1e-3  # of the tolerance; the gradient assumes that each stage is
 @compiled
 def copy(target: Rows, source: Rows, count: int) -> None:
     for i in range(count):
-        target[i] = source[i]
+        target[i, 0] = source[i, 0]
 
 
 @compiled
@@ -55,8 +55,10 @@ def clear(target: Rows, count: int) -> None:
 
 @compiled
 def add(target: Rows, factor: Vector, source: Rows, count: int) -> None:
+    """On plain numbers, which LLVM can take several at a time."""
+    times = lane_of(factor, 0)
     for i in range(count):
-        target[i] = fma(factor, source[i], target[i])
+        target[i, 0] += times * source[i, 0]
 
 
 @outlined
@@ -136,12 +138,9 @@ def take_step(m: Rows, stages: Rows, h: Vector, judged: int) -> Vector:
         clear(m + SLOPES, N)
     for i in range(count):
         y, slope = stages + i * Z, m + (SLOPES + i * Z)
-        for n in range(N):
-            rise = splat(0.0)
-            for j in range(i):
-                rise = fma(m[A + i * MOST_STAGES + j], m[SLOPES + j * Z + n], rise)
-            y[n] = fma(h, rise, m[STATE + n])
-        copy(y + N, m + (STATE + N), Z - N)
+        copy(y, m + STATE, Z)
+        for j in range(i):
+            add(y, h * m[A + i * MOST_STAGES + j], m + (SLOPES + j * Z), N)
         if is_implicit:
             copy(slope, slope + (-Z if i else 0), N)
             if not solve_stage(m, y, slope, h * m[GAMMA], judged):
@@ -164,11 +163,9 @@ def step_back(m: Rows, stages: Rows, h: Vector) -> None:
     adjoint, weights = m + ADJOINT, m + WEIGHTS
     for i in range(count - 1, -1, -1):
         y, own = stages + i * Z, m + (SLOPES + i * Z)
-        for n in range(N):
-            weight = splat(0.0)
-            for j in range(i + 1, count):
-                weight = fma(m[A + j * MOST_STAGES + i], m[SLOPES + j * Z + n], weight)
-            weights[n] = h * weight
+        clear(weights, N)
+        for j in range(i + 1, count):
+            add(weights, h * m[A + j * MOST_STAGES + i], m + (SLOPES + j * Z), N)
         if i == count - 1:
             copy(own, adjoint, Z)
             clear(adjoint, Z)
