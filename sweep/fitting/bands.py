@@ -1,5 +1,6 @@
 """Bands for the mean and for the data, at the fitted rows and beyond them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ from sweep.fitting.profiles import Profiler
 QUANTILES = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
 _PIECE = 1_000_000  # numbers in one array, while data are simulated
 _PROFILED_ROWS, _FEWEST_PROFILED = 16, 4  # in all and in a column; the rows between borrow theirs
+_FOR_THE_MEAN = 8000  # draws: plenty for a band, and sorting more would take as long as solving
 _SIMULATED = 4000  # data for each row, about a maximum
 
 
@@ -125,7 +127,8 @@ def posterior_bands(
                     y = fit.data.values[observed.column][span]
                     pointwise[at, piece] = observed.family.log_density(y, given)
     at_best = _at_best(likelihood, parts, best)
-    return list(map(Band, at_best, map(quantiles, centres), simulated, pointwise))
+    expected = [quantiles(each[:: math.ceil(len(draws) / _FOR_THE_MEAN)]) for each in centres]
+    return list(map(Band, at_best, expected, simulated, pointwise))
 
 
 def around(middle: Floats, low: Floats, high: Floats, z: Floats) -> Floats:
