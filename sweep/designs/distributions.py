@@ -1,5 +1,6 @@
 """The distributions of varied inputs, each as a map from (0, 1) to values, and as a density."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -80,12 +81,16 @@ def _triangular_density(x: Floats, low: float, mode: float, high: float) -> Any:
     return np.log(np.where(x == mode, 1, height) * 2 / (high - low))
 
 
+@functools.lru_cache(maxsize=128)
+def _log_normal_mass(a: float, b: float) -> float:
+    below_a, below_b = _special().log_ndtr([-b, -a] if a > 0 else [a, b])
+    return float(below_b + math.log1p(-math.exp(below_a - below_b)))
+
+
 def _normal_density(
     x: Floats, mean: float, sd: float, low: float = -np.inf, high: float = np.inf
 ) -> Any:
-    a, b = (low - mean) / sd, (high - mean) / sd
-    below_a, below_b = _special().log_ndtr([-b, -a] if a > 0 else [a, b])
-    log_mass = below_b + math.log1p(-math.exp(below_a - below_b))
+    log_mass = _log_normal_mass((low - mean) / sd, (high - mean) / sd)
     return -0.5 * ((x - mean) / sd) ** 2 - (math.log(sd * math.sqrt(2 * math.pi)) + log_mass)
 
 

@@ -10,9 +10,9 @@ from sweep.language.fields import Field
 from sweep.observations.rows import Observations
 
 MLE, POSTERIOR = "mle", "posterior"
-_FEWEST_DRAWS, _USUAL_DRAWS, _MOST_DRAWS = 2_000, 16_000, 1_000_000
-_USUAL_NUMBERS, _MOST_NUMBERS = 10_000_000, 100_000_000  # draws times rows times columns
-_LEAST_BUDGET, _USUAL_BUDGET = 50_000, 10_000_000  # runs
+_FEWEST_DRAWS, _USUAL_DRAWS, _MOST_DRAWS = 4_000, 32_000, 1_000_000
+_USUAL_NUMBERS, _MOST_NUMBERS = 2_000_000, 200_000_000  # draws times rows times columns
+_LEAST_BUDGET, _USUAL_BUDGET = 100_000, 10_000_000  # runs
 _MOST_STARTS = 10_000
 
 

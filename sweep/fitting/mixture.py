@@ -74,14 +74,15 @@ def fit_mixture(points: Floats, distinct: int, random: np.random.Generator) -> M
     numbers, freedom = (names + 1) * (names + 2) / 2, max(_LEAST_FREEDOM, names)
     most = min(_MOST_COMPONENTS, names + 1)
     count = int(np.clip(distinct / (_POINTS_A_NUMBER * numbers), 1, most))
+    iterations = min(_EM_ITERATIONS, 2 * (count - 1))
     shares = _seeded_shares(points, count, random)
-    for _ in range(_EM_ITERATIONS if count > 1 else 0):
+    for _ in range(iterations):
         shares = Mixture(*_moments(points, shares), freedom).shares(points)
     weights, centres, scales = _moments(points, shares)
     return Mixture(
         np.append((1 - _WIDE_SHARE) * weights / weights.sum(), _WIDE_SHARE),
         np.vstack([centres, np.zeros(names)]),
-        np.concatenate([scales, [_WIDE_VARIANCE * np.eye(names)]]),
+        np.concatenate([scales * (1 - 2 / freedom), [_WIDE_VARIANCE * np.eye(names)]]),
         freedom,
     )
 

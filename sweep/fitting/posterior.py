@@ -30,7 +30,7 @@ _STARTS, _STARTS_A_NAME = 16, 6
 # Most posteriors are easy, so the first chains are cheap.
 _FIRST_MOVES, _LATER_MOVES = 2, 12  # of the populations that the proposal is learnt from
 _FIRST_BETWEEN_LOCAL, _LATER_BETWEEN_LOCAL = 250, 16  # independent offers for each local move
-_FIRST_GROWTH, _MOST_GROWTH = 8, 2  # of the thinning, from one proposal to the next
+_FIRST_STEPS, _LATER_STEPS = 500, 4000  # of a chain: the least at first, and the most next time
 _WORTH_DOUBLING, _MOST_DOUBLINGS = 4, 2  # below this shortfall, the same chains go on
 _PROBES, _BESIDE = 500, 0.15  # points beside the draws, and their share of a usual distance
 
@@ -88,7 +88,11 @@ def _ever_better_chains(
     assert options.draws and options.max_runs
     length, budget = math.ceil(options.draws / CHAINS), options.max_runs
     learner = Learner(target, found, budget // 2, random)
-    moves, thinning, between_local = _FIRST_MOVES, 1, _FIRST_BETWEEN_LOCAL
+    moves, thinning, between_local = (
+        _FIRST_MOVES,
+        math.ceil(_FIRST_STEPS / length),
+        _FIRST_BETWEEN_LOCAL,
+    )
     while True:
         proposal, start = learner.learn(moves)
         chains = Chains(target, proposal, length, between_local, random)
@@ -108,8 +112,9 @@ def _ever_better_chains(
         learner.hear_from(chains.draws)
         if is_first:
             learner.follow_ridges()
-        growth = min(chains.shortfall, _FIRST_GROWTH if is_first else _MOST_GROWTH)
-        thinning = min(math.ceil(chains.thinning * growth), affordable)
+        steps = length * chains.thinning
+        wanted = min(steps * chains.shortfall, max(_LATER_STEPS, steps if is_first else 2 * steps))
+        thinning = min(math.ceil(wanted / length), affordable)
 
 
 def _statuses_beside(target: Target, points: Floats, random: np.random.Generator) -> Floats:
