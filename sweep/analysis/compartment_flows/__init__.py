@@ -1,0 +1,1 @@
+"""Read the flows between compartments from the equations, for the diagram and the report."""
