@@ -244,7 +244,7 @@ def loaded(equations, infected="", indices=None, over=None, **more):
     """The model, with a value for every name that is left over. Its first state starts full."""
     defined = re.findall(r"(\w+)(?:\[[^]]*\])?('?) = ", equations)
     states = list(dict.fromkeys(name for name, mark in defined if mark))
-    known = {"t", "where", "min", "max", "exp", "sum", "for", "in", "if", *(indices or ())}
+    known = {"t", "where", "min", "max", "exp", "sin", "sum", "for", "in", "if", *(indices or ())}
     known |= {name for name, _ in defined} | set(re.findall(r"for (\w+) in", equations)) - {"b"}
     names = [k for k in dict.fromkeys(re.findall(r"[A-Za-z]\w*", equations)) if k not in known]
     if "for b in" in equations:

@@ -6,6 +6,7 @@ from pathlib import Path
 import literature
 import numpy as np
 import pytest
+import random_expressions
 import random_models
 import zoo
 from helpers import shared_file
@@ -87,10 +88,19 @@ def test_random_models_give_back_the_flows_that_they_were_made_of():
         assert [box.name for box in chart.compartments] == [s for s in model.states if s != "C"]
 
 
+def test_any_expressions_add_up():
+    expressions, _ = random_expressions.samples(1, random_expressions.ARITHMETIC, 3 * RANDOM_MODELS)
+    for a, b, c in zip(*(map(to_text, expressions[k::3]) for k in range(3)), strict=True):
+        equations = f"x' = {a} - ({b}); y' = {b} - a*({c}); z' = {c}"
+        model = loaded(equations, "y")
+        if np.isfinite(evaluate(model.system.rhs, random_point(model))).all():
+            checked_chart(model)
+
+
 def misprints(model):
     """Each transfer with its sign turned, or its rate misspelt, in one of its two equations."""
     for at, (source, target, rate) in enumerate(model.flows):
-        if source and target and "D" not in target:
+        if source and target and target != "D":  # D alone may as well be a count
             others = model.flows[:at] + model.flows[at + 1 :]
             misspelt = re.sub(r"^\w+", "typo", rate)
             yield [*others, (source, "", rate), (target, "", rate)]
@@ -100,15 +110,14 @@ def misprints(model):
 
 
 def test_misprints_in_random_models_add_up_and_are_doubted():
-    missed = count = 0
     for seed in range(RANDOM_MODELS // 10):
         model = random_models.draw(seed)
+        model.flows = [flow for flow in model.flows if flow[1] != "C"]
+        model.initial.pop("C", None)
         model.rows[0]["typo"] = 0.123
         for flows in misprints(model):
             chart = checked_chart(sweep.load_model(replace(model, flows=flows).mapping()))
-            count, missed = count + 1, missed + (not arrows(chart, doubtful=True))
-    print(f"{missed} of {count} misprints were missed")
-    assert missed <= 0.02 * count
+            assert arrows(chart, doubtful=True), (seed, flows[-2:])
 
 
 @pytest.mark.parametrize("name", [*literature.NAMES, *literature.UNUSUAL])
@@ -217,6 +226,12 @@ def test_a_compartment_that_events_fill_is_not_doubted():
     )
     assert not chart.doubts
     assert str(chart).endswith("Events, which are not drawn, also change S and V.")
+
+
+def test_a_model_may_start_from_its_endemic_state():
+    mapping = loaded(SEIR, "E I").to_mapping()
+    mapping["initial"] = {state: f"endemic({state})" for state in "SEIR"}
+    assert not checked_chart(sweep.load_model(mapping)).doubts
 
 
 def test_equations_that_multiply_out_without_end_are_refused():

@@ -131,6 +131,13 @@ def test_a_long_rate_gets_a_free_name_and_a_key():
     assert faults(figure) == []
 
 
+def test_formulas_too_long_for_the_key_keep_names_of_their_own():
+    first, second = (f"{'(' * 12}{name}{'^b)' * 12}" for name in "cd")
+    figure = sweep.plot(loaded(f"S' = -{first}*S; I' = {first}*S - {second}*I"))
+    assert texts(figure)[2:4] == ["$r_{1}$", "$r_{2}$"]
+    assert "equations" in texts(figure)[-1]
+
+
 def test_the_users_text_stays_out_of_the_markup():
     text = r"<script>$\frac{$ =SUM(A1) {} %s"
     equations = """Ünfälle[age]' = -_k_[age]*Ünfälle[age]

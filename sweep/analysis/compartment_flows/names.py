@@ -4,6 +4,7 @@ Besides the model's definitions, a total of states and a sum over an index get a
 So mu*(S + I + R) stays one birth, and does not undo three deaths.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 
 from episweep_kernels.symbolic.expression import (
@@ -65,7 +66,8 @@ class Names:
         (expanded,) = model.at_start([expression])
         states = [name for name in expanded.symbols if name in model.equations]
         start = {state: self.value(symbol(initial_name(state))) for state in states}
-        return float(evaluate([expanded], {**model.values, **start})[0])
+        unknown = dict.fromkeys(expanded.symbols, math.nan)  # such as an endemic level
+        return float(evaluate([expanded], {**unknown, **model.values, **start})[0])
 
     def restored(self, expression: Expr) -> Expr:
         """An expression in the model's own names."""

@@ -12,6 +12,7 @@ from matplotlib.text import Text
 from sweep.analysis.compartment_flows.chart import FlowChart, Kind
 from sweep.figures.flow_diagram.geometry import Box, Points, evenly, unit
 from sweep.figures.flow_diagram.key import key_lines
+from sweep.figures.flow_diagram.labelling import ON_A_LINE
 from sweep.figures.flow_diagram.layout import DOUBT_PADDING, Arrow, Layout, Placed, laid_out
 from sweep.figures.flow_diagram.lettering import (
     BOX_SIZE,
@@ -25,6 +26,7 @@ from sweep.figures.style import PALETTE, blank_figure
 
 _INK, _FAINT, _INFECTED, _DOUBT = "#000000", "#555555", "#BBD7EA", PALETTE[1]
 _DOUBT_TEXT = "#9C3F00"  # darker, to be read at a small size
+_DOUBTFUL_BOX = {"edgecolor": _DOUBT, "linewidth": 2.0, "linestyle": (0, (2, 1))}
 _DASHES = (0, (3.5, 2.2))
 _MARGIN, _ABOVE_KEY, _LEADING = 8.0, 14.0, 3.5
 _LEAST_KEY_WIDTH = 300.0
@@ -77,14 +79,8 @@ def _box(axes: Axes, box: Box, is_infected: bool, **style: Any) -> None:
 
 def _compartment(axes: Axes, placed: Placed) -> None:
     compartment, box, text = placed
-    doubt = {"edgecolor": _DOUBT, "linewidth": 2.0, "linestyle": (0, (2, 1))}
-    _box(
-        axes,
-        box,
-        compartment.is_infected,
-        gid=f"box-{len(axes.patches)}",
-        **(doubt if compartment.is_doubtful else {}),
-    )
+    style = _DOUBTFUL_BOX if compartment.is_doubtful else {}
+    _box(axes, box, compartment.is_infected, gid=f"box-{len(axes.patches)}", **style)
     _text(axes, box.centre, text, BOX_SIZE)
 
 
@@ -97,7 +93,8 @@ def _flow(axes: Axes, arrow: Arrow) -> None:
         return
     is_thin = flow.kind is not Kind.TRANSFER
     _arrow(axes, arrow.line, _INK, 0.7 if is_thin else 1.1, is_dashed=flow.kind is Kind.PRODUCTION)
-    _text(axes, arrow.label.centre, arrow.text, RATE_SIZE)
+    backing = {"pad": 0, "fc": "white", "lw": 0} if arrow.cost >= ON_A_LINE else None
+    _text(axes, arrow.label.centre, arrow.text, RATE_SIZE, bbox=backing)
 
 
 def _arrow(axes: Axes, line: Points, colour: str, width: float, is_dashed: bool = False) -> None:
@@ -125,18 +122,12 @@ def _key(
     end = _legend(axes, corner, layout, lettering)
     right, y = end.real, end.imag
     shown = "".join([box.text for box in layout.boxes] + [arrow.text for arrow in layout.arrows])
-    used = {meaning: name for meaning, name in lettering.key.items() if name in shown}
+    used = {name: meaning for name, meaning in lettering.key.items() if name in shown}
     for text, is_doubt in key_lines(chart, used, width):
         half = lettering.measured(text, KEY_SIZE).half
         y -= _LEADING + half.imag
-        _text(
-            axes,
-            complex(corner.real, y),
-            text,
-            KEY_SIZE,
-            ha="left",
-            color=_DOUBT_TEXT if is_doubt else _INK,
-        )
+        colour = _DOUBT_TEXT if is_doubt else _INK
+        _text(axes, complex(corner.real, y), text, KEY_SIZE, ha="left", color=colour)
         right, y = max(right, corner.real + 2 * half.real), y - half.imag
     return complex(right, y)
 

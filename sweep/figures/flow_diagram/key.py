@@ -18,7 +18,7 @@ class Line(NamedTuple):
 
 
 def key_lines(chart: FlowChart, abbreviations: Mapping[str, str], width: float) -> list[Line]:
-    entries = [f"{name} = {meaning}" for meaning, name in abbreviations.items()]
+    entries = [f"{name} = {meaning}" for name, meaning in abbreviations.items()]
     notes = [note.written(mathematics) for note in chart.notes]
     doubts = list(chart.doubts[:_MOST_DOUBTS])
     if more := len(chart.doubts) - len(doubts):

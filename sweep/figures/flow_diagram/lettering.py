@@ -9,8 +9,8 @@ from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from episweep_kernels.symbolic.expression import ONE, ZERO, Expr, fold, walk
-from sweep.analysis.compartment_flows.chart import Flow
+from episweep_kernels.symbolic.expression import ONE, ZERO, Expr, fold
+from sweep.analysis.compartment_flows.chart import Flow, Rate
 from sweep.analysis.compartment_flows.families import PRIME
 from sweep.analysis.compartment_flows.index_sums import INDEX_SUMS
 from sweep.figures.style import DPI
@@ -36,9 +36,10 @@ POINTS_PER_INCH = 72
 # In points. Anything wider goes to the key.
 _WIDEST_RATE, _WIDEST_AT_THE_EDGE, _WIDEST_IF_CRAMPED, _WIDEST_NAME = 96.0, 125.0, 56.0, 150.0
 _MOST_RATES, _LONGEST_CONDITION = 2, 24  # on one arrow; and characters, to say for which groups
-_LARGEST_FORMULA = 150  # operations; the key refers to the equations for a longer one
+_LARGEST_FORMULA = 250  # names and operations; the key refers to the equations for a longer one
 _TOO_LONG = r"\mathrm{a\ long\ formula\ (see\ the\ equations)}"
 _ENDS_IN_A_WORD = re.compile(r"(?<!_\{)\\mathrm\{[^{}]*\}$")
+_INDEX = re.compile(r"(?!to |some )\b[^\W\d]\w*")
 _KEY_LETTERS = ("r", "a", "c", "w", "z")
 _PRECEDENCES = dict(OPERATORS.values())
 _MARKS = {"add": "+", "sub": "-", "lt": "<", "gt": ">", "le": r"\leq", "ge": r"\geq", "eq": "="}
@@ -47,9 +48,14 @@ _MARKS |= {"ne": r"\neq", "and": r"\wedge", "or": r"\vee"}
 
 def inline(expression: Expr) -> str:
     """LaTeX with no stacked fraction or cases, which would be too small to read on an arrow."""
-    if len(walk([expression])) > _LARGEST_FORMULA:
+    if fold([expression], _size)[0] > _LARGEST_FORMULA:
         return _TOO_LONG
     return fold([expression], _inline)[0][0]
+
+
+def _size(node: Expr, args: list[int]) -> int:
+    """Powers count double, as matplotlib cannot typeset a tall tower of them."""
+    return (1 + sum(args)) * (2 if node.op == "pow" else 1)
 
 
 def _inline(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
@@ -119,9 +125,10 @@ def mathematics(expression: Expr) -> str:
     return f"${inline(expression)}$"
 
 
-def _groups(words: str) -> str:
-    """A condition such as "to k = 1", with its indices set as in the formulas."""
-    return re.sub(r"(?!to |some )\b[^\W\d]\w*", lambda found: f"${name_latex(found[0])}$", words)
+def _groups(rate: Rate, gap: str) -> str:
+    """A condition such as "(to k = 1)", with its indices set as in the formulas."""
+    words = _INDEX.sub(lambda found: f"${name_latex(found[0])}$", rate.groups)
+    return f"{gap}({words})" if words else ""
 
 
 class Label(NamedTuple):
@@ -136,9 +143,11 @@ class Lettering:
         heads = {parts(name)[0] for name in taken}
         longer = ("r" * count for count in itertools.count(2))
         self._letter = next(k for k in itertools.chain(_KEY_LETTERS, longer) if k not in heads)
-        self._figure, self._renderer = Figure(dpi=DPI), RendererAgg(1, 1, DPI)  # type: ignore[no-untyped-call]
+        self._figure = Figure(dpi=DPI)
+        self._renderer = RendererAgg(1, 1, DPI)  # type: ignore[no-untyped-call]
         self._labels: dict[tuple[str, float], Label] = {}
-        self.key: dict[str, str] = {}  # each abbreviation, under what it stands for
+        self._names: dict[object, str] = {}
+        self.key: dict[str, str] = {}  # what each abbreviation stands for
 
     def measured(self, text: str, size: float) -> Label:
         if (text, size) not in self._labels:
@@ -149,38 +158,32 @@ class Lettering:
         return self._labels[text, size]
 
     def name(self, symbol: Expr) -> Label:
-        label = self.measured(mathematics(symbol), BOX_SIZE)
-        is_long = 2 * label.half.real > _WIDEST_NAME
-        return self.measured(self._abbreviated(label.text), BOX_SIZE) if is_long else label
+        return self.measured(self._fitted(symbol, BOX_SIZE, _WIDEST_NAME), BOX_SIZE)
 
     def rates(self, flow: Flow, mark: str, is_cramped: bool) -> Label:
         """A line for each rate, with the groups that it holds for."""
         widest = _WIDEST_RATE if flow.source and flow.target else _WIDEST_AT_THE_EDGE
         widest = _WIDEST_IF_CRAMPED if is_cramped else widest
-        formulas = [mathematics(rate.formula) for rate in flow.rates]
-        groups = [f" ({_groups(rate.groups)})" if rate.groups else "" for rate in flow.rates]
-        if (
-            len(formulas) > _MOST_RATES
-            or max(map(len, (r.groups for r in flow.rates))) > _LONGEST_CONDITION
-        ):
-            text = self._abbreviated(" + ".join(map(str.__add__, formulas, groups)))
-        elif len(formulas) == 1:
-            text = self._fitted(formulas[0], widest) + groups[0].replace(" ", "\n", 1)
-        else:
-            text = "\n+ ".join(
-                self._fitted(f, widest) + g for f, g in zip(formulas, groups, strict=True)
-            )
-        return self.measured(text + mark, RATE_SIZE)
+        rates = flow.rates
+        if len(rates) > _MOST_RATES or any(len(k.groups) > _LONGEST_CONDITION for k in rates):
+            meaning = " + ".join(mathematics(k.formula) + _groups(k, " ") for k in rates)
+            return self.measured(self._abbreviated(rates, meaning) + mark, RATE_SIZE)
+        gap = "\n" if len(rates) == 1 else " "
+        lines = (self._fitted(k.formula, RATE_SIZE, widest) + _groups(k, gap) for k in rates)
+        return self.measured("\n+ ".join(lines) + mark, RATE_SIZE)
 
-    def _fitted(self, text: str, widest: float) -> str:
-        is_long = text == f"${_TOO_LONG}$" or printed_width(text, RATE_SIZE) > 1.6 * widest
-        if is_long or 2 * self.measured(text, RATE_SIZE).half.real > widest:
-            return self._abbreviated(text)
+    def _fitted(self, formula: Expr, size: float, widest: float) -> str:
+        text = mathematics(formula)
+        is_surely_long = _TOO_LONG in text or printed_width(text, size) > 1.6 * widest
+        if is_surely_long or 2 * self.measured(text, size).half.real > widest:
+            return self._abbreviated(formula, text)
         return text
 
-    def _abbreviated(self, text: str) -> str:
-        name = f"${name_latex(f'{self._letter}_{len(self.key) + 1}')}$"
-        return self.key.setdefault(text, name)
+    def _abbreviated(self, what: object, meaning: str) -> str:
+        name = f"${name_latex(f'{self._letter}_{len(self._names) + 1}')}$"
+        name = self._names.setdefault(what, name)
+        self.key[name] = meaning
+        return name
 
 
 def printed_width(text: str, size: float) -> float:
