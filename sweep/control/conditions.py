@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from episweep_kernels.symbolic.expression import ZERO, Expr, number, symbol
-from sweep.common.errors import Unavailable
+from sweep.common.errors import Unavailable, failing_as_unavailable
 from sweep.control.pontryagin import Conditions, ControlLaw, Statement
 from sweep.control.problem import Problem
 from sweep.language.names import state_of
 from sweep.language.printing import name_latex, to_text
-from sweep.language.typeset import rows_latex, symbol_latex, to_latex
+from sweep.language.typeset import rows_latex, symbol_latex, text_latex, to_latex
 
 _ROW_LENGTH = 150  # characters of LaTeX that about fill a line; it breaks no mathematics itself
 _AT_EVENTS = (
@@ -68,23 +68,25 @@ def _written(
     statement: Statement, relations: tuple[str, ...], t_end: float, has_events: bool
 ) -> tuple[str, str]:
     try:
-        found = Conditions(statement)
+        with failing_as_unavailable("the derivation"):  # which must not cost the plan
+            found = Conditions(statement)
+            paragraphs = list(_paragraphs(found, relations, t_end))
+            if has_events or found.has_switches:
+                paragraphs.append(_Paragraph(_AT_EVENTS))
+            latex = _with_states_as_subscripts("\n\n".join(map(_latex, paragraphs)), found)
+            return "\n\n".join(map(_text, paragraphs)), latex
     except Unavailable as reason:
         refusal = f"Pontryagin's conditions are not derived, since {reason.problem}."
-        return refusal, refusal
-    paragraphs = list(_paragraphs(found, relations, t_end))
-    if has_events or found.has_switches:
-        paragraphs.append(_Paragraph(_AT_EVENTS))
-    latex = "\n\n".join(map(_latex, paragraphs))
-    # So that the costate of I1 has the subscript that the state is printed as.
-    proper = {
-        symbol_latex(
-            costate.name
-        ): f"{name_latex(costate.name.partition('_')[0])}_{{{name_latex(state)}}}"
-        for state, costate in found.costates.items()
-    }
-    latex = re.sub("|".join(map(re.escape, proper)), lambda match: proper[match[0]], latex)
-    return "\n\n".join(map(_text, paragraphs)), latex
+        return refusal, text_latex(refusal)
+
+
+def _with_states_as_subscripts(latex: str, found: Conditions) -> str:
+    """So that the costate of I1 has the subscript that this state is printed as."""
+    proper = {}
+    for state, costate in found.costates.items():
+        letter = name_latex(costate.name.partition("_")[0])
+        proper[symbol_latex(costate.name)] = f"{letter}_{{{name_latex(state)}}}"
+    return re.sub("|".join(map(re.escape, proper)), lambda match: proper[match[0]], latex)
 
 
 def _paragraphs(

@@ -17,7 +17,7 @@ from sweep.control.transcription import Grid, Transcription
 
 _CEILING_PENALTY = 10  # that of a whole ceiling, against one other constraint
 _NUDGE = 1e-5  # of a control's range, for its curvature
-_INSIDE = 1e-12  # of a control's range: a root has no slope at zero itself
+_INSIDE = 1e-12  # of a control's range: nearer to a bound is round-off, or a root's infinite slope
 _STIFFNESS_FLOOR = 1e-2  # of its mean, for a control in which the Hamiltonian is linear
 
 
@@ -48,7 +48,8 @@ class Iterate:
         return own, at_stops.reshape(self.grid.stops.times.size, self.ceilings.size)
 
     def moved_to(self, point: Floats, multipliers: Floats) -> "Iterate":
-        levels = point[: self.levels.size].reshape(self.levels.shape).clip(0, 1)
+        levels = point[: self.levels.size].reshape(self.levels.shape)
+        levels = np.where(levels < _INSIDE, 0, np.where(levels > 1 - _INSIDE, 1, levels))
         ceilings = point[self.levels.size :]
         return replace(self, levels=levels, ceilings=ceilings, multipliers=multipliers)
 
