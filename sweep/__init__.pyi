@@ -7,6 +7,7 @@ from .api.plot import plot as plot
 from .api.run import run as run
 from .api.sensitivity import sensitivity as sensitivity
 from .api.simulate import simulate as simulate
+from .api.study import study as study
 from .api.threshold_map import threshold_map as threshold_map
 from .common.errors import InputError as InputError
 from .common.errors import SweepError as SweepError

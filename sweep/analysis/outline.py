@@ -13,7 +13,7 @@ from sweep.language.printing import to_text
 from sweep.model.model import Model
 
 _MOST_COLUMNS = 4  # more would not fit across a page
-_LARGEST_MATRIX = 50  # rows; no one reads more, and the text grows with their square
+LARGEST_MATRIX = 50  # rows; no one reads more, and the text grows with their square
 PAGE_WIDTH = 100
 _MOST_PARTS = 12  # printed, the largest first
 _NARROWEST_ENTRY = 12  # characters that an entry of a matrix may have, however many columns
@@ -52,34 +52,22 @@ Block: TypeAlias = Heading | TableBlock | MatrixBlock | EquationBlock | str
 
 
 def blocks(result: Findings) -> Iterator[Block]:
-    formulas, model = result.formulas, result.model
-    names = Abbreviations([*model.values, *model.moving, *model.constants])
-    if keys := list(_labels_by_position(model)):
+    model, names = result.model, abbreviations_for(result.model)
+    if keys := list(labels_by_position(model)):
         yield Heading("Labels of the indices")
         yield from keys
     if result.R0 is not None:
         yield Heading("Basic reproduction number")
-        yield from _reproduction_numbers(result, names)
+        yield from reproduction_numbers(result, names)
     if result.disease_free:
         yield Heading("Disease-free state")
-        states = {k: x for k, x in result.disease_free.items() if k not in result.model.infected}
-        rows = [
-            _chain(symbol(k), formulas.disease_free.get(k), x, names)
-            for k, x in states.items()
-            if x is not None
-        ]
-        yield EquationBlock(rows) if rows else "Every state is 0."
-        yield from _definitions(names)
-    if result.F and len(result.F) > _LARGEST_MATRIX:
+        yield from disease_free_state(result, names)
+    if result.F and len(result.F) > LARGEST_MATRIX:
         yield Heading("New infections F and transitions V")
         yield f"With {len(result.F):,} rows they are too large to print. --json gives them."
     elif result.F and result.V:
-        yield Heading(
-            f"New infections F and transitions V, over {', '.join(result.model.infected)}"
-        )
-        yield MatrixBlock("F", _fitted(formulas.f, names) or result.F)
-        yield MatrixBlock("V", _fitted(formulas.v, names) or result.V)
-        yield from _definitions(names)
+        yield Heading(f"New infections F and transitions V, over {', '.join(model.infected)}")
+        yield from matrices(result, names)
     if result.equilibria or result.complete:
         yield Heading("Equilibria")
         yield (
@@ -87,39 +75,63 @@ def blocks(result: Findings) -> Iterator[Block]:
             if result.complete
             else "This list came from a numerical search, so there may be more."
         )
-        yield from _equilibria(result) if result.equilibria else ["There are none."]
+        yield from equilibrium_tables(result) if result.equilibria else ["There are none."]
     if result.elasticity:
         yield Heading("Elasticities of R0, and critical values where R0 = 1")
-        yield _parameters(result)
-        for group in _printed_parts(result):
+        yield parameter_table(result)
+        for group in printed_parts(result):
             yield Heading(f"The same for R0({group.infected[0]}), of {listed(group.infected)}")
-            yield _parameters_of_part(result, group)
+            yield parameter_table_of_part(result, group)
     if result.endemic_elasticity:
-        yield Heading(
-            f"Elasticities of the {'endemic state' if result.model.infected else 'equilibrium'}"
-        )
-        for part in _in_parts(list(result.endemic_elasticity)):
-            columns = [result.endemic_elasticity[state] for state in part]
-            body = [
-                [symbol(k), *(_together(column, names) for column in columns)]
-                for k, names in _by_row(columns[0]).items()
-            ]
-            yield TableBlock([["parameter", *map(symbol, part)], *body])
+        yield Heading(f"Elasticities of the {'endemic state' if model.infected else 'equilibrium'}")
+        yield from state_elasticity_tables(result, list(result.endemic_elasticity))
     if result.notes or result.warnings:
         yield Heading("Notes")
         yield from (f"Warning: {warning}" for warning in result.warnings)
         yield from result.notes
 
 
-def _labels_by_position(model: Model) -> Iterator[str]:
+def abbreviations_for(model: Model) -> Abbreviations:
+    return Abbreviations([*model.values, *model.moving, *model.constants])
+
+
+def disease_free_state(result: Findings, names: Abbreviations) -> Iterator[Block]:
+    """The uninfected states only."""
+    rows = [
+        _chain(symbol(k), result.formulas.disease_free.get(k), x, names)
+        for k, x in (result.disease_free or {}).items()
+        if x is not None and k not in result.model.infected
+    ]
+    yield EquationBlock(rows) if rows else "Every state is 0."
+    yield from _definitions(names)
+
+
+def matrices(result: Findings, names: Abbreviations) -> Iterator[Block]:
+    assert result.F and result.V
+    yield MatrixBlock("F", _fitted(result.formulas.f, names) or result.F)
+    yield MatrixBlock("V", _fitted(result.formulas.v, names) or result.V)
+    yield from _definitions(names)
+
+
+def state_elasticity_tables(result: Findings, states: Sequence[str]) -> Iterator[TableBlock]:
+    for part in _in_parts(states):
+        columns = [result.endemic_elasticity[state] for state in part]
+        body = [
+            [symbol(k), *(_together(column, names) for column in columns)]
+            for k, names in _by_row(columns[0]).items()
+        ]
+        yield TableBlock([["parameter", *map(symbol, part)], *body])
+
+
+def labels_by_position(model: Model) -> Iterator[str]:
     for index, labels in model.indices.labels.items():
         if not model.indices.is_count(index):
             yield f"{index}: " + ", ".join(f"[{at}] {label}" for at, label in enumerate(labels, 1))
 
 
-def _reproduction_numbers(result: Findings, names: Abbreviations) -> Iterator[Block]:
+def reproduction_numbers(result: Findings, names: Abbreviations) -> Iterator[Block]:
     assert result.R0 is not None
-    formula, parts = result.formulas.r0, _printed_parts(result)
+    formula, parts = result.formulas.r0, printed_parts(result)
     if parts and formula and len(to_text(formula)) > WIDTH:
         formula = None  # those of its parts say the same
     yield EquationBlock([_chain(R0, formula, result.R0, names)])
@@ -140,7 +152,7 @@ def _reproduction_numbers(result: Findings, names: Abbreviations) -> Iterator[Bl
     yield from _definitions(names)
 
 
-def _printed_parts(result: Findings) -> list[Part]:
+def printed_parts(result: Findings) -> list[Part]:
     parts = result.R0_parts
     if len(parts) > _MOST_PARTS:
         return sorted(parts, key=lambda part: -part.R0)[:_MOST_PARTS]
@@ -175,7 +187,7 @@ def _in_parts(items: Sequence[Any]) -> list[Sequence[Any]]:
     return [items[at : at + _MOST_COLUMNS] for at in range(0, len(items), _MOST_COLUMNS)]
 
 
-def _equilibria(result: Findings) -> Iterator[TableBlock]:
+def equilibrium_tables(result: Findings) -> Iterator[TableBlock]:
     def column(number: int, point: Equilibrium) -> list[Cell]:
         shape = {0: "", 1: " line"}.get(point.dimension, " family")
         return [
@@ -192,7 +204,7 @@ def _equilibria(result: Findings) -> Iterator[TableBlock]:
         yield TableBlock(list(zip(labels, *columns[at : at + 3], strict=True)))
 
 
-def _parameters(result: Findings) -> TableBlock:
+def parameter_table(result: Findings) -> TableBlock:
     rows: list[list[Cell]] = [["parameter", "value", "elasticity", "critical value", "crossing"]]
     for name, names in _by_row(result.elasticity).items():
         cells = _parameter_cells(result, result.model, name, names)
@@ -200,7 +212,7 @@ def _parameters(result: Findings) -> TableBlock:
     return TableBlock(rows if any(result.direction.values()) else [row[:-1] for row in rows])
 
 
-def _parameters_of_part(result: Findings, part: Part) -> TableBlock:
+def parameter_table_of_part(result: Findings, part: Part) -> TableBlock:
     """The parameters that bear on one part."""
     rows: list[list[Cell]] = [["parameter", "value", "elasticity", "critical value"]]
     for name, names in _by_row(part.elasticity).items():

@@ -41,7 +41,7 @@ def _text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.7g}"
 
 
-def _math(cell: Cell) -> str:
+def cell_latex(cell: Cell) -> str:
     if isinstance(cell, complex):
         imaginary = rf" {_sign(cell.imag)} {number_latex(abs(cell.imag))} \, i"
         return number_latex(cell.real) + (imaginary if cell.imag else "")
@@ -90,7 +90,7 @@ def as_text(result: Findings) -> str:
 
 
 def _display(block: TableBlock | MatrixBlock | EquationBlock) -> str:
-    rows = [[_math(cell) for cell in row] for row in block.rows]
+    rows = [[cell_latex(cell) for cell in row] for row in block.rows]
     if isinstance(block, EquationBlock):
         return rows_latex("aligned", [(row[0], " = ".join(["", *row[1:]]).strip()) for row in rows])
     if isinstance(block, MatrixBlock):  # pmatrix stops at ten columns

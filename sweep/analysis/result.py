@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from episweep_kernels.symbolic.expression import Expr
 from sweep.language.printing import to_text
 from sweep.model.model import Model
 
 Numbers = dict[str, float | None]  # None where there is no such number
+Topic = Literal["R0", "equilibria", "elasticities"]
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,14 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     formulas: ShownFormulas = field(default_factory=ShownFormulas)
     R0_parts: list[Part] = field(default_factory=list)
+    topics: dict[str, Topic] = field(default_factory=dict)  # of each note
+
+    def add_notes(self, topic: Topic, *notes: str) -> None:
+        self.notes.extend(notes)
+        self.topics.update(dict.fromkeys(notes, topic))
+
+    def notes_on(self, topic: Topic) -> list[str]:
+        return [note for note in self.notes if self.topics[note] == topic]
 
     @property
     def R0_expression(self) -> str | None:

@@ -35,18 +35,20 @@ _NOT_ENOUGH = "R0 < 1 is not enough to end the disease"
 
 def study(model: Model) -> Findings:
     """Analyse a model at its values. What cannot be computed is None or empty, with a note."""
-    notes: list[str] = []
+    result = Findings(model)
     r0 = linearisation = None
     try:
         r0 = NextGeneration(model)
-        notes += r0.notes
+        result.add_notes("R0", *r0.notes)
     except Unavailable as reason:
-        notes.append(f"There is no R0, so no critical values or elasticities of it: {reason}")
+        result.add_notes(
+            "R0", f"There is no R0, so no critical values or elasticities of it: {reason}"
+        )
     try:
         linearisation = Linearisation(ReducedSystem(model))
     except Unavailable as reason:
-        notes.append(f"No equilibria are listed: {reason}")
-    return _study(Findings(model, notes=notes), r0, linearisation)
+        result.add_notes("equilibria", f"No equilibria are listed: {reason}")
+    return _study(result, r0, linearisation)
 
 
 def _study(
@@ -66,7 +68,7 @@ def _study(
     proofs = proof_tasks(linearisation.system) if linearisation else {}
     tasks = (raw.tasks() if raw else {}) | proofs
     skipped = notes_on_skipped(model)
-    result.notes.extend(skipped)
+    result.add_notes("elasticities", *skipped)
     studied = list(studied_parameters(model))
     by_parameter = bool(studied) or not skipped
     balanced = balanced_parameters(model, studied) if by_parameter else []
@@ -89,7 +91,7 @@ def _study(
             replace(result, equilibria=equilibria, complete=complete), linearisation
         )
         if not complete:
-            result.notes.append(_why_incomplete(linearisation, answers, list(proofs)))
+            result.add_notes("equilibria", _why_incomplete(linearisation, answers, list(proofs)))
         if by_parameter:
             result = _with_endemic_elasticity(result, linearisation, balanced)
     if r0 and raw:
@@ -101,9 +103,10 @@ def _study(
         result = _with_formulas(replace(result, R0_parts=parts), raw, answers)
         result = _with_start(result, r0)
     if nonzero := [name for name in balanced if model.values[name]]:
-        result.notes.append(
+        result.add_notes(
+            "elasticities",
             f"A total is conserved only at these values of {listed(nonzero)}, so they have no "
-            "elasticity. If two rates are equal by design, give them one name."
+            "elasticity. If two rates are equal by design, give them one name.",
         )
     return result
 
@@ -132,7 +135,8 @@ def _with_formulas(result: Findings, raw: RawFormulas, answers: algebra.Answers)
         replace(part, R0_expression=to_text(formula) if formula else None)
         for part, formula in zip(result.R0_parts, formulas.parts, strict=True)
     ]
-    return replace(result, formulas=formulas, R0_parts=parts, notes=result.notes + notes)
+    result.add_notes("R0", *notes)
+    return replace(result, formulas=formulas, R0_parts=parts)
 
 
 def _with_start(result: Findings, r0: NextGeneration) -> Findings:
@@ -143,18 +147,18 @@ def _with_start(result: Findings, r0: NextGeneration) -> Findings:
 
 
 def _with_equilibria(result: Findings, linearisation: Linearisation) -> Findings:
-    notes = result.notes + structure_notes(linearisation.system, result.equilibria)
+    notes = structure_notes(linearisation.system, result.equilibria)
     if linearisation.disease_free(result.model.values) is not None:
         result = replace(result, disease_free=result.equilibria[0].state)
     if result.equilibria and all(e.stable is False and not e.dimension for e in result.equilibria):
         notes.append("None of these is stable. The model may oscillate: look with sweep simulate.")
-    return replace(result, notes=notes)
+    result.add_notes("equilibria", *notes)
+    return result
 
 
 def _with_endemic_elasticity(
     result: Findings, linearisation: Linearisation, balanced: Sequence[str]
 ) -> Findings:
-    notes = list(result.notes)
     candidates = [
         equilibrium
         for equilibrium in result.equilibria
@@ -165,10 +169,10 @@ def _with_endemic_elasticity(
     chosen = max(reversed(candidates), key=lambda equilibrium: bool(equilibrium.stable))
     if len(candidates) > 1:
         number = result.equilibria.index(chosen) + 1
-        notes.append(f"The endemic elasticities are those of equilibrium {number}.")
-    return replace(
-        result, notes=notes, endemic_elasticity=state_elasticities(linearisation, chosen, balanced)
-    )
+        result.add_notes(
+            "elasticities", f"The endemic elasticities are those of equilibrium {number}."
+        )
+    return replace(result, endemic_elasticity=state_elasticities(linearisation, chosen, balanced))
 
 
 def _with_r0(result: Findings, r0: NextGeneration) -> Findings:
@@ -195,7 +199,7 @@ def _with_sensitivity(result: Findings, sensitivity: R0Sensitivity) -> Findings:
         name for name, direction in sensitivity.direction.items() if direction == "backward"
     ]
     persists = any(e.endemic and e.stable for e in result.equilibria) and (result.R0 or 0) < 1
-    notes, warnings = list(result.notes), []
+    warnings = []
     if sensitivity.transmission in backward:
         where = f"{sensitivity.transmission} = {sensitivity.critical[sensitivity.transmission]:.6g}"
         now = ", and one is stable at these values" if persists else ""
@@ -206,12 +210,12 @@ def _with_sensitivity(result: Findings, sensitivity: R0Sensitivity) -> Findings:
     elif persists:
         warnings.append(f"an endemic state is stable below the threshold. {_NOT_ENOUGH}.")
     elif backward:
-        notes.append(f"The crossing in {listed(backward)} is backward: there, {_NOT_ENOUGH}.")
+        note = f"The crossing in {listed(backward)} is backward: there, {_NOT_ENOUGH}."
+        result.add_notes("elasticities", note)
     return replace(
         result,
         elasticity=sensitivity.elasticity,
         critical=sensitivity.critical,
         direction=sensitivity.direction,
-        notes=notes,
         warnings=warnings,
     )

@@ -4,16 +4,11 @@ from collections.abc import Mapping
 
 import xarray as xr
 
-from sweep.common.errors import SweepError, warn
-from sweep.common.files import without_fill_on_coordinates
-from sweep.evaluation.error_estimate import describe_errors, estimate_errors
-from sweep.evaluation.evaluator import Evaluator
-from sweep.evaluation.statuses import describe_failure, explain
 from sweep.experiment.curves import curves_of
 from sweep.experiment.solver_options import read_solver_options
 from sweep.language.fields import Field
 from sweep.model.reading import ModelSource, load_model
-from sweep.results.datasets import file_attributes, named_attributes, output_coordinates
+from sweep.results.one_run import solved_once
 
 
 def simulate(
@@ -54,28 +49,4 @@ def simulate(
     solver = read_solver_options(
         Field({"method": method, "t_end": t_end, "points": points, **steps})
     )
-    curves = curves_of(model, model.show or model.states)
-    evaluator = Evaluator(model, curves, solver)
-    found = evaluator({})
-    if found.status[0]:
-        happened, remedy = explain(found.status[0], solver.method)
-        problem = f"the run {happened} {describe_failure(found.failure)}".rstrip()
-        raise SweepError(f"{problem}. {remedy}")
-    errors = estimate_errors(evaluator, {}, found)
-    for message in describe_errors(errors, {"solver": solver.to_mapping()}):
-        warn(message)
-    trajectory = xr.Dataset(
-        {
-            name: (
-                curves[name].dimensions,
-                runs[0],
-                named_attributes(model, name) | {"estimated_error": errors[name]},
-            )
-            for name, runs in found.outputs.items()
-        },
-        output_coordinates(curves.values(), model, solver),
-        file_attributes(
-            "trajectory", model.name, model=model.to_mapping(), solver=solver.to_mapping()
-        ),
-    )
-    return without_fill_on_coordinates(trajectory)
+    return solved_once(model, curves_of(model, model.show or model.states), solver)

@@ -17,6 +17,7 @@ from sweep.cli.report import report
 from sweep.cli.run import run
 from sweep.cli.sensitivity import sensitivity
 from sweep.cli.simulate import simulate
+from sweep.cli.study import study
 from sweep.common.errors import InputError, SweepError, SweepWarning
 from sweep.common.helper_process import COLLECTION_INTERVAL
 
@@ -54,6 +55,7 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
         run,
         sensitivity,
         simulate,
+        study,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )

@@ -25,8 +25,8 @@ from sweep.language.names import LETTERS, state_of
 from sweep.language.printing import name_latex
 
 _PRECEDENCES = dict(OPERATORS.values())
-_MARKS = {"add": "+", "sub": "-", "lt": "<", "gt": ">", "le": r"\le", "ge": r"\ge", "eq": "="}
-_MARKS |= {"ne": r"\ne", "and": r"\land", "or": r"\lor"}
+MARKS = {"add": "+", "sub": "-", "lt": "<", "gt": ">", "le": r"\le", "ge": r"\ge", "eq": "="}
+MARKS |= {"ne": r"\ne", "and": r"\land", "or": r"\lor"}
 _ESCAPES = {c: f"\\{c}" for c in "#$%&_{}"} | {"\\": r"\textbackslash{}"}
 _ESCAPES |= {"~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}"}
@@ -104,10 +104,10 @@ def _latex(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
     if node.op in (SUM_FOR, SUM_OF_ALL):
         limits = rf"_{{{texts[1]} \in {texts[2]}}}" if node.op == SUM_FOR else ""
         return rf"\sum{limits} {operand(0, PRODUCT)}", SUM
-    if node.op in _MARKS:
+    if node.op in MARKS:
         precedence = _PRECEDENCES[node.op]
         left = operand(0, precedence + 1 if precedence == COMPARISON else precedence)
-        return f"{left} {_MARKS[node.op]} {operand(1, precedence + 1)}", precedence
+        return f"{left} {MARKS[node.op]} {operand(1, precedence + 1)}", precedence
     name = node.op.replace("_", r"\_")
     return rf"\operatorname{{{name}}}\left({', '.join(texts)}\right)", ATOM
 

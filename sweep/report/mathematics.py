@@ -1,22 +1,31 @@
 """Names, numbers and equations as HTML. Browsers set MathML themselves, with no script."""
 
+import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from latex2mathml.converter import convert
 from markupsafe import Markup
 
 from episweep_kernels.ode.system import EXTINCT
 from episweep_kernels.symbolic.expression import Expr, walk
-from episweep_kernels.symbolic.operations import COMPARISONS
 from sweep.common.errors import listed
 from sweep.language.names import LETTERS, parts, state_of
 from sweep.language.printing import to_text
-from sweep.language.typeset import to_latex
+from sweep.language.typeset import ModelLine
 from sweep.model.model import Model
+from sweep.report.line_breaks import Piece, Run, lines, pieces
+from sweep.report.markup import TEX_ATTRIBUTE
 
 _PLURAL = ("second", "minute", "hour", "day", "week", "month", "year")
-_LARGEST_TYPESET = 200  # operations in one term
+_LARGEST_TYPESET = 1_000  # operations in one formula
+_ROOM = 12  # ems: what a phone has left beside an equation's left side and a sign or two
+# Its two rows are equally high, so that the bar is level with the signs around it.
+_FRACTION = Markup(
+    '<span style="display:inline-grid;grid-auto-rows:1fr;vertical-align:middle;text-align:center;'
+    'max-width:calc(100% - 2em)"><span style="align-self:end">{}</span>'
+    '<span style="border-top:1px solid">{}</span></span>'
+)
 _PLAIN_EXPONENTS = range(-3, 9)  # beyond these, a power of ten is easier to read than the zeros
 
 
@@ -54,42 +63,58 @@ def unit_html(unit: str) -> str:
 
 def equations(model: Model) -> list[tuple[Markup, Markup]]:
     """The left and right side of each line of a model."""
-    lines = []
-    for line in model.typeset():
-        right = _terms(line.relation, line.right) if line.right else Markup()
-        for words, part in line.remarks:
-            right += Markup("{} {}").format(words, expression_html(part)) if part else words
-        lines.append((_math(line.left), right))
-    return lines
+    return [line_html(line) for line in model.typeset()]
+
+
+def line_html(line: ModelLine) -> tuple[Markup, Markup]:
+    right = _wrapping(line.right, line.relation) if line.right else Markup()
+    for words, part in line.remarks:
+        if words == "=" and part:
+            right += Markup("<wbr>") + _wrapping(part, words)
+            continue
+        right += Markup("{} {}").format(words, _wrapping(part)) if part else words
+    return math_html(line.left), right
 
 
 def expression_html(expression: Expr) -> Markup:
-    return _terms("", expression)
+    """A formula within a sentence or a table."""
+    if len(walk([expression])) > _LARGEST_TYPESET:
+        return _wrapping(expression)
+    latex = (lines([piece], 2 * _ROOM)[0] for piece in pieces(expression, _ROOM))
+    return with_tex(_wrapping(expression), r"\allowbreak{}".join(map(_inline, latex)))
 
 
-def _math(latex: str) -> Markup:
+def _inline(latex: str) -> str:
+    return rf"\fitted{{${latex}$}}" if r"\frac" in latex or r"\mathrm" in latex else f"${latex}$"
+
+
+def with_tex(html: Markup, latex: str) -> Markup:
+    """Mathematics as HTML, which holds the LaTeX to print in its place."""
+    return Markup('<span {}="{}">{}</span>').format(TEX_ATTRIBUTE, latex, html)
+
+
+@functools.lru_cache(maxsize=1024)
+def math_html(latex: str) -> Markup:
     """Convert LaTeX to MathML. It is safe: our own, around names of only letters, digits and _."""
     return Markup(convert(latex).replace('display="inline"', 'displaystyle="true"'))
 
 
-def _terms(relation: str, expression: Expr) -> Markup:
-    """A sum as MathML. Each term is an element of its own, so that it can wrap on a phone."""
-    terms: list[tuple[str, Expr]] = []
-    while expression.op in ("add", "sub"):
-        terms.append(("+" if expression.op == "add" else "-", expression.args[1]))
-        expression = expression.args[0]
-    pieces = []
-    for sign, term in [(relation, expression), *reversed(terms)]:
-        if len(walk([term])) > _LARGEST_TYPESET:
-            pieces.append(
-                _math(f"{{}}{sign}{{}}") + Markup("<code>({})</code>").format(to_text(term))
-            )
-            continue
-        latex = to_latex(term)
-        if sign != relation and term.op in ("add", "sub", "and", "or", *COMPARISONS):
-            latex = rf"\left({latex}\right)"
-        pieces.append(_math(f"{{}}{sign}{{{latex}}}" if sign else latex))
-    return Markup("<wbr>").join(pieces)
+def _wrapping(expression: Expr, relation: str = "") -> Markup:
+    """A formula as several elements of MathML, so that it can wrap on a phone."""
+    if len(walk([expression])) > _LARGEST_TYPESET:
+        return math_html(f"{{}}{relation}{{}}") + Markup("<code>{}</code>").format(
+            to_text(expression)
+        )
+    return _pieces_html(pieces(expression, _ROOM, relation))
+
+
+def _pieces_html(parts: Sequence[Piece]) -> Markup:
+    return Markup("<wbr>").join(
+        math_html(part.latex)
+        if isinstance(part, Run)
+        else _FRACTION.format(_pieces_html(part.above), _pieces_html(part.below))
+        for part in parts
+    )
 
 
 def joined(items: Iterable[Markup]) -> Markup:

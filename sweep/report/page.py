@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import jinja2
 import xarray as xr
+from markupsafe import Markup
 
 from sweep.common.files import SWEEP_FILE
 from sweep.experiment.experiment import Experiment
@@ -44,21 +45,26 @@ def report_page(
 
 def filled_page(content: Mapping[str, Any], figures: Iterable[ReportFigure]) -> str:
     """One HTML file that needs no other."""
+    page = template("page.html")
+    # The figures come last, since they may still be being drawn.
+    return page.render({"comparison": None, **content}, figures=list(map(figure_content, figures)))
+
+
+def template(name: str) -> jinja2.Template:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    page = templates.get_template("page.html")
-    # The figures come last, since they may still be being drawn.
-    shown = [
-        {
-            "file": figure.file,
-            "data": base64.b64encode(figure.png).decode(),
-            "caption": figure.caption,
-            "least_width": round(figure.inches * _LEAST_PIXELS_PER_INCH),
-            "most_width": round(figure.inches * _MOST_PIXELS_PER_INCH),
-        }
-        for figure in figures
-    ]
-    return page.render({"comparison": None, **content}, figures=shown)
+    return templates.get_template(name)
+
+
+def figure_content(figure: ReportFigure) -> dict[str, Any]:
+    return {
+        "file": figure.file,
+        "data": base64.b64encode(figure.png).decode(),
+        "caption": figure.caption,
+        "alt": Markup.escape(figure.caption).striptags(),
+        "least_width": round(figure.inches * _LEAST_PIXELS_PER_INCH),
+        "most_width": round(figure.inches * _MOST_PIXELS_PER_INCH),
+    }
 
 
 def _content(

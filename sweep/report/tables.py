@@ -220,6 +220,10 @@ def fixed_values(experiment: Experiment) -> HtmlTable:
         *(k for its in experiment.scenarios.values() for k in its.to_mapping()),
     }
     fixed = [k for k in [*model.parameters, *map(initial_name, model.states)] if k not in changed]
+    return model_values(model, fixed, "Fixed values")
+
+
+def model_values(model: Model, shown: Iterable[str], title: str) -> HtmlTable:
     rows: list[list[str]] = [
         [
             _names(model, names),
@@ -227,9 +231,9 @@ def fixed_values(experiment: Experiment) -> HtmlTable:
             _values(model, names),
             _unit(model.unit_of(names[0])),
         ]
-        for names in _by_family(fixed)
+        for names in _by_family(shown)
     ]
-    return HtmlTable("Fixed values", ["name", "meaning", "value", "unit"], rows)
+    return HtmlTable(title, ["name", "meaning", "value", "unit"], rows)
 
 
 def _by_family(names: Iterable[str]) -> list[list[str]]:

@@ -1,0 +1,181 @@
+"""The sections on equilibria: where they lie, their stability, and their bifurcations."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from markupsafe import Markup
+
+from sweep.analysis import outline
+from sweep.analysis.continuation.result import Bifurcation, Point
+from sweep.analysis.result import Equilibrium, Findings
+from sweep.paper import choices
+from sweep.paper.file_names import ANALYSIS_FILE
+from sweep.paper.results import Missing
+from sweep.paper.writer import Writer, counted, paragraph, say
+from sweep.report.document import Block, tables_of
+from sweep.report.mathematics import joined, name_html, unit_html
+
+_MOST_STATES = 30  # in a table
+_MOST_POINTS = 6  # in a sentence
+_STABILITY = {
+    "stable": "locally asymptotically stable",
+    "unstable": "unstable",
+    "neutral": "neutrally stable",
+    "undecided": "not hyperbolic, so that linearisation does not decide stability",
+}
+_POINTS = {
+    "transcritical": "a transcritical bifurcation",
+    "fold": "a fold (saddle-node) bifurcation",
+    "hopf": "a Hopf bifurcation",
+    "branch": "a branch point",
+    "corner": "a switch of the equations",
+}
+
+
+def equilibrium_section(writer: Writer) -> Iterator[Block]:
+    analysis = writer.results.analysis
+    if isinstance(analysis, Missing):
+        yield writer.missing("No equilibria are listed", analysis)
+        return
+    if analysis.equilibria:
+        proof = "Exact algebra shows that there are no others." if analysis.complete else ""
+        yield paragraph([writer.finding(_stabilities(analysis)), proof, _prevalence(analysis)])
+        yield from _tables(analysis)
+    elif analysis.complete:
+        yield writer.finding(say("At these values the model has no equilibrium."))
+    elif not analysis.notes_on("equilibria"):
+        yield "A numerical search found no equilibrium."
+    yield from writer.notes("equilibria")
+
+
+def _kind(point: Equilibrium, count: int) -> str:
+    kind = "" if point.endemic is None else f"{point.kind} "
+    if point.dimension:
+        shape = (
+            counted(count, "line") if point.dimension == 1 else counted(count, "family", "families")
+        )
+        return f"{shape} of {kind}equilibria"
+    return counted(count, f"{kind}equilibrium", f"{kind}equilibria")
+
+
+def _stabilities(analysis: Findings) -> Markup:
+    groups: dict[tuple[bool | None, int], list[Equilibrium]] = {}
+    for point in analysis.equilibria:
+        groups.setdefault((point.endemic, point.dimension), []).append(point)
+    phrases = []
+    for first, *others in groups.values():
+        verdicts = Counter(_STABILITY[point.verdict] for point in (first, *others))
+        stability = ", ".join(
+            f"{n} {words}" if verdicts.total() > 1 else words for words, n in verdicts.items()
+        )
+        where = " at the point listed" if first.dimension else ""
+        phrases.append(say("{} ({}{})", _kind(first, 1 + len(others)), stability, where))
+    lead = "At these values the model has" if analysis.complete else "A numerical search finds"
+    if analysis.model.infected and not any(point.endemic for point in analysis.equilibria):
+        phrases.append(say("no endemic equilibrium"))
+    return say("{} {}.", lead, joined(phrases))
+
+
+def _prevalence(analysis: Findings) -> str:
+    stable = [point for point in analysis.equilibria if point.endemic and point.stable]
+    if len(stable) != 1:
+        return ""
+    levels = [stable[0].state[name] for name in analysis.model.infected]
+    if None in levels:
+        return ""
+    words = "At the stable endemic equilibrium, the infected compartments hold {} in all."
+    return say(words, float(sum(level or 0 for level in levels)))
+
+
+def _tables(analysis: Findings) -> Iterator[Block]:
+    if len(analysis.model.states) > _MOST_STATES:
+        yield say("Their compartments and eigenvalues are in <code>{}</code>.", ANALYSIS_FILE)
+        return
+    note = (
+        "The eigenvalues are those of the Jacobian. An equilibrium is stable if all have negative "
+        "real parts, and a complex pair means that solutions near it oscillate."
+    )
+    yield from tables_of(
+        outline.equilibrium_tables(analysis), "Equilibria and their local stability", note
+    )
+
+
+def bifurcation_section(writer: Writer) -> Iterator[Block]:
+    diagram, analysis = writer.results.bifurcation, writer.results.analysis
+    if isinstance(diagram, Missing):
+        yield writer.missing("There is no bifurcation diagram", diagram)
+        return
+    assert not isinstance(analysis, Missing)
+    name = name_html(diagram.parameter)
+    followed = say(
+        "The equilibria were followed as {}, {}, goes from {} to {}{}.",
+        name,
+        _why_chosen(analysis, diagram.parameter),
+        diagram.low,
+        diagram.high,
+        writer.see("bifurcation"),
+    )
+    yield paragraph([followed, _course(writer, diagram), *map(writer.sentence, _notes(diagram))])
+    level = (
+        "the total of the infected compartments"
+        if analysis.model.infected
+        else "the first compartment"
+    )
+    caption = say(
+        "Bifurcation diagram: {} at equilibrium, against {}. Solid lines are stable equilibria, "
+        "which nearby solutions approach, and dashed lines unstable ones. Markers show "
+        "bifurcations, and the dotted line is the model's own value of {}.",
+        level,
+        name,
+        name,
+    )
+    yield from writer.figure("bifurcation", caption)
+
+
+def _notes(diagram: Bifurcation) -> list[str]:
+    """Those that the section does not say in its own words."""
+    if not diagram.model.infected:
+        return [note for note in diagram.notes if "R0" not in note]
+    return diagram.notes if has_diagram(diagram) else []
+
+
+def has_diagram(diagram: Bifurcation) -> bool:
+    return any(branch.endemic is not False for branch in diagram.branches)
+
+
+def _why_chosen(analysis: Findings, name: str) -> Markup:
+    ranked = choices.by_influence(analysis.elasticity, analysis)
+    if name not in choices.leading_parameters(analysis):
+        return say("the parameter to which the equilibrium is most sensitive")
+    if ranked[:1] == [name]:
+        return say("a parameter to which {R0} is most sensitive")
+    return say("the most influential of the parameters that can bring {R0} to 1")
+
+
+def _course(writer: Writer, diagram: Bifurcation) -> Markup:
+    if not has_diagram(diagram):
+        return say(
+            "There is no endemic equilibrium anywhere in this range, so there is no bifurcation "
+            "diagram. That is usual where nothing replenishes the susceptibles: an outbreak ends "
+            "whatever {R0} is."
+            if any(point.kind == "transcritical" for point in diagram.points)
+            else "No endemic equilibrium was found in this range, so there is no diagram."
+        )
+    if not diagram.points:
+        return say("There is no bifurcation in this range.")
+    points = [_point(writer, diagram, point) for point in diagram.points[:_MOST_POINTS]]
+    if more := len(diagram.points) - len(points):
+        points.append(say("{} more", more))
+    sentence = say("There is {}.", joined(points))
+    if diagram.direction:
+        sentence += say(" The bifurcation at {R0}\u00a0=\u00a01 is {}.", diagram.direction)
+    return writer.finding(sentence)
+
+
+def _point(writer: Writer, diagram: Bifurcation, point: Point) -> Markup:
+    words = say("{} at {}", _POINTS[point.kind], writer.quantity(diagram.parameter, point.value))
+    if point.period:
+        words += say(
+            " (oscillations of period {}{})", point.period, unit_html(diagram.model.time_unit)
+        )
+    return words
