@@ -31,7 +31,9 @@ if TYPE_CHECKING:
 
     from sweep.report.page import ReportFigure
 
-THRESHOLD_FILE, SENSITIVITY_FILE, REPORT_FILE = "threshold.nc", "sensitivity.nc", "report.html"
+THRESHOLD_FILE = "threshold.nc"
+SENSITIVITY_FILE = "sensitivity.nc"
+REPORT_FILE = "report.html"
 COMPARE_FILE, PLANS_FILE = "compare.nc", "plans.nc"
 
 

@@ -172,7 +172,7 @@ class _Choices:
 
 def _outline(line: Points) -> Points:
     """A fixed number of a short line's points."""
-    return line.take(np.linspace(0, len(line) - 1, 9).round().astype(int).tolist())
+    return line[np.linspace(0, len(line) - 1, 9).round().astype(np.intp)]
 
 
 def chosen(
