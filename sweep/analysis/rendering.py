@@ -61,10 +61,13 @@ def columns_text(rows: Sequence[Sequence[Cell]]) -> list[str]:
 
 
 def _equations_as_read(model: Model) -> list[str]:
-    lines = [f"  {equation_text(equation)}" for equation in model.typed_equations]
-    if sum(map(len, lines)) > _MOST_READ_BACK:
+    equations = [equation_text(equation) for equation in model.typed_equations]
+    if sum(map(len, equations)) > _MOST_READ_BACK:
         return ["  They are too long to print here. sweep convert gives them."]
-    return lines
+    page = textwrap.TextWrapper(
+        PAGE_WIDTH, "  ", "      ", break_long_words=False, break_on_hyphens=False
+    )
+    return [line for equation in equations for line in page.wrap(equation)]
 
 
 def as_text(result: Findings) -> str:
