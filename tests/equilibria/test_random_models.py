@@ -102,21 +102,43 @@ def has_idle_infected(model):
         return True
 
 
-def endemic_is_where_the_long_run_settles(drawn, row, run, found):
+def long_run(drawn, row, start):
+    """The states at three times, or None if they do not settle."""
     infected = np.isin(drawn.people, drawn.infected)
-    start = [drawn.initial[name] for name in drawn.people]
     tolerances = {"rtol": 1e-9, "atol": np.where(infected, 1e-40, 1e-12), "mxstep": 20_000}
     path, about = odeint(
         drawn.slopes(row), start, [0, LONG / 2, LONG], tfirst=True, full_output=True, **tolerances
     )
-    if "successful" not in about["message"] or not np.allclose(*path[1:], rtol=1e-7, atol=1e-7):
+    settles = "successful" in about["message"] and np.allclose(*path[1:], rtol=1e-7, atol=1e-7)
+    return path if settles else None
+
+
+def has_endemic_line(drawn, row, found):
+    """A search may miss the line. It shows as a strain whose level depends on the start."""
+    if any(e.endemic and 0 in e.eigenvalues for e in found.equilibria):
+        return True
+    infected = np.isin(drawn.people, drawn.infected)
+    start = np.array([drawn.initial[name] for name in drawn.people], float)
+    for strain in drawn.infected:
+        alone = start * (~infected | np.isin(drawn.people, [strain]))
+        paths = [long_run(drawn, row, scale * alone) for scale in (1, 1.1)]
+        levels = [path[-1, infected].sum() for path in paths if path is not None]
+        if len(levels) == 2 and min(levels) > 1e-3 and levels[0] != approx(levels[1], rel=1e-3):
+            return True
+    return False
+
+
+def endemic_is_where_the_long_run_settles(drawn, row, run, found):
+    infected = np.isin(drawn.people, drawn.infected)
+    path = long_run(drawn, row, [drawn.initial[name] for name in drawn.people])
+    if path is None:
         raise Skipped("does not settle")
     if sum(e.stable is not False for e in found.equilibria if e.endemic or e.stable) > 1:
         raise Skipped("the start chooses among several states")
     if path[-1].sum() < 1e-6 and not path[-1].sum() > max(0.5 * path[-2].sum(), 1e-10):
         assert np.isnan(run.level), "the population dies out"
         assert run.status != 0
-    elif np.isnan(run.level) and any(e.endemic and 0 in e.eigenvalues for e in found.equilibria):
+    elif np.isnan(run.level) and has_endemic_line(drawn, row, found):
         assert run.status != 0
         raise Skipped("a line of endemic states, with NaN and a status")
     elif np.isnan(run.level) and has_idle_infected(found.model):
