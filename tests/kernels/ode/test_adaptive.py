@@ -53,6 +53,16 @@ def test_a_trough_of_1e_minus_111_at_any_scale(size):
     assert_allclose([found.high, found.high_at], [4.52467, 11529.08], rtol=2e-6)
 
 
+@pytest.mark.compiles
+def test_an_extinct_state_holds_the_steps_down_no_longer():
+    equations = "S' = 100*n*mu - 0.005*S*I/n - mu*S; I' = 0.005*S*I/n - (0.1 + mu)*I"
+    typed = model(equations, {"n": 1, "mu": 0}, {"S": 1e7, "I": 1})
+    found = single(typed, {"S_left": "final(S)", "I_left": "final(I)"}, {"t_end": 30})
+    assert found.S_left == 0
+    assert_allclose(found.I_left, 1e7 * np.exp(-3), rtol=1e-4)
+    assert found.solver_steps < 2000  # about three for each factor of e, down to 1e-250
+
+
 def robertson(t, y):
     first, second = 0.04 * y[0] - 1e4 * y[1] * y[2], 3e7 * y[1] ** 2
     return [-first, first - second, second]

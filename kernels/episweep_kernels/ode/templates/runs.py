@@ -84,6 +84,7 @@ STEP_BUDGET = float(Status.STEP_BUDGET)
 # A state is clearly negative beyond these shares of its own start and of the largest state.
 OWN_SLACK, SHARED_SLACK = 1e-9, 1e-13
 PROBED_STEPS = 2.0  # surely past whatever the failed step met
+FASTEST_DECAY = 1e20  # a rate. A steeper slope of an extinct state is an inflow
 
 
 @compiled
@@ -194,11 +195,16 @@ def begin(m: Rows, fresh: Mask, tables: Floats1D) -> None:
 
 @compiled
 def commit(m: Rows, moved: Mask, smallest: float) -> None:
-    """Make the step's end the present. A state under `smallest` becomes zero."""
+    """Make the step's end the present. A state under `smallest` becomes zero.
+
+    So does the slope of its decay, which would bring it back in the next step.
+    """
     m[T] = where(moved, m[T1], m[T])
     for i in range(N):
-        m[Y + i] = where(moved, where(abs(m[Y1 + i]) < smallest, 0.0, m[Y1 + i]), m[Y + i])
-        m[K + i] = where(moved, m[K1 + i], m[K + i])
+        is_extinct = abs(m[Y1 + i]) < smallest
+        is_at_rest = is_extinct & (abs(m[K1 + i]) < FASTEST_DECAY * smallest)
+        m[Y + i] = where(moved, where(is_extinct, 0.0, m[Y1 + i]), m[Y + i])
+        m[K + i] = where(moved, where(is_at_rest, 0.0, m[K1 + i]), m[K + i])
 
 
 @outlined
