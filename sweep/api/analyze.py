@@ -7,7 +7,8 @@ from sweep.analysis.study import study
 from sweep.common.errors import warn
 from sweep.equilibria.endemic_start import for_analysis
 from sweep.language.fields import Field
-from sweep.model.reading import ModelSource, load_model, with_infected
+from sweep.model.model_file import with_infected
+from sweep.model.reading import ModelSource, load_model
 
 
 def analyze(

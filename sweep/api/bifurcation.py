@@ -9,7 +9,8 @@ from sweep.common.errors import Place
 from sweep.equilibria.endemic_start import for_analysis
 from sweep.language.fields import Field
 from sweep.model.model import Model
-from sweep.model.reading import ModelSource, load_model, with_infected
+from sweep.model.model_file import with_infected
+from sweep.model.reading import ModelSource, load_model
 
 
 def bifurcation(

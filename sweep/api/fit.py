@@ -13,7 +13,7 @@ from sweep.fitting.fit_file import Fit, FitSource, load_fit
 from sweep.fitting.methods import run_fit
 from sweep.fitting.storage import write_fit
 from sweep.fitting.summary import cautions
-from sweep.model.reading import warn_of_unused
+from sweep.model.reading import warn_of_doubts
 
 
 def fit(
@@ -52,7 +52,7 @@ def fit_into(
     """The fit, and what to warn of afterwards: a caller may turn warnings into errors."""
     experiment, threads = checked.experiment, count_workers(workers)
     outputs = [output.typed for output in experiment.requested_outputs.values()]
-    warn_of_unused(experiment.model, [*outputs, *(each.typed for each in checked.observed)])
+    warn_of_doubts(experiment.model, [*outputs, *(each.typed for each in checked.observed)])
     if folder is not None:
         _check_folder(folder, overwrite=overwrite)
     found = run_fit(checked, threads)

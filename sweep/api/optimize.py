@@ -7,7 +7,7 @@ from sweep.control.problem import Problem
 from sweep.control.solving import optimal_plan
 from sweep.equilibria.endemic_start import settled
 from sweep.experiment.experiment import Experiment, ExperimentSource
-from sweep.model.reading import warn_of_unused
+from sweep.model.reading import warn_of_doubts
 
 
 def optimize(experiment: ExperimentSource) -> xr.Dataset:
@@ -33,6 +33,6 @@ def optimize(experiment: ExperimentSource) -> xr.Dataset:
     problem = Problem(settled(experiment.model), experiment.control, experiment.solver)
     check_names(problem)
     formulas = [*experiment.requested_outputs.values(), *problem.options.formulas]
-    warn_of_unused(problem.model, [formula.typed for formula in formulas])
+    warn_of_doubts(problem.model, [formula.typed for formula in formulas])
     plan = optimal_plan(problem.model, problem.options, problem.solver)
     return plan_dataset(experiment, problem, plan)

@@ -20,7 +20,7 @@ from sweep.common.messages import say
 from sweep.evaluation.runner import Runner
 from sweep.execution.executors import ClientSource, Executor, executor
 from sweep.experiment.experiment import Experiment, ExperimentSource
-from sweep.model.reading import warn_of_unused
+from sweep.model.reading import warn_of_doubts
 from sweep.results.dask_arrays import as_dask_arrays
 from sweep.results.elements import run_count
 from sweep.results.storage.disk import DiskStore, discard_if_within, owning
@@ -84,7 +84,7 @@ def run_experiment(
         *experiment.requested_outputs.values(),
         *(experiment.control.formulas if experiment.control else ()),
     ]
-    warn_of_unused(experiment.model, [formula.typed for formula in formulas])
+    warn_of_doubts(experiment.model, [formula.typed for formula in formulas])
     experiment = with_plans(experiment, folder)
     if experiment.model.infected and not experiment.r0:
         warn(f"there is no R0: {experiment.why_no_r0}", depth=2)

@@ -13,7 +13,8 @@ from sweep.common.errors import Place, warn
 from sweep.common.helper_process import Helper
 from sweep.language.fields import Field
 from sweep.model.model import Model
-from sweep.model.reading import ModelSource, load_model, with_infected
+from sweep.model.model_file import with_infected
+from sweep.model.reading import ModelSource, load_model
 from sweep.paper.document import paper
 from sweep.paper.results import Drawing
 from sweep.report.document_html import document_html

@@ -19,7 +19,7 @@ from sweep.equilibria.search import search
 from sweep.figures.style import PALETTE, TINY, label, math_text, new_figure, plain
 from sweep.language.fields import Field
 from sweep.model.model import Model
-from sweep.model.reading import read_model
+from sweep.model.model_file import read_model
 
 _REACH = 3  # an equilibrium further off than this many spans of the path would squash it
 

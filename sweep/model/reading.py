@@ -13,23 +13,11 @@ from sweep.language.names import family_of
 from sweep.model.builtin import builtin_models
 from sweep.model.checks import check_initial, doubts_about_e
 from sweep.model.endemic_start import is_endemic_start
-from sweep.model.entries import by_element, read_entry
+from sweep.model.entries import by_element
 from sweep.model.model import Model
-from sweep.model.model_file import constant_scope, read_model, with_endemic_starts, with_infected
+from sweep.model.model_file import read_model, with_endemic_starts, with_infected
 from sweep.model.reciprocity import doubts_about_matrices
 from sweep.model.sbml.reading import SBML_SUFFIXES, read_sbml
-
-__all__ = [
-    "ModelSource",
-    "apply_set",
-    "constant_scope",
-    "find_model",
-    "load_model",
-    "read_entry",
-    "read_model",
-    "warn_of_unused",
-    "with_infected",
-]
 
 ModelSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Model
 
@@ -49,11 +37,11 @@ def load_model(model: ModelSource, *, set: Mapping[str, float | str] | None = No
     """
     loaded = apply_set(find_model(Field(model), Path()), Field(set, ("set",)))
     if not isinstance(model, Model):
-        warn_of_unused(loaded)
+        warn_of_doubts(loaded)
     return loaded
 
 
-def warn_of_unused(model: Model, outputs: Iterable[Expr] = ()) -> None:
+def warn_of_doubts(model: Model, outputs: Iterable[Expr] = ()) -> None:
     """Warn of what loads but is often a mistake, such as a parameter that nothing uses."""
     for doubt in (*doubts_about_e(model), *doubts_about_matrices(model)):
         warn(doubt, depth=2)
