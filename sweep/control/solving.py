@@ -7,6 +7,7 @@ import numpy as np
 
 from episweep_kernels.ode.adjoint.solver import RunFailed
 from episweep_kernels.ode.system import LookupTable
+from sweep.common.blas import one_blas_thread
 from sweep.common.errors import SweepError, listed, warn
 from sweep.control.checking import Checked, check
 from sweep.control.plan import MetConstraint, Plan
@@ -46,7 +47,8 @@ def optimal_plan(
     model = settled(model)  # the controls meet the disease as it was before them
     problem = Problem(model, replace(options, bounds=bounds), solver)
     for is_careful in (False, True):
-        found = _converged(problem, is_careful=is_careful)
+        with one_blas_thread():
+            found = _converged(problem, is_careful=is_careful)
         tables, values = _controls(problem, found)
         checked = check(problem, with_controls(model.with_values(values), tables), found.nodes)
         differences = np.abs(problem.goal_matrix() @ checked.formulas - found.goals)
