@@ -8,7 +8,7 @@ from sweep.experiment.curves import curves_of
 from sweep.experiment.solver_options import read_solver_options
 from sweep.language.fields import Field
 from sweep.model.reading import ModelSource, load_model
-from sweep.results.one_run import solved_once
+from sweep.results.one_run import solved_once, warn_of_errors
 
 
 def simulate(
@@ -49,4 +49,6 @@ def simulate(
     solver = read_solver_options(
         Field({"method": method, "t_end": t_end, "points": points, **steps})
     )
-    return solved_once(model, curves_of(model, model.show or model.states), solver)
+    curves = solved_once(model, curves_of(model, model.show or model.states), solver)
+    warn_of_errors(curves, solver)
+    return curves

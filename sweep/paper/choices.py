@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from episweep_kernels.symbolic.expression import symbols_in
 from sweep.analysis.continuation.curve import Axis
-from sweep.analysis.result import Findings, Numbers
+from sweep.analysis.result import Findings, Numbers, Part
 from sweep.experiment.starter import is_share
 from sweep.language.names import family_of
 
@@ -31,30 +31,34 @@ def by_influence(elasticity: Numbers, analysis: Findings) -> list[str]:
     return sorted(ranks, key=ranks.__getitem__)
 
 
-def critical_value(analysis: Findings, name: str) -> float | None:
-    """The value at which R0 is 1, if the parameter can have it: a share is at most 1."""
-    value, model = analysis.critical.get(name), analysis.model
-    if (
-        value is None
-        or value * model.values[name] < 0
-        or (value > 1 and _stops_at_one(analysis, name))
-    ):
+def critical_value(analysis: Findings, name: str, part: Part | None = None) -> float | None:
+    """Where R0, or a part of it, is 1, if the parameter can have that value: a share stops at 1."""
+    value = (part or analysis).critical.get(name)
+    if value is None or value * analysis.model.values[name] < 0:
         return None
-    return value
+    return None if value > 1 and _stops_at_one(analysis, name) else value
 
 
 def _stops_at_one(analysis: Findings, name: str) -> bool:
     return analysis.model.values[name] <= 1 and is_share(name, analysis.model)
 
 
-def leading_parameters(analysis: Findings) -> list[str]:
-    """By their influence on R0, with those first that can bring it to 1."""
-    ranked = by_influence(analysis.elasticity, analysis)
+def critical_parameters(analysis: Findings) -> list[str]:
+    """Those that can bring R0 to 1, by their influence on it."""
     # Where R0 is 0 or a control is off, a parameter can matter and yet have no elasticity.
-    ranked += [
-        name for name in analysis.critical if name not in ranked and critical_value(analysis, name)
-    ]
-    return sorted(ranked, key=lambda name: critical_value(analysis, name) is None)
+    ranked = dict.fromkeys([*by_influence(analysis.elasticity, analysis), *analysis.critical])
+    return [name for name in ranked if critical_value(analysis, name) is not None]
+
+
+def leading_parameters(analysis: Findings) -> list[str]:
+    """By their influence on R0, with those first that can bring it to 1.
+
+    Where several strains can invade, the leader of each comes first: a map needs both to reach 1.
+    """
+    invading = sorted((p for p in analysis.R0_parts if p.R0 > 1), key=lambda part: -part.R0)
+    leaders = [name for part in invading for name in by_influence(part.elasticity, analysis)[:1]]
+    ranked = [*critical_parameters(analysis), *by_influence(analysis.elasticity, analysis)]
+    return list(dict.fromkeys(leaders + ranked if len(invading) > 1 else ranked))
 
 
 def parameters_of_equilibrium(analysis: Findings) -> list[str]:
@@ -73,7 +77,9 @@ def map_parameters(leading: Sequence[str]) -> list[str]:
 
 def axis_of(analysis: Findings, name: str) -> Axis:
     """A range that holds the parameter's own value and its critical one."""
-    value, critical = analysis.model.values[name], critical_value(analysis, name)
+    value = analysis.model.values[name]
+    crossings = (critical_value(analysis, name, part) for part in (None, *analysis.R0_parts))
+    critical = next((crossing for crossing in crossings if crossing is not None), None)
     if critical is None:
         low, high = sorted([value / _USUAL_FACTOR, value * _USUAL_FACTOR])
     else:

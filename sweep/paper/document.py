@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
+from sweep.common.errors import listed
 from sweep.paper.equilibrium_sections import bifurcation_section, equilibrium_section
 from sweep.paper.methods_section import files_section, methods_section
 from sweep.paper.model_section import model_section
 from sweep.paper.r0_sections import elasticity_section, reproduction_section, threshold_section
 from sweep.paper.results import Missing, Results, attempt
 from sweep.paper.simulation_sections import sensitivity_section, time_section
-from sweep.paper.writer import Writer
+from sweep.paper.writer import Writer, say
 from sweep.report.document import Block, Document, Points, Section
 from sweep.report.markup import plain_text
 
@@ -41,6 +42,9 @@ def paper(results: Results) -> Paper:
     for warning in [*results.warnings, *warnings]:
         writer.caution(warning)
     sections = [Section(title, _written(writer, title)) for title in SECTIONS]
+    if writer.lacking:
+        lacking = listed(writer.lacking, "or")
+        writer.finding(say("There is no {}. The report says why.", lacking))
     cautions = list({plain_text(caution).lower(): caution for caution in writer.cautions}.values())
     summary = [Points(writer.findings), Points(cautions, "Read with care")]
     if shown := [points for points in summary if points.items]:

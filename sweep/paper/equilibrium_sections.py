@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from markupsafe import Markup
 
 from sweep.analysis import outline
+from sweep.analysis.compartment_flows.reading import infected_hosts
 from sweep.analysis.continuation.result import Bifurcation, Point
 from sweep.analysis.result import Equilibrium, Findings
 from sweep.paper import choices
 from sweep.paper.file_names import ANALYSIS_FILE
+from sweep.paper.model_section import total_of
 from sweep.paper.results import Missing
-from sweep.paper.writer import Writer, counted, paragraph, say
+from sweep.paper.writer import Writer, counted, in_words, paragraph, say
 from sweep.report.document import Block, tables_of
 from sweep.report.mathematics import joined, name_html, unit_html
 
@@ -35,7 +37,7 @@ _POINTS = {
 def equilibrium_section(writer: Writer) -> Iterator[Block]:
     analysis = writer.results.analysis
     if isinstance(analysis, Missing):
-        yield writer.missing("No equilibria are listed", analysis)
+        yield writer.left_out("list of equilibria", analysis)
         return
     if analysis.equilibria:
         proof = "Exact algebra shows that there are no others." if analysis.complete else ""
@@ -44,7 +46,9 @@ def equilibrium_section(writer: Writer) -> Iterator[Block]:
     elif analysis.complete:
         yield writer.finding(say("At these values the model has no equilibrium."))
     elif not analysis.notes_on("equilibria"):
-        yield "A numerical search found no equilibrium."
+        yield writer.finding(say("A numerical search finds no equilibrium."))
+    else:
+        writer.lacking.append("list of equilibria")
     yield from writer.notes("equilibria")
 
 
@@ -65,9 +69,9 @@ def _stabilities(analysis: Findings) -> Markup:
     phrases = []
     for first, *others in groups.values():
         verdicts = Counter(_STABILITY[point.verdict] for point in (first, *others))
-        stability = ", ".join(
-            f"{n} {words}" if verdicts.total() > 1 else words for words, n in verdicts.items()
-        )
+        stability = ", ".join(f"{in_words(n)} {words}" for words, n in verdicts.items())
+        if len(verdicts) == 1:
+            stability = "each " * bool(others) + _STABILITY[first.verdict]
         where = " at the point listed" if first.dimension else ""
         phrases.append(say("{} ({}{})", _kind(first, 1 + len(others)), stability, where))
     lead = "At these values the model has" if analysis.complete else "A numerical search finds"
@@ -80,11 +84,15 @@ def _prevalence(analysis: Findings) -> str:
     stable = [point for point in analysis.equilibria if point.endemic and point.stable]
     if len(stable) != 1:
         return ""
-    levels = [stable[0].state[name] for name in analysis.model.infected]
+    hosts = infected_hosts(analysis.model)
+    levels = [stable[0].state[name] for name in hosts]
     if None in levels:
         return ""
-    words = "At the stable endemic equilibrium, the infected compartments hold {} in all."
-    return say(words, float(sum(level or 0 for level in levels)))
+    return say(
+        "At the stable endemic equilibrium, prevalence ({}) is {}.",
+        total_of(hosts, analysis.model),
+        float(sum(level or 0 for level in levels)),
+    )
 
 
 def _tables(analysis: Findings) -> Iterator[Block]:
@@ -103,7 +111,7 @@ def _tables(analysis: Findings) -> Iterator[Block]:
 def bifurcation_section(writer: Writer) -> Iterator[Block]:
     diagram, analysis = writer.results.bifurcation, writer.results.analysis
     if isinstance(diagram, Missing):
-        yield writer.missing("There is no bifurcation diagram", diagram)
+        yield writer.left_out("bifurcation diagram", diagram)
         return
     assert not isinstance(analysis, Missing)
     name = name_html(diagram.parameter)
@@ -149,11 +157,14 @@ def _why_chosen(analysis: Findings, name: str) -> Markup:
         return say("the parameter to which the equilibrium is most sensitive")
     if ranked[:1] == [name]:
         return say("a parameter to which {R0} is most sensitive")
-    return say("the most influential of the parameters that can bring {R0} to 1")
+    if name in choices.critical_parameters(analysis):
+        return say("the most influential of the parameters that can bring {R0} to 1")
+    return say("the parameter to which one part of {R0} is most sensitive")
 
 
 def _course(writer: Writer, diagram: Bifurcation) -> Markup:
     if not has_diagram(diagram):
+        writer.lacking.append("bifurcation diagram")
         return say(
             "There is no endemic equilibrium anywhere in this range, so there is no bifurcation "
             "diagram. That is usual where nothing replenishes the susceptibles: an outbreak ends "

@@ -76,12 +76,13 @@ def effective_number(courses: TimeCourses) -> "Figure | None":
     """Rt, under the course of infection that it explains."""
     from sweep.figures.style import PALETTE, label, new_panels, plain
 
-    if courses.total is None or not isinstance(courses.rt, xr.DataArray):
+    if courses.prevalence is None or not isinstance(courses.rt, xr.DataArray):
         return None
     figure, (above, below) = new_panels(2, (6.4, 2.1), columns=1)
     below.sharex(above)
-    time, unit = courses.rt.time, plain(courses.total.attrs.get("units", ""))
-    above.plot(time, courses.total, color=PALETTE[1])
+    infected = courses.prevalence.curve
+    time, unit = courses.rt.time, plain(infected.attrs.get("units", ""))
+    above.plot(time, infected, color=PALETTE[1])
     above.set_ylabel(f"infected ({unit})" if unit not in ("", "1") else "infected")
     above.tick_params(labelbottom=False)
     below.plot(time, courses.rt, color=PALETTE[0])

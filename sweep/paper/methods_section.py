@@ -100,17 +100,17 @@ def _of_solving(results: Results, experiment: Experiment) -> Iterator[Markup]:
     assert experiment.solver and experiment.solver.rtol
     if isinstance(results.courses, Missing) and isinstance(results.sweep, Missing):
         return
-    stiff = ", or for a stiff run by the Rosenbrock method Rodas5P"
+    assert experiment.solver.method == "auto"
+    how_many = ""
     if not isinstance(results.sweep, Missing):
-        runs = results.sweep.runs
-        count = int((runs.solver_method == SOLVER_METHODS["stiff"].code).sum())
-        words = f", or in {count:,} of the sampled runs by the stiff Rosenbrock method Rodas5P"
-        stiff = words if count else ""
+        count = int((results.sweep.runs.solver_method == SOLVER_METHODS["stiff"].code).sum())
+        how_many = f" ({f'{count:,}' if count else 'none'} of the sampled runs)"
     yield say(
-        "The equations were integrated by the adaptive Dormand–Prince method of order 8{}, with a "
-        "relative tolerance of {}.",
-        stiff,
+        "The equations were integrated by the adaptive Dormand–Prince method of order 8, with a "
+        "relative tolerance of {}. Any run that proved stiff{} was solved again by the Rosenbrock "
+        "method Rodas5P.",
         number_html(experiment.solver.rtol),
+        how_many,
     )
 
 
@@ -138,7 +138,7 @@ def _of_sweep(sweep: Sweep, experiment: Experiment) -> Iterator[Markup]:
     errors = [variable.attrs.get("estimated_error", np.nan) for variable in runs.values()]
     if not np.isnan(errors).all():
         yield say(
-            "Solving a sample of the runs again at a tighter tolerance put the relative error of "
-            "the outputs at {} or less.",
+            "A sample of the runs was solved again at a tighter tolerance, and the largest "
+            "relative change in an output was {}.",
             number_html(max(np.nanmax(errors), _LEAST_ERROR), 1),
         )

@@ -47,6 +47,10 @@ def named(states: tuple[str, ...] | list[str], model: Model) -> Markup:
     return joined(names)
 
 
+def total_of(states: tuple[str, ...], model: Model) -> Markup:
+    return say("the total of {}", named(states, model)) if states[1:] else named(states, model)
+
+
 def _compartments(model: Model) -> Markup:
     over = dict.fromkeys(
         k for state in model.states for k in model.indices.over.get(family_of(state), ())
@@ -79,7 +83,7 @@ def _typeset(sentence: Sentence) -> Markup:
 def _diagram(writer: Writer) -> Iterator[Block]:
     chart = writer.results.chart
     if isinstance(chart, Missing):
-        yield writer.missing("There is no flow diagram", chart)
+        yield writer.left_out("flow diagram", chart)
         return
     for doubt in chart.doubts:
         writer.caution(_typeset(doubt))

@@ -18,8 +18,6 @@ from sweep.model.model import Model
 from sweep.paper import choices
 from sweep.results.threshold_map import threshold_dataset
 
-NO_R0, NO_EQUILIBRIA = "the model has no basic reproduction number", "no equilibria were found"
-
 
 def experiment_text(model: Model) -> str:
     """The starter experiment, with the model inside it so that it needs no other file."""
@@ -31,7 +29,7 @@ def experiment_text(model: Model) -> str:
 def bifurcation_diagram(analysis: Findings) -> Bifurcation:
     model = analysis.model
     if not analysis.equilibria:
-        raise Unavailable(f"it follows equilibria, and {NO_EQUILIBRIA}")
+        raise Unavailable("it follows equilibria, and the section on them lists none")
     leading = choices.leading_parameters(analysis) or choices.parameters_of_equilibrium(analysis)
     if not leading:
         raise Unavailable(_why_no_parameter(analysis, "R0 or the equilibrium"))
@@ -63,7 +61,7 @@ def _why_no_parameter(analysis: Findings, subject: str) -> str:
 def threshold_map(analysis: Findings, experiment: Experiment | None) -> xr.Dataset:
     """R0 over the two leading parameters, on ranges wide enough to hold the line R0 = 1."""
     if analysis.R0 is None:
-        raise Unavailable(NO_R0)
+        raise Unavailable("the model has no basic reproduction number")
     leading = choices.leading_parameters(analysis)
     if experiment and not analysis.elasticity:  # too many to rank, but the starter has chosen some
         leading = [name for name in experiment.inputs if analysis.model.parameters.get(name)]

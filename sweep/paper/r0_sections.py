@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 from markupsafe import Markup
 
 from sweep.analysis import outline
 from sweep.analysis.result import Findings
+from sweep.language.printing import to_text
 from sweep.paper import choices
 from sweep.paper.file_names import ANALYSIS_FILE
 from sweep.paper.model_section import named
 from sweep.paper.results import Missing
-from sweep.paper.writer import NO_INFECTED, Writer, paragraph, say
+from sweep.paper.writer import NO_INFECTED, Writer, counted, paragraph, say
 from sweep.report.document import Block, tables_of
-from sweep.report.mathematics import joined, name_html
+from sweep.report.mathematics import expression_html, joined, name_html, number_html
 
 _LARGEST_MATRIX = 12  # rows
 _MOST_STATES = 30  # of the disease-free equilibrium
-_MOST_LEADERS = 3
+_MOST_LEADERS, _MOST_TIED = 3, 7  # parameters in a sentence; the second, where the last are equal
+_LONGEST_IN_SUMMARY = 80  # characters of a formula
 _MOST_PART_TABLES = 4
 _AT_THRESHOLD = 1e-9
 _F, _V = name_html("F"), name_html("V")
@@ -40,7 +43,8 @@ def reproduction_section(writer: Writer) -> Iterator[Block]:
     else:
         yield from _disease_free(writer, analysis)
         yield from _next_generation(writer, analysis)
-        yield writer.finding(_verdict(analysis, analysis.R0))
+        writer.finding(_verdict(analysis, analysis.R0, _short_formula(analysis)))
+        yield paragraph([_verdict(analysis, analysis.R0), _whole_cycle(analysis, analysis.R0)])
         yield from writer.notes("R0")
 
 
@@ -87,9 +91,8 @@ def _next_generation(writer: Writer, analysis: Findings) -> Iterator[Block]:
         yield paragraph([words, "Some of their entries have no value at that state."])
     yield say(
         "The basic reproduction number {R0}, the mean number of new infections that one case "
-        "causes "
-        "in a population at that state, is the spectral radius of the next-generation matrix "
-        "{}{}<sup>−1</sup>:",
+        "causes in a population at that state, is the spectral radius of the next-generation "
+        "matrix {}{}<sup>−1</sup>:",
         _F,
         _V,
     )
@@ -105,8 +108,29 @@ def _next_generation(writer: Writer, analysis: Findings) -> Iterator[Block]:
         )
 
 
-def _verdict(analysis: Findings, r0: float) -> Markup:
-    words = say("The basic reproduction number is {R0}\u00a0=\u00a0<b>{}</b>", say("{}", r0))
+def _short_formula(analysis: Findings) -> str:
+    formula = analysis.formulas.r0
+    is_short = formula and formula.symbols and len(to_text(formula)) <= _LONGEST_IN_SUMMARY
+    return say("{} =\u00a0", expression_html(formula)) if formula and is_short else ""
+
+
+def _whole_cycle(analysis: Findings, r0: float) -> str:
+    """Where hosts infect only vectors and vectors only hosts, papers differ by a square."""
+    if not (analysis.F and analysis.V and r0):
+        return ""
+    roots = np.linalg.eigvals(np.array(analysis.F) @ np.linalg.inv(analysis.V))
+    if not np.isclose(roots, -r0, rtol=_AT_THRESHOLD, atol=0).any():
+        return ""
+    return say(
+        "The infection alternates between two groups, as between hosts and vectors, and each step "
+        "counts as a generation. Papers that count both steps as one give {R0}<sup>2</sup>"
+        "\u00a0=\u00a0{}, which has the same threshold and twice the elasticities.",
+        r0**2,
+    )
+
+
+def _verdict(analysis: Findings, r0: float, formula: str = "") -> Markup:
+    words = say("The basic reproduction number is {R0}\u00a0= {}<b>{}</b>", formula, r0)
     if analysis.model.depends_on_time:
         return words + (
             " at the start. The model changes with time, so this need not decide its long-term "
@@ -142,9 +166,8 @@ def elasticity_section(writer: Writer) -> Iterator[Block]:
             "elasticities",
             say(
                 "Elasticities of {R0}, the largest first. A bar to the right means that raising "
-                "the "
-                "parameter raises {R0}, and a bar to the left that it lowers {R0}. Parameters with "
-                "no effect are left out."
+                "the parameter raises {R0}, and a bar to the left that it lowers {R0}. Parameters "
+                "with no effect are left out."
             ),
         )
         yield from _elasticity_tables(analysis)
@@ -157,19 +180,23 @@ def _leaders(writer: Writer, analysis: Findings) -> Markup:
     if not ranked:
         return say("At these values, no parameter has such an effect.")
     sizes = [round(abs(analysis.elasticity[name] or 0), choices.TIE_DIGITS) for name in ranked]
-    shown = ranked[:_MOST_LEADERS]
+    count = sum(size >= sizes[:_MOST_LEADERS][-1] for size in sizes)
     leaders = [
-        say("{}\u00a0({})", name_html(name), f"{analysis.elasticity[name]:+.3g}".replace("-", "−"))
-        for name in shown
+        say("{}\u00a0({})", name_html(name), _signed(analysis.elasticity[name] or 0))
+        for name in ranked[: min(count, _MOST_TIED)]
     ]
-    if tied := sizes[len(shown) :].count(sizes[len(shown) - 1]):
-        leaders.append(say("{} more as large as the last", tied))
+    if count > _MOST_TIED:
+        leaders.append(say("equally to {}", counted(count - _MOST_TIED, "other")))
     return writer.finding(say("By elasticity, {R0} is most sensitive to {}.", joined(leaders)))
+
+
+def _signed(value: float) -> Markup:
+    return ("+" if value > 0 else "") + number_html(value)
 
 
 def _critical(writer: Writer, analysis: Findings) -> Markup:
     places = []
-    for name in choices.leading_parameters(analysis)[:_MOST_LEADERS]:
+    for name in choices.critical_parameters(analysis)[:_MOST_LEADERS]:
         if (value := choices.critical_value(analysis, name)) is not None:
             own = analysis.model.values[name]
             places.append(say("{} (from {})", writer.quantity(name, value), float(own)))
@@ -216,7 +243,7 @@ def _state_elasticities(writer: Writer) -> Iterator[Block]:
 def threshold_section(writer: Writer) -> Iterator[Block]:
     found = writer.results.threshold
     if isinstance(found, Missing):
-        yield writer.missing("There is no threshold map", found)
+        yield writer.left_out("threshold map", found)
         return
     r0 = found.R0
     spans = joined(

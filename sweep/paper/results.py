@@ -28,15 +28,20 @@ class Drawing(NamedTuple):
     inches: float  # its width
 
 
-class TimeCourses(NamedTuple):
-    """One run. The total is that of the infected compartments."""
+class Prevalence(NamedTuple):
+    """The course of the sum of the infected hosts."""
 
+    compartments: tuple[str, ...]
+    curve: xr.DataArray
+    peak: float
+    peak_time: float | None  # None if no one time is the highest, as on a plateau
+
+
+class TimeCourses(NamedTuple):
     states: xr.Dataset
-    total: xr.DataArray | None = None
-    peak: float = 0.0
-    peak_time: float = 0.0
+    prevalence: Prevalence | None = None
     rt: xr.DataArray | Missing = Missing("no infected compartments are named")
-    turning_time: float = 0.0  # at which Rt is first below 1; NaN if it never is
+    turning_time: float | None = None  # at which Rt is first below 1
 
 
 class Sweep(NamedTuple):

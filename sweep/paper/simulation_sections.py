@@ -9,7 +9,8 @@ from markupsafe import Markup
 from sweep.experiment.experiment import Experiment
 from sweep.model.model import Model
 from sweep.paper.file_names import EXPERIMENT_FILE
-from sweep.paper.results import Missing, Sweep, TimeCourses
+from sweep.paper.model_section import total_of
+from sweep.paper.results import Missing, Prevalence, Sweep, TimeCourses
 from sweep.paper.writer import Writer, paragraph, say
 from sweep.report import findings, tables
 from sweep.report.document import Block, Points
@@ -18,24 +19,25 @@ from sweep.results.statistics import scalar_statistics
 from sweep.results.summary import failures, inaccuracies
 from sweep.sensitivity_analysis.labels import by_element
 
-_SETTLED = 1e-6  # at an endemic equilibrium Rt is 1, and only round-off takes it below
+_SETTLED = 1e-6  # a smaller relative change near an equilibrium may be the solver's error
 
 
 def _time(model: Model, time: float) -> Markup:
-    return say("<var>t</var>\u00a0=\u00a0{}{}", float(time), unit_html(model.time_unit))
+    unit = unit_html(model.time_unit)
+    return say("<var>t</var>\u00a0=\u00a0{}{}", time, unit.removesuffix("s") if time == 1 else unit)
 
 
 def time_section(writer: Writer) -> Iterator[Block]:
     courses, model = writer.results.courses, writer.model
     if isinstance(courses, Missing):
-        yield writer.missing("There are no time courses", courses)
+        yield writer.left_out("time course", courses)
         return
     end = _time(model, float(courses.states.time[-1]))
     solved = say(
         "The model was solved from its initial conditions to {}{}.", end, writer.see("time_courses")
     )
-    total = "" if courses.total is None else writer.finding(_peak(model, courses, courses.total))
-    yield paragraph([solved, total])
+    infected = courses.prevalence
+    yield paragraph([solved, writer.finding(_peak(model, infected)) if infected else ""])
     yield from writer.figure(
         "time_courses",
         say(
@@ -44,8 +46,9 @@ def time_section(writer: Writer) -> Iterator[Block]:
         ),
     )
     if isinstance(courses.rt, Missing):
-        yield writer.missing("There is no effective reproduction number", courses.rt)
+        yield writer.left_out("effective reproduction number", courses.rt)
         return
+    assert infected
     definition = say(
         "The effective reproduction number {Rt} is the spectral radius of the next-generation "
         "matrix at the state and the rates of each moment{}.",
@@ -53,28 +56,28 @@ def time_section(writer: Writer) -> Iterator[Block]:
     )
     yield paragraph([definition, _turn(model, courses, courses.rt)])
     caption = say(
-        "The total of the infected compartments (above) and the effective reproduction number "
-        "(below). While {Rt} is above the dashed line at 1, each case more than replaces itself."
+        "Prevalence, {} (above), and the effective reproduction number (below). While {Rt} is "
+        "above the dashed line at 1, each case more than replaces itself.",
+        total_of(infected.compartments, model),
     )
     yield from writer.figure("effective_number", caption)
 
 
-def _peak(model: Model, courses: TimeCourses, total: xr.DataArray) -> Markup:
-    first, last, end = float(total[0]), float(total[-1]), float(total.time[-1])
-    if not courses.peak:
-        return say("No one is infected at the start, or at any later time.")
-    subject = say("The total of the infected compartments starts at {}", first)
-    if courses.peak_time >= end:
-        return subject + say(
-            ", and is at its highest, {}, when the run ends at {}.", last, _time(model, end)
-        )
-    course = say("peaks at {} at {}", courses.peak, _time(model, courses.peak_time))
-    return subject + say(
-        ", {}, and is {} at {}.",
-        course if courses.peak_time else "never rises above that",
-        last,
-        _time(model, end),
-    )
+def _peak(model: Model, infected: Prevalence) -> Markup:
+    curve, peak = infected.curve, infected.peak
+    first, last, end = float(curve[0]), float(curve[-1]), _time(model, float(curve.time[-1]))
+    subject = say("Prevalence, {},", total_of(infected.compartments, model))
+    if not peak:
+        return say("{} is 0 at the start and stays 0.", subject)
+    if peak <= first * (1 + _SETTLED):
+        course = say("never rises above that")
+    elif peak <= last * (1 + _SETTLED):
+        return say("{} starts at {} and rises to {} by {}.", subject, first, last, end)
+    elif infected.peak_time is None:
+        course = say("reaches {}", peak)
+    else:
+        course = say("peaks at {} at {}", peak, _time(model, infected.peak_time))
+    return say("{} starts at {}, {}, and is {} at {}.", subject, first, course, last, end)
 
 
 def _turn(model: Model, courses: TimeCourses, rt: xr.DataArray) -> Markup:
@@ -82,7 +85,7 @@ def _turn(model: Model, courses: TimeCourses, rt: xr.DataArray) -> Markup:
     if math.isnan(first + last):
         return say("It has no value while no one leaves an infectious compartment.")
     turn = Markup()
-    if first >= 1 and not math.isnan(courses.turning_time) and float(rt.min()) < 1 - _SETTLED:
+    if first >= 1 and courses.turning_time is not None and float(rt.min()) < 1 - _SETTLED:
         turn = say(", first falls below 1 at {},", _time(model, courses.turning_time))
     return say("It starts at {}{} and ends at {}.", first, turn, last)
 
@@ -90,7 +93,7 @@ def _turn(model: Model, courses: TimeCourses, rt: xr.DataArray) -> Markup:
 def sensitivity_section(writer: Writer) -> Iterator[Block]:
     sweep, experiment = writer.results.sweep, writer.results.experiment
     if isinstance(sweep, Missing):
-        yield writer.missing("There is no global sensitivity analysis", sweep)
+        yield writer.left_out("global sensitivity analysis", sweep)
         return
     assert not isinstance(experiment, Missing)
     yield paragraph(

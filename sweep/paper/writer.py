@@ -32,10 +32,13 @@ def paragraph(sentences: Iterable[str]) -> Markup:
     return Markup(" ").join(filter(None, sentences))
 
 
-def counted(count: int, thing: str, plural: str = "") -> str:
+def in_words(count: int) -> str:
     words = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
-    number = words[count] if count < len(words) else f"{count:,}"
-    return f"{number} {thing if count == 1 else plural or thing + 's'}"
+    return words[count] if count < len(words) else f"{count:,}"
+
+
+def counted(count: int, thing: str, plural: str = "") -> str:
+    return f"{in_words(count)} {thing if count == 1 else plural or thing + 's'}"
 
 
 class Writer:
@@ -44,6 +47,7 @@ class Writer:
         self.names = outline.abbreviations_for(self.model)
         self.findings: list[Markup] = []
         self.cautions: list[Markup] = []
+        self.lacking: list[str] = []  # the parts that are left out
         known = {family_of(name) for name in (*self.model.constants, *self.model.moving)}
         self._symbols = {"R0": "R0", "Rt": "R_t"} | {k: k for k in known if _is_no_word(k)}
 
@@ -83,6 +87,11 @@ class Writer:
         if why.is_fault:
             self.cautions.append(sentence)
         return sentence
+
+    def left_out(self, part: str, why: Missing) -> Markup:
+        """The same for a part that the summary names too."""
+        self.lacking.append(part)
+        return self.missing(f"There is no {part}", why)
 
     def notes(self, topic: Topic) -> Iterator[Block]:
         analysis = self.results.analysis

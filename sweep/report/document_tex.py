@@ -15,10 +15,12 @@ _TEXT_INCHES = 6.3
 _ROOM = 37  # ems that a line has beside an equation's left side
 _WIDEST_MATRIX = 58  # ems; a wider one would have to shrink too much
 _MOST_ROWS = 12  # of one display, since a page cannot end within it
-_FIGURE_SCALE = 0.8  # which makes a figure's lettering as large as a caption's
+_FIGURE_SCALE = 0.75  # which makes a figure's lettering as large as a caption's
 # Of a table, in widths of a digit: the line in each size of type, and the gap between two columns.
 _LINE_DIGITS = {r"\small": 96, r"\footnotesize": 104, r"\scriptsize": 112}
-_GAP_DIGITS = 2.5
+_GAP_DIGITS = 3.5
+_WIDTHS = dict.fromkeys("MW%@—", 2.1) | dict.fromkeys("mw−×+<>=&#_", 1.6)
+_BOLD = 1.15  # how much wider bold type is
 _PREAMBLE = r"""% Compile with pdflatex, twice, in the folder that holds the figures.
 \documentclass[a4paper]{article}
 \usepackage[T1]{fontenc}
@@ -29,6 +31,7 @@ _PREAMBLE = r"""% Compile with pdflatex, twice, in the folder that holds the fig
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{1ex}
 \setlength{\tabcolsep}{5pt}
+\setlength{\jot}{6pt}
 \sloppy
 \raggedbottom
 % \fitted shrinks what is wider than the line. P is a column that takes a share of the line.
@@ -150,12 +153,9 @@ def _table(table: HtmlTable) -> str:
 
 def _layout(rows: Sequence[Sequence[str]]) -> tuple[str, list[float]]:
     """A table's font size, and each column's share of the line."""
-    columns = [[_shown(cell) for cell in column] for column in zip(*rows, strict=True)]
-    wanted = [max(map(_length, column)) + _GAP_DIGITS + 1 for column in columns]
-    least = [
-        max(_least_length(word) for cell in column for word in cell.split(" ")) + _GAP_DIGITS + 1
-        for column in columns
-    ]
+    columns = list(zip(*rows, strict=True))
+    wanted = [max(map(_length, column)) + _GAP_DIGITS for column in columns]
+    least = [max(map(_longest_word, column)) + _GAP_DIGITS for column in columns]
     size = next((k for k, line in _LINE_DIGITS.items() if sum(least) <= line), r"\scriptsize")
     line = _LINE_DIGITS[size]
     # Columns that can wrap share what room is left.
@@ -164,23 +164,21 @@ def _layout(rows: Sequence[Sequence[str]]) -> tuple[str, list[float]]:
     return size, [0.995 * width / max(line, sum(widths)) for width in widths]
 
 
-def _shown(cell: str) -> str:
-    return shown_text(cell)
+def _length(cell: str) -> float:
+    return _digits(shown_text(cell)) * _boldness(cell)
 
 
-def _length(text: str) -> float:
-    """In widths of a digit, on the safe side."""
-    return sum(
-        2.1
-        if c in "MW%@—"
-        else 1.6
-        if c.isupper() or c in "mw−×+<>=&#"
-        else 1
-        if c.isascii()
-        else 1.4
-        for c in text
-    )
+def _longest_word(cell: str) -> float:
+    words = shown_text(cell).split(" ")
+    # A name may break after so many characters, but a number may not.
+    unbroken = (w[:LONGEST_WORD] if re.search(r"[^\d\W]{2}|_", w) else w for w in words)
+    return max(map(_digits, unbroken)) * _boldness(cell)
 
 
-def _least_length(word: str) -> float:
-    return _length(word[:LONGEST_WORD] if re.search(r"[^\d\W]{2}|_", word) else word)
+def _boldness(cell: str) -> float:
+    return _BOLD if "<b>" in cell else 1
+
+
+def _digits(text: str) -> float:
+    """A text's width in widths of a digit, on the safe side."""
+    return sum(_WIDTHS.get(c) or (1.6 if c.isupper() else 1 if c.isascii() else 1.4) for c in text)

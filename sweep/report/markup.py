@@ -24,13 +24,16 @@ _TEX_TAGS = {
 }
 _PLAIN_TAGS = {"sup": "^%s", "br": " %s"}
 _EMPTY_TAGS = ("br", "wbr")
-TEX_ATTRIBUTE = "data-tex"  # of an element that holds mathematics: the same, as LaTeX
+# Of an element that holds mathematics: the same as LaTeX, and as it is typed in a model.
+TEX_ATTRIBUTE, TEXT_ATTRIBUTE = "data-tex", "data-text"
 
 
 class _Converter(HTMLParser):
-    def __init__(self, text: Callable[[str], str], tags: Mapping[str, str], *, is_tex: bool):
+    """An element that has the `attribute` is replaced by that attribute's value."""
+
+    def __init__(self, text: Callable[[str], str], tags: Mapping[str, str], attribute: str = ""):
         super().__init__()
-        self._text, self._tags, self._is_tex = text, tags, is_tex
+        self._text, self._tags, self._attribute = text, tags, attribute
         self._open: list[tuple[str | None, list[str]]] = [(None, [])]
 
     def converted(self, markup: str) -> str:
@@ -42,12 +45,12 @@ class _Converter(HTMLParser):
         if tag in _EMPTY_TAGS:
             self._open[-1][1].append(self._tags.get(tag, "%s") % "")
         else:
-            self._open.append((dict(attrs).get(TEX_ATTRIBUTE), []))
+            self._open.append((dict(attrs).get(self._attribute), []))
 
     def handle_endtag(self, tag: str) -> None:
-        latex, inner = self._open.pop()
+        given, inner = self._open.pop()
         content = self._tags.get(tag, "%s") % "".join(inner)
-        self._open[-1][1].append(latex if latex and self._is_tex else content)
+        self._open[-1][1].append(given or content)
 
     def handle_data(self, data: str) -> None:
         self._open[-1][1].append(self._text(data))
@@ -61,7 +64,7 @@ _SYMBOL = re.compile(
 
 def markup_tex(markup: str) -> str:
     return _SYMBOL.sub(
-        _as_mathematics, _Converter(text_tex, _TEX_TAGS, is_tex=True).converted(markup)
+        _as_mathematics, _Converter(text_tex, _TEX_TAGS, TEX_ATTRIBUTE).converted(markup)
     )
 
 
@@ -74,13 +77,13 @@ def _as_mathematics(symbol: re.Match[str]) -> str:
 
 def shown_text(markup: str) -> str:
     """The characters that a reader sees."""
-    return _Converter(str, {"br": " %s"}, is_tex=False).converted(markup)
+    return _Converter(str, {"br": " %s"}).converted(markup)
 
 
 def plain_text(markup: str) -> str:
     """A sentence for the terminal, with names spelled as they can be typed."""
     html = escape(markup)
     spelled = re.sub(r"(?<=<var>).(?=</var>)", lambda m: SPELLED.get(m[0], m[0]), html)
-    text = _Converter(str, _PLAIN_TAGS, is_tex=False).converted(type(html)(spelled))
+    text = _Converter(str, _PLAIN_TAGS, TEXT_ATTRIBUTE).converted(type(html)(spelled))
     text = text.replace("\u00a0×\u00a010^", "e").replace("−", "-")
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())

@@ -15,7 +15,7 @@ from sweep.language.printing import to_text
 from sweep.language.typeset import ModelLine
 from sweep.model.model import Model
 from sweep.report.line_breaks import Piece, Run, lines, pieces
-from sweep.report.markup import TEX_ATTRIBUTE
+from sweep.report.markup import TEX_ATTRIBUTE, TEXT_ATTRIBUTE
 
 _PLURAL = ("second", "minute", "hour", "day", "week", "month", "year")
 _LARGEST_TYPESET = 1_000  # operations in one formula
@@ -35,7 +35,9 @@ def name_html(name: str) -> Markup:
     head, subscript = parts(name)
     html = Markup("<var>{}</var>").format(LETTERS.get(head, head))
     if subscript:
-        html += Markup("<sub>{}</sub>").format(LETTERS.get(subscript, subscript))
+        shown, typed = LETTERS.get(subscript, subscript), name.removeprefix(head)
+        as_typed = Markup(' {}="{}"').format(TEXT_ATTRIBUTE, typed) if typed != shown else ""
+        html += Markup("<sub{}>{}</sub>").format(as_typed, shown)
     return html
 
 
@@ -77,20 +79,21 @@ def line_html(line: ModelLine) -> tuple[Markup, Markup]:
 
 
 def expression_html(expression: Expr) -> Markup:
-    """A formula within a sentence or a table."""
+    """A formula within a sentence or a table. It holds its LaTeX and its text too."""
     if len(walk([expression])) > _LARGEST_TYPESET:
         return _wrapping(expression)
     latex = (lines([piece], 2 * _ROOM)[0] for piece in pieces(expression, _ROOM))
-    return with_tex(_wrapping(expression), r"\allowbreak{}".join(map(_inline, latex)))
+    return Markup('<span {}="{}" {}="{}">{}</span>').format(
+        TEX_ATTRIBUTE,
+        r"\allowbreak{}".join(map(_inline, latex)),
+        TEXT_ATTRIBUTE,
+        to_text(expression),
+        _wrapping(expression),
+    )
 
 
 def _inline(latex: str) -> str:
     return rf"\fitted{{${latex}$}}" if r"\frac" in latex or r"\mathrm" in latex else f"${latex}$"
-
-
-def with_tex(html: Markup, latex: str) -> Markup:
-    """Mathematics as HTML, which holds the LaTeX to print in its place."""
-    return Markup('<span {}="{}">{}</span>').format(TEX_ATTRIBUTE, latex, html)
 
 
 @functools.lru_cache(maxsize=1024)

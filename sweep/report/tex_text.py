@@ -28,17 +28,18 @@ def text_tex(text: str) -> str:
 
 
 def _word_tex(word: str) -> str:
-    is_long = any(len(part) > LONGEST_WORD for part in word.split("\u00a0"))
-    joint = (
-        r"\allowbreak{}"
-        if is_long and not (word.isascii() and word.isalpha() and len(word) < 20)
-        else ""
-    )
+    parts = re.split(r"[\u00a0–-]", word)  # TeX breaks a line after a dash by itself
+    is_long = any(len(part) > LONGEST_WORD and not _is_hyphenable(part) for part in parts)
+    joint = r"\allowbreak{}" if is_long or len(word) > 3 * LONGEST_WORD else ""
     escaped = [_character_tex(character) for character in word]
     for at in range(1, len(word)):
         if word[at] in "-,'" and word[at] == word[at - 1]:  # TeX would join the two
             escaped[at] = "{}" + escaped[at]
     return joint.join(escaped)
+
+
+def _is_hyphenable(word: str) -> bool:
+    return bool(re.fullmatch(r"[A-Z]?[a-z]{1,18}[.,;:]?", word))
 
 
 def _character_tex(character: str) -> str:

@@ -16,7 +16,7 @@ from sweep.results.datasets import file_attributes, named_attributes, output_coo
 
 
 def solved_once(model: Model, curves: Mapping[str, Output], solver: SolverOptions) -> xr.Dataset:
-    """These outputs of one run, at the model's own values."""
+    """These outputs of one run, at the model's own values, each with its estimated error."""
     evaluator = Evaluator(model, curves, solver)
     found = evaluator({})
     if found.status[0]:
@@ -24,8 +24,6 @@ def solved_once(model: Model, curves: Mapping[str, Output], solver: SolverOption
         problem = f"the run {happened} {describe_failure(found.failure)}".rstrip()
         raise SweepError(f"{problem}. {remedy}")
     errors = estimate_errors(evaluator, {}, found)
-    for message in describe_errors(errors, {"solver": solver.to_mapping()}):
-        warn(message, depth=2)
     trajectory = xr.Dataset(
         {
             name: (
@@ -41,3 +39,9 @@ def solved_once(model: Model, curves: Mapping[str, Output], solver: SolverOption
         ),
     )
     return without_fill_on_coordinates(trajectory)
+
+
+def warn_of_errors(curves: xr.Dataset, solver: SolverOptions) -> None:
+    errors = {str(name): curve.attrs["estimated_error"] for name, curve in curves.items()}
+    for message in describe_errors(errors, {"solver": solver.to_mapping()}):
+        warn(message, depth=2)

@@ -21,7 +21,7 @@ from sweep.analysis.compartment_flows.names import Names
 from sweep.analysis.compartment_flows.network import Network
 from sweep.analysis.compartment_flows.splitting import Splitter
 from sweep.analysis.compartment_flows.terms import formula, per_capita
-from sweep.common.errors import listed
+from sweep.common.errors import Unavailable, listed
 from sweep.language.names import family_of
 from sweep.model.model import Model
 from sweep.reproduction.flows import Term
@@ -35,6 +35,20 @@ class _Arrow(NamedTuple):
     target: str
     is_doubtful: bool
     moved: tuple[str, ...]
+
+
+def infected_hosts(model: Model) -> tuple[str, ...]:
+    """The infected states that count the same kind of individual as the first of them.
+
+    A sum of these adds no mosquitoes, virions or bacteria to people.
+    """
+    try:
+        network = Network(Splitter(Names(model)))
+        infected = [state for state in model.states if state in model.infected]
+        known = [state for state in infected if state in network.population]
+        return tuple(k for k in known if network.are_alike(k, known[0])) or model.infected
+    except Unavailable:
+        return model.infected
 
 
 def flow_chart(model: Model) -> FlowChart:
