@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test quick lint format bench clean
+.PHONY: run test quick lint format docs bench clean
 
 run: .venv/installed
 	$(BIN)/sweep run experiments/two_city.toml --overwrite
@@ -23,12 +23,16 @@ format: .venv/installed
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 
+# The manual as a site, in site/. A broken link or a page missing from mkdocs.yml is an error.
+docs: .venv/installed
+	$(BIN)/mkdocs build --strict
+
 # One benchmark alone: make bench ONLY=fixed_step
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 clean:
-	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache
+	rm -rf site .venv .mypy_cache .pytest_cache .ruff_cache
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "episweep needs Python 3.11 or newer: make PYTHON=python3.11")'

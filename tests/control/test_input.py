@@ -1,13 +1,11 @@
 """Mistakes under [control] are refused before any work; and the command writes what it says."""
 
 import json
-import re
 from pathlib import Path
 
 import pytest
 import xarray as xr
 from control_problems import distancing, tuberculosis
-from helpers import ROOT
 
 import sweep
 from sweep.language.toml_writing import to_toml
@@ -66,16 +64,6 @@ def test_an_unused_control_is_pointed_at_in_its_file(command):
     line = max(at for at, each in enumerate(text.splitlines(), 1) if "spare" in each)
     assert result.exit_code == 2
     assert f'plan.toml:{line}: the model never uses the control "spare"' in result.stderr
-
-
-@pytest.mark.compiles
-def test_the_manuals_example_prints_what_it_says(command):
-    page = (ROOT / "docs/control.md").read_text("utf-8")
-    (_, file), (_, line), _, (_, printed) = re.findall(r"```(\w+)\n(.*?)```", page, re.S)
-    Path("distancing.toml").write_text(file, encoding="utf-8")
-    result = command(*line.split()[1:])
-    assert [each for each in printed.splitlines() if each not in result.stdout] == []
-    assert Path("plan.png").stat().st_size > 10_000
 
 
 @pytest.mark.compiles

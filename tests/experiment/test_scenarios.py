@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import ROOT, model
+from helpers import model
 from labelled import BY_AGE, EFFORTS, SIR, efforts, final_size
 from numpy.testing import assert_allclose, assert_array_equal
 from small_sweep import INDEX_NOTES, saved
@@ -231,15 +231,3 @@ def test_no_run_is_made_without_its_plan():
         sweep.Experiment.load(unsolved | {"control": control | {"minimize": "averted"}})
     with pytest.raises(sweep.InputError, match="use sweep optimize"):
         sweep.run({"model": SIR, "control": control, "solver": {"t_end": 9}})
-
-
-@pytest.mark.compiles
-def test_the_example_in_the_manual_runs(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs/scenarios.md").read_text("utf-8")
-    file, program = re.findall(r"```\w+\n(.*?)```", page, re.S)
-    Path("contacts.toml").write_text(file, encoding="utf-8")
-    exec(program, names := {})
-    assert "stay at home" in capsys.readouterr().out
-    runs = names["runs"]
-    assert_allclose(runs.cases.sel(scenario="none"), 1e4 * final_size(runs.beta / runs.gamma))

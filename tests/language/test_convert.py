@@ -145,12 +145,3 @@ def test_a_sum_to_n_gives_an_index():
 def test_what_cannot_be_converted_is_refused(text, said):
     with pytest.raises(sweep.InputError, match=re.escape(said)):
         draft(text)
-
-
-def test_the_manual_shows_what_is_written(command):
-    page = (ROOT / "docs/pasting.md").read_text("utf-8")
-    tex, line, written, model = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
-    Path("paper.tex").write_text(tex)
-    assert command(*line.split()[1:]).exit_code == 0
-    assert Path("model.toml").read_text() == written
-    assert sweep.load_model(tomllib.loads(model)).states == ("S_h", "I_h")

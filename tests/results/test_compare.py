@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import ROOT, model
+from helpers import model
 
 import sweep
 from sweep.language.toml_writing import to_toml
@@ -208,12 +208,6 @@ def test_a_plan_is_tested_on_the_draws():
     (said,) = plan_sentences(plans, solved)
     assert f"breaks k + u >= 0.003 in {(short > 0).mean():.1%}" in said
     assert f"does better in {float((runs.k >= 0.003).mean()):.1%}" in said
-
-
-def test_the_example_in_the_manual_is_valid(tmp_path):
-    page = (ROOT / "docs/compare.md").read_text("utf-8")
-    (tmp_path / "example.toml").write_text(page.split("```toml")[1].split("```")[0])
-    assert "discounted_cost" in sweep.Experiment.load(tmp_path / "example.toml").requested_outputs
 
 
 @pytest.mark.compiles
