@@ -72,9 +72,8 @@ def bifurcation(
     if out and out.suffix.lower() in targets.IMAGES:
         targets.draw(result, out)
     elif out:
-        files.write_text(
-            (_csv(result) if out.suffix.lower() == ".csv" else _as_json(result)) + "\n", out
-        )
+        is_csv = out.suffix.lower() == ".csv"
+        files.write_text(_csv(result) if is_csv else _as_json(result) + "\n", out)
 
 
 def _as_json(result: Any) -> str:
@@ -83,8 +82,9 @@ def _as_json(result: Any) -> str:
 
 def _csv(result: "Bifurcation") -> str:
     states = list(result.branches[0].state) if result.branches else []
-    lines = [",".join(["branch", "stable", result.parameter, *states])]
-    for number, branch in enumerate(result.branches, 1):
-        rows = zip(map(int, branch.stable), branch.value, *branch.state.values(), strict=True)
-        lines += [",".join(map(repr, (number, *row))) for row in rows]
-    return "\n".join(lines)
+    rows = (
+        (number, *row)
+        for number, branch in enumerate(result.branches, 1)
+        for row in zip(map(int, branch.stable), branch.value, *branch.state.values(), strict=True)
+    )
+    return targets.csv_of(["branch", "stable", result.parameter, *states], rows)

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -52,8 +52,11 @@ def csv_text(trajectory: "xr.Dataset") -> str:
 
     elements = [each for name in trajectory for each in elements_of(trajectory, str(name))]
     columns = [trajectory.time.values, *(element.variable.values for element in elements)]
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    return csv_of(["time", *(element.name for element in elements)], rows)
+
+
+def csv_of(header: Sequence[str], rows: Iterable[Iterable[float]]) -> str:
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["time", *(element.name for element in elements)])
-    writer.writerows(zip(*(column.tolist() for column in columns), strict=True))
+    csv.writer(text, lineterminator="\n").writerows([header, *rows])
     return text.getvalue()
