@@ -23,6 +23,7 @@ _SAME_AS_PRIOR = 0.1  # the largest gap between the two distribution functions
 _PRESSED = 0.05  # of the interval's width: an end this near to a bound is pressed against it
 _FAR_TAIL = 1e-3  # of a prior
 _GAP = 0.25  # of the interval's width, between two neighbouring percentiles
+_VALLEY = 3.0  # times denser on both sides: a long tail has wide steps too
 _PAIR_DRAWS = 2000
 _PERCENTILES = np.arange(1, 100) / 100
 
@@ -96,7 +97,7 @@ def posterior_cautions(
     low, high = percentiles[:, 1:3].mean(axis=1), percentiles[:, -3:-1].mean(axis=1)
     for at, (name, prior) in enumerate(zip(names, priors, strict=True)):
         yield from _against_prior(name, prior, percentiles[at], low[at], high[at])
-    is_split = np.diff(percentiles[:, 4:-4]).max(axis=1) > _GAP * (high - low)
+    is_split = _widest_valleys(percentiles) > _GAP * (high - low)
     if split := [name for name, has_gap in zip(names, is_split, strict=True) if has_gap]:
         yield Caution(
             "modes",
@@ -107,6 +108,15 @@ def posterior_cautions(
     some = draws[:: max(1, len(draws) // _PAIR_DRAWS)]
     is_loose = list(map(_is_loose, low, high))
     yield from _combinations(names, is_loose, some, lambda x: float(np.std(x)))
+
+
+def _widest_valleys(percentiles: Floats) -> Floats:
+    """For each name, the widest step between percentiles that has denser draws on both sides."""
+    steps = np.diff(percentiles)
+    below = np.minimum.accumulate(steps, axis=1)
+    above = np.minimum.accumulate(steps[:, ::-1], axis=1)[:, ::-1]
+    widest: Floats = np.where(steps > _VALLEY * np.maximum(below, above), steps, 0).max(axis=1)
+    return widest
 
 
 def _against_prior(

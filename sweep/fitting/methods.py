@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import special
 
 from episweep_kernels.symbolic.arrays import Floats
+from sweep.common.blas import one_blas_thread
 from sweep.fitting.bands import (
     QUANTILES,
     all_rows,
@@ -48,7 +49,7 @@ _FEWEST_AGREEING = 2
 @np.errstate(all="ignore")  # impossible values are part of a search, and come out as NaN
 def run_fit(fit: Fit, threads: int) -> xr.DataTree:
     random = np.random.default_rng(fit.options.seed)
-    with Workers(threads) as workers:
+    with one_blas_thread(), Workers(threads) as workers:
         likelihood = Likelihood(fit, workers)
         return fit_tree(likelihood, _METHODS[fit.options.method](likelihood, random), random)
 
