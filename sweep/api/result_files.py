@@ -133,13 +133,14 @@ def _grid_figure(result: StoredResult) -> "Figure | None":
 def _scatter_figure(result: StoredResult) -> "Figure | None":
     from sweep.figures.grid import mapped_outputs
     from sweep.figures.runs import draw, kinds
-    from sweep.sensitivity_analysis.text import by_importance
+    from sweep.sensitivity_analysis.labels import by_element
+    from sweep.sensitivity_analysis.ranking import by_importance
 
     if "scatter" not in kinds(result.runs) or mapped_outputs(result.runs):
         return None
     indices = result.dataset(SENSITIVITY_FILE)
     factors = stored_design(result.runs).factors
-    order = [] if indices is None else by_importance(indices)
+    order = [] if indices is None else by_importance(by_element(indices))
     return draw(result.runs, "scatter", [name for factor in order for name in factors[factor]])
 
 

@@ -21,6 +21,7 @@ from sweep.evaluation.runner import Runner
 from sweep.execution.executors import ClientSource, Executor, executor
 from sweep.experiment.experiment import Experiment, ExperimentSource
 from sweep.model.reading import warn_of_doubts
+from sweep.results.cautions import doubts_on_r0
 from sweep.results.dask_arrays import as_dask_arrays
 from sweep.results.elements import run_count
 from sweep.results.storage.disk import DiskStore, discard_if_within, owning
@@ -57,7 +58,7 @@ def run(
     """
     experiment = Experiment.load(experiment)
     with drawing_helper(workers, report=report and out is not None) as helper:
-        runs = run_experiment(
+        runs, notes = run_experiment(
             experiment,
             None if out is None else Path(out),
             executor(experiment, workers, client),
@@ -65,6 +66,11 @@ def run(
             overwrite=overwrite,
             report=report,
         )
+    # Warned of last, since a caller may turn warnings into errors.
+    for message in failures(runs):
+        warnings.warn(message, FailedRuns, stacklevel=2)
+    for message in [*inaccuracies(runs), *notes]:
+        warn(message)
     return runs if out is None else as_dask_arrays(runs)
 
 
@@ -76,9 +82,11 @@ def run_experiment(
     *,
     overwrite: bool,
     report: bool,
-) -> xr.Dataset:
-    """The work of `run`, with a `helper` that the command starts before it imports this."""
-    notes: list[str] = []  # warned of last, since a caller may turn warnings into errors
+) -> tuple[xr.Dataset, list[str]]:
+    """The work of `run`, with a `helper` that the command starts before it imports this.
+
+    Returns the runs, and what there is to warn of beyond their failures and errors.
+    """
     experiment.require_runs()
     formulas = [
         *experiment.requested_outputs.values(),
@@ -86,10 +94,7 @@ def run_experiment(
     ]
     warn_of_doubts(experiment.model, [formula.typed for formula in formulas])
     experiment = with_plans(experiment, folder)
-    if experiment.model.infected and not experiment.r0:
-        warn(f"there is no R0: {experiment.why_no_r0}", depth=2)
-    found = (scenario.r0 for scenario in experiment.by_scenario.values())
-    notes += dict.fromkeys(note for r0 in found if r0 for note in r0.disease_free.warnings)
+    notes = doubts_on_r0(experiment)
     runner = Runner(experiment)  # it may refuse an output, and nothing is replaced yet
     if folder is None:
         with place as execute:
@@ -97,11 +102,7 @@ def run_experiment(
     else:
         add_files = partial(add_missing_files, notes=notes, helper=helper, report=report)
         runs = _run_into(folder, experiment, runner, place, notes, add_files, overwrite=overwrite)
-    for message in failures(runs):
-        warnings.warn(message, FailedRuns, stacklevel=3)
-    for message in [*inaccuracies(runs), *notes]:
-        warn(message, depth=2)
-    return runs
+    return runs, notes
 
 
 def _run_into(

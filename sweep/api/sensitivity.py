@@ -12,6 +12,8 @@ from sweep.common.errors import Place, warn
 from sweep.common.files import SWEEP_FILE, open_dataset, sweep_file_at, without_fill_on_coordinates
 from sweep.results.stored_design import checked_design
 from sweep.sensitivity_analysis.dataset import compute_indices, notes_of
+from sweep.sensitivity_analysis.labels import by_element
+from sweep.sensitivity_analysis.ranking import ranking_remark
 
 
 def sensitivity(
@@ -34,7 +36,7 @@ def sensitivity(
     """
     with opened_runs(runs, "sensitivity") as dataset:
         indices = compute_indices(dataset, checked_design(dataset), method, drop_failed=drop_failed)
-    for note in notes_of(indices):
+    for note in filter(None, [*notes_of(indices), ranking_remark(by_element(indices))]):
         warn(note)
     return without_fill_on_coordinates(indices)
 

@@ -2,7 +2,6 @@
 
 import sys
 import time
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,10 +9,12 @@ import click
 
 from sweep.api.drawing_helper import drawing_helper
 from sweep.cli import options, targets
-from sweep.common import files
+from sweep.common.errors import warn
 from sweep.common.stopping import orderly_termination
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from sweep.experiment.experiment import Experiment
 
 
@@ -52,37 +53,44 @@ def run(
             return
         from sweep.api.run import run_experiment
         from sweep.execution.executors import executor
-        from sweep.results import summary
 
-        if sys.stdout.isatty():
-            warnings.simplefilter("ignore", summary.FailedRuns)
         with orderly_termination():
             place = executor(experiment, workers, scheduler)
-            runs = run_experiment(
+            runs, notes = run_experiment(
                 experiment, folder, place, helper, overwrite=overwrite, report=not no_report
             )
     with runs:
-        lines = summary.summary(runs, experiment)
+        lines, cautions = _account(folder, experiment, runs, notes)
     lines[0] += f", in {time.perf_counter() - started:.1f} s"
-    click.echo("\n".join([*lines, *_describe_files(folder, experiment)]))
+    click.echo("\n".join(lines[:-1]))
+    for caution in cautions:
+        warn(caution)
+    click.echo(lines[-1])
 
 
-def _describe_files(folder: Path, experiment: "Experiment") -> list[str]:
-    from sweep.api.result_files import COMPARE_FILE, PLANS_FILE, SENSITIVITY_FILE, file_names
+def _account(
+    folder: Path, experiment: "Experiment", runs: "xr.Dataset", notes: list[str]
+) -> tuple[list[str], list[str]]:
+    """The lines on what was found and written, and the report's cautions with any other `notes`."""
+    from sweep.api import result_files
+    from sweep.results import summary
+    from sweep.results.cautions import cautions
     from sweep.results.comparison.plans import plan_sentences
     from sweep.results.comparison.words import terminal_lines
+    from sweep.results.statistics import scalar_statistics
 
-    lines = []
-    present = [name for name in file_names() if (folder / name).exists()]
-    if SENSITIVITY_FILE in present:
+    stored, statistics = result_files.StoredResult(folder), scalar_statistics(runs)
+    lines = summary.summary(runs, experiment, statistics)
+    if (indices := stored.dataset(result_files.SENSITIVITY_FILE)) is not None:
         from sweep.sensitivity_analysis.text import leaders
 
-        with files.open_dataset(folder / SENSITIVITY_FILE) as indices:
-            lines += leaders(indices)
-    if PLANS_FILE in present:
-        with files.open_dataset(folder / PLANS_FILE) as plans:
-            lines += plan_sentences(plans, experiment)
-    if COMPARE_FILE in present:
-        with files.open_dataset(folder / COMPARE_FILE) as compared:
-            lines += terminal_lines(compared.load())
-    return [*lines, targets.describe_files(folder, present)]
+        lines += leaders(indices, experiment.compare.added_outputs if experiment.compare else ())
+    if (plans := stored.dataset(result_files.PLANS_FILE)) is not None:
+        lines += plan_sentences(plans, experiment)
+    if (compared := stored.dataset(result_files.COMPARE_FILE)) is not None:
+        lines += terminal_lines(compared)
+    present = [name for name in result_files.file_names() if (folder / name).exists()]
+    lines.append(targets.describe_files(folder, present))
+    found = cautions(experiment, runs, statistics, indices, compared, notes)
+    on_screen = summary.failures(runs) if sys.stdout.isatty() else []  # the summary has them
+    return lines, [caution for caution in found if caution not in on_screen]

@@ -4,6 +4,8 @@ import sys
 
 from tqdm import tqdm
 
+CONSTANT = "it is constant"  # why an output has no sensitivity indices
+
 
 def say(message: str) -> None:
     """Print a message on standard error, above any progress bar."""

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from sweep.figures.labels import set_ticks
 from sweep.figures.style import (
+    MOST_PANELS,
     PALETTE,
     first_few,
     label,
@@ -22,13 +23,15 @@ from sweep.figures.style import (
 from sweep.language.fields import Field
 from sweep.results.elements import spread_over
 from sweep.sensitivity_analysis.labels import by_element, families
-from sweep.sensitivity_analysis.registry import method_of
-from sweep.sensitivity_analysis.text import MOST_APART, ranked, ranked_together, scalar_outputs
+from sweep.sensitivity_analysis.ranking import by_importance, ranked, ranked_together, ranking_index
+from sweep.sensitivity_analysis.registry import VARIANCE_SHARE, method_of
+from sweep.sensitivity_analysis.text import MOST_APART, scalar_outputs
 
 _MOST_BARS, _MOST_LINES, _MOST_LABELS = 20, 7, 10
 _LONGEST_LABEL = 20  # characters
 _WIDTH = 4.2
-_NOT_MONOTONE = "not monotone: PRCC misleads"
+_NOT_MONOTONE = "not monotone in this input"
+_SHARES = "Shares of the variance"
 _BAR_COLORS = (PALETTE[0], PALETTE[4], PALETTE[2], PALETTE[3], PALETTE[5])  # of a method's indices
 
 
@@ -59,7 +62,7 @@ def draw(indices: xr.Dataset, kind: str | None = None) -> Figure:
 def _each_output(
     indices: xr.Dataset,
     names: Sequence[str],
-    fill: Callable[[Axes, xr.Dataset], None],
+    fill: Callable[[Axes, xr.Dataset, str], None],
     height: float,
     title: str,
 ) -> Figure:
@@ -71,24 +74,33 @@ def _each_output(
         if output not in scalar_outputs(indices):
             _map_panel(axes, indices, families(indices)[output])
             continue
-        of_output = ranked(indices, output)
+        of_output, index = ranked(indices, output)
         if reason := of_output.reason.item():
             say_instead(axes, f"No indices: {reason}.")
         else:
-            fill(axes, of_output)
+            fill(axes, of_output, index)
     return titled(figure, title + omitted)
 
 
 def _bars(indices: xr.Dataset) -> Figure:
     inputs, more = first_few(list(indices.parameter.values), "inputs", _MOST_BARS)
-    height = max(2.4, 1.4 + len(inputs) * (0.16 + 0.1 * len(method_of(indices).drawn)))
-    title = f"{method_of(indices).title}, with 95% intervals{more}"
+    method = method_of(indices)
+    height = max(2.4, 1.4 + len(inputs) * (0.16 + 0.1 * len(method.drawn(method.ranks_by))))
     names = [
         name
         for output, elements in families(indices).items()
         for name in (elements if len(elements) <= MOST_APART else [output])
     ]
+    title = f"{_subject(indices, names[:MOST_PANELS])}, with 95% intervals{more}"
     return _each_output(indices, names, _bar_panel, height, title)
+
+
+def _subject(indices: xr.Dataset, outputs: Sequence[str]) -> str:
+    """Words for the indices that rank the inputs of these outputs."""
+    method, used = method_of(indices), {ranking_index(indices, name) for name in outputs}
+    if used == {method.ranks_by}:
+        return method.title
+    return f"{method.title} and {_SHARES.lower()}" if method.ranks_by in used else _SHARES
 
 
 def _map_panel(axes: Axes, indices: xr.Dataset, elements: Sequence[str]) -> None:
@@ -103,11 +115,11 @@ def _map_panel(axes: Axes, indices: xr.Dataset, elements: Sequence[str]) -> None
         "vmin": 0,
         "vmax": None if method.has_output_units else 1,
     }
-    if method.ranks_by == "prcc":
+    if values.name == "prcc":
         scale = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}
     cells = axes.imshow(values, aspect="auto", interpolation="none", **scale)
     axes.set_facecolor("0.6")  # where there is no index
-    axes.figure.colorbar(cells, label=method.indices[method.ranks_by].label)
+    axes.figure.colorbar(cells, label=method.label(str(values.name)))
     set_ticks(axes.xaxis, [name.partition("[")[2][:-1] for name in elements], most=8)
     axes.set_yticks(range(len(values)), [math_text(str(name)) for name in values.parameter.values])
 
@@ -116,26 +128,22 @@ def _few_of_each(indices: xr.Dataset, axis: str) -> list[str]:
     return [k for elements in families(indices, axis).values() for k in spread_over(elements, 3)]
 
 
-def _bar_panel(axes: Axes, indices: xr.Dataset) -> None:
-    indices = indices.isel(parameter=slice(_MOST_BARS))
-    drawn, rows = method_of(indices).drawn, np.arange(indices.sizes["parameter"])
+def _bar_panel(axes: Axes, indices: xr.Dataset, ranking: str) -> None:
+    indices, method = indices.isel(parameter=slice(_MOST_BARS)), method_of(indices)
+    drawn, rows = method.drawn(ranking), np.arange(indices.sizes["parameter"])
     thickness = 0.76 / len(drawn)
     for number, index in enumerate(drawn):
         places, values = rows + (number - (len(drawn) - 1) / 2) * thickness, indices[index].values
-        legend = method_of(indices).indices[index].label if len(drawn) > 1 else None
-        axes.barh(places, values, thickness, color=_BAR_COLORS[number], label=legend)
+        legend = method.label(index) if len(drawn) > 1 else None
+        color = _BAR_COLORS[method.shown.index(index)]
+        axes.barh(places, values, thickness, color=color, label=legend)
         axes.hlines(
             places, indices[f"{index}_low"], indices[f"{index}_high"], "black", linewidth=1.3
         )
     if "monotone" in indices and (not_monotone := indices.monotone.values == 0).any():
-        hatching: dict[str, Any] = {"color": "white", "edgecolor": PALETTE[1], "hatch": "////"}
-        axes.barh(
-            rows[not_monotone],
-            indices.prcc[not_monotone],
-            thickness,
-            label=_NOT_MONOTONE,
-            **hatching,
-        )
+        hatching: dict[str, Any] = {"fill": False, "hatch": "////", "linewidth": 0}
+        widths = indices[ranking][not_monotone]
+        axes.barh(rows[not_monotone], widths, thickness, label=_NOT_MONOTONE, **hatching)
     if "noise_floor" in indices:
         axes.axvline(
             indices.noise_floor.item(), ls=":", c="black", label="an input that does nothing"
@@ -143,22 +151,25 @@ def _bar_panel(axes: Axes, indices: xr.Dataset) -> None:
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set_yticks(rows, [math_text(str(name)) for name in indices.parameter.values])
     axes.set_ylim(rows.size - 0.4, -0.6)
-    if "ST" in drawn:
+    if VARIANCE_SHARE in drawn:
         low, high = axes.get_xlim()
         axes.set(xlabel="share of the variance", xlim=(min(low, 0), max(high, 1)))
     else:
-        axes.set_xlabel(method_of(indices).indices[drawn[0]].label)
+        axes.set_xlabel(method.label(drawn[0]))
     if "prcc" in drawn:
         axes.set(xlim=(-1.03, 1.03), xticks=[-1, -0.5, 0, 0.5, 1])
 
 
 def _over_time(indices: xr.Dataset) -> Figure:
-    drawn = method_of(indices).drawn
+    method = method_of(indices)
     names, omitted = first_few(_few_of_each(indices, "series"), "series", 6)
-    strength = abs(indices[f"{method_of(indices).ranks_by}_series"].sel(series=names)).fillna(0)
-    strength = (strength / strength.max(["time", "parameter"])).fillna(0).max(["series", "time"])
-    order = indices.parameter.values[np.argsort(-strength.values, kind="stable")]
-    inputs, more = first_few(list(map(str, order)), "inputs", _MOST_LINES)
+    rankings = [ranking_index(indices, name) for name in names]
+    # PRCC keeps its panel beside the shares, since it gives the direction where it holds.
+    drawn = list(
+        dict.fromkeys(k for its in (method.ranks_by, *rankings) for k in method.drawn(its))
+    )
+    order = by_importance(indices.sel(series=names), "series")
+    inputs, more = first_few(order, "inputs", _MOST_LINES)
     figure, panels = new_panels(
         len(names) * len(drawn), (5.2, 3.8), len(drawn) if len(drawn) > 1 else 0
     )
@@ -169,21 +180,33 @@ def _over_time(indices: xr.Dataset) -> Figure:
         if of_series.reason_series.astype(bool).all():
             say_instead(axes, f"No indices: {of_series.reason_series.values[-1]}.")
             continue
-        for number, parameter in enumerate(inputs):
-            value, low, high = (
-                of_series[f"{index}_series{end}"].sel(parameter=parameter)
-                for end in ("", "_low", "_high")
-            )
-            axes.plot(of_series.time, value, label=math_text(parameter), color=PALETTE[number])
-            axes.fill_between(
-                of_series.time, low, high, color=PALETTE[number], alpha=0.2, linewidth=0
-            )
+        for parameter, color in zip(inputs, PALETTE, strict=False):
+            _course(axes, of_series.sel(parameter=parameter), index, color)
         _mark_gaps(axes, of_series)
         axes.axhline(0, color="black", linewidth=0.6)
-        axes.set(xlabel=label(of_series.time), ylabel=method_of(of_series).indices[index].label)
+        axes.set(xlabel=label(of_series.time), ylabel=method.label(index))
         axes.set_xlim(float(of_series.time.min()), float(of_series.time.max()) or 1)
-    title = f"{method_of(indices).title} over time, with 95% intervals{omitted}{more}"
-    return titled(figure, title, 3 if len(panels) == 1 else _MOST_LINES + 1)
+    if "monotone_series" in indices:
+        shown = indices.monotone_series.sel(series=names, parameter=inputs)
+        if (shown == 0).any():
+            panels[-1].plot([], [], ":", color="black", label=_NOT_MONOTONE)
+    subject = method.title
+    if set(rankings) != {method.ranks_by}:
+        subject += f" and {_SHARES.lower()}"
+    return titled(
+        figure, f"{subject} over time, with 95% intervals{omitted}{more}", _MOST_LINES + 2
+    )
+
+
+def _course(axes: Axes, of_input: xr.Dataset, index: str, color: str) -> None:
+    """One index of one input over time. A PRCC is dotted where it does not hold."""
+    time, name = of_input.time.values, math_text(str(of_input.parameter.item()))
+    value, low, high = (of_input[f"{index}_series{end}"].values for end in ("", "_low", "_high"))
+    if index == "prcc" and (not_monotone := of_input.monotone_series.values == 0).any():
+        axes.plot(time, value, ":", color=color)
+        value, low = (np.where(not_monotone, np.nan, each) for each in (value, low))
+    axes.plot(time, value, label=name, color=color)
+    axes.fill_between(time, low, high, color=color, alpha=0.2, linewidth=0)
 
 
 def _mark_gaps(axes: Axes, indices: xr.Dataset) -> None:
@@ -202,7 +225,7 @@ def _planes(indices: xr.Dataset) -> Figure:
     return _each_output(indices, names, _plane, 4.0, "The Morris plane, with 95% intervals")
 
 
-def _plane(axes: Axes, indices: xr.Dataset) -> None:
+def _plane(axes: Axes, indices: xr.Dataset, ranking: str) -> None:
     axes.hlines(indices.sigma, indices.mu_star_low, indices.mu_star_high, PALETTE[5])
     axes.vlines(indices.mu_star, indices.sigma_low, indices.sigma_high, PALETTE[5])
     axes.plot(indices.mu_star, indices.sigma, "o", color=PALETTE[0], clip_on=False)
@@ -211,7 +234,7 @@ def _plane(axes: Axes, indices: xr.Dataset) -> None:
     axes.plot([0, end], [0, end], ":", color="gray", label=above)
     _name_points(axes, indices, end)
     axes.locator_params(nbins=5)
-    axes.set(xlim=(0, end), ylim=(0, end), xlabel=method_of(indices).indices["mu_star"].label)
+    axes.set(xlim=(0, end), ylim=(0, end), xlabel=method_of(indices).label(ranking))
     axes.set_ylabel(r"spread of the effects, $\sigma$")
 
 

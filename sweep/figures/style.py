@@ -20,6 +20,7 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 DASHES = ("-", "--", ":", "-.")
 DPI = 200
 MOST_PANELS = 12
+_WIDEST_LEGEND = 0.96  # of its figure
 TINY = 1e-300  # stands in for zero under a division or a logarithm
 
 
@@ -58,17 +59,20 @@ def new_panels(
 
 
 def titled(figure: Figure, title: str, columns: int = 2) -> Figure:
-    """Give a figure a title above, and one legend for all panels below."""
+    """Give a figure a title above, and one legend below in as many `columns` as fit its width."""
     figure.suptitle(title, size=11, wrap=True)
     entries = {
         text: handle
         for axes in figure.axes
         for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    if entries:
-        figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+    for count in range(min(columns, len(entries)), 0, -1):
+        legend = figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=count, frameon=False
         )
+        if count == 1 or legend.get_window_extent().width <= _WIDEST_LEGEND * figure.bbox.width:
+            break
+        legend.remove()
     return figure
 
 

@@ -15,6 +15,8 @@ from sweep.paper.results import Missing, Results, Sweep
 from sweep.paper.writer import Writer, counted, paragraph, say
 from sweep.report.document import Block, Command
 from sweep.report.mathematics import joined, name_html, number_html
+from sweep.sensitivity_analysis.labels import by_element
+from sweep.sensitivity_analysis.ranking import ranked_by_share
 from sweep.sensitivity_analysis.registry import method_of
 
 _LEAST_ERROR = 1e-15  # double precision allows no smaller claim
@@ -130,10 +132,18 @@ def _of_sweep(sweep: Sweep, experiment: Experiment) -> Iterator[Markup]:
         else "",
     )
     if not isinstance(sweep.indices, Missing):
-        names = [index.long_name for index in method_of(sweep.indices).indices.values()]
+        method = method_of(sweep.indices)
+        otherwise = ""
+        if ranked_by_share(by_element(sweep.indices)):
+            otherwise = (
+                " Where an output was not monotone in an input, the inputs were ranked by their "
+                "first-order share of its variance, estimated from the same runs as the "
+                "correlation ratio over equally likely slices of each input."
+            )
         yield say(
-            "The influence of each input was measured by the {}, with 95% confidence intervals.",
-            joined(map(Markup.escape, names)),
+            "The influence of each input was measured by the {}, with 95% confidence intervals.{}",
+            method.indices[method.ranks_by].long_name,
+            otherwise,
         )
     errors = [variable.attrs.get("estimated_error", np.nan) for variable in runs.values()]
     if not np.isnan(errors).all():

@@ -16,7 +16,6 @@ from sweep.report import findings, tables
 from sweep.report.document import Block, Points
 from sweep.report.mathematics import unit_html
 from sweep.results.statistics import scalar_statistics
-from sweep.results.summary import failures, inaccuracies
 from sweep.sensitivity_analysis.labels import by_element
 
 _SETTLED = 1e-6  # a smaller relative change near an equilibrium may be the solver's error
@@ -114,8 +113,7 @@ def _findings_and_tables(writer: Writer, experiment: Experiment, sweep: Sweep) -
     runs, statistics = sweep.runs, scalar_statistics(sweep.runs)
     indices = None if isinstance(sweep.indices, Missing) else by_element(sweep.indices)
     found = experiment, runs, statistics, indices
-    problems = [*failures(runs), *inaccuracies(runs)]
-    sentences = findings.findings(*found, problems)
+    sentences = findings.findings(*found)
     yield Points(sentences)
     writer.finding(
         say(
@@ -124,7 +122,7 @@ def _findings_and_tables(writer: Writer, experiment: Experiment, sweep: Sweep) -
             sentences[0],
         )
     )
-    for caution in findings.cautions(*found, problems):
+    for caution in findings.cautions(*found):
         writer.caution(caution)
     if isinstance(sweep.indices, Missing):
         yield writer.missing("There are no sensitivity indices", sweep.indices)
@@ -143,7 +141,9 @@ def _figures(writer: Writer) -> Iterator[Block]:
         "sensitivity": "Global sensitivity of each output to each input. The longer a bar, the "
         "more "
         "that input matters, and a negative partial rank correlation coefficient (PRCC) means "
-        "that the output falls as the input rises. Black lines are 95% confidence intervals.",
+        "that the output falls as the input rises. An output that both rises and falls with an "
+        "input shows each input's share of its variance instead. Black lines are 95% "
+        "confidence intervals.",
         "series": f"{followed} over time, across the runs. The line is their median, and the "
         "bands show how widely they spread.",
         "sensitivity_series": "Sensitivity of that course to each input over time, with 95% "

@@ -10,9 +10,8 @@ from markupsafe import Markup
 from sweep.analysis.r0_sensitivity import crossings
 from sweep.common import limits
 from sweep.common.errors import Unavailable, listed
-from sweep.common.messages import percent
 from sweep.designs.base import Design
-from sweep.designs.registry import DESIGNS, LISTED_RUNS
+from sweep.designs.registry import DESIGNS
 from sweep.equilibria.linearisation import Linearisation
 from sweep.equilibria.reduced import ReducedSystem
 from sweep.experiment.experiment import Experiment
@@ -24,17 +23,19 @@ from sweep.report.output_sentences import (
     share_of_runs,
     values_sentence,
 )
-from sweep.results.elements import Element, abridged, spread_over
-from sweep.results.misleading_r0 import misleading_r0
+from sweep.results.cautions import cautions as plain_cautions
+from sweep.results.elements import Element, spread_over
+from sweep.results.peak_times import peak_remarks
 from sweep.results.statistics import OutputStatistics, Statistics
 from sweep.results.stored_design import is_sample
+from sweep.results.summary import failures, inaccuracies
+from sweep.sensitivity_analysis.ranking import ranking_remark
 
 R0 = name_html("R0")
 _MOST_SENTENCES = 8  # about outputs, and about critical values; the tables have the rest
 _MOST_NAMED = 12  # inputs that a sentence can list
 _ROUND_OFF = 1e-9  # relative: an R0 that varies less is called constant
 _LEAST_ERROR = 1e-15  # double precision allows no smaller claim
-_NOTABLE_SHARE = 0.01  # fewer runs than this are not worth a caution
 
 
 def method(experiment: Experiment) -> Markup:
@@ -63,7 +64,6 @@ def findings(
     runs: xr.Dataset,
     statistics: OutputStatistics,
     indices: xr.Dataset | None,
-    problems: Sequence[str],
 ) -> list[Markup]:
     """The sentences on R0, its critical values and each output."""
     design, sentences = experiment.design, _plans(experiment)
@@ -77,10 +77,13 @@ def findings(
         values_sentence(statistics[name], design) + leaders_sentence(name, indices)
         for name in [name for name in defined if name != "R0"][:_MOST_SENTENCES]
     ]
+    sentences += map(_sentence, peak_remarks(experiment, statistics))
+    if indices is not None and (remark := ranking_remark(indices)):
+        sentences.append(_sentence(remark))
     if "precision" in runs.attrs and runs.attrs["stopped"] == "tolerance":
         sentences.append(_sentence(runs.attrs["precision"]))
     errors = [runs[name].attrs.get("estimated_error", np.nan) for name in runs]
-    if not problems:
+    if not (failures(runs) or inaccuracies(runs)):
         sentences.append(Markup("No run failed."))
         if not np.isnan(errors).all():
             error = number_html(max(np.nanmax(errors), _LEAST_ERROR), 1)
@@ -90,41 +93,25 @@ def findings(
     return sentences
 
 
+def assumptions(runs: xr.Dataset) -> list[Markup]:
+    """How R0 was read from the equations, where there was a choice."""
+    comment = runs.R0.attrs.get("comment") if "R0" in runs else None
+    return [_sentence(comment)] if comment else []
+
+
 def cautions(
     experiment: Experiment,
     runs: xr.Dataset,
     statistics: OutputStatistics,
     indices: xr.Dataset | None,
-    problems: Sequence[str],
+    compared: xr.Dataset | None = None,
 ) -> list[Markup]:
-    """The sentences on what needs care, starting with `problems` of the runs themselves."""
-    notes = [*problems, *misleading_r0(experiment, runs), *_cut_off_peaks(experiment, statistics)]
-    if runs.attrs.get("stopped", "tolerance") != "tolerance":
-        notes.append(runs.attrs["precision"])
-    if experiment.model.infected and not experiment.r0:
-        notes.append(f"There is no R0: {experiment.why_no_r0}")
-    if "R0" in runs and "comment" in runs.R0.attrs:
-        notes.append(runs.R0.attrs["comment"])
-    design = experiment.design
-    for elements in statistics.values():
-        lacking = {k.name: design.runs - its.defined for k, its in elements.items()}
-        if names := [name for name, count in lacking.items() if count]:
-            subject = f"output {names[0]} has no value in"
-            if len(names) > 1:
-                subject = f"outputs {abridged(names, 3)} have no value in up to"
-            notes.append(f"The {subject} {max(lacking.values()):,} runs, which are left out.")
-    if design.kind == LISTED_RUNS and is_sample(design):
-        notes.append(
-            "The runs are the rows of a table. Shares, percentiles and sensitivity indices "
-            "describe those rows, and are chances only if the rows are a random sample"
-        )
-    if indices is not None and is_sample(design):
-        notes += filter(None, indices.attrs.get("notes", "").split("\n"))
-    return [_sentence(note) for note in dict.fromkeys(notes)]
+    """The sentences on what needs care."""
+    return list(map(_sentence, plain_cautions(experiment, runs, statistics, indices, compared)))
 
 
 def _sentence(text: str) -> Markup:
-    text = f"The{text[3:]}" if text.startswith("the ") else text
+    text = f"T{text[1:]}" if text.startswith(("the ", "there ")) else text
     return Markup.escape(text if text.endswith(".") else f"{text}.")
 
 
@@ -221,25 +208,3 @@ def _crossing(experiment: Experiment, name: str, value: float) -> Markup:
         number_html(model.values[name]),
         "" if low <= value <= high else "; outside the varied range",
     )
-
-
-def _cut_off_peaks(experiment: Experiment, statistics: OutputStatistics) -> list[str]:
-    """Cautions on peak times that lie at either end of the run, for the element worst hit."""
-    notes = []
-    for name, output in experiment.requested_outputs.items():
-        if output.elements[0].op == "peak_time" and experiment.solver:
-            found, t_end = statistics[name].items(), experiment.solver.t_end
-            late = [(its.share_highest, k.name) for k, its in found if its.highest >= t_end]
-            early = [(its.share_lowest, k.name) for k, its in found if its.lowest == 0]
-            if late:
-                share, worst = max(late)
-                notes.append(
-                    f"{worst} is t_end in {percent(share)} of the runs: their peak is still to come"
-                )
-            if early and max(early)[0] > _NOTABLE_SHARE:
-                share, worst = max(early)
-                notes.append(
-                    f"{worst} is 0 in {percent(share)} of the runs: "
-                    "they never rise above their start"
-                )
-    return notes

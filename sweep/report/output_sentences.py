@@ -13,8 +13,9 @@ from sweep.results.elements import Element, telling
 from sweep.results.statistics import Statistics
 from sweep.results.stored_design import case_names, is_sample
 from sweep.sensitivity_analysis.labels import families
+from sweep.sensitivity_analysis.ranking import excludes_zero, ranked, ranking_index
 from sweep.sensitivity_analysis.registry import method_of
-from sweep.sensitivity_analysis.text import leading_spans, ranked
+from sweep.sensitivity_analysis.text import leading_spans
 
 _FEW_RUNS = 40  # too few for a 95% range
 _ALL_RUNS = 0.999999  # shares that sum to 1, but for round-off
@@ -131,15 +132,15 @@ def leaders_sentence(output: str, indices: xr.Dataset | None) -> Markup:
     """A sentence on the inputs that matter most, among those whose intervals exclude zero."""
     if indices is None or output not in families(indices) or indices.sizes["parameter"] < 2:
         return Markup()
-    elements, index = families(indices)[output], method_of(indices).ranks_by
+    elements = families(indices)[output]
     if len(elements) > 1:
         return _shared_leaders(indices, elements)
-    of_output = ranked(indices, elements[0])
+    of_output, index = ranked(indices, elements[0])
     if of_output.reason.item():
         return Markup()
     values = of_output[index].values
-    excludes_zero = of_output[f"{index}_low"] * of_output[f"{index}_high"] > 0
-    places = np.flatnonzero(excludes_zero & (abs(values) >= abs(values[0]) / _MINOR_FACTOR))
+    is_clear = excludes_zero(index, of_output[f"{index}_low"], of_output[f"{index}_high"])
+    places = np.flatnonzero(is_clear & (abs(values) >= abs(values[0]) / _MINOR_FACTOR))
     # Inputs that tie with the third are named too.
     third = abs(values[places[:3]]).min(initial=np.inf)
     places = places[abs(values[places]) >= _TIE * third][:_MOST_LEADERS]
@@ -158,7 +159,7 @@ def _shared_leaders(indices: xr.Dataset, elements: Sequence[str]) -> Markup:
         leaders.append(Markup("{}\u00a0({})").format(name_html(name), Markup(" to ").join(ends)))
     if not leaders:
         return Markup()
-    words = method.indices[method.ranks_by].words
+    words = method.indices[ranking_index(indices, elements[0])].words
     return Markup(" By {}, it depends most on {}.").format(words, joined(leaders))
 
 
@@ -166,7 +167,7 @@ def _leading_input(of_input: xr.Dataset, index: str) -> Markup:
     value = float(of_input[index])
     margin = float(of_input[f"{index}_high"] - of_input[f"{index}_low"]) / 2
     detail = _index(value, of_input)
-    if "monotone" in of_input and not of_input.monotone:
+    if index == "prcc" and not of_input.monotone:
         detail = "it both rises and falls"
     elif margin > abs(value) / _PRECISE_FACTOR:
         detail += "\u00a0±\u00a0" + _index(margin, of_input)

@@ -16,7 +16,6 @@ from sweep.language.toml_writing import to_toml
 from sweep.report import findings, mathematics, tables
 from sweep.report.comparison import comparison
 from sweep.results.statistics import scalar_statistics
-from sweep.results.summary import failures, inaccuracies
 from sweep.sensitivity_analysis.labels import by_element
 
 _LEAST_PIXELS_PER_INCH = 60  # a narrower screen scrolls a figure, whose text would be too small
@@ -76,15 +75,15 @@ def _content(
 ) -> dict[str, Any]:
     statistics = scalar_statistics(runs)
     indices = None if indices is None else by_element(indices)
-    problems = [*failures(runs), *inaccuracies(runs)]
-    if compared is not None:
-        problems += compared.attrs["notes"].splitlines()
     return {
         "experiment": experiment,
         "method": findings.method(experiment),
         "comparison": comparison(experiment, runs, statistics, compared, plans),
-        "findings": findings.findings(experiment, runs, statistics, indices, problems),
-        "cautions": findings.cautions(experiment, runs, statistics, indices, problems),
+        "findings": [
+            *findings.findings(experiment, runs, statistics, indices),
+            *findings.assumptions(runs),
+        ],
+        "cautions": findings.cautions(experiment, runs, statistics, indices, compared),
         "equations": mathematics.equations(experiment.model),
         "tables": [*tables.tables(experiment, runs, statistics, indices), *_groups(experiment)],
         **how_to_repeat(runs.attrs, "run", SWEEP_FILE),

@@ -22,8 +22,8 @@ from sweep.results.elements import Element, spread_over, telling
 from sweep.results.statistics import MOST_SORTED, OutputStatistics, Statistics
 from sweep.results.stored_design import MOST_CASES, case_names, is_sample
 from sweep.sensitivity_analysis.labels import families
+from sweep.sensitivity_analysis.ranking import ranked
 from sweep.sensitivity_analysis.registry import method_of
-from sweep.sensitivity_analysis.text import ranked
 
 _MOST_LEVELS, _MOST_PAIRS = 8, 5
 _MOST_ELEMENTS, _MOST_WITH_INDICES = 64, 6  # of one output
@@ -103,17 +103,19 @@ def _some_elements(indices: xr.Dataset) -> tuple[list[str], str]:
 
 
 def _indices(indices: xr.Dataset) -> HtmlTable:
-    shown = method_of(indices).shown
+    shown = [index for index in method_of(indices).shown if index in indices]
     rows: list[list[str]] = []
     outputs, note = _some_elements(indices)
     for output in outputs:
-        of_output = ranked(indices, output)
+        of_output, _ = ranked(indices, output)
         if of_output.reason.item():
             continue
         for at, name in enumerate(of_output.parameter.values):
             cells = [_with_confidence_interval(of_output, index, at) for index in shown]
             rows.append([output_html(output), name_html(str(name)), *cells])
     header = ["output", "input", *(method_of(indices).indices[index].words for index in shown)]
+    if "monotone" in indices and (indices.monotone.sel(output=outputs) == 0).any():
+        note += " A dagger marks an input with which the output both rises and falls."
     return HtmlTable("Sensitivity", header, rows, f"In brackets: the 95% interval.{note}")
 
 
@@ -159,12 +161,14 @@ def _runs(experiment: Experiment, runs: xr.Dataset, statistics: OutputStatistics
 
 
 def _with_confidence_interval(indices: xr.Dataset, index: str, at: int) -> Markup:
-    numbers = [float(indices[index + end][at]) for end in ("", "_low", "_high")]
+    numbers = [float(indices.variables[index + end].values[at]) for end in ("", "_low", "_high")]
     if method_of(indices).has_output_units or not np.isfinite(numbers).all():
         texts = list(map(number_html, numbers))
     else:
         # Adding 0 turns a negative zero into a plain one.
         texts = [Markup(f"{round(value, 3) + 0:.3f}".replace("-", "−")) for value in numbers]
+    if index == "prcc" and indices.monotone.values[at] == 0:
+        texts[0] += "†"
     return Markup("{} <small>[{},\u00a0{}]</small>").format(*texts)
 
 

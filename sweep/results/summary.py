@@ -1,4 +1,4 @@
-"""What a sweep found, and what needs care, in a few lines."""
+"""What a sweep found, and how its runs failed, in a few lines."""
 
 import json
 from collections import Counter
@@ -15,7 +15,6 @@ from sweep.evaluation.statuses import STATUS, explain
 from sweep.experiment.experiment import Experiment
 from sweep.experiment.stored import stored_experiment
 from sweep.results.comparison.words import difference_sentence, plain_outputs
-from sweep.results.datasets import output_names
 from sweep.results.elements import (
     Element,
     abridged,
@@ -23,17 +22,17 @@ from sweep.results.elements import (
     run_count,
     scenario_names,
 )
-from sweep.results.misleading_r0 import misleading_r0
+from sweep.results.peak_times import peak_remarks
 from sweep.results.scenario_table import MOST_SCENARIOS, scenario_table
 from sweep.results.slices import row_slices
-from sweep.results.statistics import Statistics, scan
+from sweep.results.statistics import OutputStatistics, Statistics, scalar_statistics
 from sweep.results.stored_design import is_sample
 
 FIRST_FAILURES = "first_failures"  # an attribute: for each status, where its first run failed
 
 
 class FailedRuns(SweepWarning):
-    """A warning that the summary repeats."""
+    """A warning that some runs failed."""
 
 
 def failures(runs: xr.Dataset) -> list[str]:
@@ -70,10 +69,14 @@ def _failure_lines(runs: xr.Dataset, by_scenario: Mapping[str, Counter[int]]) ->
     return lines
 
 
-def summary(runs: xr.Dataset, experiment: Experiment | None = None) -> list[str]:
+def summary(
+    runs: xr.Dataset,
+    experiment: Experiment | None = None,
+    statistics: OutputStatistics | None = None,
+) -> list[str]:
     """The lines that `sweep run` prints: counts, failures, R0, scenarios and the estimated error.
 
-    The `experiment` is read from the runs, unless the caller has it already.
+    The `experiment` and the `statistics` are found from the runs, unless the caller has them.
     """
     counts, size = _count_statuses(runs), runs.variables[STATUS].size
     scenarios = scenario_names(runs)
@@ -83,38 +86,20 @@ def summary(runs: xr.Dataset, experiment: Experiment | None = None) -> list[str]
     experiment = experiment or Experiment.load(stored_experiment(runs))
     added = experiment.compare.added_outputs if experiment.compare else []  # its table has them
     printed = [k for k in plain_outputs(runs) if scenarios and k not in added]
-    scanned = {
-        name: {
-            each: scan(runs, each, quantiles=name in printed) for each in elements_of(runs, name)
-        }
-        for name in output_names(runs)
-    }
-    for elements in scanned.values():
-        lines += _lacking_values(elements)
+    scanned = scalar_statistics(runs) if statistics is None else statistics
     is_a_sample = is_sample(experiment.design)
     if any(r0.defined for r0 in scanned.get("R0", {}).values()):
         lines += _r0_lines(runs, scanned["R0"], experiment)
+    lines += peak_remarks(experiment, scanned)
     lines += scenario_table({name: scanned[name] for name in printed}, is_sample=is_a_sample)
     if not experiment.compare and (sentence := difference_sentence(runs)):
         lines.append(sentence)
     errors = [v.attrs.get("estimated_error", np.nan) for v in runs.values()]
     if not np.isnan(errors).all():
         lines.append(f"Estimated relative error of the outputs: at most {np.nanmax(errors):.1e}")
-    if "precision" in runs.attrs:
+    if runs.attrs.get("stopped") == "tolerance":
         lines.append(runs.attrs["precision"])
     return lines
-
-
-def _lacking_values(elements: Mapping[Element, Statistics]) -> list[str]:
-    counts = {k.name: its.missing_in_good_runs for k, its in elements.items()}
-    names = [name for name, count in counts.items() if count]
-    if not names:
-        return []
-    has = "has no value in" if len(names) == 1 else "have no value in up to"
-    return [
-        f"{abridged(names, 3)} {has} {max(counts.values()):,} good runs: "
-        "it never happens, or is undefined"
-    ]
 
 
 def _r0_lines(
@@ -129,7 +114,6 @@ def _r0_lines(
                     share = f"{percent(r0.above_one / r0.defined)} of"
                 span = f"R0 from {r0.lowest:.4g} to {r0.highest:.4g}"
                 lines.append(f"{scenario.name} > 1 in {share} runs ({span})")
-    lines += [f"  {line}" for line in misleading_r0(experiment, runs)]
     if "comment" in runs.R0.attrs:
         lines.append(f"  {runs.R0.attrs['comment']}")
     return lines

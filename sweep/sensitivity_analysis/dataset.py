@@ -9,18 +9,24 @@ import xarray as xr
 
 from sweep.common.dimensions import OUTPUT, PARAMETER, PARTNER, SAMPLE_DIM, SERIES, TIME_DIM
 from sweep.common.errors import Place, listed
+from sweep.common.messages import CONSTANT
 from sweep.designs.base import Design
-from sweep.designs.registry import DESIGNS, require_independent
+from sweep.designs.registry import DESIGNS, LISTED_RUNS, require_independent
 from sweep.experiment.varied import ADD_VARY
 from sweep.language.fields import Field
 from sweep.results.datasets import attributes, file_attributes, output_names
 from sweep.results.elements import Element, elements_of
 from sweep.sensitivity_analysis.estimator import CONFIDENCE, Estimates, Estimator
 from sweep.sensitivity_analysis.labels import along_labels
+from sweep.sensitivity_analysis.ranking import ranked_by_share
+from sweep.sensitivity_analysis.ranks import centred_ranks
 from sweep.sensitivity_analysis.registry import SENSITIVITY_METHODS, SensitivityMethod, methods_for
 from sweep.sensitivity_analysis.response import Response
-from sweep.sensitivity_analysis.screening import CONSTANT, Screened, screen
+from sweep.sensitivity_analysis.screening import Screened, screen
 
+_COMPARED_RUNS = 10_000  # enough to show a correlation that matters
+_LEAST_CORRELATION = 0.1  # a weaker one lends an input under 1% of another's share
+_SIGNIFICANT = 4.0  # standard errors: many pairs of inputs are compared
 _LONG_NAMES = {
     "reason": "why there are no indices; empty where there are",
     "runs_used": "number of runs analysed",
@@ -69,13 +75,16 @@ def element_indices(
         indices = indices.assign(_variables(chosen, list(series.values()), (SERIES, TIME_DIM)))
     if PARTNER in indices.dims:
         indices = indices.assign_coords({PARTNER: list(design.factors)})
+    notes = [note for output in outputs for note in _output_notes(output, design)]
+    if ranked_by_share(indices):
+        notes += _correlated_inputs(design)
     return indices.assign_attrs(
         file_attributes("sensitivity", runs.attrs.get("title", "")),
         experiment=runs.attrs["experiment"],
         method=name,
         confidence=CONFIDENCE,
         intervals=estimator.intervals,
-        notes="\n".join(note for output in outputs for note in _output_notes(output, design)),
+        notes="\n".join(notes),
         **{key: runs.attrs[key] for key in ("stopped", "precision") if key in runs.attrs},
     )
 
@@ -154,6 +163,24 @@ def _variables(
     return variables
 
 
+def _correlated_inputs(design: Design) -> list[str]:
+    """A note if a table's columns are correlated. Other designs draw their inputs independently."""
+    if design.kind != LISTED_RUNS or len(design.inputs) < 2:
+        return []
+    count = min(design.runs, _COMPARED_RUNS)
+    columns = design.draw(np.random.default_rng(0).choice(design.runs, count, replace=False))
+    with np.errstate(invalid="ignore"):  # of a constant column
+        found = np.triu(np.nan_to_num(np.corrcoef([*map(centred_ranks, columns.values())])), 1)
+    pair = np.unravel_index(np.abs(found).argmax(), found.shape)
+    if abs(found[pair]) < max(_LEAST_CORRELATION, _SIGNIFICANT / np.sqrt(count)):
+        return []
+    return [
+        f"The inputs {listed([list(columns)[at] for at in pair])} have a rank correlation of "
+        f"{found[pair]:.2f}. An input's share of the variance includes the effects of those that "
+        "are correlated with it, so the shares overlap."
+    ]
+
+
 def _output_notes(elements: Mapping[Element, _Estimated], design: Design) -> list[str]:
     """The notes on one output: each kind for its first element, with a count of the others."""
     # A cost that is 0 in one scenario, or the baseline's difference from itself, is no fault.
@@ -185,15 +212,4 @@ def _notes(name: str, result: _Estimated, design: Design) -> dict[str, str]:
         )
     elif all(result.reasons):
         notes["none"] = f"{name} has no indices: {result.reasons[-1]}."
-    if "monotone" in result.estimates and (not_monotone := result.estimates["monotone"] == 0).any():
-        inputs = [k for k, flags in zip(design.inputs, not_monotone.T, strict=True) if flags.any()]
-        when = (
-            f" at {not_monotone.any(axis=1).sum()} of {len(not_monotone)} times"
-            if len(not_monotone) > 1
-            else ""
-        )
-        notes["monotone"] = (
-            f"{name} is not monotone in {listed(inputs)}{when}, so its PRCC misleads. "
-            "Use the method pawn or delta, or a saltelli design."
-        )
     return notes

@@ -15,9 +15,9 @@ import xarray as xr
 
 from sweep.common.dimensions import OUTPUT, SERIES
 from sweep.common.errors import Place, listed
+from sweep.common.messages import CONSTANT
 from sweep.experiment.clashes import RENAME_EVERYWHERE
 from sweep.results.elements import element_name, labelled_dimensions
-from sweep.sensitivity_analysis.screening import CONSTANT
 
 OWN_DIMENSIONS = "output_dimensions"  # an attribute: JSON of each output's labelled dimensions
 _MOST_REPEATED_BYTES = 1_000_000_000
@@ -98,5 +98,10 @@ def families(indices: xr.Dataset, axis: str = OUTPUT) -> dict[str, list[str]]:
     """The names of each output's elements, in indices that are laid out `by_element`."""
     found: dict[str, list[str]] = {}
     for name in map(str, indices[axis].values if axis in indices.dims else ()):
-        found.setdefault(name.partition("[")[0], []).append(name)
+        found.setdefault(family_name(name), []).append(name)
     return found
+
+
+def family_name(element: str) -> str:
+    """The output that an element belongs to: attack, for attack[0-4]."""
+    return str(element).partition("[")[0]

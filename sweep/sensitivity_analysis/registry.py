@@ -17,6 +17,8 @@ from sweep.sensitivity_analysis.methods.morris import MorrisIndices
 from sweep.sensitivity_analysis.methods.prcc import Prcc
 from sweep.sensitivity_analysis.methods.sobol import SobolIndices
 
+VARIANCE_SHARE = "S1"  # which ranks the inputs where PRCC cannot
+
 
 @dataclass(frozen=True)
 class Index:
@@ -24,7 +26,7 @@ class Index:
 
     long_name: str  # in the dataset
     words: str  # in a report
-    label: str = ""  # in a figure; an index with none is not drawn as bars or over time
+    label: str = ""  # in a figure; an index with none is drawn only where it ranks the inputs
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,14 @@ class SensitivityMethod:
         """The indices, with the one that ranks the inputs first."""
         return sorted(self.indices, key=lambda name: name != self.ranks_by)
 
-    @property
-    def drawn(self) -> list[str]:
-        """The indices that figures show, in the order of `shown`."""
+    def drawn(self, ranking: str) -> list[str]:
+        """The indices that a figure shows of an output, given the one that ranks its inputs."""
+        if ranking != self.ranks_by:
+            return [ranking]
         return [name for name in self.shown if self.indices[name].label]
+
+    def label(self, index: str) -> str:
+        return self.indices[index].label or self.indices[index].words
 
 
 _NOISE_FLOOR = {"noise_floor": "the index of an input that does nothing"}
@@ -63,7 +69,8 @@ SENSITIVITY_METHODS: dict[str, SensitivityMethod] = {
         indices={
             "prcc": Index(
                 "partial rank correlation coefficient", "partial rank correlation", "PRCC"
-            )
+            ),
+            VARIANCE_SHARE: Index("first-order share of the variance", "share of the variance"),
         },
         ranks_by="prcc",
         extras={

@@ -8,11 +8,11 @@ import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.errors import listed
+from sweep.common.messages import CONSTANT
 from sweep.designs.base import Design, RunIndices
 from sweep.results.slices import row_slices
 from sweep.sensitivity_analysis.response import Flags, Response
 
-CONSTANT = "it is constant"
 ROUND_OFF = "it varies only by round-off"
 
 _ROUND_OFF = 1e-13  # of an output's size

@@ -1,69 +1,70 @@
-"""The inputs in order of importance, and the indices as text."""
+"""Sensitivity indices as text."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
-import numpy as np
 import xarray as xr
 
 from sweep.common.errors import listed
 from sweep.sensitivity_analysis.labels import by_element, families
+from sweep.sensitivity_analysis.ranking import (
+    excludes_zero,
+    ranked,
+    ranked_together,
+    ranking_index,
+    ranking_remark,
+)
 from sweep.sensitivity_analysis.registry import method_of
 
 MOST_APART = 4  # elements of an output that are each shown alone; more are shown together
 _LEADERS = 3
+_NONE = "no input stands out"
 _ROUGH = 0.15  # a ranking with intervals wider than this is not given without them
-
-
-def ranked(indices: xr.Dataset, output: str) -> xr.Dataset:
-    """One output's indices, with the inputs that matter most first."""
-    of_output = indices.drop_dims(["series", "time"], errors="ignore").sel(output=output)
-    return of_output.isel(
-        parameter=np.argsort(
-            -np.abs(of_output[method_of(of_output).ranks_by].values), kind="stable"
-        )
-    )
 
 
 def scalar_outputs(indices: xr.Dataset) -> list[str]:
     return [str(name) for name in indices.output.values] if "output" in indices.dims else []
 
 
-def leaders(indices: xr.Dataset) -> list[str]:
-    """For each scalar output, a line with the inputs that matter most."""
-    indices, lines = by_element(indices), []
+def leaders(indices: xr.Dataset, left_out: Collection[str] = ()) -> list[str]:
+    """For each scalar output, a line with the inputs that matter most, under the index for it."""
+    if indices.sizes["parameter"] < 2:
+        return []
+    indices, method = by_element(indices), method_of(indices)
+    by_index: dict[str, list[str]] = {index: [] for index in method.shown}
     for output, elements in families(indices).items():
-        if len(elements) <= MOST_APART:
-            lines += [f"  {name}: {_leaders_of(ranked(indices, name))}" for name in elements]
-        else:
-            spans = listed(
-                f"{name} ({_number(low, indices, 2)} to {_number(high, indices, 2)})"
-                for name, (low, high) in leading_spans(indices, elements).items()
-            )
-            lines.append(f"  {output}, over its {len(elements)} elements: {spans}")
-    return (
-        [f"The inputs that matter most, by {method_of(indices).ranks_by}:", *lines] if lines else []
+        defined = [name for name in elements if not indices.reason.sel(output=name).item()]
+        if defined and output not in left_out:
+            by_index[ranking_index(indices, output)] += _leading_lines(indices, output, defined)
+    lines = []
+    for index, its in by_index.items():
+        if its:
+            lines += [f"The inputs that matter most, by {method.indices[index].words}:", *its]
+    return [*lines, *filter(None, [ranking_remark(indices)])]
+
+
+def _leading_lines(indices: xr.Dataset, output: str, elements: Sequence[str]) -> list[str]:
+    """One line for an output, or one for each of a few elements that differ in their leader."""
+    apart = (
+        {name: ranked(indices, name) for name in elements} if len(elements) <= MOST_APART else {}
     )
+    if len(elements) == 1 or len({its.parameter.values[0] for its, _ in apart.values()}) > 1:
+        return [f"  {name}: {_leaders_of(*its)}" for name, its in apart.items()]
+    spans = listed(
+        f"{name} ({' to '.join(dict.fromkeys(_number(end, indices, 2) for end in span))})"
+        for name, span in leading_spans(indices, elements).items()
+    )
+    return [f"  {output}, over its {len(elements)} elements: {spans or _NONE}"]
 
 
-def _leaders_of(of_output: xr.Dataset) -> str:
-    if of_output.reason.item():
-        return "no indices"
-    method = method_of(of_output)
-    index = method.ranks_by
-    pairs = list(zip(of_output.parameter.values, of_output[index].values, strict=True))[:_LEADERS]
-    found = listed(f"{name} ({_number(value, of_output, 2)})" for name, value in pairs)
-    widest = float((of_output[f"{index}_high"] - of_output[f"{index}_low"]).fillna(0).max()) / 2
-    scale = float(of_output[index].max()) if method.has_output_units else 1
-    if widest > _ROUGH * scale:
-        found += f", but only to ±{_number(widest, of_output, 2)}: raise n"
-    return found
-
-
-def ranked_together(indices: xr.Dataset, elements: Sequence[str]) -> xr.DataArray:
-    """The ranking index of several elements, with the inputs that matter most on average first."""
-    values = indices[method_of(indices).ranks_by].sel(output=list(elements))
-    strength = abs(values).fillna(0).mean("output").values
-    return values.isel(parameter=np.argsort(-strength, kind="stable"))
+def _leaders_of(of_output: xr.Dataset, index: str) -> str:
+    low, high = of_output[f"{index}_low"], of_output[f"{index}_high"]
+    widest = float((high - low).fillna(0).max()) / 2
+    scale = float(of_output[index].max()) if method_of(of_output).has_output_units else 1
+    is_rough = widest > _ROUGH * scale
+    values = of_output[index][excludes_zero(index, low, high) | is_rough][:_LEADERS]
+    pairs = zip(values.parameter.values, values.values, strict=True)
+    found = listed(f"{name} ({_number(value, of_output, 2)})" for name, value in pairs) or _NONE
+    return f"{found}, but only to ±{_number(widest, of_output, 2)}: raise n" if is_rough else found
 
 
 def leading_spans(indices: xr.Dataset, elements: Sequence[str]) -> dict[str, tuple[float, float]]:
@@ -71,10 +72,10 @@ def leading_spans(indices: xr.Dataset, elements: Sequence[str]) -> dict[str, tup
 
     Only those count whose interval excludes zero in at least half of the elements that have one.
     """
-    index, chosen = method_of(indices).ranks_by, {"output": list(elements)}
+    index, chosen = ranking_index(indices, elements[0]), {"output": list(elements)}
     low, high = (indices[index + end].sel(chosen) for end in ("_low", "_high"))
     values = ranked_together(indices, elements)
-    is_clear = 2 * (low * high > 0).sum("output") >= low.count("output").clip(min=1)
+    is_clear = 2 * excludes_zero(index, low, high).sum("output") >= low.count("output").clip(min=1)
     values = values.isel(parameter=is_clear.sel(parameter=values.parameter).values)
     return {
         str(of_input.parameter.item()): (float(of_input.min()), float(of_input.max()))
@@ -87,14 +88,15 @@ def table(indices: xr.Dataset) -> list[str]:
     series = indices.series.values if "series" in indices.dims else []
     indices, shown, lines = by_element(indices), method_of(indices).shown, []
     for output in scalar_outputs(indices):
-        of_output = ranked(indices, output)
+        of_output, first = ranked(indices, output)
         if reason := of_output.reason.item():
             lines += [f"{output}: no indices, since {reason}", ""]
             continue
         columns = [[output, *(f"  {name}" for name in of_output.parameter.values)]]
-        columns += [[f"{index} [95% interval]", *_cells(of_output, index)] for index in shown]
-        if "p_value" in of_output:
-            columns.append(["p", *(f"{p:.2g}" for p in of_output.p_value.values)])
+        for index in dict.fromkeys([first, *shown]):
+            columns.append([f"{index} [95% interval]", *_cells(of_output, index)])
+            if index == "prcc":
+                columns.append(["p", *(f"{p:.2g}" for p in of_output.p_value.values)])
         padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
         lines += ["   ".join(row).rstrip() for row in zip(*padded, strict=True)]
         if "noise_floor" in of_output:
@@ -108,7 +110,7 @@ def table(indices: xr.Dataset) -> list[str]:
 def _number(value: float, indices: xr.Dataset, digits: int) -> str:
     if method_of(indices).has_output_units:  # so of any size
         return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.{digits + 1}g}"
-    return f"{value:.{digits}f}"
+    return f"{round(value, digits) + 0:.{digits}f}"  # adding 0 makes a negative zero plain
 
 
 def _cells(indices: xr.Dataset, index: str) -> list[str]:
@@ -130,13 +132,3 @@ def to_csv(indices: xr.Dataset) -> str:
             frame = frame.rename(columns={"series": "output"}).reindex(columns=columns)
             parts.append(frame.to_csv(index=False, header=False, lineterminator="\n"))
     return "".join(parts)
-
-
-def by_importance(indices: xr.Dataset) -> list[str]:
-    """The inputs, starting with those that matter most to some scalar output."""
-    if "output" not in indices.dims:
-        return []
-    indices = by_element(indices)
-    sizes = abs(indices[method_of(indices).ranks_by]).fillna(0)
-    strength = (sizes / sizes.sum("parameter")).fillna(0).max("output").values
-    return [str(name) for name in indices.parameter.values[np.argsort(-strength, kind="stable")]]

@@ -24,7 +24,7 @@ def test_run_writes_datasets_that_hold_their_experiment(command):
     Path("small.toml").write_text(SMALL)
     result = command("run", "small.toml")
     assert result.exit_code == 0
-    assert all("is not monotone in beta" in line for line in result.stderr.splitlines())
+    assert "monotone" not in result.stderr
     runs = xr.load_dataset("results/small/sweep.nc")
     assert "200 runs, 0 failed" in result.stdout
     assert f"R0 > 1 in {100 * float((runs.R0 > 1).mean()):.1f}% of runs" in result.stdout
@@ -119,7 +119,7 @@ def test_a_starter_experiment_runs_as_it_is(command, name):
     assert command("init", name, "x.toml").exit_code == 2
     result = command("run", "x.toml", "--no-report")
     assert result.exit_code == 0
-    assert all("is not monotone" in line for line in result.stderr.splitlines())
+    assert "monotone" not in result.stderr
     assert " 0 failed" in result.stdout
 
 

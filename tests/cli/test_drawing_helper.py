@@ -133,7 +133,6 @@ def test_the_helper_draws_the_same_files(tmp_path, monkeypatch):
 
 
 @pytest.mark.compiles
-@pytest.mark.filterwarnings("ignore:.*monotone:sweep.SweepWarning")
 def test_a_failed_figure_keeps_the_runs(tmp_path, monkeypatch):
     monkeypatch.setattr("sweep.figures.runs.draw", lambda *arguments: 1 / 0)
     with pytest.warns(sweep.SweepWarning, match="report failed, but the runs are kept. ZeroDiv"):
@@ -143,7 +142,6 @@ def test_a_failed_figure_keeps_the_runs(tmp_path, monkeypatch):
 
 
 @pytest.mark.compiles
-@pytest.mark.filterwarnings("ignore:.*monotone:sweep.SweepWarning")
 def test_a_failed_page_keeps_the_figures(tmp_path, monkeypatch):
     monkeypatch.setattr("sweep.report.findings.method", lambda *arguments: 1 / 0)
     with pytest.warns(sweep.SweepWarning, match="report failed, but the runs are kept"):

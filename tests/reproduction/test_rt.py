@@ -16,7 +16,7 @@ from episweep_kernels.symbolic.calculus import derivative
 from episweep_kernels.symbolic.expression import call, symbol
 from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.reproduction.effective import effective_number
-from sweep.results.summary import summary
+from sweep.results.misleading_r0 import misleading_r0
 
 SIR = "N = S + I + R\nS' = -beta*S*I/N\nI' = beta*S*I/N - gamma*I\nR' = gamma*I"
 START = {"S": 990, "I": 10, "R": 0}
@@ -311,5 +311,5 @@ def test_first_cases_alone_cause_no_such_remark():
     births = model(
         "S' = 1 - S - beta*S*I\nI' = beta*S*I - I", {"beta": 1}, {"S": 0.99, "I": 0.01}, "I"
     )
-    runs = sweep.run({"model": births, "vary": {"beta": [0.9, 1.1]}, "design": {"n": 200}})
-    assert "Rt" not in " ".join(summary(runs))
+    experiment = sweep.Experiment.load({"model": births, "vary": {"beta": [0.9, 1.1]}})
+    assert misleading_r0(experiment, sweep.run(experiment)) == []

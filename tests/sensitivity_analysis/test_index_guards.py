@@ -35,7 +35,8 @@ EPIDEMIC = {
 def with_notes(runs, **options):
     with pytest.warns(sweep.SweepWarning) as caught:
         found = sweep.sensitivity(runs, **options)
-    assert [str(warning.message) for warning in caught] == found.notes.splitlines()
+    messages = [str(warning.message) for warning in caught]
+    assert [text for text in messages if "not monotone" not in text] == found.notes.splitlines()
     return found
 
 

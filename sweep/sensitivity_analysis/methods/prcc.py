@@ -1,4 +1,4 @@
-"""Partial rank correlation coefficients, from one regression of ranks on ranks."""
+"""Partial rank correlation coefficients, with shares of the variance for where they mislead."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,6 +11,7 @@ from sweep.sensitivity_analysis.disk_columns import Column, ScratchFolder, piece
 from sweep.sensitivity_analysis.estimator import Estimates, Estimator, with_confidence_interval
 from sweep.sensitivity_analysis.methods.monotonicity import Trends, watched_runs
 from sweep.sensitivity_analysis.methods.rank_regression import Regression
+from sweep.sensitivity_analysis.methods.variance_share import variance_shares
 from sweep.sensitivity_analysis.ranks import centred_ranks, centred_ranks_on_disk, reranked
 from sweep.sensitivity_analysis.response import Flags, Response
 
@@ -22,7 +23,10 @@ _NEARLY_ONE = 1 - 1e-15  # Fisher's z is infinite at 1
 
 
 class Prcc(Estimator):
-    intervals = "from a bootstrap on Fisher's scale, and never narrower than Fisher's own"
+    intervals = (
+        "for prcc, from a bootstrap on Fisher's scale, and never narrower than Fisher's own; "
+        "for S1, by the delta method"
+    )
     undefined = "the inputs' ranks are constant, or follow from each other"
     _on_all_runs: "_Correlator | None" = None  # shared by the outputs that drop nothing
 
@@ -43,6 +47,8 @@ class Prcc(Estimator):
         for column, ranks in self._ranked(response, usable):
             for name, row in correlator(ranks).items():
                 found[name][column] = row
+        for name, rows in correlator.variance_shares(response, usable).items():
+            found[name][usable] = rows
         return found
 
     def _ranked(self, response: Response, wanted: Flags) -> Iterator[tuple[int, Column]]:
@@ -65,6 +71,7 @@ class _Correlator:
     def __init__(self, ranks: list[Column], runs: int) -> None:
         self._varies = np.array([any(row[part].any() for part in pieces(runs)) for row in ranks])
         ranks = [row for row, varies in zip(ranks, self._varies, strict=True) if varies]
+        self._ranks = ranks
         self._whole, self._watched = Regression(ranks, runs), watched_runs(runs)
         self._trends = Trends(np.array([take(row, self._watched) for row in ranks]), runs)
         size = min(runs, max(_MOST_IN_RESAMPLE, _RUNS_PER_INPUT * len(ranks)))
@@ -78,9 +85,17 @@ class _Correlator:
             for batch in (self._batches if ranks else [])
         ]
 
+    @property
+    def _is_defined(self) -> bool:
+        return bool(self._whole.is_solvable.all() and self._varies.any())
+
+    def variance_shares(self, response: Response, usable: Flags) -> Estimates:
+        found = variance_shares(self._ranks, response, usable) if self._is_defined else {}
+        return {name: self._for_all_inputs(rows) for name, rows in found.items()}
+
     def __call__(self, y: Column) -> Estimates:
         """The estimates for one column of an output, from its centred ranks `y`."""
-        if not (self._whole.is_solvable.all() and self._varies.any()):
+        if not self._is_defined:
             return {}
         prcc, slopes, unexplained = (of_samples[0] for of_samples in self._whole.fit(y))
         with np.errstate(divide="ignore"):
@@ -118,9 +133,9 @@ class _Correlator:
         wider = [end / np.sqrt(end**2 + (1 - end**2) * real) for end in (low, high)]
         return {"prcc_low": np.minimum(low, wider[0]), "prcc_high": np.maximum(high, wider[1])}
 
-    def _for_all_inputs(self, row: Floats) -> Floats:
-        whole = np.full(self._varies.size, np.nan)
-        whole[self._varies] = row
+    def _for_all_inputs(self, rows: Floats) -> Floats:
+        whole = np.full((*rows.shape[:-1], self._varies.size), np.nan)
+        whole[..., self._varies] = rows
         return whole
 
 
