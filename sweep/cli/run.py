@@ -79,7 +79,8 @@ def _account(
     from sweep.results.comparison.words import terminal_lines
     from sweep.results.statistics import scalar_statistics
 
-    stored, statistics = result_files.StoredResult(folder), scalar_statistics(runs)
+    stored = result_files.StoredResult(folder)
+    statistics = scalar_statistics(runs, quantiles=bool(experiment.scenarios))
     lines = summary.summary(runs, experiment, statistics)
     if (indices := stored.dataset(result_files.SENSITIVITY_FILE)) is not None:
         from sweep.sensitivity_analysis.text import leaders

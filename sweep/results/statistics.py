@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
+from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.dimensions import TIME_DIM
 from sweep.evaluation.statuses import STATUS
 from sweep.results.elements import Element, elements_of, scalar_outputs
@@ -25,12 +26,32 @@ class Statistics:
     above_one: int = 0
     lowest: float = np.nan
     highest: float = np.nan
+    at_lowest: int = 0  # runs that have exactly the lowest value
+    at_highest: int = 0
     # These are NaN unless quantiles are asked for.
     low: float = np.nan  # the 2.5th percentile
     median: float = np.nan
     high: float = np.nan
-    share_lowest: float = np.nan  # of the runs that have exactly the lowest value
-    share_highest: float = np.nan
+
+    @property
+    def share_lowest(self) -> float:
+        return self.at_lowest / max(self.defined, 1)
+
+    @property
+    def share_highest(self) -> float:
+        return self.at_highest / max(self.defined, 1)
+
+    def add(self, values: Floats) -> None:
+        """Count some more runs, all of which have a value."""
+        self.defined += values.size
+        self.above_zero += int((values > 0).sum())
+        self.above_one += int((values > 1).sum())
+        if not values.min() >= self.lowest:
+            self.lowest, self.at_lowest = values.min(), 0
+        if not values.max() <= self.highest:
+            self.highest, self.at_highest = values.max(), 0
+        self.at_lowest += int((values == self.lowest).sum())
+        self.at_highest += int((values == self.highest).sum())
 
 
 OutputStatistics: TypeAlias = Mapping[str, Mapping[Element, Statistics]]  # by output
@@ -47,24 +68,18 @@ def scan(runs: xr.Dataset, element: Element, *, quantiles: bool = False) -> Stat
             found.missing_in_good_runs += int((missing & good).sum())
         if TIME_DIM not in variable.dims and not missing.all():
             values = piece[~missing, 0]
-            found.defined += values.size
-            found.above_zero += int((values > 0).sum())
-            found.above_one += int((values > 1).sum())
-            found.lowest = np.fmin(found.lowest, values.min())
-            found.highest = np.fmax(found.highest, values.max())
+            found.add(values)
             if quantiles:
                 sample.append(values[random.random(values.size) < MOST_SORTED / variable.size])
     if (kept := np.concatenate(sample)).size:
         with np.errstate(invalid="ignore"):  # between two infinite values
             found.low, found.median, found.high = np.percentile(kept, [2.5, 50, 97.5])
-        found.share_lowest = float(np.mean(kept == found.lowest))
-        found.share_highest = float(np.mean(kept == found.highest))
     return found
 
 
-def scalar_statistics(runs: xr.Dataset) -> OutputStatistics:
-    """The statistics, with quantiles, of each element of each output that is not a series."""
+def scalar_statistics(runs: xr.Dataset, *, quantiles: bool = True) -> OutputStatistics:
+    """The statistics of each element of each output that is not a series."""
     return {
-        name: {each: scan(runs, each, quantiles=True) for each in elements_of(runs, name)}
+        name: {each: scan(runs, each, quantiles=quantiles) for each in elements_of(runs, name)}
         for name in scalar_outputs(runs)
     }

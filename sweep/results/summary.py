@@ -86,7 +86,9 @@ def summary(
     experiment = experiment or Experiment.load(stored_experiment(runs))
     added = experiment.compare.added_outputs if experiment.compare else []  # its table has them
     printed = [k for k in plain_outputs(runs) if scenarios and k not in added]
-    scanned = scalar_statistics(runs) if statistics is None else statistics
+    scanned = (
+        scalar_statistics(runs, quantiles=bool(scenarios)) if statistics is None else statistics
+    )
     is_a_sample = is_sample(experiment.design)
     if any(r0.defined for r0 in scanned.get("R0", {}).values()):
         lines += _r0_lines(runs, scanned["R0"], experiment)
