@@ -76,7 +76,7 @@ class Fit:
             "model": self.stated_model.to_mapping(),
             "data": self.data.to_mapping(),
             "estimate": experiment["vary"],
-            "observe": {observed.column: observed.text for observed in self.observed},
+            "observe": {observed.key: observed.text for observed in self.observed},
             "fit": {key: value for key, value in asdict(self.options).items() if value is not None},
             "solver": {key: value for key, value in solver.items() if value is not None},
             "outputs": experiment.get("outputs"),
@@ -110,7 +110,7 @@ def _read(file: Field, folder: Path, default_name: str) -> Fit:
     data = read_observations(
         file["data"],
         folder,
-        {each.column: file["observe"][each.column].key_place for each in observed},
+        {each.column: file["observe"][each.key].key_place for each in observed},
         [each.column for each in observed if each.uses_new],
         model.time_unit,
         [column for each in observed for column in each.given.values()],

@@ -1,6 +1,6 @@
 """The [observe] table: for each column of the data, its distribution about the model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,9 +13,11 @@ from sweep.fitting.families import FAMILIES, Binomial, Family, LogNormal
 from sweep.language.expansion import free_indices, instances
 from sweep.language.fields import Field
 from sweep.language.grammar import FUNCTIONS
+from sweep.language.indices import Indices
 from sweep.language.names import canonical, family_of
 from sweep.language.scope import Scope
 from sweep.model.model import Model
+from sweep.observations.layout import group_of, in_group
 from sweep.observations.rows import Observations
 
 NEW, AT = "new", "at"
@@ -25,8 +27,9 @@ _EXAMPLE = 'Write the likes of cases = "negbin(rho*new(sigma*E), k)".'
 
 @dataclass(frozen=True)
 class Observed:
-    """One entry of [observe]."""
+    """One entry of [observe], or one group of an entry that has an index."""
 
+    key: str  # as typed
     column: str
     text: str
     typed: Expr
@@ -49,10 +52,12 @@ def read_observe(
     """A formula may use the data's other columns, which `columns_beside` finds, as numbers."""
     if not table.value or not isinstance(table.value, Mapping):
         raise table.error("nothing is observed", f"Add [observe]. {_EXAMPLE}")
-    columns = columns_beside([str(key) for key in table.value])
+    groups = {key: _columns_of(str(key), model.indices) for key in table.value}
+    columns = columns_beside([column for its in groups.values() for column in its])
     known = {*model.moving, *model.constants}
     taken = {*map(family_of, known), *model.indices.labels}
-    given = {canonical(k): k for k in columns if k.isidentifier() and canonical(k) not in taken}
+    plain = [group_of(column)[0] for column in columns]
+    given = {canonical(k): k for k in plain if k.isidentifier() and canonical(k) not in taken}
     families = {name: len(family.arguments) for name, family in FAMILIES.items()}
     scope = Scope(
         {*known, *given},
@@ -62,12 +67,49 @@ def read_observe(
         build=lambda op, args, _: call(op, *args),
         indices=model.indices,
     )
-    observed = []
+    observed: dict[str, Observed] = {}
     with Mistakes() as mistakes:
-        for key in table.value:
+        for key, its in groups.items():
             with mistakes.noted():
-                observed.append(_read_entry(str(key), table[key], scope, model, given))
-    return observed
+                for column in its:
+                    if column in observed:
+                        raise table[key].key_place.error(f"{column} is observed twice", "Keep one.")
+                    own = {k: _beside(column, other, columns) for k, other in given.items()}
+                    observed[column] = _read_entry(column, table[key], scope, model, own)
+    return list(observed.values())
+
+
+def _columns_of(key: str, indices: Indices) -> list[str]:
+    """The key "cases[age]" stands for a column for each label of age."""
+    name, group = group_of(key)
+    labels = indices.labels.get(canonical(group))
+    return [in_group(name, str(label)) for label in labels] if labels else [key]
+
+
+def _beside(column: str, other: str, columns: Collection[str]) -> str:
+    """The other column, in the same group if it has groups."""
+    grouped = in_group(other, group_of(column)[1])
+    return grouped if grouped in columns else other
+
+
+def _for_column(typed: Expr, column: str, entry: Field, indices: Indices) -> Expr:
+    """The formula with its indices written out, for the column's own group."""
+    free, label = free_indices(typed, indices), group_of(column)[1]
+    index = canonical(group_of(str(entry.path[-1]))[1])
+    if index in indices.labels and index not in free:
+        raise entry.error(
+            f"this is the same for every {index}", f"Use the index in it, as in I[{index}]."
+        )
+    if not free:
+        return instances(typed, (), indices, entry.place)[0]
+    if len(free) > 1 or not label:
+        other = next(name for name in free if name != index)
+        remedy = "Give one position or label, as in I[2], or add them with sum(...)."
+        if not label:
+            remedy += f' For a series in each group, write the key as "{in_group(column, other)}".'
+        raise entry.error(f"a column is one series, and this has one for each {other}", remedy)
+    position = indices.position(label, free[0], entry.key_place)
+    return instances(typed, free, indices, entry.place)[position - 1]
 
 
 def _read_entry(
@@ -77,12 +119,7 @@ def _read_entry(
     if typed.op not in FAMILIES:
         forms = (f"{name}({', '.join(family.arguments)})" for name, family in FAMILIES.items())
         raise entry.error("this is not a distribution", f"Write {listed(forms, 'or')}.")
-    for index in free_indices(typed, model.indices):
-        raise entry.error(
-            f"a column is one series, and this has one for each {index}",
-            "Give one position or label, as in I[2], or add them with sum(...).",
-        )
-    (plain,) = model.expand(instances(typed, (), model.indices, entry.place))
+    (plain,) = model.expand([_for_column(typed, column, entry, model.indices)])
     for node in walk([plain]):
         _check_call(node, entry.place, model, given)
     readings = walk([plain], stop=lambda node: node.op in _OF_TRAJECTORY)
@@ -90,7 +127,7 @@ def _read_entry(
         remedy = "Write at(S, 0) in the place of S_initial, say."
         raise entry.error("this uses a start that follows from each run's endemic state", remedy)
     used = {name: given[name] for name in sorted(plain.symbols & given.keys())}
-    return Observed(column, text, typed, plain.args, used, entry.place)
+    return Observed(str(entry.path[-1]), column, text, typed, plain.args, used, entry.place)
 
 
 def _check_call(call: Expr, place: Place, model: Model, given: Mapping[str, str]) -> None:

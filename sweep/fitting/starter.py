@@ -53,7 +53,7 @@ def starter_fit(model: Model, reference: object, path: Path, data_path: str) -> 
             keys.append(f"# {line}" if key in data.open_keys else line)
     keys.append(_line(f"first = {toml_value(rows.first)}", "the model's time at the first row"))
     for key in data.open_keys:
-        warn(f"the data do not show their {key} of day and month: give {key} under [data]")
+        warn(f"the data do not show how to read their dates: give {key} under [data]")
     ahead = min(max(1, round(_AHEAD * rows.ticks.size)), _MOST_ROWS_AHEAD) + 0.5
     t_end = float(rows.first) + rows.offsets[-1] + ahead * rows.period
     sections = {

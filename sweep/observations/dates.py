@@ -4,10 +4,11 @@ import calendar
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
 ORDERS = ("day-first", "month-first", "year-first")
+ISO, MMWR = WEEKS = ("iso", "mmwr")  # weeks that end on a Sunday, and the CDC's on a Saturday
 
 # Each month in English, German, French, Spanish, Portuguese, Italian, Dutch and Indonesian.
 _MONTHS = (
@@ -49,6 +50,7 @@ class DateStyle:
     order: str = ORDERS[0]
     part: str = "month"  # what the 05 of 2020-05 counts
     near: int | None = None  # a year within 50 of those with two digits; by default they are past
+    weeks: str = ISO
 
     def read(self, text: str) -> datetime | None:
         """The date, or None if the text is no date of this style."""
@@ -70,19 +72,26 @@ class DateStyle:
             at = dict(zip(letters, words, strict=True))
             return date(self._year(at["y"]), int(at["m"]), int(at["d"]))
         if shape in ("Yn", "nY"):
-            return _end_of(self.part, max(numbers), min(numbers))
+            return self._end_of(self.part, max(numbers), min(numbers))
         if name in _PART_OF_YEAR and shape in ("Yan", "anY"):
-            return _end_of(_PART_OF_YEAR[name], max(numbers), min(numbers))
+            return self._end_of(_PART_OF_YEAR[name], max(numbers), min(numbers))
         if name == "w" and shape == "Yann":
             return date.fromisocalendar(*numbers)
         month = _month(name)
         if month and shape in ("aY", "Ya"):
-            return _end_of("month", numbers[0], month)
+            return self._end_of("month", numbers[0], month)
         if month and (shape == "Yan" or (shape == "nan" and self.order == "year-first")):
             return date(self._year(words[0]), month, numbers[1])
         if month and shape in ("naY", "anY", "nan", "ann"):
             return date(self._year(words[2]), month, numbers[0])
         return None
+
+    def _end_of(self, part: str, year: int, number: int) -> date:
+        if part == "week":
+            is_iso = self.weeks == ISO
+            return date.fromisocalendar(year, number, 7) if is_iso else _mmwr_end(year, number)
+        month = 3 * number if part == "quarter" else number
+        return date(year, month, calendar.monthrange(year, month)[1])
 
     def _year(self, digits: str) -> int:
         if len(digits) == 4:
@@ -93,7 +102,7 @@ class DateStyle:
         return latest - (latest - int(digits)) % 100
 
 
-_EVERY_STYLE = [*map(DateStyle, ORDERS), DateStyle(part="week")]
+_EVERY_STYLE = [*map(DateStyle, ORDERS), *(DateStyle(part="week", weeks=k) for k in WEEKS)]
 
 
 def _words(text: str) -> tuple[list[str], timedelta]:
@@ -127,16 +136,23 @@ def _month(word: str) -> int | None:
     return fitting[0] if len(fitting) == 1 else None
 
 
-def _end_of(part: str, year: int, number: int) -> date:
-    if part == "week":
-        return date.fromisocalendar(year, number, 7)
-    month = 3 * number if part == "quarter" else number
-    return date(year, month, calendar.monthrange(year, month)[1])
+def _mmwr_end(year: int, week: int) -> date:
+    """Such a week belongs to the year that holds its Wednesday."""
+    to_wednesday = (calendar.WEDNESDAY - date(year, 1, 1).weekday()) % 7
+    wednesday = date(year, 1, 1) + timedelta(days=to_wednesday, weeks=week - 1)
+    if wednesday.year != year:
+        raise ValueError(week)
+    return wednesday + timedelta(days=3)
 
 
 def shape_of(text: str) -> str:
     """The form of a date, such as "nnY" for 3/1/2020 and "naY" for 22 Mar 2014."""
     return _shape(_words(text)[0])
+
+
+def is_week(text: str, style: DateStyle) -> bool:
+    """Whether the text numbers a week, so that its date depends on how weeks are counted."""
+    return len({replace(style, weeks=weeks).read(text) for weeks in WEEKS}) > 1
 
 
 def is_date(text: str) -> bool:

@@ -13,7 +13,7 @@ from sweep.language.fields import Field
 from sweep.language.grids import Grid, cell_text, read_grids
 from sweep.language.names import canonical
 from sweep.observations.cautions import looks_cumulative
-from sweep.observations.dates import ORDERS, is_date
+from sweep.observations.dates import ORDERS, WEEKS, is_date
 from sweep.observations.layout import (
     find_header,
     is_number,
@@ -76,9 +76,10 @@ def guess_data(path: Path, states: Collection[str], time_unit: str) -> Guess:
         _choose_group(guess, grid, header, body, across, body[int(np.argmax(totals))])
     else:
         _choose_columns(guess, grid, header, body, states)
-    if not guess.can_read([]) and all(guess.can_read([], order=order) for order in ORDERS[:2]):
-        guess.choose("order", ORDERS[0], f'or "{ORDERS[1]}": the dates do not show which')
-        guess.open_keys.append("order")
+    for key, (one, other) in {"order": ORDERS[:2], "weeks": WEEKS}.items():
+        if not guess.can_read([]) and all(guess.can_read([], **{key: k}) for k in (one, other)):
+            guess.choose(key, one, f'or "{other}": the dates do not show which')
+            guess.open_keys.append(key)
     guess.counted = [
         name for name in guess.columns if canonical(name) not in states and not _LEVELS.search(name)
     ]

@@ -40,6 +40,7 @@ class Layout:
     records: Sequence[Record]
     all_times: Sequence[str]  # in the rows left out too, which may show how dates are written
     label_columns: Sequence[int]  # neither times nor observed
+    notes: tuple[str, ...] = ()
 
     def headings(self) -> list[str]:
         return [cell_text(cell) for cell in self.grid.rows[self.header]]
@@ -50,6 +51,21 @@ def loosely(cell: Cell) -> str:
     text = canonical(unicodedata.normalize("NFKC", cell_text(cell))).casefold()
     text = re.sub(r"[\u00ad\u200b-\u200f\u202a-\u202e\ufeff]", "", text)  # which no eye sees
     return " ".join(text.strip("#").replace("_", " ").replace("’", "'").split())
+
+
+def group_of(name: str) -> tuple[str, str]:
+    """The two parts of "cases[0-4]". The second is empty for a name with no group."""
+    found = re.fullmatch(r"(.+?)\[(.+)\]", name)
+    return (found[1], found[2]) if found else (name, "")
+
+
+def in_group(name: str, group: str) -> str:
+    return f"{name}[{group}]"
+
+
+def _as_label(cell: Cell) -> str:
+    """A label in a form that also ignores spaces, quotes and the kind of dash."""
+    return re.sub(r"[\s\"']", "", plain_signs(loosely(cell)))
 
 
 def is_number(cell: Cell) -> bool:
@@ -82,7 +98,9 @@ def _matching(name: str, cells: Sequence[Cell]) -> list[int]:
     if name in texts:
         return [at for at, text in enumerate(texts) if text == name]
     wanted, loose = loosely(name), [loosely(text) for text in texts]
-    if wanted not in loose:
+    if (joined := loosely(" ".join(group_of(name)))) in loose:  # cases_0-4 for cases[0-4]
+        wanted = joined
+    elif wanted not in loose:
         loose = [re.sub(r"\s*[(\[].*[)\]]$", "", text) for text in loose]
     return [at for at, text in enumerate(loose) if text == wanted]
 
@@ -126,7 +144,7 @@ def find_layout(grid: Grid, data: Field, columns: Mapping[str, Place]) -> Layout
     header, _ = find_header(grid, wanted_names(data, columns))
     finder = _Finder(grid, header, data)
     across = times_across(grid.rows[header])
-    is_long = all(_matching(name, grid.rows[header]) for name in columns)
+    is_long = all(_matching(_heading_of(name, data), grid.rows[header]) for name in columns)
     layout = finder.wide(across, columns) if across and not is_long else finder.long(columns)
     if not layout.records:
         raise grid.place(header).error("there are no rows below the header", "Add the data.")
@@ -135,7 +153,12 @@ def find_layout(grid: Grid, data: Field, columns: Mapping[str, Place]) -> Layout
 
 def wanted_names(data: Field, columns: Iterable[str]) -> list[str]:
     """The headings that [data] and [observe] name."""
-    return [*columns, *_time_names(data["time"]), *map(str, _where(data))]
+    headings = dict.fromkeys(_heading_of(name, data) for name in columns)
+    return [*headings, *_time_names(data["time"]), *map(str, _where(data))]
+
+
+def _heading_of(name: str, data: Field) -> str:
+    return group_of(name)[0] if data["split"].given else name
 
 
 def _time_names(time: Field) -> dict[str, Field]:
@@ -167,6 +190,8 @@ class _Finder:
         if not found:
             known = f"The header, at {self.grid.place(self.header).label}, has "
             remedy = f"{suggest(name, self.headings)} {known}{_some(self.headings)}."
+            if group_of(name)[1] and _matching(group_of(name)[0], self.headings):
+                remedy += ' Under [data], name the column of groups, as in split = "age".'
             raise place.error(f'the data have no column "{name}"', remedy.strip())
         return found[0]
 
@@ -217,19 +242,48 @@ class _Finder:
         return likely
 
     def long(self, columns: Mapping[str, Place]) -> Layout:
-        observed = {name: self.column(name, place) for name, place in columns.items()}
-        times = self._time_columns(observed.values())
+        observed = {k: self.column(_heading_of(k, self.data), at) for k, at in columns.items()}
+        times, rows = self._time_columns(observed.values()), self.picked()
+        rows_of, notes = self._split(columns, rows)
 
         def time(row: int) -> str:
             return "-".join(filter(None, (cell_text(self.grid.cell(row, at)) for at in times)))
 
-        records = [
-            Record(time(row), (row, times[0]), {name: (row, at) for name, at in observed.items()})
-            for row in self.picked()
-        ]
+        def cells(row: int) -> dict[str, tuple[int, int]]:
+            return {name: (row, at) for name, at in observed.items() if row in rows_of[name]}
+
+        records = [Record(time(row), (row, times[0]), at) for row in rows if (at := cells(row))]
         others = [at for at in range(len(self.headings)) if at not in [*times, *observed.values()]]
         heading = " ".join(self.headings[at] for at in times)
-        return Layout(self.grid, self.header, heading, records, list(map(time, self.body)), others)
+        all_times = list(map(time, self.body))
+        return Layout(self.grid, self.header, heading, records, all_times, others, notes)
+
+    def _split(
+        self, columns: Mapping[str, Place], rows: list[int]
+    ) -> tuple[dict[str, set[int]], tuple[str, ...]]:
+        """The rows of each observed name, and a note on the groups that none of them takes."""
+        split, rows_of = self.data["split"], {name: set(rows) for name in columns}
+        if not split.given:
+            return rows_of, ()
+        at = self.column(split.text(), split.place)
+        labels = {row: cell_text(self.grid.cell(row, at)) for row in rows}
+        plain = {label: _as_label(label) for label in set(labels.values())}
+        groups = {name: group for name in columns if (group := group_of(name)[1])}
+        if not groups:
+            example = in_group(next(iter(columns)), next(iter(labels.values()), "0-4"))
+            remedy = f'Under [observe], name each as in "{example}".'
+            raise split.error("no group of this column is observed", remedy)
+        for name, group in groups.items():
+            wanted = _as_label(group)
+            rows_of[name] = {row for row, label in labels.items() if plain[label] == wanted}
+            if not rows_of[name]:
+                remedy = f"{suggest(group, plain)} That column has {_some(labels.values())}."
+                problem = f'no row has "{group}" under {self.headings[at]}'
+                raise columns[name].error(problem, remedy.strip())
+        taken = set().union(*rows_of.values())
+        rest = [label for row, label in labels.items() if row not in taken]
+        note = f"The rows with {_some(rest)} under {self.headings[at]} are left out."
+        return rows_of, (note,) if rest else ()
 
     def wide(self, across: list[int], columns: Mapping[str, Place]) -> Layout:
         labels = [at for at in range(len(self.headings)) if at not in across]
@@ -260,7 +314,18 @@ class _Finder:
         """The rows that each observed name labels. A lone name that labels none takes them all."""
         cells = [(row, self.grid.cell(row, at)) for row in rows for at in labels]
         texts = [cell_text(cell) for _, cell in cells]
-        found = {name: sorted({cells[at][0] for at in _matching(name, texts)}) for name in columns}
+        is_one_kind = len({group_of(name)[0] for name in columns}) == 1
+
+        def labelled(label: str) -> set[int]:
+            return {cells[at][0] for at in _matching(label, texts)}
+
+        def rows_of(name: str) -> set[int]:
+            kind, group = group_of(name)
+            if not group or labelled(name):
+                return labelled(name)
+            return labelled(group) & (labelled(kind) or set(rows if is_one_kind else ()))
+
+        found = {name: sorted(rows_of(name)) for name in columns}
         for name, named in found.items():
             if not named and len(columns) > 1:
                 raise columns[name].error(

@@ -58,6 +58,19 @@ def named_rows(ticks: Floats, clock: Clock) -> str:
     return listed([clock.label(tick) for tick in ticks[:_MOST_NAMED]] + rest)
 
 
+def fill_absent(table: Table, series: Series, gaps: Field, clock: Clock) -> None:
+    """Where a group has no row although others have, its count may be 0 or not known."""
+    absent = series.is_absent & (np.arange(table.ticks.size) >= table.lead_in)
+    if absent.any() and not gaps.given:
+        raise series.place(int(absent.argmax())).error(
+            f"{series.name} has no row for {named_rows(table.ticks[absent], clock)}, where other "
+            "groups have one",
+            _SAY_WHAT_A_GAP_IS,
+        )
+    if gaps.value == "zero":
+        series.values[absent], series.is_blank[absent] = 0, False
+
+
 class Column:
     """Turns a column of the table into the values that are fitted."""
 

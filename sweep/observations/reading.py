@@ -15,15 +15,23 @@ from sweep.language.grids import Grid, cell_text, grid_of_table, read_grids
 from sweep.language.names import NAME_PATTERN, canonical
 from sweep.observations.cautions import data_cautions
 from sweep.observations.clocks import Days, Numbers, days_of
-from sweep.observations.layout import find_header, find_layout, times_across, wanted_names
-from sweep.observations.periods import Column, Counts
+from sweep.observations.layout import (
+    find_header,
+    find_layout,
+    group_of,
+    in_group,
+    times_across,
+    wanted_names,
+)
+from sweep.observations.periods import Column, Counts, fill_absent
 from sweep.observations.rows import Observations
 from sweep.observations.series import Table, read_table
 from sweep.observations.storing import KEYS_OF_ROWS, stored_table
 from sweep.observations.times import Times, holds_date, read_date, read_times
 from sweep.observations.units import days_in, unit_of_heading
 
-_KEYS = ("path", "table", "sheet", "time", "order", "decimal", "missing", "where", "sum")
+_KEYS = ("path", "table", "sheet", "time", "order", "weeks", "decimal", "missing")
+_KEYS_OF_GROUPS = ("where", "split", "sum")
 _ROUND_OFF = 1e-9
 
 
@@ -42,7 +50,7 @@ def read_observations(
     formulas use as numbers, such as the number tested.
     """
     observed, columns = list(columns), {**dict.fromkeys(given, data.place), **columns}
-    data.table(*_KEYS, *KEYS_OF_ROWS)
+    data.table(*_KEYS, *_KEYS_OF_GROUPS, *KEYS_OF_ROWS)
     layout = find_layout(read_grid(data, folder, columns), data, columns)
     times = _with_start_date(read_times(layout, data, time_unit), data["start"], time_unit)
     totals = _running_totals(data["cumulative"], columns, counted or observed[:1])
@@ -60,6 +68,8 @@ def read_observations(
     for name, series in table.columns.items():
         if name not in looking_back:
             series.values[: table.lead_in], series.is_blank[: table.lead_in] = np.nan, True
+        if name in counted and name not in totals:
+            fill_absent(table, series, gaps[name], times.clock)
         if np.isnan(series.values[table.lead_in :]).all():
             raise columns[name].error(f"{name} has no value in these rows", "Leave it out.")
         # Without a skipped total, the next increase runs from the total before.
@@ -77,17 +87,19 @@ def read_observations(
     return replace(
         rows,
         values={name: _on(rows.ticks, counts[name]) for name in (*observed, *given)},
-        notes=(*rows.notes, _origin_note(rows)),
+        notes=(*layout.notes, *rows.notes, _origin_note(rows)),
         cautions=cautions,
         mapping=stored_table(data, table, layout.heading, times, skipped),
     )
 
 
 def column_names(data: Field, folder: Path, columns: Collection[str] = ()) -> list[str]:
-    """The headings of the table that holds these columns."""
+    """The headings of the table that holds these columns, and those that `split` makes."""
     grid = read_grid(data, folder, columns)
     header, _ = find_header(grid, wanted_names(data, columns))
-    return [cell_text(cell) for cell in grid.rows[header]] if grid.rows else []
+    headings = [cell_text(cell) for cell in grid.rows[header]] if grid.rows else []
+    groups = {group for name in columns if data["split"].given and (group := group_of(name)[1])}
+    return [*headings, *(in_group(name, group) for name in headings for group in groups)]
 
 
 def read_grid(data: Field, folder: Path, columns: Collection[str]) -> Grid:
@@ -122,19 +134,21 @@ def _likeness(grid: Grid, names: Collection[str]) -> int:
     return len(names) if times_across(grid.rows[header]) else held
 
 
-def _check_observed(name: str, place: Place, columns: Collection[str]) -> None:
-    if name not in columns:
+def _meant(key: str, place: Place, columns: Collection[str]) -> list[str]:
+    """The observed column of this name, or else all its groups."""
+    meant = [key] if key in columns else [name for name in columns if group_of(name)[0] == key]
+    if not meant:
         otherwise = f"Choose from {listed(columns)}."
-        raise place.error(f'"{name}" is not under [observe]', suggest(name, columns, otherwise))
+        raise place.error(f'"{key}" is not under [observe]', suggest(key, columns, otherwise))
+    return meant
 
 
 def _by_column(field: Field, columns: Collection[str]) -> dict[str, Field]:
     """A setting for each column, from one for all or from a table."""
     if not isinstance(field.value, Mapping):
         return dict.fromkeys(columns, field)
-    for name in field.value:
-        _check_observed(name, field[name].key_place, columns)
-    return {name: field[name] for name in columns}
+    keys = {name: key for key in field.value for name in _meant(key, field[key].key_place, columns)}
+    return {name: field[keys.get(name, name)] for name in columns}
 
 
 def _running_totals(
@@ -143,10 +157,8 @@ def _running_totals(
     """The columns to difference, each with the field that asks for it. True means the `usual`."""
     if not field.is_list and not isinstance(field.value, str):
         return dict.fromkeys(usual, field) if field.flag(default=False) else {}
-    totals = {item.text(): item for item in (field.items() if field.is_list else [field])}
-    for name, item in totals.items():
-        _check_observed(name, item.place, columns)
-    return totals
+    items = field.items() if field.is_list else [field]
+    return {name: item for item in items for name in _meant(item.text(), item.place, columns)}
 
 
 def _with_start_date(times: Times, start: Field, time_unit: str) -> Times:

@@ -27,6 +27,7 @@ class Series:
     name: str
     values: Floats
     is_blank: NDArray[np.bool_]  # where the cell is empty, rather than marked NA
+    is_absent: NDArray[np.bool_]  # where only other groups have a row
     grid: Grid
     cells_at: Sequence[tuple[int, int]]
 
@@ -87,11 +88,12 @@ def _last_value_before(
 def _series(name: str, groups: Sequence[Sequence[Record]], layout: Layout, data: Field) -> Series:
     grid = layout.grid
     parts = [_parts(name, records, layout, data["sum"]) for records in groups]
-    cells = [at for part in parts for at in part]
-    firsts = np.cumsum([0] + [len(part) for part in parts[:-1]])
-    values = np.add.reduceat(read_values(grid, cells, name, data), firsts)
+    cells, sizes = [at for part in parts for at in part], np.array(list(map(len, parts)))
+    rows = np.repeat(np.arange(len(parts)), sizes)
+    sums = np.bincount(rows, read_values(grid, cells, name, data), len(parts))
     is_blank = np.array([all(grid.cell(*at) == "" for at in part) for part in parts])
-    return Series(name, values, is_blank, grid, [part[0] for part in parts])
+    places = [part[0] if part else its[0].time_at for part, its in zip(parts, groups, strict=True)]
+    return Series(name, np.where(sizes, sums, np.nan), is_blank, sizes == 0, grid, places)
 
 
 def _parts(
@@ -100,7 +102,7 @@ def _parts(
     """The cells whose sum is the value at one time."""
     records = [record for record in records if name in record.cells_at]
     cells = [record.cells_at[name] for record in records]
-    if len(cells) == 1:
+    if len(cells) <= 1:
         return cells
     if not sums.flag(default=False):
         raise _repeated(records[0].time, cells, layout)
@@ -126,7 +128,8 @@ def _repeated(time: str, cells: Sequence[tuple[int, int]], layout: Layout) -> In
         )
         remedy = (
             f"Under [data], pick rows as in where = {{ {key} = {label} }}, "
-            "or add them up with sum = true."
+            "add them up with sum = true, or observe each group with "
+            f"split = {toml_value(headings[differing[0]])}."
         )
     return grid.place(*cells[1]).error(
         f"there are {len(cells):,} values for {time}, the first at {grid.place(cells[0][0]).label}",

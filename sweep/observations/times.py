@@ -15,13 +15,24 @@ from sweep.language.grids import as_cell, cell_text
 from sweep.language.numerals import plain_signs, read_number
 from sweep.language.toml_writing import toml_value
 from sweep.observations.clocks import Clock, Days, Numbers, calendar_clock, days_of
-from sweep.observations.dates import ORDERS, DateStyle, from_serial, is_date, shape_of
+from sweep.observations.dates import (
+    ISO,
+    MMWR,
+    ORDERS,
+    WEEKS,
+    DateStyle,
+    from_serial,
+    is_date,
+    is_week,
+    shape_of,
+)
 from sweep.observations.layout import Layout, Record, is_number, is_summary, loosely
 from sweep.observations.units import YEAR, days_in, unit_of_heading
 from sweep.observations.values import missing_marks, read_values
 
 _OPEN_ORDER = ("nnY", "nnn")  # the shapes of dates in which day and month can be confused
 _CALENDAR_YEARS = (1000, 2200)
+_NAMES_OF_WEEKS = {ISO: r"\biso", MMWR: "mmwr|cdc"}  # in a heading
 
 
 @dataclass(frozen=True)
@@ -118,11 +129,14 @@ def _number_clock(heading: str, ticks: Floats, time_unit: str) -> Numbers:
 def _read_dates(layout: Layout, dated: list[str], data: Field, time_unit: str) -> Times:
     style = DateStyle(part=_part_of_year(layout, dated), near=_year_given(data))
     style = replace(style, order=_order(layout, dated, style, data["order"]))
+    numbered = [text for text in dated if is_week(text, style)]
+    weeks, how_counted = _weeks(layout, numbered, style, data)
+    style = replace(style, weeks=weeks)
     dates = {text: date for text in dated if (date := style.read(text))}
     records, notes = _timed(layout, [record.time in dates for record in layout.records], data)
     first = records[0].time
     if shape_of(first) not in ("Ynn", "naY", "anY"):
-        notes.append(f'The date "{first}" is read as {dates[first]:%Y-%m-%d}.')
+        notes.append(f'The date "{first}" is read as {dates[first]:%Y-%m-%d}{how_counted}.')
     return _on_calendar(records, [dates[r.time] for r in records], style, notes, data, time_unit)
 
 
@@ -171,6 +185,33 @@ def _part_of_year(layout: Layout, dated: list[str]) -> str:
         )
     # One such date may be a slip of the hand, which the error for its row will show.
     return "week" if len(beyond) > 1 else "month"
+
+
+def _weeks(layout: Layout, numbered: list[str], style: DateStyle, data: Field) -> tuple[str, str]:
+    """How these weeks are counted, and the end of a sentence that says so."""
+    said = {weeks: f", the last day of that {weeks.upper()} week" for weeks in WEEKS}
+    stated, heading = data["weeks"].choice(WEEKS, ISO), loosely(layout.heading)
+    if not numbered:
+        return stated, ""
+    if data["weeks"].given:
+        return stated, said[stated]
+    ends = {k: [replace(style, weeks=k).read(text) for text in numbered] for k in WEEKS}
+    named = [weeks for weeks in WEEKS if re.search(_NAMES_OF_WEEKS[weeks], heading)]
+    possible = [weeks for weeks in WEEKS if all(ends[weeks])]  # the years with 53 weeks differ
+    for shown in (named, possible):
+        if len(shown) == 1:
+            return shown[0], said[shown[0]]
+    if re.search(r"\d-?W\d", numbered[0]) and "epi" not in heading:
+        return ISO, said[ISO]
+    shifts = {a - b for a, b in zip(ends[ISO], ends[MMWR], strict=True) if a and b}
+    if len(shifts) > 1 or data["start"].given or "epi" in heading:
+        raise _record_with(layout, numbered[0]).error(
+            "these may be ISO weeks or MMWR (CDC) weeks, which fall on other dates",
+            f'Under [data], write weeks = "{ISO}" if they end on a Sunday, or weeks = "{MMWR}" if '
+            "they end on a Saturday.",
+        )
+    # All rows would move together, which changes their dates and no estimate.
+    return ISO, f'{said[ISO]}. For MMWR (CDC) weeks, write weeks = "{MMWR}" under [data]'
 
 
 def _order(layout: Layout, dated: list[str], style: DateStyle, order: Field) -> str:
@@ -245,7 +286,7 @@ def _timed(layout: Layout, has_time: Sequence[bool], data: Field) -> tuple[list[
 def _is_bare_total(layout: Layout, record: Record, others: Sequence[Record]) -> bool:
     def value(of: Record, name: str) -> float:
         text = plain_signs(cell_text(layout.grid.cell(*of.cells_at[name])))
-        return (read_number(text, ".") or 0.0) if name in of.cells_at else 0.0
+        return read_number(text, ".") or 0.0
 
     return not any(map(str.isdigit, record.time)) and all(
         math.isclose(value(record, name), sum(value(o, name) for o in others if name in o.cells_at))

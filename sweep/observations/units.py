@@ -10,7 +10,7 @@ _NAMES = {
     "minute": (1 / 1_440, "min"),
     "hour": (1 / 24, "h hr stunde heure hora"),
     "day": (1.0, "d tag tage jour día dia giorno dag hari"),
-    "week": (7.0, "w wk epiweek isoweek woche kw semaine semana settimana minggu pekan"),
+    "week": (7.0, "w wk epiweek isoweek mmwrweek woche kw semaine semana settimana minggu pekan"),
     "fortnight": (14.0, "biweek"),
     "month": (MONTH, "mo monat mois mes mês mese maand bulan"),
     "quarter": (YEAR / 4, ""),

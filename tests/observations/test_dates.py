@@ -152,3 +152,35 @@ def test_numbers_are_the_models_time_but_years_are_not(read):
     assert (years.first, years.labels_at(np.array([3.0])).tolist()) == (1, [2023])
     assert read(table(2020, 2021, heading="year"), unit="year", start=2000).first == 20
     assert "long after" in read(table(700, 701, heading="t")).cautions[0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "times", "keys", "expected"),
+    [
+        ("week", ["2021-01", "2021-02"], {"weeks": "mmwr"}, ["2021-01-09", "2021-01-16"]),
+        ("MMWR week", ["201952", "202001"], {}, ["2019-12-28", "2020-01-04"]),
+        ("week", ["2014-53", "2015-01"], {}, ["2015-01-03", "2015-01-10"]),  # no such ISO week
+        ("week", ["2015-53", "2016-01"], {}, ["2016-01-03", "2016-01-10"]),  # no such MMWR week
+        ("epiweek", ["2020-W12", "2020-W13"], {"weeks": "iso"}, ["2020-03-22", "2020-03-29"]),
+    ],
+)
+def test_weeks_of_either_kind(read, heading, times, keys, expected):
+    rows = read(table(*times, heading=heading), **keys)
+    stored = rows.to_mapping()
+    assert days(rows) == days(read(stored.pop("table"), **stored)) == expected
+
+
+def test_every_mmwr_week_follows_its_definition(read):
+    """Week 1 is the first from Sunday to Saturday with four days in the year."""
+    saturdays = pd.date_range("1990-01-06", "2030-12-28", freq="W-SAT")
+    years = pd.Series((saturdays - pd.Timedelta(days=3)).year)
+    frame = pd.DataFrame({"year": years, "week": years.groupby(years).cumcount() + 1, "cases": 1})
+    assert (read(frame, time=["year", "week"]).dates == saturdays).all()
+
+
+def test_the_kind_of_week_is_asked_for_where_it_matters(read):
+    text = table("2020-12", "2020-13", heading="week")
+    assert 'weeks = "mmwr"' in read(text).notes[0]
+    for source, keys in [(text, {"start": "2020-03-01"}), (text.replace("week", "epiweek"), {})]:
+        with pytest.raises(InputError, match=r'(?s)csv:2.*weeks = "iso".*weeks = "mmwr"'):
+            read(source, **keys)

@@ -141,3 +141,46 @@ def test_running_totals_with_a_column_for_each_date(read):
         assert (rows.label(0), rows.label(-1)) == ("2020-02-01", "2020-04-06")
         json.dumps(rows.to_mapping(), allow_nan=False)
     assert read(shared_file(JHU), "Italy Spain", cumulative=True).values["Italy"].sum() == 132_547
+
+
+BY_AGE = "day,age,cases\n1,0–4,1\n1,5+,2\n1,Unknown,9\n2,5+,4\n3,0–4,5\n3,5+,6\n"
+GROUPS = "cases[0-4] cases[5+]"
+
+
+@pytest.mark.parametrize(("gaps", "absent"), [("missing", np.nan), ("zero", 0)])
+def test_a_long_table_is_split_into_groups(read, gaps, absent):
+    rows = read(BY_AGE, GROUPS, split="age", gaps={"cases": gaps}, period=1)
+    np.testing.assert_equal(rows.values, {"cases[0-4]": [1, absent, 5], "cases[5+]": [2, 4, 6]})
+    assert rows.notes[0] == 'The rows with "Unknown" under age are left out.'
+    assert rows.place("cases[5+]", 1).label.endswith("data.csv:5")
+    stored = rows.to_mapping()
+    np.testing.assert_equal(read(stored.pop("table"), GROUPS, **stored).values, rows.values)
+
+
+@pytest.mark.parametrize(
+    ("columns", "keys", "message"),
+    [
+        ("cases", {}, 'split = "age"'),
+        (GROUPS, {}, 'split = "age"'),
+        (GROUPS, {"split": "age"}, r"(?s)csv:5: cases\[0-4\] has no row for day 2.*gaps"),
+        ("cases[5-9]", {"split": "age"}, 'no row has "5-9" under age'),
+        ("cases", {"split": "age"}, "no group of this column is observed"),
+    ],
+)
+def test_groups_are_never_guessed(read, columns, keys, message):
+    with pytest.raises(InputError, match=message):
+        read(BY_AGE, columns, **keys)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "day,cases_5+,Cases 0-4\n1,2,1\n2,4,3\n3,6,5\n",
+        "age,1,2,3\n5+,2,4,6\n0-4,1,3,5\n",
+        "what,age,1,2,3\ndeaths,5+,0,0,1\ncases,5+,2,4,6\ncases,0-4,1,3,5\n",
+    ],
+)
+def test_groups_in_columns_or_in_rows(read, text):
+    np.testing.assert_equal(
+        read(text, GROUPS).values, {"cases[0-4]": [1, 3, 5], "cases[5+]": [2, 4, 6]}
+    )
