@@ -57,10 +57,6 @@ def fit_into(
         _check_folder(folder, overwrite=overwrite)
     found = run_fit(checked, threads)
     notes = cautions(found)
-    if experiment.r0:
-        notes += experiment.r0.disease_free.warnings
-    elif experiment.model.infected:
-        notes.append(f"there is no R0: {experiment.why_no_r0}")
     if folder is not None:
         write_fit(found, folder / FIT_FILE)
         with sparing_the_runs("the report", notes):

@@ -155,4 +155,5 @@ def series(fit: xr.DataTree) -> Figure:
         _band(axes, time.values, group[name], 0.025, _FITTED, 0.15, "middle 95%")
         _time_axis(axes, time, label(time))
         axes.set_ylabel(output_title(name))
+        axes.set_title(plain(group[name].attrs.get("group", "")), size=9)
     return titled(figure, f"Series{omitted}", columns=3)

@@ -23,6 +23,7 @@ from sweep.figures.style import (
     titled,
 )
 from sweep.language.fields import Field
+from sweep.language.names import family_of
 
 _MOST_PANELS, _MOST_PAIRED = 24, 7
 _PANEL = 3.3, 2.5  # inches
@@ -49,6 +50,8 @@ def _row(fit: xr.DataTree, name: str) -> xr.Dataset:
 def _label(row: xr.Dataset) -> str:
     name, unit = str(row.parameter.item()), str(row.unit.item())
     text = math_text(name) if row.role == "estimated" else output_title(name)
+    if group := str(row.group.item()):
+        text += f", {plain(group)}"
     return text if unit in ("", "1") else f"{text} ({plain(unit)})"
 
 
@@ -117,9 +120,11 @@ def _draws(fit: xr.DataTree, name: str) -> Floats:
 
 def priors(fit: xr.DataTree) -> Figure:
     stated = Field(json.loads(fit.attrs["experiment"]))["estimate"].named()
+    of_family = {family_of(key): entry for key, entry in stated.items()}  # as in "rho[age]"
     figure, panels, omitted = _panels(fit, estimated(fit))
     for name, axes in panels.items():
-        prior = read_distribution(stated[name], 0).quantile(_PRIOR_LEVELS)
+        entry = stated.get(name, of_family[family_of(name)])
+        prior = read_distribution(entry, 0).quantile(_PRIOR_LEVELS)
         _prior_panel(axes, prior, _draws(fit, name))
         axes.set_yticks([])
         axes.spines["left"].set_visible(False)

@@ -44,7 +44,8 @@ def adequacy_cautions(
             [column],
             f"The model cannot follow {column}: even the best fit stays above or below the data "
             "for long stretches, so the intervals are too narrow and forecasts are unsafe. Check "
-            "the ranges, the time unit and the start, or change the model.",
+            "the ranges, the size of the population, the time unit and the start, or change the "
+            "model.",
         )
     freedom = max(len(y) - share * len(names), 1)
     ratio = (scores @ scores) / freedom

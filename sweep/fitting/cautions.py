@@ -9,6 +9,7 @@ from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.messages import percent
 from sweep.evaluation.error_estimate import refined
 from sweep.evaluation.statuses import explain
+from sweep.fitting.fit_file import Fit
 from sweep.fitting.likelihood import Likelihood
 
 _TOLERATED_ERROR = 0.01  # of the log-likelihood: half a percent of an interval's threshold
@@ -56,6 +57,24 @@ def failure_cautions(statuses: Floats, method: str) -> Iterator[Caution]:
             f"Of the runs at the posterior's edge, {percent(share)} failed. Their values count as "
             f"impossible, which cuts the posterior short. Most {happened}. {remedy}",
         )
+
+
+def model_cautions(fit: Fit) -> Iterator[Caution]:
+    """What is doubtful in R0 or in [observe], whatever the data."""
+    experiment, model = fit.experiment, fit.stated_model
+    if experiment.r0:
+        yield from (Caution("R0", [], text) for text in experiment.r0.disease_free.warnings)
+    elif model.infected:
+        yield Caution("R0", [], f"There is no R0: {experiment.why_no_r0}")
+    for key, observed in {each.key: each for each in fit.observed}.items():
+        if state := observed.counted_state(model):
+            yield Caution(
+                "person_time",
+                [key],
+                f"{key} is compared with new({state}), which adds up {state} over each period: it "
+                f"is person-time, and not the number who enter {state}. For that number, write the "
+                "flow, as in new(beta*S*I/N). If person-time is meant, put its factor inside new.",
+            )
 
 
 def few_data_cautions(likelihood: Likelihood) -> Iterator[Caution]:

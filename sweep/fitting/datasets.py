@@ -14,13 +14,15 @@ from sweep.common.dimensions import TIME_DIM
 from sweep.common.source_digest import DIGEST
 from sweep.fitting.adequacy import adequacy_cautions, outlier_cautions, residuals
 from sweep.fitting.bands import QUANTILES, Band, quantiles
-from sweep.fitting.cautions import Caution, few_data_cautions, solver_cautions
+from sweep.fitting.cautions import Caution, few_data_cautions, model_cautions, solver_cautions
 from sweep.fitting.derived import Derived, Quantity
 from sweep.fitting.estimate import CHAIN, DRAW, PARAMETER, QUANTILE
 from sweep.fitting.fit_file import Fit
 from sweep.fitting.likelihood import Likelihood
 from sweep.fitting.scores import Scores, score
 from sweep.fitting.storage import CONTENT
+from sweep.language.indices import Indices
+from sweep.language.names import family_of, positions_of
 from sweep.language.printing import to_text
 from sweep.results.datasets import SOURCE_DIGEST, attributes, file_attributes
 
@@ -54,6 +56,7 @@ def fit_tree(likelihood: Likelihood, found: Findings, random: np.random.Generato
     cautions = [
         *found.cautions,
         *(Caution("data", [], text) for text in fit.data.cautions),
+        *model_cautions(fit),
         *few_data_cautions(likelihood),
         *_adequacy(likelihood, found.bands, curves["residual"].to_numpy()),
         *solver_cautions(likelihood, found.best),
@@ -89,10 +92,8 @@ def parameter_attributes(fit: Fit, derived: Derived) -> dict[str, dict[str, Any]
     """The attributes of the estimated names, then of the derived scalars."""
     model = fit.experiment.model
     own = {
-        name: attributes(
-            model.description_of(name) or model.indices.shown(name), model.unit_of(name)
-        )
-        | {"role": ESTIMATED}
+        name: attributes(model.description_of(name) or name, model.unit_of(name))
+        | {"role": ESTIMATED, "group": _group_of(name, model.indices)}
         for name in fit.names
     }
     return own | {each.name: _described(each) | {"role": DERIVED} for each in derived.scalars}
@@ -100,7 +101,14 @@ def parameter_attributes(fit: Fit, derived: Derived) -> dict[str, dict[str, Any]
 
 def _described(quantity: Quantity) -> dict[str, Any]:
     output = quantity.output
-    return attributes((output.description or to_text(output.typed)) + quantity.labels, output.unit)
+    meaning = output.description or to_text(output.typed)
+    return attributes(meaning, output.unit) | {"group": quantity.group}
+
+
+def _group_of(name: str, indices: Indices) -> str:
+    """An element's labels, as in "age 0-4"."""
+    places = zip(indices.over.get(family_of(name), ()), positions_of(name), strict=True)
+    return ", ".join(f"{index} {indices.labels[index][at - 1]}" for index, at in places)
 
 
 def _root(fit: Fit, found: Findings, attrs: Mapping[str, Any]) -> xr.Dataset:
@@ -115,7 +123,7 @@ def _root(fit: Fit, found: Findings, attrs: Mapping[str, Any]) -> xr.Dataset:
         "range_high": spans[:, 1],
         "logarithmic": ((low > 0) & (high > 30 * low)).astype(np.int8),
     }
-    texts = {"role": "role", "unit": "units", "description": "long_name"}
+    texts = {"role": "role", "unit": "units", "description": "long_name", "group": "group"}
     columns |= {k: [each.get(key, "") for each in described.values()] for k, key in texts.items()}
     variables = {name: (PARAMETER, np.asarray(column)) for name, column in columns.items()}
     return xr.Dataset(variables, {PARAMETER: np.array(list(described))}, attrs)

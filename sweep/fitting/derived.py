@@ -20,17 +20,17 @@ class Quantity(NamedTuple):
 
     name: str
     output: Output
-    labels: str = ""  # of an element, as in ", age 0-4"
+    group: str = ""  # of an element, as in "age 0-4"
 
 
 def _elements(name: str, output: Output) -> list[Quantity]:
     if not output.axes:
         return [Quantity(name, output)]
     positions = product(*(range(1, size + 1) for size in output.shape))
-    labels = product(*([f", {axis} {label}" for label in its] for axis, its in output.axes.items()))
+    labels = product(*([f"{axis} {label}" for label in its] for axis, its in output.axes.items()))
     return [
-        Quantity(element_name(name, at), replace(output, expression=each, axes={}), "".join(shown))
-        for each, at, shown in zip(output.elements, positions, labels, strict=True)
+        Quantity(element_name(name, at), replace(output, expression=each, axes={}), ", ".join(its))
+        for each, at, its in zip(output.elements, positions, labels, strict=True)
     ]
 
 

@@ -1,15 +1,28 @@
 """The [estimate] table: a range or a prior for each name."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from sweep.common.errors import Mistakes, Place
 from sweep.designs.distributions import Distribution, read_distribution
 from sweep.language.fields import Field
 from sweep.language.names import check_new_name, family_of, state_of
 from sweep.model.model import Model
+from sweep.observations.layout import group_of
 
 MOST_ESTIMATED = 40  # names. Beyond this, a sampler needs gradients
 PARAMETER, CHAIN, DRAW, QUANTILE = _DIMENSIONS = ("parameter", "chain", "draw", "quantile")
+
+
+def with_new_families(table: Field, model: Model) -> Model:
+    """The model, with the index of each estimated name that it lacks, such as rho[age]."""
+    over, known = dict(model.indices.over), _known_names(model)
+    for key, entry in table.named().items():
+        family, index = group_of(key)
+        if family not in known and index in model.indices.labels:
+            check_new_name(family, entry.key_place)
+            over[family] = (index,)
+    return replace(model, indices=replace(model.indices, over=over))
 
 
 def read_estimate(
@@ -20,35 +33,47 @@ def read_estimate(
     if not entries:
         remedy = "Add [estimate] with a line such as beta = [0.1, 5]."
         raise table.error("nothing is estimated", remedy)
-    if len(entries) > MOST_ESTIMATED:
-        raise table.key_place.error(
-            f"{len(entries)} names are estimated, over the limit of {MOST_ESTIMATED}",
-            "Fix some under [set], or write them in terms of a few others.",
-        )
     each_set = [model.plain_names(key, entry.key_place) for key, entry in fixed.named().items()]
     priors, places = {}, {}
     with Mistakes() as mistakes:
         for key, entry in entries.items():
             with mistakes.noted():
-                name = _read_name(key, entry.key_place, model)
-                if name in places or [name] in each_set:
-                    where = "given twice" if name in places else "under [set] too"
-                    raise entry.key_place.error(f'"{name}" is {where}', "Keep one of the two.")
-                places[name] = entry.key_place
-                priors[name] = _read_prior(name, entry, model)
+                for name in _read_names(key, entry.key_place, model):
+                    if name in places or [name] in each_set:
+                        where = "given twice" if name in places else "under [set] too"
+                        raise entry.key_place.error(f'"{name}" is {where}', "Keep one of the two.")
+                    places[name] = entry.key_place
+                    priors[name] = _read_prior(name, entry, model)
+    if len(priors) > MOST_ESTIMATED:
+        raise table.key_place.error(
+            f"{len(priors):,} names are estimated, over the limit of {MOST_ESTIMATED}",
+            "Fix some under [set], or write them in terms of a few others.",
+        )
     return priors, places
 
 
-def _read_name(key: str, place: Place, model: Model) -> str:
-    """One of the model's constants, or a new name."""
-    known = {*map(family_of, [*model.constants, *model.moving]), *model.indices.labels}
-    if key in known or key != family_of(key) or state_of(key):
-        key = model.plain_name(key, place)
-        model.check_constant(key, place)
-    else:
-        check_new_name(key, place)
+def _known_names(model: Model) -> set[str]:
+    return {*map(family_of, [*model.constants, *model.moving]), *model.indices.labels}
+
+
+def _read_names(key: str, place: Place, model: Model) -> list[str]:
+    """Some of the model's constants, or new names."""
+    family, indices = family_of(key), model.indices
     check_not_a_dimension(key, place)
-    return key
+    if key in indices.over and key not in model.moving:
+        model.check_constant(indices.first_element(key), place)
+        raise place.error(
+            f'"{key}" has an element for each group',
+            f'To estimate each of them, write "{indices.written_out(key)}". For one, write '
+            f'"{indices.first_element(key)}".',
+        )
+    names = model.plain_names(key, place)
+    if family in _known_names(model) or state_of(key):
+        for name in names:
+            model.check_constant(name, place)
+    elif family not in indices.over:
+        check_new_name(key, place)
+    return names
 
 
 def check_not_a_dimension(name: str, place: Place) -> None:

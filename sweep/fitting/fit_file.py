@@ -19,11 +19,12 @@ from sweep.experiment.experiment import Experiment
 from sweep.experiment.outputs import R0, check_times
 from sweep.experiment.reading_outputs import read_outputs
 from sweep.experiment.solver_options import SolverOptions, read_solver_options
-from sweep.fitting.estimate import check_not_a_dimension, read_estimate
+from sweep.fitting.estimate import check_not_a_dimension, read_estimate, with_new_families
 from sweep.fitting.fit_options import FitOptions, read_fit_options
 from sweep.fitting.observe import AT, Observed, check_data, read_observe
 from sweep.fitting.storage import open_fit, stored_fit_at
 from sweep.language.fields import Field
+from sweep.language.names import family_of
 from sweep.model.model import Model
 from sweep.model.reading import apply_set, find_model
 from sweep.observations.reading import column_names, read_observations
@@ -66,6 +67,12 @@ class Fit:
         first = self.data.first
         return values[..., self.names.index(first)] if isinstance(first, str) else first
 
+    def _key_of(self, name: str) -> str:
+        """A family that the model lacks is declared by its key, as in rho[age]."""
+        family, indices = family_of(name), self.experiment.model.indices
+        is_new = family in indices.over and family not in self.stated_model.indices.over
+        return indices.written_out(family) if is_new else name
+
     def to_mapping(self) -> dict[str, Any]:
         """The fit in the shape of its file, with the whole model and the data."""
         experiment = self.experiment.to_mapping()
@@ -75,7 +82,7 @@ class Fit:
             "description": self.experiment.description,
             "model": self.stated_model.to_mapping(),
             "data": self.data.to_mapping(),
-            "estimate": experiment["vary"],
+            "estimate": {self._key_of(name): prior for name, prior in experiment["vary"].items()},
             "observe": {observed.key: observed.text for observed in self.observed},
             "fit": {key: value for key, value in asdict(self.options).items() if value is not None},
             "solver": {key: value for key, value in solver.items() if value is not None},
@@ -101,10 +108,11 @@ def _read(file: Field, folder: Path, default_name: str) -> Fit:
     _refuse_other_files(file)
     file.table(*_KEYS, "outputs")
     stated = apply_set(find_model(file["model"], folder), file["set"], folder)
-    priors, places = read_estimate(file["estimate"], file["set"], stated)
+    model = with_new_families(file["estimate"], stated)
+    priors, places = read_estimate(file["estimate"], file["set"], model)
     medians = {k: float(prior.quantile(np.array([0.5]))[0]) for k, prior in priors.items()}
     own = [name for name in priors if name in stated.constants]
-    model = stated.with_inputs(own).with_values({k: v for k, v in medians.items() if k not in own})
+    model = model.with_inputs(own).with_values({k: v for k, v in medians.items() if k not in own})
 
     observed = read_observe(file["observe"], model, partial(column_names, file["data"], folder))
     data = read_observations(
@@ -149,7 +157,7 @@ def _check_used(
     extra: Mapping[str, Place], model: Model, observed: list[Observed], data: Observations
 ) -> None:
     """An estimated name that the model lacks and nothing else uses is likely misspelled."""
-    used = symbols_in(each.typed for each in observed) | {data.first}
+    used = symbols_in(part for each in observed for part in each.arguments) | {data.first}
     for name, place in extra.items():
         if name not in used:
             raise place.error(

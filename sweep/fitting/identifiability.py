@@ -19,6 +19,7 @@ _LEVEL = 1e-3  # in log-likelihood: a bound that fits this well is as good as th
 _FLAT = 0.05  # a profile that never rises further than this
 _LOOSE = 2.0  # the ratio of an interval's ends, from which a name is poorly determined
 _TIGHTER = 0.2  # a combination's spread, over the lesser of its two names'
+_CLEARLY_TIGHTER = 3  # times, for a sum or difference to be named before a ratio or product
 _SAME_AS_PRIOR = 0.1  # the largest gap between the two distribution functions
 _PRESSED = 0.05  # of the interval's width: an end this near to a bound is pressed against it
 _FAR_TAIL = 1e-3  # of a prior
@@ -199,7 +200,9 @@ def _tightest(
     ]
     if not (tight := [form for form in forms if form[0] < _TIGHTER]):
         return None
-    _, word, sign, values = min(tight, key=lambda form: form[0])
+    # A ratio near 1 is also a difference near 0. The ratio holds whatever the names' units.
+    least = min(form[0] for form in tight)
+    _, word, sign, values = next(form for form in tight if form[0] <= _CLEARLY_TIGHTER * least)
     return word, f"{first}{sign}{second} is about {figure(np.median(values), 3)}"
 
 

@@ -45,6 +45,16 @@ class Observed:
     def uses_new(self) -> bool:
         return any(node.op == NEW for node in walk(self.arguments))
 
+    def counted_state(self, model: Model) -> str:
+        """The state I of new(I), unless some rate of the model may turn it into a flow."""
+        if not self.typed.symbols.isdisjoint(map(family_of, model.parameters)):
+            return ""
+        for node in walk(self.arguments):
+            parts = walk(node.args) if node.op == NEW else []
+            if parts and all(part.op == "add" or part.name in model.states for part in parts):
+                return family_of(min(node.symbols))
+        return ""
+
 
 def read_observe(
     table: Field, model: Model, columns_beside: Callable[[list[str]], list[str]]
@@ -115,10 +125,12 @@ def _for_column(typed: Expr, column: str, entry: Field, indices: Indices) -> Exp
 def _read_entry(
     column: str, entry: Field, scope: Scope, model: Model, given: Mapping[str, str]
 ) -> Observed:
-    text, typed = entry.text(), entry.expression(scope)
-    if typed.op not in FAMILIES:
+    text = entry.text()
+    # The parser would offer the nearest spelling, and for nbinom that is binomial.
+    is_named = text.partition("(")[0].strip() in FAMILIES
+    if not is_named or (typed := entry.expression(scope)).op not in FAMILIES:
         forms = (f"{name}({', '.join(family.arguments)})" for name, family in FAMILIES.items())
-        raise entry.error("this is not a distribution", f"Write {listed(forms, 'or')}.")
+        raise entry.error("this is not a known distribution", f"Write {listed(forms, 'or')}.")
     (plain,) = model.expand([_for_column(typed, column, entry, model.indices)])
     for node in walk([plain]):
         _check_call(node, entry.place, model, given)

@@ -1,5 +1,6 @@
 """A first fit of any model to any table of data, which runs as it is."""
 
+from collections.abc import Iterable, Mapping
 from itertools import compress
 from pathlib import Path
 
@@ -7,14 +8,15 @@ import numpy as np
 
 from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, chained
 from episweep_kernels.symbolic.interpreter import tabulate
-from sweep.common.errors import Unavailable, listed, warn
+from sweep.common.errors import Place, Unavailable, listed, warn
 from sweep.equilibria.probes import POINTS, Probes
 from sweep.experiment.starter import influential_inputs, is_share
-from sweep.language.names import canonical, initial_name
-from sweep.language.printing import to_text
+from sweep.language.names import canonical, family_of, initial_name, positions_of
+from sweep.language.printing import number_text, to_text
 from sweep.language.toml_writing import toml_key, toml_value
 from sweep.model.model import Model
 from sweep.observations.guessing import guess_data
+from sweep.observations.layout import group_of
 from sweep.observations.rows import Observations
 from sweep.reproduction.new_infections import split_flows
 from sweep.reproduction.next_generation import NextGeneration
@@ -34,21 +36,27 @@ _REMARK_COLUMN = 34
 
 def starter_fit(model: Model, reference: object, path: Path, data_path: str) -> str:
     """The text of a fit file. `reference` and `data_path` are how it names the model and data."""
-    data, flow = guess_data(path, model.moving, model.time_unit), _new_infections(model)
-    rows = data.read(data.counted if flow else [], **({} if flow else {"cumulative": False}))
+    indices, flows = model.indices, _new_infections(model)
+    used = {index for state in model.infected for index in indices.over.get(family_of(state), ())}
+    groups = {index: labels for index, labels in indices.labels.items() if index in used}
+    data = guess_data(path, set(map(family_of, model.moving)), model.time_unit, groups)
+    rows = data.read(data.counted if flows else [], **({} if flows else {"cumulative": False}))
     taken = {
         *model.indices.over,
         *model.constants,
         *model.moving,
-        *map(canonical, [*data.columns, *data.other_columns]),
+        *(canonical(group_of(name)[0]) for name in [*data.columns, *data.other_columns]),
     }
     ranges = _model_ranges(model)
-    observed = [_observe(name, model, rows, flow, ranges, taken) for name in data.columns]
+    observed = [
+        _observe(name, _mean(name, data.index, model, rows, flows), model, rows, ranges, taken)
+        for name in data.columns
+    ]
     if data.other_columns:
         observed.append(_line("", f"the data also have {listed(data.other_columns[:_MOST_NAMED])}"))
     keys = [_line(f"path = {toml_value(data_path)}")]
     for key, value in data.keys.items():
-        if key != "first" and (flow or key not in ("cumulative", "falls")):
+        if key != "first" and (flows or key not in ("cumulative", "falls")):
             line = _line(f"{key} = {toml_value(value)}", data.remarks[key])
             keys.append(f"# {line}" if key in data.open_keys else line)
     keys.append(_line(f"first = {toml_value(rows.first)}", "the model's time at the first row"))
@@ -56,8 +64,12 @@ def starter_fit(model: Model, reference: object, path: Path, data_path: str) -> 
         warn(f"the data do not show how to read their dates: give {key} under [data]")
     ahead = min(max(1, round(_AHEAD * rows.ticks.size)), _MOST_ROWS_AHEAD) + 0.5
     t_end = float(rows.first) + rows.offsets[-1] + ahead * rows.period
+    fixed = [k for k in model.parameters if k not in ranges and k == family_of(k)]
     sections = {
-        "[set]    # the values that are known, such as the size of the population": [],
+        "[set]    # the values that are known, such as the size of the population": [
+            f"# {toml_key(name)} = {number_text(model.values[name])}"
+            for name in fixed[:_MOST_NAMED]
+        ],
         "[data]": keys,
         '[estimate]    # [low, high], or a prior such as { dist = "normal", mean = 2, sd = 1 }': [
             _line(f"{toml_key(name)} = {text}", remark) for name, (text, remark) in ranges.items()
@@ -75,8 +87,8 @@ def _line(text: str, remark: str = "") -> str:
     return f"{text:{_REMARK_COLUMN}}  # {remark}".lstrip() if remark else text
 
 
-def _new_infections(model: Model) -> str:
-    """The rate of all new infections, or "" if the model does not show it."""
+def _new_infections(model: Model) -> dict[str, Expr]:
+    """The rate of new infections into each state that has any, if the model shows them."""
     tables = {table.name: np.full(POINTS, table.value_at(0)) for table in model.tables}
     probes = Probes(model, tables)
     rhs = dict(zip(model.states, model.system.rhs, strict=True))
@@ -84,11 +96,10 @@ def _new_infections(model: Model) -> str:
     try:
         flows = split_flows(rhs, given, probes).new if model.infected else []
     except Unavailable:
-        return ""
+        return {}
     pairs = zip(model.infected, flows, strict=True)
-    typed = [_as_typed(flow, state, probes) for state, flow in pairs if flow is not ZERO]
-    text = to_text(chained("add", typed)) if typed else ""
-    return text if len(text) <= _LONGEST_FLOW else ""
+    typed = {state: _as_typed(flow, state, probes) for state, flow in pairs if flow is not ZERO}
+    return typed if sum(len(to_text(flow)) for flow in typed.values()) <= _LONGEST_FLOW else {}
 
 
 def _as_typed(flow: Expr, state: str, probes: Probes) -> Expr:
@@ -144,11 +155,35 @@ def _model_ranges(model: Model) -> dict[str, tuple[str, str]]:
     return ranges
 
 
+def _mean(
+    column: str, index: str, model: Model, rows: Observations, flows: Mapping[str, Expr]
+) -> str:
+    """What the column seems to count. With an `index`, it counts only its own group."""
+    indices = model.indices
+    name, label = group_of(column) if index else (column, "")
+
+    def own(states: Iterable[str]) -> list[str]:
+        if not index:
+            return list(states)
+        place = index, indices.position(label, index, Place())
+        places = {
+            k: zip(indices.over.get(family_of(k), ()), positions_of(k), strict=True) for k in states
+        }
+        return [state for state, its in places.items() if place in its] or list(places)
+
+    if column in rows.period_starts:
+        return f"new({to_text(chained('add', [flows[state] for state in own(flows)]))})"
+    named = [k for k in indices.elements(canonical(name)) if k in model.moving]
+    families = indices.as_families(own(named or model.infected or model.states[:1]))
+    watched = [f"sum({family})" if family in indices.over else family for family in families]
+    return watched[0] if len(watched) == 1 else f"({' + '.join(watched)})"
+
+
 def _observe(
     column: str,
+    mean: str,
     model: Model,
     rows: Observations,
-    flow: str,
     ranges: dict[str, tuple[str, str]],
     taken: set[str],
 ) -> str:
@@ -161,15 +196,11 @@ def _observe(
         return name
 
     values = rows.values[column][~np.isnan(rows.values[column])]
-    largest, mean = float(np.abs(values).max()) or 1.0, canonical(column)
-    if mean not in model.moving:
-        families = model.indices.as_families(model.infected or model.states[:1])
-        watched = [f"sum({name})" if name in model.indices.over else name for name in families]
-        mean = watched[0] if len(watched) == 1 else f"({' + '.join(watched)})"
+    largest = float(np.abs(values).max()) or 1.0
     # The least factor that could take the model's population to these numbers.
     needed = largest / _population(model)
     if column in rows.period_starts:
-        mean, needed = f"new({flow})", max(needed, float(values.sum()) / _population(model))
+        needed = max(needed, float(values.sum()) / _population(model))
     if needed > 1 or column in rows.period_starts:
         most, remark = (
             (1.0, "the share that is reported")

@@ -39,7 +39,9 @@ def summary(fit: xr.DataTree) -> list[str]:
 def _table(root: xr.Dataset, is_mle: bool) -> list[str]:
     cells = [["", "estimate" if is_mle else "median", "95% from", "to"]]
     for at, name in enumerate(root["parameter"].to_numpy().tolist()):
-        row = [name, *(f"{root[key].item(at):.5g}" for key in ("estimate", "low", "high"))]
+        group = root["group"].item(at)
+        row = [f"{name} ({group})" if group else name]
+        row += [f"{root[key].item(at):.5g}" for key in ("estimate", "low", "high")]
         for place, key in ((2, "low_at_bound"), (3, "high_at_bound")):
             if is_mle and root[key].item(at):
                 row[place] += " (bound)"

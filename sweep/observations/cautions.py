@@ -1,9 +1,12 @@
 """What may be wrong with data that can be read."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.language.fields import Field
+from sweep.language.toml_writing import toml_key
 from sweep.observations.clocks import Days
 from sweep.observations.rows import Observations
 
@@ -12,16 +15,21 @@ _FALLS_IN_A_TOTAL = 0.03  # for each rise, since published totals are now and th
 _LONG_WAIT = 10  # times the span of the data, before its first row
 
 
-def data_cautions(rows: Observations, data: Field, time_unit: str) -> tuple[str, ...]:
+def data_cautions(
+    rows: Observations, data: Field, time_unit: str, unsaid: Collection[str]
+) -> tuple[str, ...]:
+    """Of the columns in `unsaid`, [data] does not say whether they are running totals."""
     cautions = []
-    for name, values in rows.values.items() if not data["cumulative"].given else ():
-        if looks_cumulative(values):
+    for name in unsaid:
+        if looks_cumulative(rows.values[name]):
+            is_alone, key = len(rows.values) == 1, toml_key(name)
+            yes, no = (flag if is_alone else f"{{ {key} = {flag} }}" for flag in ("true", "false"))
             how = "" if name in rows.period_starts else ", and compare them with new(...) of a flow"
             cautions.append(
                 f"{name} hardly ever falls, so it may be cumulative. Cumulative counts are not "
                 "independent, and a fit that treats them so gives intervals that are far too "
-                f"narrow. Write cumulative = true under [data] to fit the increases{how}. If it "
-                "is no running total, write cumulative = false."
+                f"narrow. Write cumulative = {yes} under [data] to fit the increases{how}. If it "
+                f"is no running total, write cumulative = {no}."
             )
     if (
         isinstance(rows.clock, Days)

@@ -1,8 +1,10 @@
 """A first [data] table for a file, with a remark on each choice that its user should check."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +13,17 @@ import numpy as np
 from sweep.common.errors import InputError, Place, listed
 from sweep.language.fields import Field
 from sweep.language.grids import Grid, cell_text, read_grids
+from sweep.language.indices import Labels
 from sweep.language.names import canonical
 from sweep.observations.cautions import looks_cumulative
 from sweep.observations.dates import ORDERS, WEEKS, is_date
 from sweep.observations.layout import (
+    as_label,
     find_header,
+    group_of,
+    in_group,
     is_number,
+    is_numeral,
     is_summary,
     is_time_heading,
     times_across,
@@ -27,6 +34,7 @@ from sweep.observations.rows import Observations
 from sweep.observations.units import unit_of_heading
 
 _COUNTS = re.compile(r"case|caso|kasus|fälle|report|confirm|incid|notif|positiv", re.IGNORECASE)
+_SAMPLED = 1000  # cells of a column, which show its kind
 _LEVELS = re.compile(r"bed|preval|active|current|hospitali[sz]ed|infected|sick", re.IGNORECASE)
 
 
@@ -42,6 +50,7 @@ class Guess:
     columns: list[str] = field(default_factory=list)
     other_columns: list[str] = field(default_factory=list)
     counted: list[str] = field(default_factory=list)
+    index: str = ""  # of the model, if the columns are split by its labels
 
     def read(self, counted: Collection[str], **more: Any) -> Observations:
         data = Field({"path": self.path, **self.keys, **more}, ("data",))
@@ -59,8 +68,13 @@ class Guess:
         self.keys[key], self.remarks[key] = value, remark
 
 
-def guess_data(path: Path, states: Collection[str], time_unit: str) -> Guess:
-    """Columns that are named after `states` are observed, or else the likeliest one."""
+def guess_data(
+    path: Path, states: Collection[str], time_unit: str, indices: Mapping[str, Labels]
+) -> Guess:
+    """Columns that are named after `states` are observed, or else the likeliest one.
+
+    Groups with the labels of one of the `indices` are all observed. Of other groups, one is.
+    """
     guess = Guess(path, time_unit)
     grids = read_grids(path)
     grid = max(grids, key=lambda sheet: sum(is_number(c) for row in sheet.rows for c in row))
@@ -73,15 +87,19 @@ def guess_data(path: Path, states: Collection[str], time_unit: str) -> Guess:
     if across := times_across(grid.rows[header]):
         guess.columns = ["cases"]
         totals = [sum(float(_is_positive(grid, row, at)) for at in across) for row in body]
-        _choose_group(guess, grid, header, body, across, body[int(np.argmax(totals))])
+        chosen = body[int(np.argmax(totals))]
+        numeric = [at for at, cell in enumerate(grid.rows[chosen]) if is_numeral(cell)]
+        _choose_group(guess, grid, header, body, [*across, *numeric], chosen)
     else:
-        _choose_columns(guess, grid, header, body, states)
+        _choose_columns(guess, grid, header, body, states, indices)
     for key, (one, other) in {"order": ORDERS[:2], "weeks": WEEKS}.items():
         if not guess.can_read([]) and all(guess.can_read([], **{key: k}) for k in (one, other)):
             guess.choose(key, one, f'or "{other}": the dates do not show which')
             guess.open_keys.append(key)
     guess.counted = [
-        name for name in guess.columns if canonical(name) not in states and not _LEVELS.search(name)
+        name
+        for name in guess.columns
+        if canonical(group_of(name)[0]) not in states and not _LEVELS.search(name)
     ]
     _choose_periods(guess)
     return guess
@@ -92,14 +110,23 @@ def _is_positive(grid: Grid, row: int, at: int) -> bool:
 
 
 def _choose_columns(
-    guess: Guess, grid: Grid, header: int, body: Sequence[int], states: Collection[str]
+    guess: Guess,
+    grid: Grid,
+    header: int,
+    body: Sequence[int],
+    states: Collection[str],
+    indices: Mapping[str, Labels],
 ) -> None:
     headings = [cell_text(cell) for cell in grid.rows[header]]
     cells = {at: [grid.cell(row, at) for row in body] for at, name in enumerate(headings) if name}
     numeric = [
-        at for at in cells if _mostly([is_number(c) for c in cells[at] if c not in ("", "NA")])
+        at
+        for at in cells
+        if _mostly([is_numeral(c) for c in cells[at][:_SAMPLED] if c not in ("", "NA")])
     ]
-    dated = [at for at in cells if _mostly([is_date(cell_text(cell)) for cell in cells[at][:50]])]
+    dated = [
+        at for at in cells if _mostly([is_date(cell_text(cell)) for cell in cells[at][:_SAMPLED]])
+    ]
     timed = [
         at for at in numeric if is_time_heading(headings[at]) and not _COUNTS.search(headings[at])
     ]
@@ -110,6 +137,10 @@ def _choose_columns(
             times = [parts[unit] for unit in units]
     names = [headings[at] for at in times]
     guess.choose("time", names[0] if len(names) == 1 else names)
+    by_time = defaultdict(list)
+    for row in body:
+        by_time[tuple(grid.cell(row, at) for at in times)].append(row)
+    numeric = [at for at in numeric if not _numbers_groups(grid, at, list(by_time.values()))]
     values = [headings[at] for at in numeric if at not in (*times, *timed, *dated)]
     if not values:
         raise grid.place(header).error(
@@ -118,9 +149,21 @@ def _choose_columns(
     likely = [name for name in values if _COUNTS.search(name) or _LEVELS.search(name)]
     guess.columns = [name for name in values if canonical(name) in states] or (likely or values)[:1]
     guess.other_columns = [name for name in values if name not in guess.columns]
-    first = [grid.cell(body[0], at) for at in times]
-    alike = [row for row in body if [grid.cell(row, at) for at in times] == first]
-    _choose_group(guess, grid, header, alike, [*times, *numeric, *dated], body[0])
+    alike, skipped = next(iter(by_time.values())), [*times, *numeric, *dated]
+    for at, (index, labels) in product(sorted(cells.keys() - skipped), indices.items()):
+        if {as_label(str(label)) for label in labels} <= set(map(as_label, set(cells[at]))):
+            guess.choose("split", headings[at], f"a series for each {index} of the model")
+            guess.columns = [in_group(k, str(label)) for k in guess.columns for label in labels]
+            guess.index = index
+            alike = [row for row in alike if grid.cell(row, at) == grid.cell(body[0], at)]
+            break
+    _choose_group(guess, grid, header, alike, skipped, body[0])
+
+
+def _numbers_groups(grid: Grid, at: int, rows_by_time: Sequence[Sequence[int]]) -> bool:
+    """Whether a column has the same few numbers at each time, as ages or codes of regions do."""
+    first, *later = ({grid.cell(row, at) for row in rows} for rows in rows_by_time)
+    return len(first) > 1 and _mostly([numbers == first for numbers in later])
 
 
 def _mostly(flags: Sequence[bool]) -> bool:
@@ -133,7 +176,6 @@ def _choose_group(
     """Pick one of several rows that hold the same time, by as few of its labels as will do."""
     count, where = len(rows), {}
     labels = [at for at, name in enumerate(grid.rows[header]) if name and at not in skipped]
-    labels = [at for at in labels if not is_number(grid.cell(chosen, at))]
     for at in sorted(labels, key=lambda at: grid.cell(chosen, at) == ""):
         alike = [row for row in rows if grid.cell(row, at) == grid.cell(chosen, at)]
         if len(alike) < len(rows) and not all(
@@ -141,14 +183,17 @@ def _choose_group(
         ):
             where[cell_text(grid.rows[header][at])], rows = cell_text(grid.cell(chosen, at)), alike
     if where:
-        guess.choose("where", where, f"one of {count:,} groups: choose yours")
+        guess.choose("where", where, f"one of {count:,} groups: choose yours, or write sum = true")
 
 
 def _choose_periods(guess: Guess) -> None:
     values = guess.read([], cumulative=False).values
     if totals := [name for name in guess.counted if looks_cumulative(values[name])]:
+        kinds = [group_of(name)[0] if guess.index else name for name in totals]
         guess.choose(
-            "cumulative", totals, "it hardly ever falls, so it is taken for a running total"
+            "cumulative",
+            list(dict.fromkeys(kinds)),
+            "it hardly ever falls, so it is taken for a running total",
         )
         if not guess.can_read(guess.counted):
             guess.choose("falls", "missing", "leaves out the counts around each fall")

@@ -10,7 +10,7 @@ from sweep.common.errors import Place, listed, suggest
 from sweep.language.fields import Field
 from sweep.language.grids import Cell, Grid, as_cell, cell_text
 from sweep.language.names import canonical
-from sweep.language.numerals import plain_signs
+from sweep.language.numerals import plain_signs, read_number
 from sweep.language.spreadsheets import STATISTIC, TOTAL
 from sweep.observations.dates import is_date
 from sweep.observations.units import unit_of_heading
@@ -63,7 +63,7 @@ def in_group(name: str, group: str) -> str:
     return f"{name}[{group}]"
 
 
-def _as_label(cell: Cell) -> str:
+def as_label(cell: Cell) -> str:
     """A label in a form that also ignores spaces, quotes and the kind of dash."""
     return re.sub(r"[\s\"']", "", plain_signs(loosely(cell)))
 
@@ -72,6 +72,11 @@ def is_number(cell: Cell) -> bool:
     return isinstance(cell, float) or bool(
         re.fullmatch(r"[-+.,]*\d[-+\d.,eE ]*%?", plain_signs(cell))
     )
+
+
+def is_numeral(cell: Cell) -> bool:
+    """Whether the cell can be read as a number. The label 0-4 only looks like one."""
+    return any(read_number(plain_signs(cell_text(cell)), mark) is not None for mark in ".,")
 
 
 def is_summary(cell: Cell) -> bool:
@@ -267,14 +272,14 @@ class _Finder:
             return rows_of, ()
         at = self.column(split.text(), split.place)
         labels = {row: cell_text(self.grid.cell(row, at)) for row in rows}
-        plain = {label: _as_label(label) for label in set(labels.values())}
+        plain = {label: as_label(label) for label in set(labels.values())}
         groups = {name: group for name in columns if (group := group_of(name)[1])}
         if not groups:
             example = in_group(next(iter(columns)), next(iter(labels.values()), "0-4"))
             remedy = f'Under [observe], name each as in "{example}".'
             raise split.error("no group of this column is observed", remedy)
         for name, group in groups.items():
-            wanted = _as_label(group)
+            wanted = as_label(group)
             rows_of[name] = {row for row, label in labels.items() if plain[label] == wanted}
             if not rows_of[name]:
                 remedy = f"{suggest(group, plain)} That column has {_some(labels.values())}."

@@ -83,7 +83,9 @@ def read_observations(
         counts[name] = _used(found, table.ticks[table.lead_in], skipped, columns[name])
     rows = _gather(table, {name: counts[name] for name in observed}, counted, times)
     rows = _anchor(rows, data, times)
-    cautions = data_cautions(rows, data, time_unit)
+    said = _by_column(data["cumulative"], columns)
+    unsaid = [name for name in observed if name not in totals and not _is_false(said[name])]
+    cautions = data_cautions(rows, data, time_unit, unsaid)
     return replace(
         rows,
         values={name: _on(rows.ticks, counts[name]) for name in (*observed, *given)},
@@ -151,10 +153,16 @@ def _by_column(field: Field, columns: Collection[str]) -> dict[str, Field]:
     return {name: field[keys.get(name, name)] for name in columns}
 
 
+def _is_false(field: Field) -> bool:
+    return isinstance(field.value, bool | np.bool_) and not field.value
+
+
 def _running_totals(
     field: Field, columns: Collection[str], usual: Collection[str]
 ) -> dict[str, Field]:
     """The columns to difference, each with the field that asks for it. True means the `usual`."""
+    if isinstance(field.value, Mapping):
+        return {k: its for k, its in _by_column(field, columns).items() if its.flag(default=False)}
     if not field.is_list and not isinstance(field.value, str):
         return dict.fromkeys(usual, field) if field.flag(default=False) else {}
     items = field.items() if field.is_list else [field]

@@ -13,11 +13,13 @@ from sweep.language.fields import Field
 from sweep.language.grids import Grid, cell_text
 from sweep.language.spreadsheets import TOTAL
 from sweep.language.toml_writing import toml_key, toml_value
-from sweep.observations.layout import Layout, Record, is_number
+from sweep.observations.layout import Layout, Record, is_number, is_numeral
 from sweep.observations.times import Times
 from sweep.observations.values import read_values
 
 MOST_ROWS = 10_000  # 27 years of days. Each row is read out of every run of a fit.
+_TOO_MANY_FOR_CHANCE = 20  # counted at the times when one row is half of the sum
+_NEARLY_ALL = 0.8
 
 
 @dataclass(frozen=True)
@@ -90,10 +92,29 @@ def _series(name: str, groups: Sequence[Sequence[Record]], layout: Layout, data:
     parts = [_parts(name, records, layout, data["sum"]) for records in groups]
     cells, sizes = [at for part in parts for at in part], np.array(list(map(len, parts)))
     rows = np.repeat(np.arange(len(parts)), sizes)
-    sums = np.bincount(rows, read_values(grid, cells, name, data), len(parts))
+    values = read_values(grid, cells, name, data)
+    sums = np.bincount(rows, values, len(parts))
+    _check_no_total_is_added(grid, cells, values, rows, sums)
     is_blank = np.array([all(grid.cell(*at) == "" for at in part) for part in parts])
     places = [part[0] if part else its[0].time_at for part, its in zip(parts, groups, strict=True)]
     return Series(name, np.where(sizes, sums, np.nan), is_blank, sizes == 0, grid, places)
+
+
+def _check_no_total_is_added(
+    grid: Grid,
+    cells: Sequence[tuple[int, int]],
+    values: Floats,
+    rows: NDArray[np.intp],
+    sums: Floats,
+) -> None:
+    """A row such as "All ages" or "World" would double the sum. `rows` has each cell's time."""
+    is_half = np.isclose(2 * values, sums[rows]) & (values > 0)
+    halved = sums[np.unique(rows[is_half])]
+    if halved.size > 1 and halved.sum() >= max(_TOO_MANY_FOR_CHANCE, _NEARLY_ALL * np.nansum(sums)):
+        raise grid.place(*cells[int(np.where(is_half, values, 0).argmax())]).error(
+            "this equals the sum of the other rows of its time, so it seems to be their total",
+            "Under [data], pick either these rows or the others with where.",
+        )
 
 
 def _parts(
@@ -119,9 +140,9 @@ def _repeated(time: str, cells: Sequence[tuple[int, int]], layout: Layout) -> In
     labels = {at: [grid.cell(row, at) for row, _ in cells] for at in layout.label_columns}
     differing = [at for at in labels if headings[at] and len(set(labels[at])) > 1]
     # Words tell groups apart more likely than numbers do, and so does a column with no gaps.
-    differing.sort(key=lambda at: (any(map(is_number, labels[at])), "" in labels[at]))
+    differing.sort(key=lambda at: (any(map(is_numeral, labels[at])), "" in labels[at]))
     remedy = "Correct the time, or add up such rows with sum = true under [data]."
-    if differing and not all(map(is_number, labels[differing[0]])):
+    if differing and not all(map(is_numeral, labels[differing[0]])):
         key, label = (
             toml_key(headings[differing[0]]),
             toml_value(cell_text(labels[differing[0]][0])),

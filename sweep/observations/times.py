@@ -26,7 +26,7 @@ from sweep.observations.dates import (
     is_week,
     shape_of,
 )
-from sweep.observations.layout import Layout, Record, is_number, is_summary, loosely
+from sweep.observations.layout import Layout, Record, is_number, is_numeral, is_summary, loosely
 from sweep.observations.units import YEAR, days_in, unit_of_heading
 from sweep.observations.values import missing_marks, read_values
 
@@ -80,7 +80,7 @@ def read_times(layout: Layout, data: Field, time_unit: str) -> Times:
     dated = [text for text in texts if is_date(text)]
     if 2 * len(dated) > sum(is_number(text) and not is_date(text) for text in texts):
         return _read_dates(layout, dated, data, time_unit)
-    records, notes = _timed(layout, [_is_numeral(r.time) for r in layout.records], data)
+    records, notes = _timed(layout, [is_numeral(r.time) for r in layout.records], data)
     ticks = read_values(layout.grid, [record.time_at for record in records], layout.heading, data)
     if np.isnan(ticks).any():
         raise _no_time(layout, records[int(np.isnan(ticks).argmax())])
@@ -109,10 +109,6 @@ def _check_no_new_year(layout: Layout, records: Sequence[Record], ticks: Floats)
             f"the {unit}s seem to start again here, in a new year",
             f'Count on from {ticks[at]:g}, or give the years too, as in time = ["year", "week"].',
         )
-
-
-def _is_numeral(text: str) -> bool:
-    return any(read_number(plain_signs(text), mark) is not None for mark in ".,")
 
 
 def _are_years(ticks: Floats) -> bool:

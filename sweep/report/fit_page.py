@@ -50,8 +50,9 @@ def _rows(result: xr.DataTree) -> list[xr.Dataset]:
 
 
 def _name(row: xr.Dataset) -> Markup:
-    name = str(row.parameter.item())
-    return name_html(name) if row.role == "estimated" else output_html(name)
+    name, group = str(row.parameter.item()), str(row.group.item())
+    shown = name_html(name) if row.role == "estimated" else output_html(name)
+    return Markup("{} ({})").format(shown, group) if group else shown
 
 
 def _numbers(row: xr.Dataset, *variables: str) -> list[Markup]:

@@ -94,3 +94,16 @@ def test_the_order_of_dates_is_never_guessed(starter):
     starter("date,cases\n01/02/2020,1\n02/02/2020,3\n")
     with pytest.raises(sweep.InputError, match="day-first"):
         load_fit("fit.toml")
+
+
+@pytest.mark.parametrize("labels", [["0-4", "5-9"], [10, 20]])
+def test_a_long_table_by_age(starter, labels):
+    rows = (f"{day},{age},{day + at}\n" for day in (1, 2, 3) for at, age in enumerate(labels))
+    table = "day,age,cases\n" + "".join(rows)
+    assert starter(table)["data"]["where"] == {"age": str(labels[0])}
+    equations = "S[a]' = -beta*S[a]*sum(I)/N\nI[a]' = beta*S[a]*sum(I)/N - gamma*I[a]"
+    ages = SIR | {"equations": equations, "indices": {"a": list(map(str, labels))}}
+    Path("ages.toml").write_text(to_toml(ages))
+    observe = starter(table, "ages.toml")["observe"]
+    assert ["S[2]" in text for text in observe.values()] == [False, True]
+    assert load_fit("fit.toml").data.values[f"cases[{labels[1]}]"].tolist() == [2, 3, 4]

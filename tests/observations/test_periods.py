@@ -136,3 +136,12 @@ def test_periods_hold_what_happened_in_them_and_survive_storage(read, seed):
     stored = tomllib.loads(to_toml({"data": json.loads(json.dumps(rows.to_mapping()))}))["data"]
     again = read(stored.pop("table"), unit=unit, **stored)
     assert periods(again) == periods(rows)
+
+
+def test_each_column_is_a_running_total_or_not(read):
+    table = {"day": range(1, 11), "cases": np.arange(10) ** 2, "deaths": range(10)}
+    for cumulative in (["cases"], {"cases": True}):
+        (caution,) = read(table, "cases deaths", cumulative=cumulative).cautions
+        assert caution.startswith("deaths") and "cumulative = { deaths = false }" in caution
+    rows = read(table, "cases deaths", cumulative={"cases": True, "deaths": False})
+    assert (rows.values["cases"][-1], rows.values["deaths"][-1], rows.cautions) == (17, 9, ())

@@ -184,3 +184,12 @@ def test_groups_in_columns_or_in_rows(read, text):
     np.testing.assert_equal(
         read(text, GROUPS).values, {"cases[0-4]": [1, 3, 5], "cases[5+]": [2, 4, 6]}
     )
+
+
+def test_a_total_of_any_name_is_not_added_to_its_parts(read):
+    text = "day,age,cases\n1,0-4,3\n1,5-9,4\n1,All ages,7\n2,0-4,5\n2,5-9,6\n2,All ages,11\n"
+    with pytest.raises(InputError, match="csv:7: this equals the sum of the other rows"):
+        read(text, sum=True)
+    assert read(text, sum=True, where={"age": ["0-4", "5-9"]}).values["cases"].tolist() == [7, 11]
+    with pytest.raises(InputError, match='where = { age = "0-4" }'):
+        read(text.replace("All ages", "10-14"))
