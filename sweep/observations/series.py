@@ -93,7 +93,7 @@ def _series(name: str, groups: Sequence[Sequence[Record]], layout: Layout, data:
     cells, sizes = [at for part in parts for at in part], np.array(list(map(len, parts)))
     rows = np.repeat(np.arange(len(parts)), sizes)
     values = read_values(grid, cells, name, data)
-    sums = np.bincount(rows, values, len(parts))
+    sums = np.bincount(rows, values, len(parts)).astype(float)
     _check_no_total_is_added(grid, cells, values, rows, sums)
     is_blank = np.array([all(grid.cell(*at) == "" for at in part) for part in parts])
     places = [part[0] if part else its[0].time_at for part, its in zip(parts, groups, strict=True)]
