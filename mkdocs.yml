@@ -31,6 +31,7 @@ plugins:
           paths: [.]
           options:
             heading_level: 3
+            docstring_options: { returns_multiple_items: false, returns_named_value: false }
             docstring_section_style: list
             members: false
             separate_signature: true

@@ -17,7 +17,7 @@ def analyze(
     set: Mapping[str, float | str] | None = None,  # noqa: A002
     infected: Sequence[str] | None = None,
 ) -> Analysis:
-    """Find a model's R0, equilibria, their stability, elasticities and critical values.
+    """Find the basic reproduction number, equilibria, stability, elasticities and critical values.
 
     Args:
         model: A built-in name, the path of a model or SBML file, a mapping shaped like a model

@@ -41,7 +41,7 @@ def run(
     overwrite: bool = False,
     report: bool = True,
 ) -> xr.Dataset:
-    """Run an experiment.
+    """Run an experiment: compute its outputs at each point of its design.
 
     Args:
         experiment: The path of an experiment file or of a stored result, a mapping shaped like the

@@ -16,7 +16,7 @@ from sweep.language.fields import Field
 def threshold_map(
     experiment: ExperimentSource, *, x: str | None = None, y: str | None = None
 ) -> xr.Dataset:
-    """Map R0 over two varied inputs, with no sweep.
+    """Map the basic reproduction number over two varied inputs, without running the sweep.
 
     Args:
         experiment: The path of an experiment file or of a stored result, a mapping shaped like the

@@ -60,7 +60,7 @@ def _with_named_levels(expression: Expr, typed: Expr, states: Iterable[str]) -> 
 
 @dataclass(frozen=True, repr=False)
 class Model:
-    """A system of differential equations. Make one with `load_model`.
+    """A system of differential equations, which a notebook typesets. Make one with `load_model`.
 
     Attributes:
         name: The name in the model's file, or else that of the file.
