@@ -13,8 +13,7 @@ from sweep.report.mathematics import line_html, math_html
 from sweep.report.page import ReportFigure, figure_content, template
 from sweep.report.tables import HtmlTable
 
-# A matrix needs a page of one of these widths, in ems. The template has a rule for each.
-_PAGE_WIDTHS = (19, 28, 38, 54)
+_MATRIX_TYPE = 1.15  # mathematics is set larger than the text around it
 
 
 def document_html(document: Document) -> str:
@@ -24,9 +23,7 @@ def document_html(document: Document) -> str:
         (section.title, [_content(block, numbers, tables) for block in section.blocks])
         for section in document.sections
     ]
-    page = template("document.html").render(
-        document=document, sections=sections, page_widths=_PAGE_WIDTHS
-    )
+    page = template("document.html").render(document=document, sections=sections)
     return re.sub(
         r'href="#(figure-[\w-]+)">(?=</a>)', lambda m: f"{m[0]}Figure\u00a0{numbers[m[1]]}", page
     )
@@ -38,9 +35,9 @@ def _content(block: Block, figures: dict[str, int], tables: Iterator[int]) -> di
         case Equations(lines):
             return {"equations": list(map(line_html, lines))}
         case Matrix():
-            page = next((width for width in _PAGE_WIDTHS if block.width() <= width), None)
             entries = list(map(line_html, block.entries().lines))
-            return {"matrix": _matrix(block) if page else "", "page": page, "entries": entries}
+            ems = round(_MATRIX_TYPE * block.width())
+            return {"matrix": _matrix(block), "ems": ems, "entries": entries}
         case HtmlTable():
             caption = {"number": next(tables), "title": block.title, "note": block.note}
             return {"table": block._replace(note=""), **caption}

@@ -1,13 +1,13 @@
 """A document as a LaTeX article. It needs only the packages that every TeX installation has."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 from sweep.language.typeset import ModelLine, rows_latex, to_latex
 from sweep.report.document import Block, Command, Document, Equations, Matrix, Points, figure_label
 from sweep.report.line_breaks import Piece, Run, lines, pieces
-from sweep.report.markup import markup_tex, shown_text
+from sweep.report.markup import markup_tex
 from sweep.report.page import ReportFigure
+from sweep.report.table_widths import least_widths, whole_widths
 from sweep.report.tables import HtmlTable
 from sweep.report.tex_text import LONGEST_WORD, declarations, text_tex
 
@@ -19,8 +19,6 @@ _FIGURE_SCALE = 0.75  # which makes a figure's lettering as large as a caption's
 # Of a table, in widths of a digit: the line in each size of type, and the gap between two columns.
 _LINE_DIGITS = {r"\small": 96, r"\footnotesize": 104, r"\scriptsize": 112}
 _GAP_DIGITS = 3.5
-_WIDTHS = dict.fromkeys("MW%@—", 2.1) | dict.fromkeys("mw−×+<>=&#_", 1.6)
-_BOLD = 1.15  # how much wider bold type is
 _PREAMBLE = r"""% Compile with pdflatex, twice, in the folder that holds the figures.
 \documentclass[a4paper]{article}
 \usepackage[T1]{fontenc}
@@ -130,7 +128,7 @@ def _figure(figure: ReportFigure) -> str:
 
 
 def _table(table: HtmlTable) -> str:
-    size, shares = _layout([table.header, *table.rows])
+    size, shares = _layout(table)
     header, *rows = (
         " & ".join(map(markup_tex, row)) + r" \\" for row in [table.header, *table.rows]
     )
@@ -151,34 +149,13 @@ def _table(table: HtmlTable) -> str:
     )
 
 
-def _layout(rows: Sequence[Sequence[str]]) -> tuple[str, list[float]]:
+def _layout(table: HtmlTable) -> tuple[str, list[float]]:
     """A table's font size, and each column's share of the line."""
-    columns = list(zip(*rows, strict=True))
-    wanted = [max(map(_length, column)) + _GAP_DIGITS for column in columns]
-    least = [max(map(_longest_word, column)) + _GAP_DIGITS for column in columns]
+    wanted = [width + _GAP_DIGITS for width in whole_widths(table)]
+    least = [width + _GAP_DIGITS for width in least_widths(table, LONGEST_WORD)]
     size = next((k for k, line in _LINE_DIGITS.items() if sum(least) <= line), r"\scriptsize")
     line = _LINE_DIGITS[size]
     # Columns that can wrap share what room is left.
     spare = min((line - sum(least)) / (sum(wanted) - sum(least) or 1), 1)
     widths = [low + max(spare, 0) * (high - low) for low, high in zip(least, wanted, strict=True)]
     return size, [0.995 * width / max(line, sum(widths)) for width in widths]
-
-
-def _length(cell: str) -> float:
-    return _digits(shown_text(cell)) * _boldness(cell)
-
-
-def _longest_word(cell: str) -> float:
-    words = shown_text(cell).split(" ")
-    # A name may break after so many characters, but a number may not.
-    unbroken = (w[:LONGEST_WORD] if re.search(r"[^\d\W]{2}|_", w) else w for w in words)
-    return max(map(_digits, unbroken)) * _boldness(cell)
-
-
-def _boldness(cell: str) -> float:
-    return _BOLD if "<b>" in cell else 1
-
-
-def _digits(text: str) -> float:
-    """A text's width in widths of a digit, on the safe side."""
-    return sum(_WIDTHS.get(c) or (1.6 if c.isupper() else 1 if c.isascii() else 1.4) for c in text)

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,10 +16,12 @@ from sweep.experiment.experiment import Experiment
 from sweep.language.toml_writing import to_toml
 from sweep.report import findings, mathematics, tables
 from sweep.report.comparison import comparison
+from sweep.report.markup import shown_text
+from sweep.report.table_widths import least_widths
 from sweep.results.statistics import scalar_statistics
 from sweep.sensitivity_analysis.labels import by_element
 
-_LEAST_PIXELS_PER_INCH = 60  # a narrower screen scrolls a figure, whose text would be too small
+_DIGIT, _COLUMN_GAP = 0.62, 0.9  # ems, in the widest of the usual fonts
 _MOST_PIXELS_PER_INCH = 100  # so that a small figure is not blown up
 _LONGEST_LISTING = 50_000  # characters; a long table of runs would swamp the page
 
@@ -52,7 +55,12 @@ def filled_page(content: Mapping[str, Any], figures: Iterable[ReportFigure]) -> 
 def template(name: str) -> jinja2.Template:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    templates.filters |= {"shown_text": shown_text, "least_ems": _least_ems}
     return templates.get_template(name)
+
+
+def _least_ems(table: tables.HtmlTable) -> int:
+    return math.ceil(sum(_DIGIT * width + _COLUMN_GAP for width in least_widths(table)))
 
 
 def figure_content(figure: ReportFigure) -> dict[str, Any]:
@@ -61,7 +69,6 @@ def figure_content(figure: ReportFigure) -> dict[str, Any]:
         "data": base64.b64encode(figure.png).decode(),
         "caption": figure.caption,
         "alt": Markup.escape(figure.caption).striptags(),
-        "least_width": round(figure.inches * _LEAST_PIXELS_PER_INCH),
         "most_width": round(figure.inches * _MOST_PIXELS_PER_INCH),
     }
 
