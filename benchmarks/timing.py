@@ -49,10 +49,9 @@ def report(
     least: float | None = None,
     most: float | None = None,
 ) -> None:
-    verdict = ""
-    if least is not None:
-        verdict = f"target: at least {least:g}" + "  SHORT" * bool(value < least)
-    if most is not None:
-        verdict = f"target: at most {most:g}" + "  SHORT" * bool(value > most)
+    limits = {"at least": least, "at most": most}
+    wanted = [f"{words} {limit:g}" for words, limit in limits.items() if limit is not None]
+    is_short = (least is not None and value < least) or (most is not None and value > most)
+    verdict = f"target: {', '.join(wanted)}{'  SHORT' * bool(is_short)}" if wanted else ""
     shown = f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
     print(f"  {what:<58}{shown:>9} {unit:<7}{verdict}".rstrip(), flush=True)
