@@ -79,6 +79,12 @@ def is_numeral(cell: Cell) -> bool:
     return any(read_number(plain_signs(cell_text(cell)), mark) is not None for mark in ".,")
 
 
+def _as_whole(text: str) -> str:
+    """The year 2019.0 as 2019: a column with a gap is often saved so."""
+    number = None if text.isdecimal() else read_number(text, ".")
+    return str(int(number)) if number and number.is_integer() else text
+
+
 def is_summary(cell: Cell) -> bool:
     """Whether a label marks a total or a statistic, such as "Total cases"."""
     words = cell_text(cell).split()
@@ -252,7 +258,8 @@ class _Finder:
         rows_of, notes = self._split(columns, rows)
 
         def time(row: int) -> str:
-            return "-".join(filter(None, (cell_text(self.grid.cell(row, at)) for at in times)))
+            parts = [cell_text(self.grid.cell(row, at)) for at in times]
+            return "-".join(filter(None, map(_as_whole, parts))) if len(parts) > 1 else parts[0]
 
         def cells(row: int) -> dict[str, tuple[int, int]]:
             return {name: (row, at) for name, at in observed.items() if row in rows_of[name]}
@@ -268,7 +275,7 @@ class _Finder:
     ) -> tuple[dict[str, set[int]], tuple[str, ...]]:
         """The rows of each observed name, and a note on the groups that none of them takes."""
         split, rows_of = self.data["split"], {name: set(rows) for name in columns}
-        if not split.given:
+        if not split.given or not rows:
             return rows_of, ()
         at = self.column(split.text(), split.place)
         labels = {row: cell_text(self.grid.cell(row, at)) for row in rows}

@@ -54,7 +54,7 @@ def test_other_forms(read, heading, times, expected):
 
 
 def test_a_year_and_a_week_in_two_columns(read):
-    rows = read("Year,Week,cases\n2019,52,4\n2020,1,5\n", time=["Year", "Week"], unit="week")
+    rows = read("Year,Week,cases\n2019,52,4\n2020.0,1.0,5\n", time=["Year", "Week"], unit="week")
     assert days(rows) == ["2019-12-29", "2020-01-05"]
     assert rows.period_starts["cases"].tolist() == [-1, 0]
 
