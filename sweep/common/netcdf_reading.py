@@ -50,7 +50,9 @@ def opened(path: Path, group: str | None = None) -> xr.Dataset:
         manager = CachingFileManager(_open, _File.at(path), mode="r", lock=lock, cache=_handles)
         try:
             store = NetCDF4DataStore(manager, group, mode="r", lock=lock)  # type: ignore[no-untyped-call]
-            dataset = xr.open_dataset(store, engine="store", cache=False)
+            # In nanoseconds, which are xarray's default, no date lies before 1678.
+            dates = xr.coders.CFDatetimeCoder(time_unit="s")
+            dataset = xr.open_dataset(store, engine="store", cache=False, decode_times=dates)
         except BaseException:
             manager.close()
             raise

@@ -24,7 +24,17 @@ _FITTED, _AHEAD, _GREY = PALETTE[0], PALETTE[1], "0.45"
 
 
 def _curves(fit: xr.DataTree) -> xr.Dataset:
-    return fit.children["curves"].to_dataset(inherit=False)
+    return _group(fit, "curves")
+
+
+def _group(fit: xr.DataTree, name: str) -> xr.Dataset:
+    """With NumPy's dates. Left to itself, xarray opens those before 1678 as cftime's."""
+    group = fit.children[name].to_dataset(inherit=False)
+    for key in ("time", "date"):
+        if key in group.coords and group[key].dtype == object:
+            dates = np.array([date.isoformat() for date in group[key].values], "datetime64[s]")
+            group = group.assign_coords({key: ("time", dates)})
+    return group
 
 
 def has_forecast(fit: xr.DataTree) -> bool:
@@ -102,6 +112,9 @@ def _time_heading(fit: xr.DataTree) -> str:
 
 def _time_axis(axes: Axes, time: xr.DataArray, heading: str) -> None:
     """The `heading` labels times that are not dates."""
+    if time.size > 1:  # a column with few values still spans all the rows
+        ends = time.values[[0, -1]]
+        axes.plot(ends, [0, 0], ls="", transform=axes.get_xaxis_transform())
     axes.margins(x=0.015)
     if np.issubdtype(time.dtype, np.datetime64):
         # Ticks on round days of each month would collide where one month meets the next.
@@ -145,7 +158,7 @@ def residuals(fit: xr.DataTree) -> Figure:
 
 
 def series(fit: xr.DataTree) -> Figure:
-    group = fit.children["series"].to_dataset(inherit=False)
+    group = _group(fit, "series")
     names, omitted = first_few(list(map(str, group.data_vars)), "series")
     figure, panels = new_panels(len(names), (5.6, 3.8))
     time = group.date if "date" in group.coords else group.time

@@ -225,7 +225,9 @@ def _series(fit: Fit, found: Findings, first: float) -> xr.Dataset:
     unit = attributes(TIME_DIM, fit.experiment.model.time_unit)
     coordinates: dict[str, Any] = {TIME_DIM: (TIME_DIM, times, unit), QUANTILE: QUANTILES}
     names = [each.name for each in found.derived.series]
-    if (dates := fit.data.dates_at(times - first)) is not None and "date" not in names:
+    # With an estimated start, one time of the model falls on another date in each draw.
+    dates = None if isinstance(fit.data.first, str) else fit.data.dates_at(times - first)
+    if dates is not None and "date" not in names:
         coordinates["date"] = (TIME_DIM, dates)
     variables = {
         each.name: ((TIME_DIM, QUANTILE), band, _described(each))

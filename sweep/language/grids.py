@@ -173,6 +173,12 @@ def as_cell(value: Any) -> Cell:
     return "=" + value.text.lstrip("=") if hasattr(value, "ref") else str(value)  # array formula
 
 
+def _column(field: Field) -> list[Any]:
+    if hasattr(field.value, "to_frame"):  # a Series or an Index of pandas
+        return list(field.value)
+    return [item.value for item in field.items()]
+
+
 def grid_of_table(field: Field) -> Grid:
     """The grid of a pandas DataFrame, or of a mapping from headings to lists."""
     table = field.value
@@ -185,7 +191,7 @@ def grid_of_table(field: Field) -> Grid:
         columns = [list(table.iloc[:, at]) for at in range(len(headings))]
     elif isinstance(table, Mapping):
         headings = list(table)
-        columns = [[item.value for item in field[heading].items()] for heading in headings]
+        columns = [_column(field[heading]) for heading in headings]
     else:
         raise field.error(
             f"{field.title} is no table",

@@ -121,6 +121,22 @@ def test_a_sweep_runs_whole_draws_in_the_fitted_model(posterior):
     assert float(runs.left[7]) == approx(solved.y[0, -1], rel=1e-5)
 
 
+def test_scenarios_are_compared_on_the_same_draws(posterior):
+    outputs = {"ill": "S_initial - final(S)", "averted": "baseline(ill) - ill"}
+    scenarios = {"none": {}, "vaccinated": {"S_initial": 400}}
+    experiment = over(posterior) | {"scenarios": scenarios, "outputs": outputs}
+    run = sweep.run(experiment).isel(sample=7)
+    beta, gamma = float(run.beta), float(run.gamma)
+
+    def ill(start):
+        def rhs(t, y):
+            return beta * y[0] * y[1] / 763 * np.array([-1, 1]) - [0, gamma * y[1]]
+
+        return start - reference(rhs, [start, 1], 18).y[0, -1]
+
+    assert float(run.averted.sel(scenario="vaccinated")) == approx(ill(762) - ill(400), rel=1e-5)
+
+
 def test_the_stored_sweep_repeats_without_the_fit(posterior, tmp_path):
     shutil.copy(posterior[1] / "fit.nc", tmp_path)
     experiment = over((None, tmp_path / "fit.nc")) | {"vary": {"N": [700, 800]}}

@@ -1,15 +1,18 @@
 """Bands beyond the fitted rows, and their scores."""
 
 import datetime as dt
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from outbreak import FLOW, counts, fit_file, incidence
 from pytest import approx
 from scipy import stats
 
 import sweep
+from sweep.fitting.storage import open_fit
 
 pytestmark = pytest.mark.compiles
 
@@ -58,6 +61,29 @@ def test_both_bands_agree_with_quadrature(posterior, exact, method):
         )
         chances = stats.nbinom.cdf(bands.counts.values, 50, 50 / (50 + means[:, row, None]))
         assert weights @ chances == approx(levels, abs=0.025)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Unable to decode time axis")
+def test_dates_of_the_seventeenth_century(command):
+    file = fit_file(counts(incidence(40))) | {"outputs": {"ill": "series(I)"}}
+    file["data"]["start"] = dt.date(1666, 6, 18)
+    sweep.fit(file, out=".", report=False)
+    assert open_fit(Path())["curves"]["time"][0] == np.datetime64("1666-06-19")
+    with xr.open_datatree("fit.nc") as stored:
+        for kind, first in [("fit", "1666-06-19"), ("series", "1666-06-18")]:
+            assert sweep.plot(stored, kind=kind).axes[0].lines[0].get_xdata()[0] == np.datetime64(
+                first
+            )
+
+
+def test_an_estimated_start_dates_the_rows_but_no_series():
+    dates = pd.date_range("2020-03-01", periods=40)
+    file = fit_file([], estimate={"t0": [1, 20]}) | {"outputs": {"ill": "series(I)"}}
+    table = {"date": dates, "cases": counts(incidence(47))[7:]}
+    fit = sweep.fit(file | {"data": {"table": table, "first": "t0"}})
+    assert fit["low"].sel(parameter="t0") < 8 < fit["high"].sel(parameter="t0")
+    assert (fit["curves"]["time"].values == dates).all() and "date" not in fit["series"].coords
 
 
 def test_the_scores_follow_their_definitions(posterior):
