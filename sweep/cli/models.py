@@ -32,7 +32,7 @@ def init(
     model: str, file: Path | None, data: Path | None, infected: list[str] | None, overwrite: bool
 ) -> None:
     """Write a starter experiment for a model, or a starter fit."""
-    from sweep.experiment.starter import starter_experiment
+    from sweep.starter.text import starter_experiment
 
     loaded = _load(model, infected)
     is_builtin = model in builtin_models()

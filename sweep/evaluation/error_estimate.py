@@ -99,4 +99,7 @@ def describe_errors(errors: Mapping[Any, float], experiment: Mapping[str, Any]) 
     advice = "the steps are too long. Lower rtol, and atol or max_dt if you gave them."
     if "dt" in experiment.get("solver", {}):
         advice = 'the step is too long. Lower dt, or remove it and use method = "auto".'
+    outputs = experiment.get("outputs", {})
+    if any("peak_time(" in str(outputs.get(k)) for k, x in errors.items() if x > _TOLERATED_ERROR):
+        advice += " No step settles a peak time where the curve levels off or has equal peaks."
     return [f"the estimated error is {listed(shown)}: {advice}"] if poor else []

@@ -10,7 +10,6 @@ from episweep_kernels.symbolic.expression import TIME, ZERO, Expr, chained
 from episweep_kernels.symbolic.interpreter import tabulate
 from sweep.common.errors import Place, Unavailable, listed, warn
 from sweep.equilibria.probes import POINTS, Probes
-from sweep.experiment.starter import influential_inputs, is_share
 from sweep.language.names import canonical, family_of, initial_name, positions_of
 from sweep.language.printing import number_text, to_text
 from sweep.language.toml_writing import toml_key, toml_value
@@ -20,6 +19,8 @@ from sweep.observations.layout import group_of
 from sweep.observations.rows import Observations
 from sweep.reproduction.new_infections import split_flows
 from sweep.reproduction.next_generation import NextGeneration
+from sweep.starter.inputs import influential_inputs
+from sweep.starter.ranges import is_share
 
 _MOST_RATES = 2  # one series of counts seldom determines more
 _MOST_NAMED = 20  # columns in a remark

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from episweep_kernels.symbolic.expression import symbols_in
 from sweep.analysis.continuation.curve import Axis
 from sweep.analysis.result import Findings, Numbers, Part
-from sweep.experiment.starter import is_share
 from sweep.language.names import family_of
+from sweep.starter.ranges import is_share
 
 TIE_DIGITS = 6  # elasticities that differ only by round-off are equal
 _BELOW, _ABOVE = 0.25, 1.5  # a range reaches these multiples of the values that it must hold

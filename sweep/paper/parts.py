@@ -12,11 +12,11 @@ from sweep.analysis.continuation.study import follow_equilibria
 from sweep.analysis.result import Findings
 from sweep.common.errors import Unavailable
 from sweep.experiment.experiment import Experiment
-from sweep.experiment.starter import starter_experiment
 from sweep.language.toml_writing import to_toml, toml_value
 from sweep.model.model import Model
 from sweep.paper import choices
 from sweep.results.threshold_map import threshold_dataset
+from sweep.starter.text import starter_experiment
 
 
 def experiment_text(model: Model) -> str:

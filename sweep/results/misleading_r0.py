@@ -9,6 +9,7 @@ from sweep.common.messages import percent
 from sweep.experiment.experiment import Experiment
 from sweep.reproduction.start import describe, disagreement
 from sweep.results.elements import scenario_names
+from sweep.results.peak_times import NOTABLE_SHARE
 from sweep.results.slices import row_slices
 
 # Runs times entries of F and V. A larger result is judged by a sample, to keep the wait short.
@@ -17,7 +18,7 @@ _FEWEST_RUNS, _MOST_RUNS = 100, 10_000
 
 
 def misleading_r0(experiment: Experiment, runs: xr.Dataset) -> list[str]:
-    """A sentence on the runs whose R0 and Rt at the start lie on opposite sides of 1, if any do."""
+    """A sentence on the runs whose R0 and Rt at the start lie on opposite sides of 1."""
     if "R0" not in runs:
         return []
     if not experiment.scenarios:
@@ -38,7 +39,7 @@ def _of_one_scenario(experiment: Experiment, runs: xr.Dataset) -> list[str]:
     chosen = np.sort(np.random.default_rng(0).choice(count, examined, replace=False))
     inputs = {name: _of_runs(runs, name, chosen) for name in experiment.inputs}
     found = disagreement(model, r0, {**model.values, **inputs}, _of_runs(runs, "R0", chosen))
-    if not found.runs.size:
+    if found.runs.size <= NOTABLE_SHARE * examined:
         return []
     if examined == count:
         return [describe(found, f"In {found.runs.size:,} of {count:,} runs ")]

@@ -15,9 +15,9 @@ from pytest import approx
 import sweep
 from episweep_kernels.symbolic.interpreter import evaluate
 from sweep.analysis.algebra import process as algebra
-from sweep.experiment.starter import starter_experiment
 from sweep.language.fields import Field
 from sweep.language.parser import Scope
+from sweep.starter.text import starter_experiment
 
 PRINTED = Path(__file__).parent / "printed"
 PETER = PRINTED / "peter2022.explicit.toml"
@@ -54,11 +54,11 @@ def test_each_cycle_has_its_number_elasticities_and_critical_values():
 
 def test_a_sweep_and_its_starter_cover_every_cycle():
     experiment = tomllib.loads(starter_experiment(sweep.load_model(PETER), str(PETER)))
-    needed = "alpha1 alpha2 beta2 muh deltah gamma alpha3 beta3 mur deltar"
+    needed = "alpha1 alpha2 beta2 muh deltah gamma alpha3 beta3 deltar"
     assert set(experiment["vary"]) == set(needed.split())
     outputs = {k: experiment["outputs"][k] for k in ("R0_Eh", "R0_Er")} | {"quarantined": "R0(Qh)"}
     runs = sweep.run(experiment | {"design": {"n": 20}, "outputs": outputs})
-    inputs = {name: runs[name].values for name in experiment["vary"]}
+    inputs = {name: runs[name].values for name in experiment["vary"]} | {"mur": 0.002}
     assert_allclose([runs.R0_Eh, runs.R0_Er], [humans(**inputs), rodents(**inputs)], rtol=1e-12)
     assert_allclose([runs.quarantined, runs.R0], [runs.R0_Eh, runs.R0_Er], rtol=1e-12)
 

@@ -119,7 +119,7 @@ def test_a_starter_experiment_runs_as_it_is(command, name):
     assert command("init", name, "x.toml").exit_code == 2
     result = command("run", "x.toml", "--no-report")
     assert result.exit_code == 0
-    assert "monotone" not in result.stderr
+    assert result.stderr == ""
     assert " 0 failed" in result.stdout
 
 

@@ -12,7 +12,7 @@ from pytest import approx
 import sweep
 from sweep.analysis.algebra import process
 from sweep.evaluation.runner import Runner
-from sweep.experiment.starter import starter_experiment
+from sweep.starter.text import starter_experiment
 
 pytestmark = pytest.mark.filterwarnings("ignore::sweep.SweepWarning")
 

@@ -10,8 +10,8 @@ from episweep_kernels.symbolic.expression import walk
 from episweep_kernels.symbolic.matrices import blocks, non_zeros
 from sweep.equilibria.conservation import conservation_laws
 from sweep.equilibria.probes import Probes
-from sweep.experiment.starter import starter_experiment
 from sweep.reproduction.next_generation import NextGeneration
+from sweep.starter.text import starter_experiment
 
 
 def radius(matrix):
