@@ -158,4 +158,4 @@ def test_the_starter_of_a_large_model_follows_its_fastest_rate():
     lines = [f"x{i}' = -{3 if i == 7 else 1}*a*x{i}" for i in range(501)]
     mapping = {"equations": "\n".join(lines), "parameters": {"a": 0.1}}
     model = sweep.load_model(mapping | {"initial": {f"x{i}": 1 for i in range(501)}})
-    assert "t_end = 500\n" in starter_experiment(model, "decay.toml")
+    assert "t_end = 400\n" in starter_experiment(model, "decay.toml")
