@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sweep.figures.style import PALETTE, first_few, label, new_panels, output_title, plain, titled
 
-_MOST_RESIDUAL_ROWS = 6
+_MOST_COLUMNS, _MOST_RESIDUAL_ROWS = 24, 6
 _CROWDED = 150  # points, above which they are drawn smaller
 _LEAST_HISTORY = 14  # rows before a forecast
 _HISTORY_FOR_EACH_ROW_AHEAD = 3
@@ -54,7 +54,7 @@ def forecast(fit: xr.DataTree) -> Figure:
 
 
 def _over_time(fit: xr.DataTree, curves: xr.Dataset, title: str) -> Figure:
-    columns, omitted = first_few(curves.column.values.tolist(), "columns")
+    columns, omitted = first_few(curves.column.values.tolist(), "columns", _MOST_COLUMNS)
     figure, panels = new_panels(len(columns), (7.2, 4.4) if len(columns) == 1 else (5.2, 3.5))
     for axes, column in zip(panels, columns, strict=True):
         _curve_panel(axes, curves.sel(column=column), fit.attrs["method"])

@@ -51,7 +51,7 @@ class Workers:
     def begin(self, stage: str, runs: int | None = None) -> None:
         """Name what comes next on the progress bar, with its runs if they are known."""
         self._bar.total = None if runs is None else self.runs + runs
-        self._bar.set_description(stage, refresh=False)
+        self._bar.set_description_str(stage, refresh=False)
 
     def map(self, function: Batched, points: Floats, width: int) -> Sequence[Floats]:
         """Apply a function to the points, in pieces. It handles about `width` numbers a run."""
