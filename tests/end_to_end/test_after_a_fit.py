@@ -65,7 +65,7 @@ def test_the_report_is_made_from_the_file_alone(mle, command):
     page = Path("report.html").read_text("utf-8")
     assert "<bed>" not in page and "in &lt;bed&gt;" in page
     assert json.loads(mle[0].attrs["cautions"])[0]["text"] in page
-    assert "<td>1978-02-08</td>" in page and "sweep fit fit.nc" in page
+    assert ">1978-02-08</td>" in page and "sweep fit fit.nc" in page
     said = re.search(r"β</var> is (\S+), with a 95% interval from (\S+) to (\S+)\.", page)
     row = mle[0].to_dataset().sel(parameter="beta")
     assert list(map(float, said.groups())) == approx(
