@@ -1,14 +1,15 @@
 """What may be wrong with data that can be read."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.language.fields import Field
 from sweep.language.toml_writing import toml_key
-from sweep.observations.clocks import Days
+from sweep.observations.clocks import Clock, Days
 from sweep.observations.rows import Observations
+from sweep.observations.series import Table
 
 _FEWEST_TO_LOOK_CUMULATIVE = 8  # rises
 _FALLS_IN_A_TOTAL = 0.03  # for each rise, since published totals are now and then revised
@@ -48,6 +49,19 @@ def data_cautions(
             "the time column is not the model's own time, give first under [data]."
         )
     return tuple(cautions)
+
+
+def incomplete_sums(table: Table, clock: Clock) -> Iterator[str]:
+    """A region with no row may have had no cases, or may not have reported."""
+    for name, series in table.columns.items():
+        short = np.flatnonzero(~np.isnan(series.values) & (series.parts > 0))
+        short = short[series.parts[short] < series.parts.max()]
+        if short.size:
+            yield (
+                f"{name} is the sum of up to {series.parts.max():,} rows, but of fewer at "
+                f"{short.size:,} of its times, first at {clock.label(table.ticks[short[0]])}. An "
+                "absent row counts as 0. If its value is unknown, add the row with NA."
+            )
 
 
 def looks_cumulative(values: Floats) -> bool:

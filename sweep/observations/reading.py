@@ -13,7 +13,7 @@ from sweep.common.errors import Place, listed, suggest
 from sweep.language.fields import Field
 from sweep.language.grids import Grid, cell_text, grid_of_table, read_grids
 from sweep.language.names import NAME_PATTERN, canonical
-from sweep.observations.cautions import data_cautions
+from sweep.observations.cautions import data_cautions, incomplete_sums
 from sweep.observations.clocks import Days, Numbers, days_of
 from sweep.observations.layout import (
     find_header,
@@ -90,7 +90,7 @@ def read_observations(
         rows,
         values={name: _on(rows.ticks, counts[name]) for name in (*observed, *given)},
         notes=(*layout.notes, *rows.notes, _origin_note(rows)),
-        cautions=cautions,
+        cautions=(*cautions, *incomplete_sums(table, times.clock)),
         mapping=stored_table(data, table, layout.heading, times, skipped),
     )
 

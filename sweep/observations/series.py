@@ -29,9 +29,13 @@ class Series:
     name: str
     values: Floats
     is_blank: NDArray[np.bool_]  # where the cell is empty, rather than marked NA
-    is_absent: NDArray[np.bool_]  # where only other groups have a row
+    parts: NDArray[np.intp]  # how many cells were added; none where only other groups have a row
     grid: Grid
     cells_at: Sequence[tuple[int, int]]
+
+    @property
+    def is_absent(self) -> NDArray[np.bool_]:
+        return np.equal(self.parts, 0)
 
     def place(self, row: int) -> Place:
         return self.grid.place(*self.cells_at[row])
@@ -97,7 +101,7 @@ def _series(name: str, groups: Sequence[Sequence[Record]], layout: Layout, data:
     _check_no_total_is_added(grid, cells, values, rows, sums)
     is_blank = np.array([all(grid.cell(*at) == "" for at in part) for part in parts])
     places = [part[0] if part else its[0].time_at for part, its in zip(parts, groups, strict=True)]
-    return Series(name, np.where(sizes, sums, np.nan), is_blank, sizes == 0, grid, places)
+    return Series(name, np.where(sizes, sums, np.nan), is_blank, sizes, grid, places)
 
 
 def _check_no_total_is_added(

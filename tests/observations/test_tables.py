@@ -193,3 +193,13 @@ def test_a_total_of_any_name_is_not_added_to_its_parts(read):
     assert read(text, sum=True, where={"age": ["0-4", "5-9"]}).values["cases"].tolist() == [7, 11]
     with pytest.raises(InputError, match='where = { age = "0-4" }'):
         read(text.replace("All ages", "10-14"))
+
+
+def test_a_sum_that_lacks_a_part_gets_a_caution(read):
+    text = "day,town,cases\n1,a,3\n1,b,4\n2,a,5\n3,a,6\n3,b,8\n"
+    rows = read(text, sum=True)
+    assert rows.values["cases"].tolist() == [7, 5, 14]
+    (caution,) = rows.cautions
+    assert "up to 2 rows, but of fewer at 1 of its times, first at day 2." in caution
+    advised = read(text + "2,b,NA\n", sum=True, gaps="missing")
+    assert advised.values["cases"].tolist() == [7, 14] and not advised.cautions
