@@ -35,6 +35,7 @@ THRESHOLD_FILE = "threshold.nc"
 SENSITIVITY_FILE = "sensitivity.nc"
 REPORT_FILE = "report.html"
 COMPARE_FILE, PLANS_FILE = "compare.nc", "plans.nc"
+_OF_A_STUDY = b'<meta name="generator" content="sweep study">'
 
 
 class StoredResult:
@@ -333,6 +334,11 @@ def write_report(folder: Path, formats: Sequence[str] = ()) -> None:
     if not (folder / SWEEP_FILE).is_file():
         problem = f"there is no {SWEEP_FILE} here"
         raise Place(str(folder)).error(problem, "Give the folder of a result.")
+    if (folder / REPORT_FILE).is_file() and _OF_A_STUDY in (folder / REPORT_FILE).read_bytes():
+        raise Place(str(folder)).error(
+            "this is a study, whose report would be replaced by that of its runs alone",
+            "To make it again, use sweep study with --overwrite.",
+        )
     with contextlib.closing(StoredResult(folder)) as result:
         stored_design(result.runs)  # refuses what is not a result
         for name, entry in _having(".nc").items():

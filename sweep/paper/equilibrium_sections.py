@@ -174,9 +174,10 @@ def _course(writer: Writer, diagram: Bifurcation) -> Markup:
         )
     if not diagram.points:
         return say("There is no bifurcation in this range.")
-    points = [_point(writer, diagram, point) for point in diagram.points[:_MOST_POINTS]]
-    if more := len(diagram.points) - len(points):
-        points.append(say("{} more", more))
+    # Where two strains trade places, each one's branch has a point at the same value.
+    points = list(dict.fromkeys(_point(writer, diagram, point) for point in diagram.points))
+    if points[_MOST_POINTS:]:
+        points[_MOST_POINTS:] = [say("{} more", in_words(len(points) - _MOST_POINTS))]
     sentence = say("There is {}.", joined(points))
     if diagram.direction:
         sentence += say(" The bifurcation at {R0}\u00a0=\u00a01 is {}.", diagram.direction)

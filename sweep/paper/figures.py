@@ -98,4 +98,5 @@ def sensitivity(indices: xr.Dataset) -> "Figure | None":
 
     if "bars" not in kinds(indices):
         return None
-    return draw(indices.isel(output=slice(_MOST_PANELS)), "bars")
+    outputs = sorted(indices.output.values, key=lambda name: name != "R0")
+    return draw(indices.sel(output=outputs[:_MOST_PANELS]), "bars")

@@ -114,14 +114,11 @@ def _findings_and_tables(writer: Writer, experiment: Experiment, sweep: Sweep) -
     indices = None if isinstance(sweep.indices, Missing) else by_element(sweep.indices)
     found = experiment, runs, statistics, indices
     sentences = findings.findings(*found)
-    yield Points(sentences)
-    writer.finding(
-        say(
-            "In {} runs over ranges around the model's values: {}",
-            f"{experiment.design.runs:,}",
-            sentences[0],
-        )
-    )
+    if sentences:
+        yield Points(sentences)
+    if sentences and writer.model.infected:
+        words = "In {} runs over ranges around the model's values: {}"
+        writer.finding(say(words, f"{experiment.design.runs:,}", sentences[0]))
     for caution in findings.cautions(*found):
         writer.caution(caution)
     if isinstance(sweep.indices, Missing):
@@ -132,20 +129,14 @@ def _findings_and_tables(writer: Writer, experiment: Experiment, sweep: Sweep) -
 
 
 def _figures(writer: Writer) -> Iterator[Block]:
-    followed = (
-        "The total of the infected compartments"
-        if writer.model.infected
-        else "The first compartment"
-    )
     captions = {
-        "sensitivity": "Global sensitivity of each output to each input. The longer a bar, the "
-        "more "
-        "that input matters, and a negative partial rank correlation coefficient (PRCC) means "
-        "that the output falls as the input rises. An output that both rises and falls with an "
-        "input shows each input's share of its variance instead. Black lines are 95% "
-        "confidence intervals.",
-        "series": f"{followed} over time, across the runs. The line is their median, and the "
-        "bands show how widely they spread.",
+        "sensitivity": "Global sensitivity of the main outputs. The longer a bar, the more that "
+        "input matters, and a negative partial rank correlation coefficient (PRCC) means that the "
+        "output falls as the input rises. An output that both rises and falls with an input shows "
+        "each input's share of its variance instead. Black lines are 95% confidence intervals.",
+        "series": f"{'Prevalence' if writer.model.infected else 'The first compartment'} over "
+        "time, across the runs. The line is their median, and the bands show how widely they "
+        "spread.",
         "sensitivity_series": "Sensitivity of that course to each input over time, with 95% "
         "confidence intervals. An input that speeds an outbreak up can raise the curve early and "
         "lower it later.",

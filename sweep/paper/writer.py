@@ -13,13 +13,15 @@ from sweep.report.document import DIGITS, Block, equations_of, figure_reference,
 from sweep.report.mathematics import name_html, number_html, unit_html
 from sweep.report.page import ReportFigure
 
-R0, RT = name_html("R0"), name_html("R_t")
+R0, RT = name_html("R0"), Markup("<var>R</var><sub>t</sub>")
 NO_INFECTED = (
     "the model does not say which compartments are infected. Name them with --infected A,B, or "
     'with infected = ["A", "B"] in its file'
 )
 _NAME = re.compile(r"(?<![\w\"-])([^\W\d]\w*(?:\[[\d,]+\])?)(?![\w\"])")
-_OPTION = re.compile(r"(--infected A,B|--json|\bsweep (?:simulate|analyze|run|sensitivity)\b)")
+_CODE = re.compile(
+    r"(--infected A,B|--json|series\(Rt\(\)\)|\bsweep (?:simulate|analyze|run|sensitivity)\b)"
+)
 
 
 def say(words: str, *values: object) -> Markup:
@@ -49,7 +51,7 @@ class Writer:
         self.cautions: list[Markup] = []
         self.lacking: list[str] = []  # the parts that are left out
         known = {family_of(name) for name in (*self.model.constants, *self.model.moving)}
-        self._symbols = {"R0": "R0", "Rt": "R_t"} | {k: k for k in known if _is_no_word(k)}
+        self._symbols = {"R0", *filter(_is_no_word, known)}
 
     def finding(self, sentence: Markup) -> Markup:
         """A sentence that the summary and the terminal repeat."""
@@ -67,7 +69,7 @@ class Writer:
         return self.prose(text if text.endswith((".", "?")) else f"{text}.")
 
     def prose(self, text: str) -> Markup:
-        pieces = enumerate(_OPTION.split(text))
+        pieces = enumerate(_CODE.split(text))
         return Markup().join(
             Markup("<code>{}</code>").format(piece) if at % 2 else self._with_symbols(piece)
             for at, piece in pieces
@@ -75,9 +77,7 @@ class Writer:
 
     def _with_symbols(self, text: str) -> Markup:
         return Markup().join(
-            name_html(self._symbols.get(word, word))
-            if at % 2 and family_of(word) in self._symbols
-            else word
+            name_html(word) if at % 2 and family_of(word) in self._symbols else word
             for at, word in enumerate(_NAME.split(text))
         )
 
