@@ -58,6 +58,7 @@ nav:
       - docs/events.md
       - docs/sbml.md
   - Analysing a model:
+      - docs/study.md
       - docs/diagram.md
       - docs/r0.md
       - docs/analysis.md

@@ -6,6 +6,9 @@ from episweep_kernels.symbolic.expression import symbols_in
 from sweep.analysis.continuation.curve import Axis
 from sweep.analysis.result import Findings, Numbers, Part
 from sweep.language.names import family_of
+from sweep.model.model import Model
+from sweep.starter.balances import held_parameters
+from sweep.starter.inputs import candidates
 from sweep.starter.ranges import is_share
 
 TIE_DIGITS = 6  # elasticities that differ only by round-off are equal
@@ -50,15 +53,25 @@ def critical_parameters(analysis: Findings) -> list[str]:
     return [name for name in ranked if critical_value(analysis, name) is not None]
 
 
+def held(model: Model) -> dict[str, str]:
+    """The parameters that keep a balance, such as births against deaths, with words for each."""
+    return held_parameters(model, candidates(model))
+
+
 def leading_parameters(analysis: Findings) -> list[str]:
-    """By their influence on R0, with those first that can bring it to 1.
+    """By their influence on R0, with those first that can bring it to 1 and upset no balance.
 
     Where several strains can invade, the leader of each comes first: a map needs both to reach 1.
     """
+    balanced, critical = held(analysis.model), critical_parameters(analysis)
+
+    def ranked(elasticity: Numbers) -> list[str]:
+        return sorted(by_influence(elasticity, analysis), key=balanced.__contains__)
+
     invading = sorted((p for p in analysis.R0_parts if p.R0 > 1), key=lambda part: -part.R0)
-    leaders = [name for part in invading for name in by_influence(part.elasticity, analysis)[:1]]
-    ranked = [*critical_parameters(analysis), *by_influence(analysis.elasticity, analysis)]
-    return list(dict.fromkeys(leaders + ranked if len(invading) > 1 else ranked))
+    leaders = [name for part in invading for name in ranked(part.elasticity)[:1]]
+    others = [*sorted(critical, key=balanced.__contains__), *ranked(analysis.elasticity)]
+    return list(dict.fromkeys(leaders + others if len(invading) > 1 else others))
 
 
 def parameters_of_equilibrium(analysis: Findings) -> list[str]:

@@ -11,7 +11,7 @@ from sweep.analysis.continuation.result import Bifurcation, Point
 from sweep.analysis.result import Equilibrium, Findings
 from sweep.paper import choices
 from sweep.paper.file_names import ANALYSIS_FILE
-from sweep.paper.model_section import total_of
+from sweep.paper.model_section import kept_balances, total_of
 from sweep.paper.results import Missing
 from sweep.paper.writer import Writer, counted, in_words, paragraph, say
 from sweep.report.document import Block, tables_of
@@ -123,7 +123,8 @@ def bifurcation_section(writer: Writer) -> Iterator[Block]:
         diagram.high,
         writer.see("bifurcation"),
     )
-    yield paragraph([followed, _course(writer, diagram), *map(writer.sentence, _notes(diagram))])
+    passed_over, notes = _passed_over(analysis, diagram.parameter), _notes(diagram)
+    yield paragraph([followed, passed_over, _course(writer, diagram), *map(writer.sentence, notes)])
     level = (
         "the total of the infected compartments"
         if analysis.model.infected
@@ -153,13 +154,21 @@ def has_diagram(diagram: Bifurcation) -> bool:
 
 def _why_chosen(analysis: Findings, name: str) -> Markup:
     ranked = choices.by_influence(analysis.elasticity, analysis)
-    if name not in choices.leading_parameters(analysis):
-        return say("the parameter to which the equilibrium is most sensitive")
+    critical = choices.critical_parameters(analysis)
     if ranked[:1] == [name]:
         return say("a parameter to which {R0} is most sensitive")
-    if name in choices.critical_parameters(analysis):
+    if name not in [*ranked, *critical] and not analysis.R0_parts:
+        return say("the parameter to which the equilibrium is most sensitive")
+    if critical[:1] == [name]:
         return say("the most influential of the parameters that can bring {R0} to 1")
-    return say("the parameter to which one part of {R0} is most sensitive")
+    return say("the most influential parameter that can be moved alone")
+
+
+def _passed_over(analysis: Findings, name: str) -> str:
+    """Why a more influential parameter was not followed."""
+    ranked, held = choices.by_influence(analysis.elasticity, analysis), choices.held(analysis.model)
+    ahead = ranked[: ranked.index(name)] if name in ranked and name not in held else []
+    return kept_balances({other: held[other] for other in ahead if other in held})
 
 
 def _course(writer: Writer, diagram: Bifurcation) -> Markup:

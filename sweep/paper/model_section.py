@@ -1,11 +1,13 @@
 """The section on the model: its equations, its flow diagram and its values."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import groupby
 
 from markupsafe import Markup
 
 from sweep.analysis.compartment_flows.chart import Sentence
 from sweep.analysis.outline import labels_by_position
+from sweep.common.errors import listed
 from sweep.language.names import family_of, initial_name
 from sweep.model.model import Model
 from sweep.paper.file_names import EXPERIMENT_FILE
@@ -49,6 +51,18 @@ def named(states: tuple[str, ...] | list[str], model: Model) -> Markup:
 
 def total_of(states: tuple[str, ...], model: Model) -> Markup:
     return say("the total of {}", named(states, model)) if states[1:] else named(states, model)
+
+
+def kept_balances(held: Mapping[str, str]) -> Markup:
+    """Sentences on the parameters that are not varied, given the balance that each keeps."""
+    return paragraph(
+        say(
+            "So that {}, the analysis does not vary {}.",
+            balance,
+            Markup(listed(map(name_html, dict.fromkeys(map(family_of, names))), "or")),
+        )
+        for balance, names in groupby(held, held.__getitem__)
+    )
 
 
 def _compartments(model: Model) -> Markup:

@@ -8,8 +8,9 @@ from markupsafe import Markup
 
 from sweep.experiment.experiment import Experiment
 from sweep.model.model import Model
+from sweep.paper import choices
 from sweep.paper.file_names import EXPERIMENT_FILE
-from sweep.paper.model_section import total_of
+from sweep.paper.model_section import kept_balances, total_of
 from sweep.paper.results import Missing, Prevalence, Sweep, TimeCourses
 from sweep.paper.writer import Writer, paragraph, say
 from sweep.report import findings, tables
@@ -95,6 +96,7 @@ def sensitivity_section(writer: Writer) -> Iterator[Block]:
         yield writer.left_out("global sensitivity analysis", sweep)
         return
     assert not isinstance(experiment, Missing)
+    held = choices.held(writer.model)
     yield paragraph(
         [
             "Elasticities hold at one set of values. To see what matters when several inputs are "
@@ -104,6 +106,7 @@ def sensitivity_section(writer: Writer) -> Iterator[Block]:
                 "Their ranges are a convention, not estimates: put your own in <code>{}</code>.",
                 EXPERIMENT_FILE,
             ),
+            kept_balances({k: why for k, why in held.items() if k not in experiment.inputs}),
         ]
     )
     yield from _findings_and_tables(writer, experiment, sweep)
@@ -113,7 +116,8 @@ def _findings_and_tables(writer: Writer, experiment: Experiment, sweep: Sweep) -
     runs, statistics = sweep.runs, scalar_statistics(sweep.runs)
     indices = None if isinstance(sweep.indices, Missing) else by_element(sweep.indices)
     found = experiment, runs, statistics, indices
-    sentences = findings.findings(*found)
+    assumptions = findings.assumptions(runs)  # the section on R0 has them
+    sentences = [each for each in findings.findings(*found) if each not in assumptions]
     if sentences:
         yield Points(sentences)
     if sentences and writer.model.infected:

@@ -1,20 +1,24 @@
 """`sweep study`, checked against the closed forms of the SEIR model with births."""
 
+import contextlib
 import json
 import re
 import shutil
-import warnings
 from html import unescape
+from pathlib import Path
 
 import helpers
 import numpy as np
 import pytest
 import xarray as xr
+from click.testing import CliRunner
 from pytest import approx
 from scipy.optimize import brentq
 
 import sweep
 from sweep.api.study_parts import FIGURES
+from sweep.cli.main import cli
+from sweep.language.toml_writing import to_toml
 from sweep.paper.document import SECTIONS
 
 pytestmark = [pytest.mark.compiles, pytest.mark.slow]
@@ -43,10 +47,19 @@ def r0_at(**values):
 R0 = r0_at()
 
 
+STUDY, RUN_AGAIN = re.findall(
+    r"^sweep (.*)", (helpers.ROOT / "docs" / "study.md").read_text("utf-8"), re.MULTILINE
+)
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    with warnings.catch_warnings(action="ignore", category=sweep.SweepWarning):
-        return sweep.study(SEIR, out=tmp_path_factory.mktemp("study")).parent
+    with contextlib.chdir(tmp_path_factory.mktemp("paper")):
+        Path("seir.toml").write_text(to_toml(SEIR), "utf-8")
+        result = CliRunner().invoke(cli, STUDY, catch_exceptions=False)
+        assert result.exit_code == 0 and "warning" not in result.output
+        assert f"= {R0:.4g}. It is above 1" in " ".join(result.output.split())
+        return Path("study").absolute()
 
 
 @pytest.fixture(scope="module")
@@ -130,10 +143,10 @@ def test_the_methods_describe_the_stored_runs(folder, text):
     assert numbers_in(text, "continuation in β from # to #,") == [diagram["low"], diagram["high"]]
 
 
-@pytest.mark.filterwarnings("ignore::sweep.SweepWarning")
-def test_the_experiment_file_gives_the_same_runs_again(folder, tmp_path):
-    again = sweep.run(shutil.copy(folder / "experiment.toml", tmp_path))
-    stored = xr.load_dataset(folder / "sweep.nc")
+def test_the_experiment_file_gives_the_same_runs_again(folder, command):
+    shutil.copy(folder / "experiment.toml", ".")
+    assert command(*RUN_AGAIN.split(), "--no-report").exit_code == 0
+    again, stored = (xr.load_dataset(Path(k, "sweep.nc")) for k in ("results/seir", folder))
     assert set(again) == set(stored)
     for name in stored.variables:
         np.testing.assert_array_equal(again[name], stored[name])

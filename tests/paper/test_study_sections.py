@@ -74,6 +74,17 @@ def test_two_strains_are_mapped_over_the_transmission_rate_of_each():
     assert "alternates" not in text["The basic reproduction number"]
 
 
+def test_a_death_rate_that_balances_the_births_is_passed_over():
+    equations = "S' = b - beta*S*I/N - mu*S\nI' = beta*S*I/N - (gamma + mu)*I"
+    values = {"b": 10, "mu": 0.01, "N": 1000, "beta": 0.5, "gamma": 0.2}
+    results = analysed(model(equations, values, {"S": 999, "I": 1}, "I"))
+    assert results.analysis.elasticity["mu"] == pytest.approx(-1 - 0.01 / 0.21)
+    assert set(results.threshold.R0.dims) == {"beta", "gamma"}
+    text = said(results)["Bifurcation analysis"]
+    assert "followed as beta" in text
+    assert "So that births balance deaths, the analysis does not vary mu." in text
+
+
 def test_a_backward_bifurcation_is_followed_to_its_fold():
     # The endemic states solve beta*(1 + k*I)*(1 - I) = 1, whose fold is at 4k/(1 + k)^2.
     equations = "I' = beta*(1 + k*I)*(1 - I)*I - I"
