@@ -45,7 +45,8 @@ def plot(result: Any, **options: Any) -> Figure:
             `Model`, from `load_model`.
         **options: `x` and `y` name the states of a trajectory's figure, and `y` the state of an
             analysis's or a bifurcation's. `kind` is "bars", "series" or "plane" for indices, and
-            "scatter" or "series" for runs, where `inputs` lists the inputs to show. For a fit it
+            "scatter", "series", "groups" or "contour" for runs. `inputs` lists the inputs of
+            scatter plots, and `x` and `y` name those of a grid's contour maps. For a fit, `kind`
             is "fit", "forecast", "residuals", "profiles", "pairs", "priors" or "series". For a
             comparison it is "plane", "averted", "acceptability" or "best".
 

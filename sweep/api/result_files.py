@@ -126,18 +126,19 @@ def _index_figure(kind: str, result: StoredResult) -> "Figure | None":
 
 
 def _grid_figure(result: StoredResult) -> "Figure | None":
-    from sweep.figures.grid import grid_maps, mapped_outputs
+    from sweep.figures.grid import draw, mapped_outputs
 
-    return grid_maps(result.runs) if mapped_outputs(result.runs) else None
+    return draw(result.runs) if mapped_outputs(result.runs) else None
 
 
 def _scatter_figure(result: StoredResult) -> "Figure | None":
-    from sweep.figures.grid import mapped_outputs
+    from sweep.figures.grid import grid_axes, mapped_outputs
     from sweep.figures.runs import draw, kinds
     from sweep.sensitivity_analysis.labels import by_element
     from sweep.sensitivity_analysis.ranking import by_importance
 
-    if "scatter" not in kinds(result.runs) or mapped_outputs(result.runs):
+    is_mapped_whole = mapped_outputs(result.runs) and len(grid_axes(result.runs)) == 2
+    if "scatter" not in kinds(result.runs) or is_mapped_whole:
         return None
     indices = result.dataset(SENSITIVITY_FILE)
     factors = stored_design(result.runs).factors
@@ -220,7 +221,11 @@ RESULT_FILES: dict[str, ResultFile] = {
         partial(_index_figure, "plane"),
         "The size of each input's effect, against how much that effect varies.",
     ),
-    "grid.png": ResultFile(_grid_figure, "Each output over the grid.", after=SWEEP_FILE),
+    "grid.png": ResultFile(
+        _grid_figure,
+        "Each output over two inputs of the grid. Runs on one contour have the same value.",
+        after=SWEEP_FILE,
+    ),
     "scatter.png": ResultFile(
         _scatter_figure, "Each output against the inputs. A point is one run."
     ),

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from episweep_kernels.symbolic.arrays import Floats
+from sweep.common.errors import Place
 from sweep.designs.distributions import Distribution
-from sweep.figures import groups, series
+from sweep.figures import grid, groups, series
 from sweep.figures.labels import add_key, colors, shades_of
-from sweep.figures.sampling import how_many, output_label, some_runs
+from sweep.figures.sampling import how_many, is_flat, is_logarithmic, output_label, some_runs
 from sweep.figures.style import (
     blank_figure,
     first_few,
@@ -32,28 +33,45 @@ from sweep.results.stored_design import stored_design
 _SCATTERED_RUNS = 2000  # more points would hide each other
 _MOST_ROWS, _MOST_COLUMNS, _MOST_COLORS = 6, 7, 4
 _KEY_INCHES = 1.6
-_LOGARITHMIC = 1e3, 1e12  # an output that spans a factor between these gets a logarithmic axis
-_SKEWED = 10  # but only if its largest value is this many medians, so that the rest would crowd
 _WIDE_RANGE = (
     20  # a log-distributed input that spans a smaller factor reads better on a linear axis
 )
-_FLAT = 1e-9  # relative: in a smaller spread, round-off would look like a pattern
 
 
 def kinds(runs: xr.Dataset) -> list[str]:
     """The figures that these runs allow, the default first."""
+    levels = list(grid.grid_axes(runs).values())
     possible = {
         "groups": groups.labelled_outputs(runs),
         "scatter": scalar_outputs(runs) and stored_design(runs).inputs,
         "series": series_outputs(runs),
+        "contour": scalar_outputs(runs) and len(levels) > 1,
     }
-    return [kind for kind, is_possible in possible.items() if is_possible]
+    found = [kind for kind, is_possible in possible.items() if is_possible]
+    if "contour" in found and levels[1] >= grid.FEWEST_LEVELS:
+        return ["contour", *found[:-1]]
+    return found
 
 
-def draw(runs: xr.Dataset, kind: str | None = None, inputs: Sequence[str] = ()) -> Figure:
-    """Draw one of the `kinds`. Scatter plots show `inputs`, by default the first few."""
+def draw(
+    runs: xr.Dataset,
+    kind: str | None = None,
+    inputs: Sequence[str] = (),
+    x: str | None = None,
+    y: str | None = None,
+) -> Figure:
+    """Draw one of the `kinds`. Scatter plots show `inputs`, and contour maps `x` and `y`."""
     allowed = kinds(runs)
-    chosen = Field(kind, ("kind",)).choice(allowed, allowed[0] if allowed else "scatter")
+    if (x or y) and (kind not in (None, "contour") or "contour" not in allowed):
+        raise Place("x" if x else "y").error(
+            "x and y choose the axes of a contour map, which needs a grid of two inputs or more",
+            'For scatter plots, choose with inputs=["beta"].',
+        )
+    implied = "contour" if x or y else "scatter" if inputs else ""
+    default = implied if implied in allowed else next(iter(allowed), "scatter")
+    chosen = Field(kind, ("kind",)).choice(allowed, default)
+    if chosen == "contour":
+        return grid.draw(runs, x, y)
     if chosen == "scatter":
         return _scatter(runs, inputs)
     return groups.draw(runs) if chosen == "groups" else series.draw(runs)
@@ -129,13 +147,8 @@ def _scale_output(axes: Axes, values: Floats) -> None:
     finite = values[np.isfinite(values)]
     if not finite.size:
         axes.text(0.5, 0.5, "no values", ha="center", transform=axes.transAxes)
-    elif _is_logarithmic(finite):
+    elif is_logarithmic(finite):
         axes.set_yscale("log")
         axes.yaxis.set(major_locator=LogLocator(numticks=5), minor_locator=NullLocator())
-    elif np.ptp(finite) < _FLAT * abs(finite[0]):
+    elif finite[0] and is_flat(finite):
         axes.set_ylim(sorted([0.9 * finite[0], 1.1 * finite[0]]))  # type: ignore[arg-type]
-
-
-def _is_logarithmic(values: Floats) -> bool:
-    least, most = (factor * values.min() for factor in _LOGARITHMIC)
-    return bool(0 < least < values.max() < most and values.max() > _SKEWED * np.median(values))

@@ -1,4 +1,4 @@
-"""What the figures of runs share: a sample of the runs, and words for it and for an output."""
+"""What the figures of runs share: a sample of the runs, an output's scale, and words for both."""
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,10 @@ from sweep.figures.style import (
 )
 from sweep.results.slices import row_slices
 
+_LOGARITHMIC = 1e3, 1e12  # an output that spans a factor between these gets a logarithmic scale
+_SKEWED = 10  # but only if its largest value is this many medians, so that the rest would crowd
+_FLAT = 1e-9  # relative: in a smaller spread, round-off would look like a pattern
+
 
 def some_runs(variable: xr.Variable, most: int) -> Floats:
     """A random sample of runs, the same for any variable, of shape (runs, times or 1)."""
@@ -21,6 +25,15 @@ def some_runs(variable: xr.Variable, most: int) -> Floats:
         start, stop = np.searchsorted(chosen, [first, first + len(values)])
         parts.append(values[chosen[start:stop] - first])
     return np.concatenate(parts)
+
+
+def is_logarithmic(values: Floats) -> bool:
+    least, most = (factor * values.min() for factor in _LOGARITHMIC)
+    return bool(0 < least < values.max() < most and values.max() > _SKEWED * np.median(values))
+
+
+def is_flat(values: Floats) -> bool:
+    return bool(np.ptp(values) <= _FLAT * abs(values[0]))
 
 
 def how_many(shown: int, runs: int) -> str:

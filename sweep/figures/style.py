@@ -4,6 +4,7 @@ import io
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -59,21 +60,26 @@ def new_panels(
 
 
 def titled(figure: Figure, title: str, columns: int = 2) -> Figure:
-    """Give a figure a title above, and one legend below in as many `columns` as fit its width."""
+    """Give a figure a title above, and one legend for all panels below."""
     figure.suptitle(title, size=11, wrap=True)
     entries = {
         text: handle
         for axes in figure.axes
         for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    for count in range(min(columns, len(entries)), 0, -1):
+    add_legend(figure, list(entries.values()), columns)
+    return figure
+
+
+def add_legend(figure: Figure, handles: Sequence[Any], columns: int) -> None:
+    """A legend below all panels, in as many of these `columns` as fit the figure's width."""
+    for count in range(min(columns, len(handles)), 0, -1):
         legend = figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=count, frameon=False
+            handles=handles, loc="outside lower center", ncols=count, frameon=False
         )
         if count == 1 or legend.get_window_extent().width <= _WIDEST_LEGEND * figure.bbox.width:
-            break
+            return
         legend.remove()
-    return figure
 
 
 def first_few(names: Sequence[str], what: str, most: int = MOST_PANELS) -> tuple[list[str], str]:

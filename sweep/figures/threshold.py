@@ -16,7 +16,7 @@ from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.dimensions import SCENARIO_DIM
 from sweep.common.errors import listed
 from sweep.figures.labels import short
-from sweep.figures.style import PALETTE, TINY, label, math_text, new_figure
+from sweep.figures.style import PALETTE, TINY, add_legend, label, math_text, new_figure
 from sweep.results.elements import labelled_dimensions, spread_over
 
 _LINE: dict[str, Any] = {"color": "black", "linewidth": 1.6}
@@ -64,7 +64,7 @@ def draw(threshold: xr.Dataset) -> Figure:
     if others:
         over = listed(map(math_text, others)) if len(others) <= 6 else f"{len(others)} other inputs"
         panels[1].set_title(f"Chance that $R_0 > 1$, over {over}", size=11)
-    figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
+    add_legend(figure, handles, 2)
     return figure
 
 

@@ -25,6 +25,9 @@ def candidates(model: Model) -> list[str]:
     used = symbols_in(model.system.rhs)
     names = [name for name, value in model.values.items() if value and name in used]
     names = [name for name in names if name not in model.indices.sizes]
+    # Contacts are fitted to the sizes of the groups, so no size is an input by itself.
+    sizes = {name for name in symbols_in(model.system.initial) if positions_of(name)}
+    names = [name for name in names if name not in sizes] or names
     # One entry of a contact matrix is no input by itself: the entry opposite it goes with it.
     return [name for name in names if len(positions_of(name)) < 2] or names
 
@@ -48,7 +51,7 @@ def varied_inputs(model: Model, r0: NextGeneration | None, held: Collection[str]
     leading = influential_inputs(model, r0, held)
     rhs = dict(zip(model.states, model.system.rhs, strict=True))
     used = symbols_in([*without_counters(rhs).values(), *(rhs[k] for k in model.infected)])
-    used -= symbols_in(model.system.initial)  # sizes, to which contacts may have been fitted
+    used -= symbols_in(model.system.initial)  # a size only scales the outbreak
     others = [name for name in candidates(model) if name in used and name not in held]
     more = [
         name for name in _few_of_each([*dict.fromkeys(leading + others)]) if name not in leading
