@@ -35,10 +35,11 @@ def draw_tutorial() -> None:
 def side_by_side(figures: list[Image.Image]) -> Image.Image:
     figures = [ImageOps.expand(figure.convert("RGB"), 30, "white") for figure in figures]
     height = max(figure.height for figure in figures)
+    figures = [ImageOps.scale(figure, height / figure.height) for figure in figures]
     row = Image.new("RGB", (sum(figure.width for figure in figures), height), "white")
     left = 0
     for figure in figures:
-        row.paste(figure, (left, (height - figure.height) // 2))
+        row.paste(figure, (left, 0))
         left += figure.width
     return ImageOps.scale(row, README_WIDTH / row.width)
 
