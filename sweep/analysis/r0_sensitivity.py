@@ -98,6 +98,12 @@ def crossings(
     return critical, {}
 
 
+def plain_crossings(model: Model, r0: NextGeneration, names: Iterable[str]) -> dict[str, float]:
+    """The same values with no directions, far sooner. `r0` must hold for any value of the names."""
+    found = _critical_of_each(model, r0, [name for name in names if name in model.parameters], ())
+    return {name: value for name, value in found.items() if value is not None}
+
+
 def _critical(model: Model, r0: ReproductionNumber, names: Sequence[str]) -> Numbers:
     now = np.array([model.values[name] for name in names])
     return numbers(names, critical_values(partial(_r0_at, model, r0, names), now)[0])

@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
-from sweep.analysis.r0_sensitivity import crossings
-from sweep.common import limits
+from sweep.analysis.r0_sensitivity import crossings, plain_crossings
 from sweep.common.errors import Unavailable, listed
 from sweep.designs.base import Design
 from sweep.designs.registry import DESIGNS
@@ -23,6 +22,7 @@ from sweep.report.output_sentences import (
     share_of_runs,
     values_sentence,
 )
+from sweep.reproduction.next_generation import NextGeneration
 from sweep.results.cautions import cautions as plain_cautions
 from sweep.results.elements import Element, spread_over
 from sweep.results.peak_times import peak_remarks
@@ -34,6 +34,7 @@ from sweep.sensitivity_analysis.ranking import ranking_remark
 R0 = name_html("R0")
 _MOST_SENTENCES = 8  # about outputs, and about critical values; the tables have the rest
 _MOST_NAMED = 12  # inputs that a sentence can list
+_MOST_STATES = 100  # beyond these, the direction of a bifurcation takes longer than the runs
 _ROUND_OFF = 1e-9  # relative: an R0 that varies less is called constant
 _LEAST_ERROR = 1e-15  # double precision allows no smaller claim
 
@@ -170,13 +171,11 @@ def _r0_by_scenario(
 
 
 def _critical_values(experiment: Experiment, scenario: str) -> list[Markup]:
-    model, linearisation = experiment.model, None
+    model = experiment.model
     r0 = experiment.swept_r0.at(model.values)
     if isinstance(r0, Unavailable) or not experiment.inputs:
         return []
-    with contextlib.suppress(Unavailable):
-        linearisation = Linearisation(ReducedSystem(model))
-    critical, direction = crossings(model, r0, linearisation, experiment.inputs)
+    critical, direction = _crossings(experiment, r0)
     now = float(r0.interpret(model.values, 1)[0])
     if not critical or not np.isfinite(now):
         return []
@@ -193,9 +192,22 @@ def _critical_values(experiment: Experiment, scenario: str) -> list[Markup]:
         text += Markup(
             " The crossing in {} is backward, so {} under 1 may not end the disease."
         ).format(joined(backward), R0)
-    if len(model.states) > limits.EQUILIBRIUM_STATES:
-        text += " The model is too large to check whether a crossing is backward."
+    if len(model.states) > _MOST_STATES:
+        text += " In so large a model, the report does not check whether a crossing is backward."
     return [text]
+
+
+def _crossings(
+    experiment: Experiment, r0: NextGeneration
+) -> tuple[dict[str, float], dict[str, str | None]]:
+    """The inputs' critical values, and the direction of each bifurcation if that is quick."""
+    model, linearisation = experiment.model, None
+    if len(model.states) <= _MOST_STATES:
+        with contextlib.suppress(Unavailable):
+            linearisation = Linearisation(ReducedSystem(model))
+    elif r0 is experiment.swept_r0.usual and all(map(np.ptp, experiment.probe_inputs.values())):
+        return plain_crossings(model, r0, experiment.inputs), {}
+    return crossings(model, r0, linearisation, experiment.inputs)
 
 
 def _crossing(experiment: Experiment, name: str, value: float) -> Markup:

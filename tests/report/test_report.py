@@ -127,3 +127,11 @@ def test_a_folder_with_no_result_is_refused(command):
 )
 def test_numbers(value, text):
     assert number_html(value) == text
+
+
+@pytest.mark.compiles
+def test_a_large_model_gets_its_critical_values_without_their_directions(tmp_path, monkeypatch):
+    monkeypatch.setattr("sweep.report.findings._MOST_STATES", 2)
+    sweep.run({"model": "closed_sir", "vary": {"a": [0.05, 0.5]}}, out=tmp_path)
+    text = Page(tmp_path / "report.html").text
+    assert f"{4.893e-7 * 849184:.3f}" in text and "does not check whether a crossing" in text
