@@ -56,6 +56,8 @@ def draw(threshold: xr.Dataset) -> Figure:
     handles = fill(figure, panels, r0, chance)
     handles += _other_scenarios(panels, whole) if scenarios else []
     handles += _optimum(panels, r0)
+    for panel in (each for each in panels if each.get_xscale() == "linear"):
+        panel.locator_params("x", nbins=5)  # more would touch, where they have many digits
     at_start = " at $t = 0$" if "t = 0" in r0.attrs["long_name"] else ""
     held = ", other inputs at the model's values" if others else ""
     held += ", other controls at their best" * ("held_at_optimum" in r0.attrs)
