@@ -4,6 +4,7 @@ import sys
 import time
 import tomllib
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -67,6 +68,20 @@ def over_time() -> None:
     for name, value in seconds.items():
         report(name, value, "s")
     report("speed over a loop over SALib", seconds["SALib"] / seconds["ours"], "x", least=50)
+
+
+def any_sample() -> None:
+    heading("PRCC and shares of the variance: the G function, 10^6 runs, D = 8, one core")
+    runs, found = sweep.run(g_function(kind="lhs", n=10**6)), {}
+
+    def analyse() -> None:
+        with warnings.catch_warnings(action="ignore", category=sweep.SweepWarning):
+            found["ours"] = sweep.sensitivity(runs)
+
+    report("time", race({"ours": analyse})["ours"], "s")
+    report("peak memory beyond the runs", peak_bytes(analyse) / 1e6, "MB")
+    error = float(abs(found["ours"].S1[0] - KNOWN["G"][1]["S1"]).max())
+    report("the largest error of a share of the variance", 100 * error, "%", most=0.2)
 
 
 def two_city_slopes(state: Any, t: float, *parameters: float) -> list[float]:
@@ -155,7 +170,9 @@ def honesty() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (one_output, over_time, whole_answer, honesty)}
+    parts = {
+        part.__name__: part for part in (one_output, over_time, any_sample, whole_answer, honesty)
+    }
     with cores(1):
         for chosen in sys.argv[1:] or parts:
             parts[chosen]()

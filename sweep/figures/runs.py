@@ -12,7 +12,7 @@ from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.errors import Place
 from sweep.designs.distributions import Distribution
 from sweep.figures import grid, groups, series
-from sweep.figures.labels import add_key, colors, shades_of
+from sweep.figures.labels import add_key, colors, shades_of, short
 from sweep.figures.sampling import how_many, is_flat, is_logarithmic, output_label, some_runs
 from sweep.figures.style import (
     blank_figure,
@@ -32,7 +32,7 @@ from sweep.results.stored_design import stored_design
 
 _SCATTERED_RUNS = 2000  # more points would hide each other
 _MOST_ROWS, _MOST_COLUMNS, _MOST_COLORS = 6, 7, 4
-_KEY_INCHES = 1.6
+_KEY_INCHES, _LETTER_INCHES = 0.8, 0.075  # a key's margins and its mark; each letter of a label
 _WIDE_RANGE = (
     20  # a log-distributed input that spans a smaller factor reads better on a linear axis
 )
@@ -88,8 +88,10 @@ def _scatter(runs: xr.Dataset, wanted: Sequence[str]) -> Figure:
         name: some_runs(runs[name].broadcast_like(like).variable, _SCATTERED_RUNS)[:, 0]
         for name in inputs
     }
-    has_keys = any(elements[0].labels for elements in rows)
-    figure, panels = _grid(len(outputs), len(inputs), _KEY_INCHES if has_keys else 0)
+    labels = [short(each.label) for elements in rows for each in elements if each.labels]
+    titles = [", ".join(elements[0].labels) for elements in rows]
+    key = _KEY_INCHES + _LETTER_INCHES * max(map(len, labels + titles)) if labels else 0
+    figure, panels = _grid(len(outputs), len(inputs), key)
     for row, elements in zip(panels, rows, strict=True):
         _scatter_row(row, list(drawn.values()), elements)
         row[0].set_ylabel(output_label(runs[elements[0].output], "\n"))

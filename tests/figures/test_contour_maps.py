@@ -87,11 +87,14 @@ def test_axes_that_cannot_be_drawn_are_refused(kind, options, message):
         sweep.plot(sweep.run(formulas(PLANE, {"y": "a*b"}, kind=kind, n=5)), **options)
 
 
-def test_a_legend_of_long_names_stays_inside_its_figure():
+def test_legends_of_long_names_stay_inside_their_figures():
     vary = {f"transmission_in_place_{letter}": [0, 1] for letter in "abcdefg"}
-    experiment = formulas(vary, {"y": f"series(t*({' + '.join(vary)}))"}, n=100)
-    runs = sweep.run(experiment | {"solver": {"t_end": 1, "points": 3}})
-    figure = sweep.plot(sweep.sensitivity(runs))
-    figure.draw_without_rendering()
-    box = figure.legends[0].get_window_extent()
-    assert 0 <= box.x0 < box.x1 <= figure.bbox.width
+    experiment = formulas(vary, {"y": f"series(t*({' + '.join(vary)}))", "z": "final(X)"}, n=100)
+    scenarios = {f"Mass vaccination of women {k}": {"X_initial": k} for k in (1, 2)}
+    runs = sweep.run(experiment | {"solver": {"t_end": 1, "points": 3}, "scenarios": scenarios})
+    over_time = sweep.plot(sweep.sensitivity(runs[["y"]]).isel(scenario=[0]))
+    scatter = sweep.plot(runs, inputs=["transmission_in_place_a"])
+    for legend in (over_time.legends[0], scatter.axes[0].get_legend()):
+        legend.figure.draw_without_rendering()
+        box = legend.get_window_extent()
+        assert 0 <= box.x0 < box.x1 <= legend.figure.bbox.width
