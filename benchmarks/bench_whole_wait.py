@@ -1,4 +1,4 @@
-"""The whole command `sweep run` on the tutorial's starter study, beside a libRoadRunner script."""
+"""The whole command `sweep run` on the tutorial's model, beside a libRoadRunner script."""
 
 import os
 import re
@@ -16,12 +16,26 @@ from numpy.testing import assert_allclose
 import sweep
 from benchmarks.adaptive_peers import as_sbml
 from benchmarks.timing import cores, heading, race, report
+from sweep.language.toml_writing import to_toml
 
 HERE = Path(__file__).parent
 PEER = HERE / "roadrunner_study.py", "seir.xml", "inputs.npy"
 ROUNDS = 5
 INPUTS = ["beta", "gamma", "sigma", "mu"]
 OTHER_MODEL = "closed_sir"
+# Written out, since the script solves this very study whatever `sweep init` would choose.
+STUDY = {
+    "model": "seir.toml",
+    "vary": {name: {"spread": 0.25} for name in INPUTS},
+    "design": {"kind": "lhs", "n": 10_000, "seed": 1},
+    "solver": {"t_end": 500},
+    "outputs": {
+        "peak": "peak(E + I)",
+        "peak_time": "peak_time(E + I)",
+        "final": "final(E + I)",
+        "curve": "series(E + I)",
+    },
+}
 
 
 def python(folder: Path, *words: object, cache: str = "") -> None:
@@ -45,7 +59,7 @@ def prepare(folder: Path) -> None:
     python(folder, "-m", "sweep", "run", "other.toml", cache="used")
     for name in ("own", *(f"used{number}" for number in range(ROUNDS))):
         shutil.copytree(folder / "used", folder / name)
-    python(folder, "-m", "sweep", "init", "seir.toml", "study.toml", cache="own")
+    (folder / "study.toml").write_text(to_toml(STUDY))
     python(folder, "-m", "sweep", "run", "study.toml", "--out", "ours", cache="own")
     runs = xr.load_dataset(folder / "ours" / "sweep.nc")
     np.save(folder / "inputs.npy", np.column_stack([runs[name] for name in INPUTS]))

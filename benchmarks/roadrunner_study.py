@@ -1,4 +1,4 @@
-"""The starter study as a plain script: `python roadrunner_study.py MODEL.xml INPUTS.npy FOLDER`.
+"""The whole study as a plain script: `python roadrunner_study.py MODEL.xml INPUTS.npy FOLDER`.
 
 Every choice favours its speed. It is given its SBML and its Latin hypercube, and imports neither
 SciPy, xarray nor pyplot. It uses Adams' method, which is the faster here, and reads each peak from
