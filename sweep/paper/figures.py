@@ -56,7 +56,11 @@ def bifurcation(result: Bifurcation) -> "Figure | None":
     if all(branch.endemic is False for branch in result.branches):
         return None
     figure = _untitled(draw(result))
-    figure.axes[0].axvline(result.model.values[result.parameter], color="0.4", ls=":", lw=1)
+    axes = figure.axes[0]
+    axes.axvline(result.model.values[result.parameter], color="0.4", ls=":", lw=1, zorder=1)
+    if legend := axes.get_legend():  # which hides that line, where they meet
+        legend.set_frame_on(True)
+        legend.get_frame().set(edgecolor="none", alpha=0.9)
     return figure
 
 

@@ -48,6 +48,11 @@ def reproduction_section(writer: Writer) -> Iterator[Block]:
         yield from writer.notes("R0")
 
 
+def _state(analysis: Findings) -> str:
+    """A population that grows for ever has a disease-free state, but no equilibrium."""
+    return "disease-free equilibrium" if analysis.equilibria else "disease-free state"
+
+
 def _disease_free(writer: Writer, analysis: Findings) -> Iterator[Block]:
     model = analysis.model
     others = [
@@ -56,7 +61,7 @@ def _disease_free(writer: Writer, analysis: Findings) -> Iterator[Block]:
         if x is not None and k not in model.infected
     ]
     start = "With the rates that hold at the start, the" if model.depends_on_time else "The"
-    words = say("{} disease-free equilibrium has no one in {}", start, named(model.infected, model))
+    words = say("{} {} has no one in {}", start, _state(analysis), named(model.infected, model))
     if len(others) > _MOST_STATES:
         yield words + say(
             ". Its {} other compartments are in <code>{}</code>.", len(others), ANALYSIS_FILE
@@ -139,8 +144,8 @@ def _verdict(analysis: Findings, r0: float, formula: str = "") -> Markup:
     if abs(r0 - 1) < _AT_THRESHOLD:
         return words + ", which is exactly the threshold of invasion."
     if r0 > 1:
-        return words + ". It is above 1, so the infection can invade the disease-free equilibrium."
-    return words + ". It is below 1, so a few cases cannot invade the disease-free equilibrium."
+        return words + f". It is above 1, so the infection can invade the {_state(analysis)}."
+    return words + f". It is below 1, so a few cases cannot invade the {_state(analysis)}."
 
 
 def elasticity_section(writer: Writer) -> Iterator[Block]:

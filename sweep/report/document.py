@@ -3,6 +3,7 @@
 A paragraph, a caption or a cell is Markup, or text that is escaped.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -21,7 +22,7 @@ from sweep.report.page import ReportFigure
 from sweep.report.tables import HtmlTable
 
 DIGITS = 4  # of a number in a sentence or a table
-_EQUATION_DIGITS = 6
+_EQUATION_DIGITS, _MOST_WHOLE_DIGITS = 6, 12
 _COLUMN_GAP = 1.0  # ems
 
 
@@ -102,7 +103,11 @@ def _state_latex(state: str) -> str:
 
 def _rounded(cell: Cell) -> Expr:
     assert isinstance(cell, Expr | float | int)
-    return cell if isinstance(cell, Expr) else number(float(f"{cell:.{_EQUATION_DIGITS}g}"))
+    if isinstance(cell, Expr):
+        return cell
+    if _EQUATION_DIGITS <= math.log10(abs(cell) or 1) < _MOST_WHOLE_DIGITS:
+        return number(round(cell))  # trailing zeros would pass for digits
+    return number(float(f"{cell:.{_EQUATION_DIGITS}g}"))
 
 
 def equations_of(block: EquationBlock) -> Equations:

@@ -15,11 +15,13 @@ from sweep.language.printing import to_text
 from sweep.language.typeset import ModelLine
 from sweep.model.model import Model
 from sweep.report.line_breaks import Piece, Run, lines, pieces
-from sweep.report.markup import TEX_ATTRIBUTE, TEXT_ATTRIBUTE
+from sweep.report.markup import TEX_ATTRIBUTE, TEXT_ATTRIBUTE, shown_text
 
 _PLURAL = ("second", "minute", "hour", "day", "week", "month", "year")
+_LONG_NAME = 20  # characters
 _LARGEST_TYPESET = 1_000  # operations in one formula
 _ROOM = 12  # ems: what a phone has left beside an equation's left side and a sign or two
+_SIGNS, _LEFT_ROOM, _LETTER = 2.5, 5, 0.55  # ems too
 # Its two rows are equally high, so that the bar is level with the signs around it.
 _FRACTION = Markup(
     '<span style="display:inline-grid;grid-auto-rows:1fr;vertical-align:middle;text-align:center;'
@@ -38,7 +40,8 @@ def name_html(name: str) -> Markup:
         shown, typed = LETTERS.get(subscript, subscript), name.removeprefix(head)
         as_typed = Markup(' {}="{}"').format(TEXT_ATTRIBUTE, typed) if typed != shown else ""
         html += Markup("<sub{}>{}</sub>").format(as_typed, shown)
-    return html
+    # A line should break after a long name, and not within the number that follows it.
+    return html + Markup("<wbr>") if len(name) > _LONG_NAME else html
 
 
 def number_html(value: float, digits: int = 3) -> Markup:
@@ -75,7 +78,8 @@ def line_html(line: ModelLine) -> tuple[Markup, Markup]:
             right += Markup("<wbr>") + _wrapping(part, words)
             continue
         right += Markup("{} {}").format(words, _wrapping(part)) if part else words
-    return math_html(line.left), right
+    left = math_html(line.left)
+    return _fitting(left, _LETTER * len(shown_text(left)), _LEFT_ROOM), right
 
 
 def expression_html(expression: Expr) -> Markup:
@@ -111,9 +115,16 @@ def _wrapping(expression: Expr, relation: str = "") -> Markup:
     return _pieces_html(pieces(expression, _ROOM, relation))
 
 
+def _fitting(math: Markup, width: float, room: float) -> Markup:
+    """Mark what long names have made too wide for a phone, where the page then shrinks it."""
+    if width <= room:
+        return math
+    return Markup('<span class="long" style="--ems: {:.0f}">{}</span>').format(width, math)
+
+
 def _pieces_html(parts: Sequence[Piece]) -> Markup:
     return Markup("<wbr>").join(
-        math_html(part.latex)
+        _fitting(math_html(part.latex), part.width, _ROOM + _SIGNS)
         if isinstance(part, Run)
         else _FRACTION.format(_pieces_html(part.above), _pieces_html(part.below))
         for part in parts

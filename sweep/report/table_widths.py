@@ -26,13 +26,13 @@ def whole_widths(table: HtmlTable) -> list[float]:
 def least_widths(table: HtmlTable, longest_name: int | None = None) -> list[float]:
     """With one word on each line. A name may break after `longest_name` characters."""
 
-    def unbroken(word: str) -> str:
-        return word[:longest_name] if re.search(r"[^\d\W]{2}|_", word) else word
+    def least(cell: str) -> float:
+        words = shown_text(cell).split(" ")
+        if "<sub" not in cell:  # a subscript never breaks
+            words = [w[:longest_name] if re.search(r"[^\d\W]{2}|_", w) else w for w in words]
+        return max(_width(word, cell) for word in words)
 
-    return [
-        max(_width(unbroken(word), cell) for cell in column for word in shown_text(cell).split(" "))
-        for column in _columns(table)
-    ]
+    return [max(map(least, column)) for column in _columns(table)]
 
 
 def _width(text: str, cell: str) -> float:
