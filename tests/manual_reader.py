@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
-import numpy as np
 from helpers import ROOT
 
 import sweep
@@ -88,7 +87,7 @@ class Reader:
 
     def __init__(self, command, *, with_reports=False):
         self.command, self.with_reports = command, with_reports
-        self.names, self.printed = {"sweep": sweep, "np": np}, ""
+        self.names, self.printed = {}, ""
 
     def follow(self, page):
         shutil.copytree(ROOT / "experiments", "experiments")

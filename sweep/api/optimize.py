@@ -18,7 +18,7 @@ def optimize(experiment: ExperimentSource) -> xr.Dataset:
             file, or an `Experiment`.
 
     Returns:
-        A local optimum: the `objective` with its `estimated_error`, each control and state over
+        A local optimum, with its `objective` and `estimated_error`, each control and state over
         `time`, and the experiment's outputs under that plan. A control follows straight lines
         between those times, or with `constant = true` is one number. The attributes `conditions`
         and `conditions_latex` hold Pontryagin's conditions. A problem that is infeasible, or whose
