@@ -16,9 +16,9 @@ from sweep.fitting.scales import BoxScale, wide_draws
 from sweep.fitting.search import SAME_MINIMUM, distinct, merged, polished, search
 
 _STARTS, _STARTS_A_NAME = 64, 12
-_MOST_RESTARTS, _MOST_EXTENSIONS = 12, 4
+_MOST_RESTARTS, _MOST_EXTENSIONS = 12, 12
 _NO_WORSE = 1e-7  # in log-likelihood
-_REDRAWN, _OTHER_MINIMA = 3, 3  # the further starts at the end of an interval
+_REDRAWN, _OTHER_MINIMA, _CORNERS = 3, 3, 12  # the further starts at the end of an interval
 _SIGN_SAMPLE = 256  # points that show whether a derived quantity can be negative
 _TINY, _HUGE = 1e-300, 1e300
 
@@ -66,7 +66,9 @@ def maximise(likelihood: Likelihood, random: np.random.Generator) -> Maximum:
         try:
             other_starts = _OtherStarts(likelihood, objective, merged(top, found), random)
             may_restart = restarts < _MOST_RESTARTS
-            profilers = _profile(objective, top, found, measure, other_starts, may_restart)
+            profilers, is_settled = _profile(
+                objective, top, found, measure, other_starts, may_restart
+            )
             break
         except BetterOptimum as better:
             top = best_of(objective, better.point[None])
@@ -78,6 +80,8 @@ def maximise(likelihood: Likelihood, random: np.random.Generator) -> Maximum:
         if not all(end.finished for end in profile.ends.values())
     ]
     unfinished = f"the profile of {', '.join(stuck)} did not converge" if stuck else ""
+    if not is_settled:
+        unfinished = "the intervals were still widening when the search ended"
     if not (may_restart and top.finished[0]):
         unfinished = "the likelihood was still rising when the search ended"
     return Maximum(
@@ -95,7 +99,7 @@ def maximise(likelihood: Likelihood, random: np.random.Generator) -> Maximum:
 
 def best_of(objective: Objective, points: Floats) -> Minima:
     """The best minimum from these points. A logarithm only creeps to a bound, so each is tried."""
-    top = polished(objective, points).take(slice(1))
+    top = polished(objective, points)
     scale, names = objective.scale, points.shape[1]
     for at in range(names):
         bounds = np.repeat(top.points, 2, axis=0)
@@ -130,8 +134,9 @@ class _Measure:
 class _OtherStarts:
     """Starts that may find a better branch of a profile than the one that was followed.
 
-    They are the other minima, and the point itself with a poorly determined name drawn anew: one
-    that has run off to where it has no effect will not come back by itself.
+    They are the other minima, the corners of the region of good fits, and the point itself with a
+    poorly determined name drawn anew: one that has run off to where it has no effect will not come
+    back by itself.
     """
 
     def __init__(
@@ -147,9 +152,19 @@ class _OtherStarts:
         loosest = np.argsort(-covariance(information).diagonal(), kind="stable")[:_REDRAWN]
         self._is_redrawn = np.tile(loosest[:, None] == np.arange(len(information)), (2, 1))
 
-    def __call__(self, point: Floats) -> Floats:
+    def __call__(self, corners: Floats, point: Floats) -> Floats:
         fresh = self._scale.points(self._draw(len(self._is_redrawn)))
-        return np.vstack([self._minima, np.where(self._is_redrawn, fresh, point)])
+        return np.vstack([self._minima, corners, np.where(self._is_redrawn, fresh, point)])
+
+
+def _corners(points: Floats) -> Floats:
+    """A few of the points, each as far as can be from those before it."""
+    scaled = (points - points[0]) / np.where((spans := np.ptp(points, axis=0)) > 0, spans, 1)
+    distances, chosen = (scaled**2).sum(axis=1), []
+    for _ in range(min(_CORNERS, 2 * points.shape[1])):
+        chosen.append(distances.argmax())
+        distances = np.minimum(distances, ((scaled - scaled[chosen[-1]]) ** 2).sum(axis=1))
+    return points[chosen]
 
 
 def _profile(
@@ -159,24 +174,31 @@ def _profile(
     measure: _Measure,
     other_starts: _OtherStarts,
     may_restart: bool,
-) -> list[Profiler]:
-    """Walk all profiles. Then every good fit that is known must lie inside every interval."""
+) -> tuple[list[Profiler], bool]:
+    """Walk all profiles. Every known good fit must then be inside, and every end hold.
+
+    Returns the profilers, and whether that came about.
+    """
     best, lowest = top.points[0], float(top.values[0])
-    profiler = partial(Profiler, objective, best, lowest, other_starts, may_restart=may_restart)
+    profiler = partial(Profiler, objective, best, lowest, may_restart=may_restart)
     profilers = [profiler()]
     if measure.is_logarithmic.size:
         measure.is_logarithmic &= ~(measure.values(top.points)[0] < 0)
         profilers.append(profiler(measure=measure))
-    is_good = found.values - lowest < THRESHOLD
+    is_good, is_settled = found.values - lowest < THRESHOLD, False
     for _ in range(_MOST_EXTENSIONS):
         inside = [point for each in profilers for point in each.inside() if point.root < Z_95]
         points = np.vstack([found.points[is_good], *(point.x for point in inside)])
         excess = np.append(found.values[is_good] - lowest, [point.excess for point in inside])
-        if not sum(each.extend_to(points, excess) for each in profilers):
+        if sum(each.extend_to(points, excess) for each in profilers):
+            continue
+        starts_near = partial(other_starts, _corners(points))
+        if is_settled := not sum(each.challenge(starts_near) for each in profilers):
             break
     for each in profilers:
+        each.lower_spikes()
         each.find_cuts(best)
-    return profilers
+    return profilers, is_settled
 
 
 def _interval(profile: Profile, at: int, scale: BoxScale, measure: _Measure) -> Interval:

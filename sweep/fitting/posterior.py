@@ -65,8 +65,7 @@ def sample(likelihood: Likelihood, random: np.random.Generator) -> Posterior:
     log_prior = sum(prior.log_density(values[:, at]) for at, prior in enumerate(fit.priors))
     likeliest = values[drawn.log_likelihood.argmax()]
     box, mode = BoxScale(fit.priors), target.scale.values(minima.points[:1])[0]
-    candidates = [likeliest, mode, values[0], values[-1]]
-    top = best_of(likelihood.objective(box), box.points(np.array(candidates)))
+    top = best_of(likelihood.objective(box), box.points(np.array([likeliest, mode])))
     return Posterior(
         draws,
         (log_prior + drawn.log_likelihood).reshape(CHAINS, -1),

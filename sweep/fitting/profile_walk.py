@@ -5,7 +5,7 @@ So the requests of many walks can be solved in one batch.
 """
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,7 +18,6 @@ NEAR = 0.004  # a root this near to Z_95 ends the search, and interpolation does
 _MOST_STEPS, _MOST_REFINEMENTS = 150, 40
 _NARROWEST = 1e-6  # of a step: a bracket this narrow holds a jump
 _STALLED = 1e-3  # of a step and in the root: the quantity can be pushed no further
-_BEYOND = 0.1  # of a step: where other starts must confirm that the profile is outside
 
 
 class Point(NamedTuple):
@@ -40,7 +39,6 @@ class Request(NamedTuple):
     step: float  # the target should be met to a small part of this
     starts: Floats
     held: int = -1  # a coordinate that stays where the starts have it, if any
-    seeks_branch: bool = False  # a better one than the walk has followed
 
 
 class End(NamedTuple):
@@ -48,6 +46,7 @@ class End(NamedTuple):
     point: Point  # the nearest that was solved
     is_open: bool  # the quantity can go no further, and the profile is still inside
     finished: bool
+    step: float = 0.0  # of the walk, where it crossed the threshold
 
 
 class Course(NamedTuple):
@@ -59,7 +58,6 @@ class Course(NamedTuple):
     stride: float  # the rise of the root in each step
     longest_step: float
     limit: float  # of the position, in this direction
-    other_starts: Callable[[Floats], Floats] | None  # near a point, for escaping a local minimum
 
 
 Walk: TypeAlias = Generator[Request, Point, End]
@@ -67,28 +65,15 @@ Walk: TypeAlias = Generator[Request, Point, End]
 
 def walk(here: Point, course: Course) -> Walk:
     direction, step, tangent = course.direction, course.step, course.tangent
-
-    def onward(position: float, length: float) -> float:
-        return direction * min(direction * position + length, direction * course.limit)
-
     for _ in range(_MOST_STEPS):
         if direction * (course.limit - here.position) <= 0:
             return End(here.position, here, True, here.finished)
-        target = onward(here.position, step)
+        target = direction * min(direction * here.position + step, direction * course.limit)
         predicted = here.x + tangent * (target - here.position)
         there = yield Request(target, step, np.array([predicted, here.x]))
         if there.root > Z_95:
             end = yield from _crossing(here, there._replace(position=_known(there, target)))
-            if course.other_starts is None:
-                return end
-            here, step = end.point, max(abs(end.position - here.position), step / 4)
-            starts = np.vstack([here.x, course.other_starts(here.x)])
-            beyond = onward(end.position, _BEYOND * step)
-            there = yield Request(beyond, _BEYOND * step, starts, seeks_branch=True)
-            if there.root > Z_95 or direction * (there.position - end.position) <= 0:
-                return end._replace(finished=end.finished and there.finished)
-            here, tangent = there, np.zeros_like(tangent)  # a better branch goes on from here
-            continue
+            return end._replace(step=max(abs(end.position - here.position), step / 4))
         moved, rise = direction * (there.position - here.position), abs(there.root - here.root)
         if moved < _STALLED * abs(target - here.position) and (rise < _STALLED or moved <= 0):
             return End(here.position, here, True, there.finished)

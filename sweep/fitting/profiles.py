@@ -24,6 +24,8 @@ _LONGEST_STEP, _FEWEST_STEPS, _MOST_STEPS = 1.5, 10, 30  # across a whole range 
 _LONGEST_DERIVED = 50.0  # in its logarithm, or in multiples of its first step
 _INWARD, _FELT = 0.1, 0.02  # a bound's move, and the change in log-likelihood that shows it matters
 _ROUND_OFF = 1e-7  # of a position, for a quantity that is constant
+_BEYOND = 0.005  # of a step: where other starts must confirm that the profile is outside
+_MOST_LOWERINGS = 10
 _OUTSIDE = 0.05  # of a first step: a good point this far past an end starts a new walk
 
 
@@ -41,11 +43,26 @@ class Profile:
     cut_by: dict[int, list[int]] = field(default_factory=lambda: {-1: [], 1: []})
     has_gap: bool = False  # the profile rises above the threshold between its ends
 
-    def leave_branch(self, start: float, way: int, excess: float) -> None:
-        """Forget the walk's points that fit worse than this. They were only local minima."""
-        self.points = [
-            p for p in self.points if p.excess <= excess or way * (p.position - start) <= 0
+    def peaks(self) -> list[tuple[Point, Floats]]:
+        """The points that fit worse than both of their neighbours, with those neighbours."""
+        known = (point for point in self.points if np.isfinite(point.position + point.excess))
+        rising = sorted(known, key=lambda point: point.position)
+        return [
+            (point, np.array([before.x, after.x]))
+            for before, point, after in zip(rising, rising[1:], rising[2:], strict=False)
+            if point.excess > max(before.excess, after.excess) + BETTER
         ]
+
+    def replace(self, old: Point, new: Point) -> None:
+        self.points = [new if point is old else point for point in self.points]
+
+    def leave_branch(self, way: int, better: Point) -> None:
+        """Go on from a better fit past an end. The worse points about that end were only local."""
+        start = better.position - way * self.ends[way].step
+        self.points = [
+            p for p in self.points if p.excess <= better.excess or way * (p.position - start) <= 0
+        ]
+        self.points.append(better)
 
 
 class Profiler:
@@ -60,19 +77,17 @@ class Profiler:
         objective: Objective,
         best: Floats,
         lowest: float,
-        other_starts: Callable[[Floats], Floats] | None = None,
         *,
         measure: Callable[[Floats], Floats] | None = None,
         may_restart: bool = False,
         stride: float = 0.4,
     ) -> None:
-        """With no `other_starts`, the ends are not tried again. `stride` is in standard errors.
+        """Walk outwards from the best point, in steps of `stride` standard errors.
 
         If the caller `may_restart`, a point that beats the optimum raises `BetterOptimum`.
         """
         self._objective, self._lowest, self._measure = objective, lowest, measure
-        self._other_starts, self._may_restart = other_starts, may_restart
-        self._stride = stride
+        self._may_restart, self._stride = may_restart, stride
         starts = [
             Point(best, position, 0.0) for position in self._positions(best[None])[0].tolist()
         ]
@@ -115,10 +130,51 @@ class Profiler:
                     continue
                 profile.has_gap |= not end.is_open and past > self._steps[q]
                 profile.points.append(start)
-                starts[q, way], profile.ends[way] = start, End(start.position, start, False, True)
-                self._steps[q], self._tangents[q] = (its[q] for its in self._first_steps(start.x))
-        self._walk(starts)
+                starts[q, way] = start
+        self._walk_on(starts)
         return bool(starts)
+
+    def challenge(self, other_starts: Callable[[Floats], Floats]) -> bool:
+        """Try just past each end from other starts, and walk on where one is inside. True if so.
+
+        A walk follows one local minimum, and another may have become the better on the way.
+        """
+        requests = {}
+        for q, profile in enumerate(self.profiles):
+            for way, end in profile.ends.items():
+                target = end.position + way * _BEYOND * end.step
+                if end.step > 0 and way * target < way * self._course(q, way).limit:
+                    tried = np.vstack([end.point.x, other_starts(end.point.x)])
+                    requests[q, way] = Request(target, end.step, tried)
+        points = self._solve([q for q, _ in requests], list(requests.values()))
+        starts = {}
+        for (q, way), point in zip(requests, points, strict=True):
+            profile = self.profiles[q]
+            if point.root < Z_95 and way * (point.position - profile.ends[way].position) > 0:
+                profile.leave_branch(way, point)
+                starts[q, way] = point
+        self._walk_on(starts)
+        return bool(starts)
+
+    def _walk_on(self, starts: dict[tuple[int, int], Point]) -> None:
+        for (q, way), start in starts.items():
+            self.profiles[q].ends[way] = End(start.position, start, False, True)
+            self._steps[q], self._tangents[q] = (its[q] for its in self._first_steps(start.x))
+        self._walk(starts)
+
+    def lower_spikes(self) -> None:
+        """Solve each peak again from its neighbours, until those that are left are real."""
+        for _ in range(_MOST_LOWERINGS):
+            peaks = [(q, *peak) for q, each in enumerate(self.profiles) for peak in each.peaks()]
+            requests = [Request(old.position, self._steps[q], starts) for q, old, starts in peaks]
+            found = zip(peaks, self._solve([q for q, _, _ in peaks], requests), strict=True)
+            lowered = [
+                (q, old, new) for (q, old, _), new in found if new.excess < old.excess - BETTER
+            ]
+            for q, old, new in lowered:
+                self.profiles[q].replace(old, new)
+            if not lowered:
+                return
 
     def find_cuts(self, best: Floats) -> None:
         """Note for each end the other coordinates whose bounds decide where it lies.
@@ -130,7 +186,7 @@ class Profiler:
         inward = np.minimum(_INWARD, (scale.high - scale.low) * _INWARD)
         requests: dict[tuple[int, int, int], Request] = {}
         for q, profile in enumerate(self.profiles):
-            for way, (_, point, _, _) in profile.ends.items():
+            for way, (_, point, *_) in profile.ends.items():
                 on_bound = np.flatnonzero((point.x <= scale.low) | (point.x >= scale.high))
                 for at in on_bound.tolist():
                     if self._steps[q] > 0 and (self._measure or at != q):
@@ -160,7 +216,7 @@ class Profiler:
             longest = np.clip(_LONGEST_STEP, span / _MOST_STEPS, span / _FEWEST_STEPS)
             limit = scale.high[q] if way > 0 else scale.low[q]
         tangent, step = self._tangents[q], min(step, longest)
-        return Course(way, step, tangent, self._stride, longest, limit, self._other_starts)
+        return Course(way, step, tangent, self._stride, longest, limit)
 
     def _walk(self, starts: dict[tuple[int, int], Point]) -> None:
         walks: dict[tuple[int, int], Walk] = {
@@ -180,17 +236,13 @@ class Profiler:
                 return
             points = self._solve([q for q, _ in requests], list(requests.values()))
             answers = dict(zip(requests, points, strict=True))
-            for (q, way), point in answers.items():
-                assert point
-                if requests[q, way].seeks_branch and point.root <= Z_95:
-                    self.profiles[q].leave_branch(starts[q, way].position, way, point.excess)
+            for (q, _), point in zip(requests, points, strict=True):
                 self.profiles[q].points.append(point)
-            best = min(points, key=lambda point: point.excess)
-            if self._may_restart and best.excess < -BETTER:
-                raise BetterOptimum(best.x)
 
     def _solve(self, quantities: list[int], requests: list[Request]) -> list[Point]:
         """For each request, the best point from any of its starts."""
+        if not requests:
+            return []
         counts = [len(request.starts) for request in requests]
         which = np.repeat(quantities, counts)
         targets, steps = np.repeat([request[:2] for request in requests], counts, axis=0).T
@@ -210,6 +262,8 @@ class Profiler:
         excess = self._objective.value(x, each) - self._lowest
         excess[~np.isfinite(found.values[best])] = np.inf
         columns = positions.tolist(), excess.tolist(), found.finished[best].tolist()
+        if self._may_restart and excess.min() < -BETTER:
+            raise BetterOptimum(x[excess.argmin()])
         return list(map(Point, x, *columns))
 
 

@@ -1,10 +1,12 @@
 """Find an objective's minima with no starting guess."""
 
+from functools import partial
+
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.fitting.likelihood import Likelihood
-from sweep.fitting.optimiser import Minima, Objective, minimise
+from sweep.fitting.optimiser import Minima, Objective, covariance, derivatives, minimise
 from sweep.fitting.scales import wide_draws
 
 SAME_MINIMUM = 0.01  # two starts that end this near in log-likelihood agree
@@ -12,6 +14,7 @@ ENOUGH_AGREEING = 4  # starts that reach the best minimum, before the search may
 TOLERANCE = 1e-9  # in log-likelihood. An estimate is then within 0.0001 standard errors
 _ROUGH_TOLERANCE, _ITERATIONS = 1e-4, 150
 _POLISHED, _POLISH_ITERATIONS = 4, 600
+_HOP, _MOST_HOPS, _WORTH_A_HOP = 0.5, 10, 1e-5  # standard errors; a count; log-likelihood
 _SCREENED = 16  # points for each start
 _MOST_SCREENINGS = 32  # while no point has a likelihood
 _MOST_ROUNDS = 6
@@ -39,8 +42,22 @@ def search(
 
 
 def polished(objective: Objective, points: Floats) -> Minima:
-    """The minima from the first few points, to full precision."""
-    return merged(minimise(objective, points[:_POLISHED], TOLERANCE, _POLISH_ITERATIONS))
+    """The best minimum from the first few points, to full precision.
+
+    The likelihood has a crease wherever a switch time meets a row's time. A descent can stall in
+    one, or miss a minimum just behind one. So it starts again from all round its end.
+    """
+    descend = partial(minimise, objective, tolerance=TOLERANCE, iterations=_POLISH_ITERATIONS)
+    top = merged(descend(points[:_POLISHED])).take([0])
+    for _ in range(_MOST_HOPS):
+        spread = covariance(derivatives(objective, top.points, np.zeros(1, np.intp))[1][0])
+        sds = np.sqrt(spread.diagonal())[:, None]
+        hops = spread / sds * _HOP / np.maximum(sds, 1)
+        again = merged(top, _descend(objective, top.points + np.vstack([hops, -hops])))
+        if again.values[0] > top.values[0] - _WORTH_A_HOP:
+            break
+        top = descend(again.points[:1])
+    return top
 
 
 def merged(*several: Minima) -> Minima:
