@@ -15,7 +15,6 @@ from sweep.fitting.mle import Interval, Maximum
 
 _SIDES = ("lower", "upper")
 _NO_MAXIMUM = " If a wider range makes sense, try it: the likelihood may have no maximum."
-_LEVEL = 1e-3  # in log-likelihood: a bound that fits this well is as good as the estimate
 _FLAT = 0.05  # a profile that never rises further than this
 _LOOSE = 2.0  # the ratio of an interval's ends, from which a name is poorly determined
 _TIGHTER = 0.2  # a combination's spread, over the lesser of its two names'
@@ -31,8 +30,8 @@ _PERCENTILES = np.arange(1, 100) / 100
 
 def profile_cautions(names: list[str], derived: list[str], maximum: Maximum) -> Iterator[Caution]:
     own = maximum.intervals[: len(names)]
-    for name, interval in zip(names, own, strict=True):
-        yield from _reaching_bounds(name, interval)
+    for name, best, interval in zip(names, maximum.best, own, strict=True):
+        yield from _reaching_bounds(name, best, interval)
     everything = list(zip([*names, *derived], maximum.intervals, strict=True))
     for at, name in enumerate(names):
         resting = [
@@ -65,7 +64,7 @@ def at_bounds(maximum: Maximum) -> np.ndarray:
     return np.transpose(is_cut | [each.is_open for each in maximum.intervals])
 
 
-def _reaching_bounds(name: str, interval: Interval) -> Iterator[Caution]:
+def _reaching_bounds(name: str, best: float, interval: Interval) -> Iterator[Caution]:
     low, high = interval.ends
     if all(interval.is_open):
         how = "is flat" if interval.excess.max() < _FLAT else "stays within the 95% threshold"
@@ -82,7 +81,7 @@ def _reaching_bounds(name: str, interval: Interval) -> Iterator[Caution]:
         known = f"The data say only that {name} is {('below', 'above')[side]} {figure(other)}."
         where = f"its {_SIDES[side]} bound, {figure(bound)}"
         widen = _NO_MAXIMUM if bound else ""
-        if interval.end_excess[side] < _LEVEL:
+        if best == bound:
             text = f"The best fit has {name} on {where}. {known}{widen}"
             yield Caution("on_bound", [name], text)
         else:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from episweep_kernels.symbolic.arrays import Floats
+from episweep_kernels.symbolic.expression import symbols_in, walk
 from sweep.common.errors import InputError
 from sweep.evaluation.statuses import explain
 from sweep.experiment.solver_options import SolverOptions
@@ -78,6 +79,7 @@ class Likelihood:
             lambda points, _: on_workers(self._predictors, points)[0],
             terms,
             2 * self.size,
+            np.isin(self.fit.names, list(_switching_names(self.fit))),
         )
 
     def _predictors(self, values: Floats) -> Sequence[Floats]:
@@ -123,6 +125,14 @@ class Likelihood:
             "Check the row, the formula and the ranges. Where the mean is 0, start the model "
             "earlier (first under [data]), or add a small background rate to the mean.",
         )
+
+
+def _switching_names(fit: Fit) -> frozenset[str]:
+    """Those that say when an event happens or a test changes its answer."""
+    system = fit.experiment.model.system
+    formulas = [*system.rhs, *(argument for each in fit.observed for argument in each.arguments)]
+    tests = [node for node in walk(formulas) if node.op in ("lt", "le", "gt", "ge")]
+    return symbols_in([*tests, *(part for each in system.events for part in each.timing.values())])
 
 
 def _joined(parts: Iterable[tuple[Any, int]], runs: int) -> Floats:

@@ -33,7 +33,6 @@ class Interval:
     is_open: tuple[
         bool, bool
     ]  # the profile was still inside where the quantity could go no further
-    end_excess: tuple[float, float]
     cut_by: tuple[list[int], list[int]]  # the other estimated names whose bounds decide each end
     has_gap: bool
 
@@ -225,7 +224,6 @@ def _interval(profile: Profile, at: int, scale: BoxScale, measure: _Measure) -> 
         excess,
         (low, high),
         (lower.is_open, upper.is_open),
-        (lower.point.excess, upper.point.excess),
         (chosen_bounds(-1), chosen_bounds(1)),
         profile.has_gap,
     )

@@ -6,6 +6,7 @@ SciPy's optimisers take one start and one run at a time, which would leave the l
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,10 +16,12 @@ from episweep_kernels.symbolic.arrays import Floats
 from sweep.fitting.scales import Scale, differences
 
 Rows: TypeAlias = NDArray[np.intp]  # for each point, the number of the start that it belongs to
+Flags: TypeAlias = NDArray[np.bool_]
 
 _LARGEST_RADIUS = 2.0  # in coordinates that are mostly logarithms
 _RADII = np.array([4, 1, 1 / 3, 1 / 12])  # tried at once, as multiples of the last good one
 _PATIENCE = 3  # iterations in a row with no gain, before a start counts as finished
+_MOST_CREASES = 3  # that one start is helped along
 # Added to each curvature, so that round-off sends no step along a direction that is flat.
 _FLAT, _ROUND_OFF = 1e-4, 1e-14
 _AT_ONCE = 1e-3  # of a step
@@ -42,12 +45,13 @@ class Objective:
     predictors: Callable[[Floats, Rows], Floats]
     terms: Callable[[Floats, Rows], tuple[Floats, Terms]]  # the predictors, with the slopes
     size: int  # about the number of terms
+    switching: Flags  # the coordinates along which it may have creases and jumps
 
 
 class Minima(NamedTuple):
     points: Floats
     values: Floats
-    finished: NDArray[np.bool_]  # or else the iterations ran out
+    finished: Flags  # or else the iterations ran out
 
     def take(self, chosen: Any) -> "Minima":
         return Minima(self.points[chosen], self.values[chosen], self.finished[chosen])
@@ -116,20 +120,45 @@ def minimise(
     tolerance: float,
     iterations: int,
     *,
-    held: NDArray[np.bool_] | None = None,
+    held: Flags | None = None,
     is_race: bool = False,
 ) -> Minima:
     """Descend from each start, until a step would gain less than `tolerance`.
 
     `held` marks the coordinates of each start that stay as they are. In a race only the best
     minima matter, so starts that are far behind and slow are given up.
+
+    Where a switch time meets a row's time, the objective has a crease or a jump, and a descent
+    stalls there. With the switch times held, the other names go on along it.
     """
-    points = np.clip(starts, objective.scale.low, objective.scale.high)
-    values = objective.value(points, np.arange(len(points)))
-    held = np.zeros(points.shape, bool) if held is None else held
+    descend = partial(_descend, objective, tolerance, iterations, is_race)
+    held = np.zeros(starts.shape, bool) if held is None else held
+    found = np.clip(starts, objective.scale.low, objective.scale.high)
+    values = objective.value(found, np.arange(len(found)))
+    going, is_stalled = descend(found, values, held, np.isfinite(values))
+    for _ in range(_MOST_CREASES if (objective.switching & ~held).any() else 0):
+        before = values.copy()
+        descend(found, values, held | objective.switching, is_stalled)
+        has_gained = before - values > tolerance
+        still_going, is_stalled = descend(found, values, held, has_gained)
+        going = np.where(has_gained, still_going, going)
+    return Minima(found, values, ~going)
+
+
+def _descend(
+    objective: Objective,
+    tolerance: float,
+    iterations: int,
+    is_race: bool,
+    points: Floats,
+    values: Floats,
+    held: Flags,
+    chosen: Flags,
+) -> tuple[Flags, Flags]:
+    """Move the chosen points and their values. Returns which still go, and which have stalled."""
     radius, idle = np.full(len(points), _LARGEST_RADIUS / 2), np.zeros(len(points), int)
     last_step, last_gradient = np.zeros(points.shape), np.zeros(points.shape)
-    going = np.isfinite(values)
+    going, is_stalled = chosen.copy(), np.zeros(len(points), bool)
     for _ in range(iterations):
         rows = np.flatnonzero(going)
         if not rows.size:
@@ -153,7 +182,8 @@ def minimise(
         idle[rows] = np.where(gain < enough, idle[rows] + 1, 0)
         is_level = (model.expected_gain < tolerance) & (gain < tolerance)
         going[rows] = ~is_level & (idle[rows] < _PATIENCE)
-    return Minima(points, values, ~going)
+        is_stalled[rows] = ~is_level & (enough == tolerance)
+    return going, is_stalled
 
 
 class _Quadratic:
@@ -165,9 +195,9 @@ class _Quadratic:
         points: Floats,
         gradient: Floats,
         information: Floats,
-        held: NDArray[np.bool_],
+        held: Flags,
     ) -> None:
-        def blocked(direction: Floats) -> NDArray[np.bool_]:
+        def blocked(direction: Floats) -> Flags:
             return np.where(direction < 0, points <= scale.low, points >= scale.high)
 
         self._hold(held | blocked(-gradient), gradient, information)
@@ -176,7 +206,7 @@ class _Quadratic:
         if (outward := blocked(newton) & self._free).any():
             self._hold(~self._free | outward, gradient, information)
 
-    def _hold(self, held: NDArray[np.bool_], gradient: Floats, information: Floats) -> None:
+    def _hold(self, held: Flags, gradient: Floats, information: Floats) -> None:
         self._free = free = ~held
         self._curvatures, self.axes = _principal(information * (free[:, None] & free[:, :, None]))
         self._pull = -self._along_axes(gradient)

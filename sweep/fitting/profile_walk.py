@@ -14,7 +14,7 @@ from episweep_kernels.symbolic.arrays import Floats
 
 Z_95 = 1.959963984540054
 THRESHOLD = Z_95**2 / 2  # of the log-likelihood below its maximum
-NEAR = 0.004  # a root this near to Z_95 ends the search, and interpolation does the rest
+NEAR = 0.002  # a root this near to Z_95 ends the search, and interpolation does the rest
 _MOST_STEPS, _MOST_REFINEMENTS = 150, 40
 _NARROWEST = 1e-6  # of a step: a bracket this narrow holds a jump
 _STALLED = 1e-3  # of a step and in the root: the quantity can be pushed no further

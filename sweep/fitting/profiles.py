@@ -25,7 +25,7 @@ _LONGEST_DERIVED = 50.0  # in its logarithm, or in multiples of its first step
 _INWARD, _FELT = 0.1, 0.02  # a bound's move, and the change in log-likelihood that shows it matters
 _ROUND_OFF = 1e-7  # of a position, for a quantity that is constant
 _BEYOND = 0.005  # of a step: where other starts must confirm that the profile is outside
-_MOST_LOWERINGS = 10
+_MOST_LOWERINGS = 20
 _OUTSIDE = 0.05  # of a first step: a good point this far past an end starts a new walk
 
 
@@ -41,7 +41,12 @@ class Profile:
     points: list[Point]
     ends: dict[int, End]  # by direction
     cut_by: dict[int, list[int]] = field(default_factory=lambda: {-1: [], 1: []})
-    has_gap: bool = False  # the profile rises above the threshold between its ends
+
+    @property
+    def has_gap(self) -> bool:
+        """Whether it rises above the threshold between its ends."""
+        low, high = self.ends[-1].position, self.ends[1].position
+        return any(low < p.position < high and p.root > Z_95 + NEAR for p in self.points)
 
     def peaks(self) -> list[tuple[Point, Floats]]:
         """The points that fit worse than both of their neighbours, with those neighbours."""
@@ -50,7 +55,7 @@ class Profile:
         return [
             (point, np.array([before.x, after.x]))
             for before, point, after in zip(rising, rising[1:], rising[2:], strict=False)
-            if point.excess > max(before.excess, after.excess) + BETTER
+            if point.excess > max(before.excess, after.excess)
         ]
 
     def replace(self, old: Point, new: Point) -> None:
@@ -128,7 +133,6 @@ class Profiler:
                 least = max(_OUTSIDE * self._steps[q], _ROUND_OFF * abs(start.position))
                 if np.isnan(start.position) or past <= least:
                     continue
-                profile.has_gap |= not end.is_open and past > self._steps[q]
                 profile.points.append(start)
                 starts[q, way] = start
         self._walk_on(starts)

@@ -33,9 +33,9 @@ def search(
         if _agreeing(minima) >= max(ENOUGH_AGREEING, starts // 4):
             break
         fresh = _screened(likelihood, objective, (starts + 1) // 2, random)
-        bred = _bred(minima, fresh, random)
+        later = _at_own_times(objective, np.concatenate([fresh, _bred(minima, fresh, random)]))
         before = minima.values[0]
-        minima = merged(minima, _descend(objective, np.concatenate([fresh, bred])))
+        minima = merged(minima, _descend(objective, later))
         if minima.values[0] > before - SAME_MINIMUM and _agreeing(minima) >= ENOUGH_AGREEING:
             break
     return minima
@@ -74,6 +74,16 @@ def distinct(minima: Minima) -> Floats:
 
 def _descend(objective: Objective, starts: Floats) -> Minima:
     return merged(minimise(objective, starts, _ROUGH_TOLERANCE, _ITERATIONS, is_race=True))
+
+
+def _at_own_times(objective: Objective, starts: Floats) -> Floats:
+    """Fit the other names first. While they are far out, they drag switch times into few traps."""
+    if not objective.switching.any():
+        return starts
+    held = np.broadcast_to(objective.switching, starts.shape)
+    return minimise(
+        objective, starts, _ROUGH_TOLERANCE, _ITERATIONS, held=held, is_race=True
+    ).points
 
 
 def _agreeing(minima: Minima) -> int:
