@@ -14,7 +14,7 @@ from episweep_kernels.symbolic.arrays import Floats
 
 Z_95 = 1.959963984540054
 THRESHOLD = Z_95**2 / 2  # of the log-likelihood below its maximum
-NEAR = 0.002  # a root this near to Z_95 ends the search, and interpolation does the rest
+NEAR = 0.004  # a root this near to Z_95 ends the search, and interpolation does the rest
 _MOST_STEPS, _MOST_REFINEMENTS = 150, 40
 _NARROWEST = 1e-6  # of a step: a bracket this narrow holds a jump
 _STALLED = 1e-3  # of a step and in the root: the quantity can be pushed no further
@@ -87,22 +87,31 @@ def _known(point: Point, target: float) -> float:
     return point.position if math.isfinite(point.excess) else target
 
 
+def _secant(points: list[Point]) -> float:
+    """Where the line through the two points that are nearest to the threshold crosses it."""
+    first, second, *_ = sorted(points, key=lambda point: abs(point.root - Z_95))
+    if not 0 < abs(rise := second.root - first.root) < math.inf:
+        return first.position
+    return first.position + (Z_95 - first.root) / rise * (second.position - first.position)
+
+
 def _crossing(inner: Point, outer: Point) -> Walk:
     """False position, with halving wherever that is slow or the outer run has failed."""
     first_width = width = abs(outer.position - inner.position)
-    is_slow = False
+    is_slow, solved = False, [inner, outer]
     for _ in range(_MOST_REFINEMENTS):
         share = (Z_95 - inner.root) / (outer.root - inner.root)
         nearest = min(inner, outer, key=lambda point: abs(point.root - Z_95))
         if abs(nearest.root - Z_95) < NEAR:
-            position = inner.position + share * (outer.position - inner.position)
-            return End(position, nearest, False, nearest.finished)
+            position = np.clip(_secant(solved), *sorted([inner.position, outer.position]))
+            return End(float(position), nearest, False, nearest.finished)
         if width <= _NARROWEST * first_width:
             break
         share = 0.5 if is_slow or share == 0 else share
         target = inner.position + share * (outer.position - inner.position)
         between = inner.x + share * (outer.x - inner.x)
         found = yield Request(target, width, np.array([between, inner.x]))
+        solved.append(found)
         is_slow = not is_slow and abs(found.root - Z_95) > abs(nearest.root - Z_95) / 4
         if found.root > Z_95:
             outer = found._replace(position=_known(found, target))

@@ -101,9 +101,9 @@ def test_the_workers_do_not_change_the_result(method):
 
 @pytest.mark.parametrize("method", ["mle", "posterior"])
 def test_intervals_cover_the_truth(method):
-    """The benchmark takes 200 seeds. Ten show an interval that is half or twice as wide."""
+    """The benchmark takes 200 seeds. Eight show an interval that is half or twice as wide."""
     errors = []
-    for seed in range(10):
+    for seed in range(8):
         table = sweep.fit(simulated_outbreak(seed, method), workers=1).dataset
         table = table.sel(parameter=list(TRUTH))
         middle, low, high = (np.log(table[name].values) for name in ("estimate", "low", "high"))

@@ -125,15 +125,20 @@ def test_bombay():
     assert_maximum(bombay({}, gamma=4.11), 137.0983, expected)
 
 
-@pytest.mark.parametrize(("highest", "lowest"), [(8, 136.166), (28, 135.544)])
-def test_bombay_has_no_maximum_when_gamma_is_free(highest, lowest):
-    fit = bombay({"gamma": [0.1, highest]})
+def test_bombay_has_no_maximum_when_gamma_is_free():
+    fit = bombay({"gamma": [0.1, 28]})
     gamma = fit.dataset.sel(parameter="gamma")
-    assert fit.attrs["negative_log_likelihood"] == pytest.approx(lowest, abs=1e-3)
-    assert gamma.estimate == gamma.high == highest
+    assert fit.attrs["negative_log_likelihood"] == pytest.approx(135.544, abs=1e-3)
+    assert gamma.estimate == gamma.high == 28
     assert (gamma.low_at_bound, gamma.high_at_bound) == (0, 1)
     assert ("on_bound", ["gamma"]) in cautions(fit)
     assert "the likelihood may have no maximum" in fit.attrs["cautions"]
+
+
+@pytest.mark.parametrize(("gamma", "lowest"), [(2, 139.444), (8, 136.166), (16, 135.722)])
+def test_bombay_at_other_rates_of_removal(gamma, lowest):
+    found = bombay({}, gamma=gamma).attrs["negative_log_likelihood"]
+    assert found == pytest.approx(lowest, abs=1e-3)
 
 
 def test_philadelphia():
