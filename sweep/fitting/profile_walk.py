@@ -103,8 +103,8 @@ def _crossing(inner: Point, outer: Point) -> Walk:
         share = (Z_95 - inner.root) / (outer.root - inner.root)
         nearest = min(inner, outer, key=lambda point: abs(point.root - Z_95))
         if abs(nearest.root - Z_95) < NEAR:
-            position = np.clip(_secant(solved), *sorted([inner.position, outer.position]))
-            return End(float(position), nearest, False, nearest.finished)
+            low, high = sorted([inner.position, outer.position])
+            return End(min(max(_secant(solved), low), high), nearest, False, nearest.finished)
         if width <= _NARROWEST * first_width:
             break
         share = 0.5 if is_slow or share == 0 else share
