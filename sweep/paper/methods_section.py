@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import xarray as xr
 from markupsafe import Markup
 
 from episweep_kernels.ode.methods.registry import SOLVER_METHODS
@@ -109,11 +110,15 @@ def _of_solving(results: Results, experiment: Experiment) -> Iterator[Markup]:
         how_many = f" ({f'{count:,}' if count else 'none'} of the sampled runs)"
     yield say(
         "The equations were integrated by the adaptive Dormand–Prince method of order 8, with a "
-        "relative tolerance of {}. Any run that proved stiff{} was solved again by the Rosenbrock "
-        "method Rodas5P.",
+        "relative tolerance of {}. Any run that proved stiff or failed{} was solved again by the "
+        "Rosenbrock method Rodas5P.",
         number_html(experiment.solver.rtol),
         how_many,
     )
+
+
+def _has_any(indices: xr.Dataset) -> bool:
+    return any(indices[name].notnull().any() for name in indices if str(name).endswith("_low"))
 
 
 def _of_sweep(sweep: Sweep, experiment: Experiment) -> Iterator[Markup]:
@@ -127,11 +132,9 @@ def _of_sweep(sweep: Sweep, experiment: Experiment) -> Iterator[Markup]:
         DESIGNS[design.kind].phrase,
         f"{design.runs:,}",
         design.to_mapping()["seed"],
-        f"; {failed:,} of these runs lacked a result and were left out where they did"
-        if failed
-        else "",
+        f"; {failed:,} of these runs lacked some or all of their outputs" if failed else "",
     )
-    if not isinstance(sweep.indices, Missing):
+    if not isinstance(sweep.indices, Missing) and _has_any(sweep.indices):
         method = method_of(sweep.indices)
         otherwise = ""
         if ranked_by_share(by_element(sweep.indices)):

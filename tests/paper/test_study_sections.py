@@ -11,7 +11,7 @@ from sweep.analysis.compartment_flows.reading import flow_chart, infected_hosts
 from sweep.analysis.study import study as analyse
 from sweep.paper import parts, time_courses
 from sweep.paper.document import paper
-from sweep.paper.results import Missing, Results, Sweep, attempt
+from sweep.paper.results import Results, Sweep, attempt
 from sweep.report.document_html import document_html
 from sweep.report.document_tex import document_tex
 from sweep.report.markup import plain_text
@@ -125,10 +125,12 @@ def test_runs_that_all_fail_are_explained():
     mapping |= {"design": {"n": 20}, "solver": {"t_end": 10}}
     results.experiment = sweep.Experiment.load(mapping)
     results.courses = attempt(lambda: time_courses.solved(results.experiment))
-    results.sweep = Sweep(sweep.run(results.experiment), Missing("no run has a value"))
+    runs = sweep.run(results.experiment)
+    results.sweep = Sweep(runs, sweep.sensitivity(runs))
     text = said(results)
     assert "the run went negative in x" in text["Time courses"]
     assert "20 of 20 runs" in text["Summary"]
+    assert "20 of these runs lacked" in text["Methods"] and "influence" not in text["Methods"]
 
 
 def test_a_misprint_is_quoted_as_it_is_typed():
