@@ -20,6 +20,7 @@ from sweep.api.study_parts import FIGURES
 from sweep.cli.main import cli
 from sweep.language.toml_writing import to_toml
 from sweep.paper.document import SECTIONS
+from sweep.paper.results import Results
 
 pytestmark = [pytest.mark.compiles, pytest.mark.slow]
 
@@ -182,3 +183,14 @@ def test_an_interrupted_study_leaves_the_earlier_one_whole(folder, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         sweep.study("closed_sir", out=folder, overwrite=True)
     assert contents(folder) == before
+
+
+def test_overwriting_leaves_no_stale_part_and_spares_other_files(folder, tmp_path, monkeypatch):
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    (copy / "notes.txt").write_text("mine")
+    monkeypatch.setattr(
+        "sweep.api.study.compute_study", lambda model, *_: Results(model, warnings=["look out"])
+    )
+    with pytest.warns(sweep.SweepWarning, match="Look out"):
+        assert sweep.study("closed_sir", out=copy, overwrite=True) == copy / "report.html"
+    assert set(contents(copy)) - {".sweep.lock"} == {"notes.txt", "report.html", "report.tex"}
