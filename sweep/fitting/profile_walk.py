@@ -37,7 +37,7 @@ class Point(NamedTuple):
 class Request(NamedTuple):
     target: float
     step: float  # the target should be met to a small part of this
-    starts: Floats
+    starts: Floats  # the first is a point that was solved
     held: int = -1  # a coordinate that stays where the starts have it, if any
 
 
@@ -70,7 +70,7 @@ def walk(here: Point, course: Course) -> Walk:
             return End(here.position, here, True, here.finished)
         target = direction * min(direction * here.position + step, direction * course.limit)
         predicted = here.x + tangent * (target - here.position)
-        there = yield Request(target, step, np.array([predicted, here.x]))
+        there = yield Request(target, step, np.array([here.x, predicted]))
         if there.root > Z_95:
             end = yield from _crossing(here, there._replace(position=_known(there, target)))
             return end._replace(step=max(abs(end.position - here.position), step / 4))
@@ -110,7 +110,7 @@ def _crossing(inner: Point, outer: Point) -> Walk:
         share = 0.5 if is_slow or share == 0 else share
         target = inner.position + share * (outer.position - inner.position)
         between = inner.x + share * (outer.x - inner.x)
-        found = yield Request(target, width, np.array([between, inner.x]))
+        found = yield Request(target, width, np.array([inner.x, between]))
         solved.append(found)
         is_slow = not is_slow and abs(found.root - Z_95) > abs(nearest.root - Z_95) / 4
         if found.root > Z_95:

@@ -247,11 +247,16 @@ class Profiler:
         """For each request, the best point from any of its starts."""
         if not requests:
             return []
+        # A step can take a switch time over a jump, with no way back. So one start keeps its own.
+        switching = self._objective.switching
+        if switching.any():
+            requests = [r._replace(starts=np.vstack([r.starts, r.starts[0]])) for r in requests]
         counts = [len(request.starts) for request in requests]
         which = np.repeat(quantities, counts)
         targets, steps = np.repeat([request[:2] for request in requests], counts, axis=0).T
         starts = np.vstack([request.starts for request in requests])
         held = np.repeat([r.held for r in requests], counts)[:, None] == np.arange(starts.shape[1])
+        held[np.cumsum(counts) - 1] |= switching
         if self._measure is None:
             is_own = which[:, None] == np.arange(starts.shape[1])
             objective, starts = self._objective, np.where(is_own, targets[:, None], starts)

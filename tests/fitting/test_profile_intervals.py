@@ -10,6 +10,7 @@ from helpers import model
 from scipy import optimize, stats
 
 import sweep
+from benchmarks.fit_problems import school
 from sweep.fitting import mle
 from sweep.fitting.optimiser import minimise
 
@@ -75,6 +76,16 @@ def test_an_event_that_makes_the_likelihood_jump():
     assert [day.low, day.high] == pytest.approx([12, 13], abs=1e-3)
     found = scipy_profile(case, case.truth, "t1", day.estimate.item(), case.truth / 100)
     assert fit.attrs["negative_log_likelihood"] == pytest.approx(found, abs=1e-3)
+    assert fit.attrs["evaluations"] < 1_000_000
+
+
+def test_the_band_of_the_mean_is_its_profile_interval():
+    days = range(1, 15)
+    outputs = {f"day{day}": f"at(I, {day})" for day in days}
+    fit = sweep.fit(school(method="mle") | {"outputs": outputs}, workers=1)
+    profiled, band = fit.dataset.sel(parameter=list(outputs)), fit["curves"]["expected"][0]
+    assert band.sel(quantile=0.025).values == pytest.approx(profiled.low.values, rel=0.002)
+    assert band.sel(quantile=0.975).values == pytest.approx(profiled.high.values, rel=0.002)
 
 
 def fit_line(distribution, y=(0.0,), outputs=None, **estimate):
