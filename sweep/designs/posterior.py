@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from sweep.designs.latin_hypercube import LatinHypercube
 from sweep.designs.registry import POSTERIOR
 from sweep.language.fields import Field
 from sweep.language.printing import number_text
+from sweep.language.tokens import scan
 from sweep.language.toml_writing import toml_key
 from sweep.model.model import Model
 from sweep.model.reading import find_model
@@ -29,6 +30,7 @@ _IF_MEANT = "If the draws are meant for this model, write other_model = true und
 class StoredPosterior:
     model: Model  # as it was fitted
     draws: dict[str, Floats]  # of the estimated names that the model has
+    of_observations: dict[str, Floats]  # the draws of the others, such as the share reported
     converged: bool
 
 
@@ -53,17 +55,19 @@ def read_posterior(design: Field, folder: Path) -> StoredPosterior:
     model = find_model(stored["model"], folder)
     with open_dataset(path, "posterior") as group:
         # Draw by draw through the chains, so that the first runs are nearly independent.
-        draws = {
+        estimated = {
             str(name): variable.transpose("draw", "chain").values.ravel()
             for name, variable in group.data_vars.items()
-            if variable.attrs["role"] == "estimated" and name in model.constants
+            if variable.attrs["role"] == "estimated"
         }
+    draws = {name: each for name, each in estimated.items() if name in model.constants}
+    others = {name: each for name, each in estimated.items() if name not in draws}
     if not draws:
         raise field.error(
             "this fit estimates none of the model's parameters, only those of the observations",
             "Estimate a parameter or an initial value.",
         )
-    return StoredPosterior(model, draws, bool(attributes["converged"]))
+    return StoredPosterior(model, draws, others, bool(attributes["converged"]))
 
 
 def model_to_run(file: Field, folder: Path) -> Model:
@@ -76,21 +80,37 @@ def model_to_run(file: Field, folder: Path) -> Model:
         return find_model(file["model"], folder)
     fit = read_posterior(design, folder)
     model = find_model(file["model"], folder) if file["model"].given else fit.model
-    medians = {name: float(np.median(draws)) for name, draws in fit.draws.items()}
-    return model.with_values({k: v for k, v in medians.items() if k in model.constants})
+    known = {name: draws for name, draws in fit.draws.items() if name in model.constants}
+    more = _for_outputs(fit, model, file)
+    model = replace(model, unused=tuple(dict.fromkeys([*model.unused, *more])))
+    return model.with_values({k: float(np.median(draws)) for k, draws in (known | more).items()})
+
+
+def _for_outputs(fit: StoredPosterior, model: Model, file: Field) -> dict[str, Floats]:
+    """The draws of names such as the share reported, where an output asks for one.
+
+    A name that the equations use, or that an output has, means something else.
+    """
+    outputs = file["outputs"].named()
+    entries = (field.value for field in outputs.values())
+    formulas = (entry.get("value") if isinstance(entry, Mapping) else entry for entry in entries)
+    words = {token.text for formula in formulas for token in scan(str(formula))}
+    taken = {*model.constants, *model.moving, *outputs} - set(model.unused)
+    return {k: draws for k, draws in fit.of_observations.items() if k in words - taken}
 
 
 def with_draws(
-    design: Field, folder: Path, model: Model, others: VariedInputs, set_table: Field
+    design: Field, folder: Path, model: Model, others: VariedInputs, file: Field
 ) -> Field:
     """The [design] table with a column for each input, so that it needs the fit no longer.
 
-    `others` are the inputs under [vary], and `set_table` is [set].
+    `others` are the inputs under [vary] of the experiment's `file`.
     """
     design.table("kind", "path", "n", "seed", "other_model")
-    entries = set_table.named().items()
+    entries = file["set"].named().items()
     changed = [name for key, entry in entries for name in model.plain_names(key, entry.key_place)]
     fit, path = read_posterior(design, folder), design["path"]
+    fit = replace(fit, draws=fit.draws | _for_outputs(fit, model, file))
     if lacking := [name for name in fit.draws if name not in model.constants]:
         raise path.error(
             f'this is a fit of another model, "{fit.model.name}", which has {listed(lacking)}',
@@ -98,8 +118,8 @@ def with_draws(
         )
     if twice := [name for name in others if name in fit.draws]:
         raise path.error(f"the fit gives {listed(twice)} already", "Remove that from [vary].")
-    if not design["other_model"].flag(default=False):
-        _check_same_model(fit, model, {*changed, *others}, path)
+    is_other = design["other_model"].flag(default=False)
+    _check_same_model(fit, model, {*changed, *others}, path, may_differ=is_other)
     if unused := [name for name in changed if name in fit.draws]:
         warn(f"{path.place.label}: the fit's draws take the place of {listed(unused)} under [set]")
     if not fit.converged:
@@ -114,12 +134,15 @@ def with_draws(
 
 
 def _check_same_model(
-    fit: StoredPosterior, model: Model, changed: Collection[str], path: Field
+    fit: StoredPosterior, model: Model, changed: Collection[str], path: Field, *, may_differ: bool
 ) -> None:
-    """The draws hold only for what was fitted. More events, [set] and [vary] are meant changes."""
+    """The draws hold only for what was fitted. More events, [set] and [vary] are meant changes.
+
+    A model that `may_differ` in its equations must still have the values that the fit held fixed.
+    """
     inputs = {*fit.draws, *fit.model.values, *changed} & {*fit.model.constants} & {*model.constants}
     fitted, model = fit.model.with_inputs(inputs), model.with_inputs(inputs)
-    if difference := _difference(fitted, model):
+    if not may_differ and (difference := _difference(fitted, model)):
         raise path.error(
             f'this is a fit of another model, "{fitted.name}": {difference}', _IF_MEANT
         )
@@ -135,8 +158,8 @@ def _check_same_model(
         now = listed(number_text(model.values[name]) for name in shown)
         raise path.error(
             f"the fit was made with {then}, and this model has {now}",
-            "Under [set], give the values that you mean. Or leave out the line that names the "
-            "model, to use that of the fit.",
+            "Under [set], give the values that you mean: those of the fit, unless you are asking "
+            "about another setting.",
         )
 
 

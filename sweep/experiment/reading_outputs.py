@@ -130,7 +130,10 @@ class OutputReader:
         if BASELINE in self._known and not self._has_scenarios:
             del functions[BASELINE]
         remedy = "Use the model's states, definitions and parameters."
-        return Scope(names, remedy, self._model.moving, {}, functions, self._build, self._indices)
+        barred = {"new": "It is for a fit's [observe]. Here, integral(x) adds up the flow x."}
+        return Scope(
+            names, remedy, self._model.moving, barred, functions, self._build, self._indices
+        )
 
     def _compares(self, node: Expr) -> bool:
         earlier = self._outputs.get(node.name)

@@ -29,7 +29,7 @@ def read_runs(file: Field, folder: Path, model: Model) -> Design:
     if table["kind"].value == POSTERIOR and not table["columns"].given:
         others, groups = _read_inputs(file["vary"], folder, model)
         table = _with_groups(table, groups, file["vary"], model)
-        return read_design(with_draws(table, folder, model, others, file["set"]), {})
+        return read_design(with_draws(table, folder, model, others, file), {})
     if table["kind"].value in (LISTED_RUNS, POSTERIOR):
         if file["vary"].value:
             problem = "the table's columns are what varies"

@@ -21,5 +21,5 @@ def draw(experiment: Experiment) -> Figure:
         draw_controls(axes, experiment.plans[name].tables)
         axes.set_title(short(name), size=10)
         axes.set(xlabel=f"time ({unit})" if unit else "time", ylabel="value of the control")
-    figure.suptitle(f"Optimal controls, at the model's own values{omitted}", size=11, wrap=True)
+    figure.suptitle(f"Optimal controls, the same for every run{omitted}", size=11, wrap=True)
     return figure

@@ -39,12 +39,21 @@ _FEWEST_BANDED = 20  # runs, however long the series
 _RUNS_OF_MANY_LINES = 2_000  # enough for a median
 _MOST_BANDS = 4  # in one panel: more would hide each other
 _PANELS_OF_AN_OUTPUT = 6
+_LONGEST_LABEL = 36  # characters
 
 
 class _Panel(NamedTuple):
     title: str
     elements: list[Element]
     dimension: str = ""  # along which they lie, if they have labels
+
+
+def _what_is_followed(series: xr.DataArray) -> str:
+    """The label of an axis: the output's description or formula, since the title has its name."""
+    words = str(series.attrs.get("long_name", ""))
+    if words.startswith("series(") and words.count("(") == 1 and words.endswith(")"):
+        words = words.removeprefix("series(").removesuffix(")")
+    return output_label(series.rename(words) if 0 < len(words) <= _LONGEST_LABEL else series, " ")
 
 
 def draw(runs: xr.Dataset) -> Figure:
@@ -72,7 +81,7 @@ def draw(runs: xr.Dataset) -> Figure:
         if remark is None:
             say_instead(axes, f"{panel.title} has no values.")
             continue
-        axes.set(xlabel=label(time), ylabel=output_label(runs[panel.elements[0].output], " "))
+        axes.set(xlabel=label(time), ylabel=_what_is_followed(runs[panel.elements[0].output]))
         axes.set_title(output_title(panel.title) + remark, size=10)
         axes.margins(x=0)
     _share_scales(panels, found)

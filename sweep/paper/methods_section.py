@@ -33,7 +33,7 @@ def files_section(writer: Writer) -> Iterator[Block]:
         return
     again = say(
         "The file <code>{}</code> holds the model, the ranges and the outputs of the global "
-        "sensitivity analysis. To change them, edit it and run:",
+        "sensitivity analysis. To change them, edit a copy and run it like this:",
         EXPERIMENT_FILE,
     )
     yield paragraph([*words, again])

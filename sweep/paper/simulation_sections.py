@@ -96,23 +96,27 @@ def sensitivity_section(writer: Writer) -> Iterator[Block]:
         yield writer.left_out("global sensitivity analysis", sweep)
         return
     assert not isinstance(experiment, Missing)
-    held = choices.held(writer.model)
+    held = choices.held(writer.model).items()
+    not_varied = kept_balances({k: why for k, why in held if k not in experiment.inputs})
     yield paragraph(
         [
             "Elasticities hold at one set of values. To see what matters when several inputs are "
             "uncertain at once, there were",
             findings.method(experiment),
             say(
-                "Their ranges are a convention, not estimates: put your own in <code>{}</code>.",
+                "Their ranges are a convention, not estimates: put your own in a copy of "
+                "<code>{}</code>.",
                 EXPERIMENT_FILE,
             ),
-            kept_balances({k: why for k, why in held.items() if k not in experiment.inputs}),
+            not_varied,
         ]
     )
-    yield from _findings_and_tables(writer, experiment, sweep)
+    yield from _findings_and_tables(writer, experiment, sweep, not_varied)
 
 
-def _findings_and_tables(writer: Writer, experiment: Experiment, sweep: Sweep) -> Iterator[Block]:
+def _findings_and_tables(
+    writer: Writer, experiment: Experiment, sweep: Sweep, not_varied: Markup
+) -> Iterator[Block]:
     runs, statistics = sweep.runs, scalar_statistics(sweep.runs)
     indices = None if isinstance(sweep.indices, Missing) else by_element(sweep.indices)
     found = experiment, runs, statistics, indices
@@ -122,7 +126,8 @@ def _findings_and_tables(writer: Writer, experiment: Experiment, sweep: Sweep) -
         yield Points(sentences)
     if sentences and writer.model.infected:
         words = "In {} runs over ranges around the model's values: {}"
-        writer.finding(say(words, f"{experiment.design.runs:,}", sentences[0]))
+        said = say(words, f"{experiment.design.runs:,}", sentences[0])
+        writer.finding(paragraph([said, not_varied]))
     for caution in findings.cautions(*found):
         writer.caution(caution)
     if isinstance(sweep.indices, Missing):

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from sweep.analysis.r0_sensitivity import crossings, plain_crossings
 from sweep.common.errors import Unavailable, listed
 from sweep.designs.base import Design
-from sweep.designs.registry import DESIGNS
+from sweep.designs.registry import DESIGNS, POSTERIOR
 from sweep.equilibria.linearisation import Linearisation
 from sweep.equilibria.reduced import ReducedSystem
 from sweep.experiment.experiment import Experiment
@@ -116,15 +116,24 @@ def _sentence(text: str) -> Markup:
     return Markup.escape(text if text.endswith(".") else f"{text}.")
 
 
+def _own_values(experiment: Experiment) -> Markup:
+    is_fitted = experiment.design.kind == POSTERIOR
+    return Markup("the posterior medians" if is_fitted else "the model's own values")
+
+
 def _plans(experiment: Experiment) -> list[Markup]:
     """A sentence on each scenario that has optimal controls."""
     applied = ""
     if experiment.inputs:
         applied = ", and then applied unchanged to every draw, for which it may not be the best"
     return [
-        Markup(
-            "In <i>{}</i>, the plan for {} was solved once, at the model's own values{}. {}"
-        ).format(name, _controls(experiment.scenarios[name].optimal), applied, plan.summary)
+        Markup("In <i>{}</i>, the plan for {} was solved once, at {}{}. {}").format(
+            name,
+            _controls(experiment.scenarios[name].optimal),
+            _own_values(experiment),
+            applied,
+            plan.summary,
+        )
         for name, plan in experiment.plans.items()
     ]
 
@@ -180,9 +189,8 @@ def _critical_values(experiment: Experiment, scenario: str) -> list[Markup]:
     if not critical or not np.isfinite(now):
         return []
     places = [_crossing(experiment, *pair) for pair in list(critical.items())[:_MOST_SENTENCES]]
-    text = Markup(
-        "At the model's own values{} {} is {}. With one input changed, it is 1 at {}."
-    ).format(
+    text = Markup("At {}{} {} is {}. With one input changed, it is 1 at {}.").format(
+        _own_values(experiment),
         Markup(" in <i>{}</i>,").format(scenario) if scenario else "",
         R0,
         number_html(now),

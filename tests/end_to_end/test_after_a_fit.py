@@ -121,6 +121,17 @@ def test_a_sweep_runs_whole_draws_in_the_fitted_model(posterior):
     assert float(runs.left[7]) == approx(solved.y[0, -1], rel=1e-5)
 
 
+@pytest.mark.parametrize("declared", [{}, {"k": 3}])
+def test_an_output_may_use_a_name_that_only_the_observations_have(posterior, declared):
+    named = {"model": SIR | {"parameters": SIR["parameters"] | declared}, "set": {"N": 763}}
+    outputs = {"spread": {"value": "peak(I)^2/k"}, "top": "peak(I)"}
+    runs = sweep.run(over(posterior) | named | {"outputs": outputs})
+    draws = posterior[0]["posterior"].to_dataset().to_dataframe().groupby("beta").k.first()
+    assert runs.spread.values == approx(runs.top.values**2 / draws[runs.beta.values].values)
+    repeated = sweep.run(json.loads(runs.attrs["experiment"]))
+    assert repeated.spread.values.tolist() == runs.spread.values.tolist()
+
+
 def test_scenarios_are_compared_on_the_same_draws(posterior):
     outputs = {"ill": "S_initial - final(S)", "averted": "baseline(ill) - ill"}
     scenarios = {"none": {}, "vaccinated": {"S_initial": 400}}
@@ -166,6 +177,7 @@ def test_only_the_fitted_model_takes_the_draws(posterior, mle):
         (over(mle), "maximum likelihood"),
         (named | {"set": {}}, "made with N = 763, and this model has 500"),
         (named | {"model": waning}, "equation for S differs"),
+        (over(posterior, other_model=True) | {"model": waning}, "made with N = 763, and this"),
         (named | {"model": "closed_sir", "set": {}}, "another model"),
         (named | {"vary": {"beta": [1, 2]}}, "gives beta already"),
     ]:
@@ -176,3 +188,8 @@ def test_only_the_fitted_model_takes_the_draws(posterior, mle):
     assert load(named | {"model": closing, "set": {"N": 900}}).model.values["N"] == 900
     with pytest.warns(SweepWarning, match="take the place of beta"):
         load(over(posterior) | {"set": {"beta": 1}})
+
+
+def test_new_in_an_output_is_pointed_to_integral(posterior):
+    with pytest.raises(InputError, match=r"integral\(x\) adds up the flow"):
+        sweep.Experiment.load(over(posterior) | {"outputs": {"cases": "new(beta*S*I/N)"}})
