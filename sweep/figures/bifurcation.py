@@ -1,5 +1,7 @@
 """The bifurcation diagram."""
 
+from collections.abc import Collection
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -13,12 +15,17 @@ _MARKERS = {"transcritical": "s", "fold": "o", "hopf": "^", "branch": "D", "corn
 
 def draw(result: Bifurcation, y: str | None = None) -> Figure:
     """Draw the branches of the state `y`: by default, of the sum of the infected."""
-    model = result.model
-    known = list(result.branches[0].state) if result.branches else list(model.states)
-    if y:
-        shown = [chosen("y", y, known)]
-    else:
-        shown = [state for state in known if state in model.infected] or known[:1]
+    return draw_total(result, [chosen("y", y, _known(result))] if y else result.model.infected)
+
+
+def _known(result: Bifurcation) -> list[str]:
+    return list(result.branches[0].state if result.branches else result.model.states)
+
+
+def draw_total(result: Bifurcation, states: Collection[str]) -> Figure:
+    """Draw the sum of those of the states that have a level, or else the first that has one."""
+    model, known = result.model, _known(result)
+    shown = [state for state in known if state in states] or known[:1]
     figure, (axes,) = new_figure(size=(6.4, 4.4))
     for branch in result.branches:
         level = np.sum([branch.state[state] for state in shown], axis=0)
@@ -47,7 +54,7 @@ def draw(result: Bifurcation, y: str | None = None) -> Figure:
         axes.locator_params(axis="x", nbins=6)
     axes.set_xlim(result.low, result.high)
     axes.set_xlabel(axis_label(model, result.parameter))
-    total = " + ".join(map(math_text, shown)) if len(shown) <= 5 else "all infected"
+    total = " + ".join(map(math_text, shown)) if len(shown) <= 5 else "infected, in total"
     axes.set_ylabel(axis_label(model, shown[0]) if len(shown) == 1 else total)
     crossing = f": {result.direction} bifurcation" if result.direction else ""
     axes.set_title(plain(model.name) + crossing)

@@ -125,11 +125,7 @@ def bifurcation_section(writer: Writer) -> Iterator[Block]:
     )
     passed_over, notes = _passed_over(analysis, diagram.parameter), _notes(diagram)
     yield paragraph([followed, passed_over, _course(writer, diagram), *map(writer.sentence, notes)])
-    level = (
-        "the total of the infected compartments"
-        if analysis.model.infected
-        else "the first compartment"
-    )
+    level = "the prevalence" if analysis.model.infected else "the first compartment"
     caption = say(
         "Bifurcation diagram: {} at equilibrium, against {}. Solid lines are stable equilibria, "
         "which nearby solutions approach, and dashed lines unstable ones. Markers show "

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from sweep.analysis.compartment_flows.chart import FlowChart
+from sweep.analysis.compartment_flows.reading import infected_hosts
 from sweep.analysis.continuation.result import Bifurcation
 from sweep.analysis.rendering import Analysis
 from sweep.analysis.result import Findings
@@ -51,11 +52,13 @@ def elasticities(analysis: Findings) -> "Figure | None":
 
 
 def bifurcation(result: Bifurcation) -> "Figure | None":
-    from sweep.figures.bifurcation import draw
+    from sweep.figures.bifurcation import draw_total
 
     if all(branch.endemic is False for branch in result.branches):
         return None
-    figure = _untitled(draw(result))
+    figure = _untitled(
+        draw_total(result, infected_hosts(result.model) if result.model.infected else ())
+    )
     axes = figure.axes[0]
     axes.axvline(result.model.values[result.parameter], color="0.4", ls=":", lw=1, zorder=1)
     if legend := axes.get_legend():  # which hides that line, where they meet

@@ -9,7 +9,7 @@ from helpers import model
 import sweep
 from sweep.analysis.compartment_flows.reading import flow_chart, infected_hosts
 from sweep.analysis.study import study as analyse
-from sweep.paper import parts, time_courses
+from sweep.paper import figures, parts, time_courses
 from sweep.paper.document import paper
 from sweep.paper.results import Results, Sweep, attempt
 from sweep.report.document_html import document_html
@@ -57,6 +57,9 @@ def test_a_vector_borne_model_gives_both_conventions_and_counts_only_hosts():
     endemic = (ross - 1) / (ross + 0.3 * 0.2 / 0.12)
     assert f"Prevalence, x, starts at 0.001 and rises to {endemic:.4g} by" in text["Time courses"]
     assert "falls below 1" not in text["Time courses"]
+    drawn = figures.bifurcation(results.bifurcation).axes[0]
+    assert drawn.get_ylabel() == "$x$"
+    assert max(max(line.get_ydata()) for line in drawn.lines) <= 1
 
 
 def test_two_strains_are_mapped_over_the_transmission_rate_of_each():
