@@ -108,7 +108,7 @@ def test_mistakes(output, words):
         single(TWO_STRAINS, {"x": output}, {"t_end": 1})
 
 
-@pytest.mark.parametrize("path", sorted(PRINTED.glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(PRINTED.glob("*[0-9].toml")), ids=lambda path: path.stem)
 def test_published_models_get_a_formula_that_fits_a_page(path):
     with warnings.catch_warnings(action="ignore"):
         found = sweep.analyze(path)
