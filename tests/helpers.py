@@ -1,4 +1,5 @@
 import os
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -42,3 +43,8 @@ def reference(slopes, start, t_end, method="DOP853", **options):
     solution = solve_ivp(slopes, (0, t_end), np.array(start, float), method, **options)
     assert solution.success
     return solution
+
+
+def filled_in(text, value="1"):
+    """The mapping of a file from `sweep convert`, with values for its blanks and no doubts."""
+    return tomllib.loads(text.replace('"?"', value)) | {"time_unit": "day", "doubts": ""}

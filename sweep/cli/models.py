@@ -70,9 +70,11 @@ def convert(
     from sweep.language.toml_writing import to_toml
     from sweep.model.drafts import draft_of
 
-    draft = draft_of(Path(model), infected if _names_any(infected) else None)
+    target = file or out
+    name = (target or Path(model)).stem
+    draft = draft_of(Path(model), name, infected if _names_any(infected) else None)
     text = draft.file_text() if draft else to_toml(_load(model, infected).to_mapping())
-    if not (target := file or out):
+    if not target:
         click.echo(text.encode(), nl=False)
         return
     _check_target(target, model, overwrite=overwrite)

@@ -15,6 +15,10 @@ from sweep.language.tokens import CLOSERS, Cursor, Text, Token
 
 _LONGEST_READING = 80  # characters
 _EQUATION_NUMBER = re.compile(r",?\s*\((?!0\))\d+(\.\d+)?[a-z]?\)[^\S\n]*(\n|$)")
+_IN_A_NUMBER = re.compile(r"\d, ?\d")
+_AFTER_A_COMMA = (
+    "Remove what follows if it is a remark. For a condition, write where(condition, a, b)."
+)
 _NOT_PYTHON = "This text is mathematics, not Python."
 _STEP_FUNCTIONS = ("H", "u", "Theta", "heaviside", "Heaviside", "step")
 
@@ -87,6 +91,8 @@ def unexpected(token: Token, text: Text, *, wants_operand: bool = False) -> Inpu
         return text.error(token, "unexpected backslash", FOR_MARK["\\"])
     if token.text in CLOSERS and not wants_operand:
         return text.error(token, "this bracket was never opened", "Remove it, or open it.")
+    if token.text == "," and not _IN_A_NUMBER.match(text.content, max(token.start - 1, 0)):
+        return text.error(token, 'unexpected ","', _AFTER_A_COMMA)
     remedy = f"Use numbers, names, functions and + - * / ^. {_NOT_PYTHON}"
     return text.error(token, f'unexpected "{token.text}"', FOR_MARK.get(token.text, remedy))
 

@@ -1,6 +1,7 @@
 """The names that a model file declares, with their indices, before any right side is parsed."""
 
 import contextlib
+import textwrap
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -23,6 +24,13 @@ from sweep.model.indexed_equations import with_labels_as_positions
 
 DECLARE = "Add it under [parameters]."
 BLANK = "?"  # what `sweep convert` writes for a value that the equations do not give
+GIVE_TIME_UNIT = (
+    'The time_unit is that of the rates, such as "day", "week" or "year", or "" if they have none.'
+)
+SETTLE = (
+    "Compare each doubt with the paper. If the other reading is right, write it in the equations, "
+    "and list its names under [parameters]. Then delete the doubt's line."
+)
 _MOST_LISTED = 30
 
 
@@ -33,17 +41,24 @@ def check_state(name: str, place: Place, states: Collection[str]) -> str:
     return name
 
 
-def _refuse_blanks(file: Field) -> None:
-    """One error lists them all, however many they are."""
-    lists, first = [], None
-    for table in ("indices", "parameters", "initial"):
-        blanks = [entry for entry in file[table].named().values() if _is_blank(entry.value)]
-        if blanks:
-            lists.append(f"{listed(entry.path[-1] for entry in blanks)} under [{table}]")
-            first = first or blanks[0]
-    if first:
-        problem = f"these values are not filled in: {'; '.join(lists)}"
-        raise first.error(problem, f'Replace each "{BLANK}" with a number.')
+def _refuse_unfinished(file: Field) -> None:
+    """One error has all that `sweep convert` left to do, however much it is."""
+    with Mistakes() as mistakes:
+        if doubts := file["doubts"].text("").strip():
+            remedy = f"{SETTLE}\n{textwrap.indent(doubts, '  ')}"
+            problem = "the equations have doubts that are not settled"
+            mistakes.add(file["doubts"].key_place.error(problem, remedy))
+        if _is_blank(file["time_unit"].value):
+            mistakes.add(file["time_unit"].error("the time_unit is not filled in", GIVE_TIME_UNIT))
+        lists, first = [], None
+        for table in ("indices", "parameters", "initial"):
+            blanks = [entry for entry in file[table].named().values() if _is_blank(entry.value)]
+            if blanks:
+                lists.append(f"{listed(entry.path[-1] for entry in blanks)} under [{table}]")
+                first = first or blanks[0]
+        if first:
+            problem = f"these values are not filled in: {'; '.join(lists)}"
+            mistakes.add(first.error(problem, f'Replace each "{BLANK}" with a number.'))
 
 
 def _is_blank(entry: object) -> bool:
@@ -56,7 +71,7 @@ class Declarations:
 
     def __init__(self, file: Field, folder: Path, mistakes: Mistakes) -> None:
         self._mistakes = mistakes
-        _refuse_blanks(file)
+        _refuse_unfinished(file)
         self.text = file["equations"].as_text()
         self.parameters, self.tables = file["parameters"].named(), file["tables"].named()
         self.initial = file["initial"].named()

@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,47 +21,64 @@ from sweep.language.text_files import read_text
 from sweep.language.tokens import Text, Token
 from sweep.language.toml_text import BARE_SUFFIXES
 from sweep.language.toml_writing import to_toml
-from sweep.model.declarations import BLANK, Declarations, check_state
+from sweep.model.declarations import BLANK, GIVE_TIME_UNIT, SETTLE, Declarations, check_state
 from sweep.model.model_file import parsed_equations
 
 _MODEL_KEY = re.compile(r"""^\s*["']?equations["']?\s*=""", re.MULTILINE)
 _WIDTH = 100  # of a comment
+_DECLARE_INSTEAD = (
+    "Plain text has lost its subscripts. It is safer to paste it as the equations of a model file, "
+    "and to list the paper's own names under [parameters]: then no name is inferred."
+)
 
 
 @dataclass(frozen=True)
 class Draft:
-    """A mapping in the shape of a model file, and sentences on what had several readings."""
+    """A mapping in the shape of a model file, and sentences on what was assumed.
+
+    Whatever may make it another model than the paper's is in its "doubts", which keep it from
+    loading.
+    """
 
     mapping: dict[str, Any]
     notes: Sequence[str] = ()
+    doubt_advice: Sequence[str] = ()
 
     def file_text(self) -> str:
         comments = [f'Replace each "{BLANK}" with a value.']
         if not self.mapping.get("infected"):
             comments[0] += " For R0, list the infected compartments too."
-        lines = (line for note in (*comments, *self.notes) for line in textwrap.wrap(note, _WIDTH))
-        printable = ("".join(filter(str.isprintable, line)) for line in lines)
-        return "".join(f"# {line}\n" for line in printable) + to_toml(self.mapping)
+        comments += [GIVE_TIME_UNIT, *self.notes, *self.doubt_advice]
+        lines = (line for note in comments for line in textwrap.wrap(note, _WIDTH))
+        return "".join(f"# {_printable(line)}\n" for line in lines) + to_toml(self.mapping)
 
     def account(self, file: Path) -> str:
         """How the text was read, and what is left to do."""
         parts = [
             "The equations were read as:\n" + _indented(self.mapping["equations"].splitlines())
         ]
-        if self.notes:
-            parts.append("Check these against the paper:\n" + _indented(self.notes))
         values = self.mapping["parameters"].items()
         shown = (f"{k} = {value:g}" if isinstance(value, float) else k for k, value in values)
         parts.append(f"The parameters are {listed(shown)}.")
-        parts.append(f'Wrote {file}. Replace each "{BLANK}" in it with a value.')
+        if self.notes:
+            parts.append("Notes:\n" + _indented(self.notes))
+        parts.append(f'Wrote {file}. Replace each "{BLANK}" in it with a value.\n{GIVE_TIME_UNIT}')
+        if doubts := self.mapping.get("doubts"):
+            heading = "The file will not load until you have settled the doubts that it lists:\n"
+            parts.append(heading + _indented(doubts.splitlines()))
+            parts += (textwrap.fill(advice, _WIDTH) for advice in self.doubt_advice)
         return "\n\n".join(parts)
+
+
+def _printable(line: str) -> str:
+    return "".join(filter(str.isprintable, line))
 
 
 def _indented(lines: Sequence[str]) -> str:
     return "\n".join(f"  {line}" for line in lines)
 
 
-def draft_of(path: Path, infected: Sequence[str] | None = None) -> Draft | None:
+def draft_of(path: Path, name: str, infected: Sequence[str] | None = None) -> Draft | None:
     """The draft for a .tex or .txt file of equations. None is for any other model."""
     if path.suffix.lower() not in BARE_SUFFIXES:
         return None
@@ -72,11 +89,11 @@ def draft_of(path: Path, infected: Sequence[str] | None = None) -> Draft | None:
     draft = draft_of_text(content, str(path), is_in_tex=is_in_tex)
     states = draft.mapping["initial"]
     chosen = [
-        check_state(spelled_out(canonical(name)), Place("--infected"), states)
-        for name in infected or ()
+        check_state(spelled_out(canonical(state)), Place("--infected"), states)
+        for state in infected or ()
     ]
-    head = {"name": path.stem, "infected": list(dict.fromkeys(chosen))}
-    return Draft(head | draft.mapping, draft.notes)
+    head = {"name": name, "infected": list(dict.fromkeys(chosen))}
+    return replace(draft, mapping=head | draft.mapping)
 
 
 def draft_of_text(content: str, label: str, *, is_in_tex: bool) -> Draft:
@@ -104,12 +121,17 @@ def draft_of_text(content: str, label: str, *, is_in_tex: bool) -> Draft:
     ]
     given = {equation.name: equation.rhs.value for equation in numbers}
     mapping: dict[str, Any] = {
-        "equations": "".join(f"{equation_text(e)}\n" for e in equations if e.name not in given)
+        "time_unit": BLANK,
+        "equations": "".join(f"{equation_text(e)}\n" for e in equations if e.name not in given),
     }
+    advice = []
+    if bare.doubts:
+        mapping["doubts"] = "".join(f"{_printable(doubt)}\n" for doubt in bare.doubts)
+        advice = [SETTLE] if is_in_tex else [SETTLE, _DECLARE_INSTEAD]
     if bare.ranks:
         mapping["indices"] = {INFERRED_INDEX: bare.bounds[0] if bare.bounds else BLANK}
     mapping["parameters"] = _entries(bare, BLANK) | given
-    return Draft(mapping | {"initial": initial}, bare.notes)
+    return Draft(mapping | {"initial": initial}, bare.notes, advice)
 
 
 def _value(expression: Expr) -> float | str:

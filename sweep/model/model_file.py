@@ -31,6 +31,7 @@ _KEYS = (
     "nonnegative",
     "show",
     "equations",
+    "doubts",
     "indices",
     "parameters",
     "initial",

@@ -2,12 +2,11 @@
 
 import os
 import random
-import tomllib
 import warnings
 from collections import Counter
 
 import pytest
-from helpers import model
+from helpers import filled_in, model
 from printers import STYLES, Plain, Tex, value_of
 
 import sweep
@@ -90,26 +89,32 @@ def test_a_printed_model_is_the_same_model_or_is_refused(form, least_read):
     assert counts["read"] >= least_read * MODELS
 
 
-def test_converted_tex_is_the_same_model_or_says_what_was_in_doubt():
+@pytest.mark.parametrize(("form", "least_read"), [("plain", 0.3), ("tex", 0.7)])
+def test_a_converted_model_is_the_same_model_or_says_what_was_in_doubt(form, least_read):
+    """With no doubt, another model must at least ask for a value that the paper does not have."""
     counts = Counter()
     for seed in range(MODELS):
         rng = random.Random(seed)
         equations, values = random_model(rng)
-        text = Tex(rng, equations, list(values), STYLES[seed % 3]).model(equations)
+        printer = Plain(rng, equations, list(values)) if form == "plain" else None
+        text = (printer or Tex(rng, equations, list(values), STYLES[seed % 3])).model(equations)
         try:
-            draft = draft_of_text(text, "paper.tex", is_in_tex=True)
+            draft = draft_of_text(text, "paper", is_in_tex=form == "tex")
         except sweep.InputError:
             counts["refused"] += 1
             continue
-        loaded = load(tomllib.loads(draft.file_text().replace('"?"', "1")))
+        loaded = load(filled_in(draft.file_text()))
         names = {name.replace("_", ""): name for name in values}
         is_known = all(name.replace("_", "") in names for name in loaded.parameters)
         if is_known and is_same(
             loaded, equations, values, lambda k, names=names: names[k.replace("_", "")]
         ):
             counts["read"] += 1
+        elif "doubts" in draft.mapping:
+            counts["otherwise, with a doubt"] += 1
         else:
-            assert draft.notes, (seed, text)
-            counts["otherwise, with a note"] += 1
-    print("convert", dict(counts))
-    assert counts["read"] >= 0.7 * MODELS
+            counts["otherwise, with a foreign name"] += 1
+            assert not is_known, (seed, text)
+            assert draft.notes or form == "plain", (seed, text)
+    print("convert", form, dict(counts))
+    assert counts["read"] >= least_read * MODELS

@@ -3,21 +3,22 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 from episweep_kernels.symbolic.expression import TIME
 from sweep.common.errors import Mistakes, Place, listed
+from sweep.language.bare.remarks import Total, total_of, without_conditions
 from sweep.language.bare.words import Cutter, texts, word_positions
 from sweep.language.equations import split_equations, statements
 from sweep.language.names import ACCENTS, SUPERSCRIPTS, initial_name
 from sweep.language.tex import read_bare_tex
-from sweep.language.tokens import BRACKETS, CLOSERS, Text, Token, is_raised, scan
+from sweep.language.tokens import BRACKETS, CLOSERS, Text, Token, is_raised, outside_brackets, scan
 
 _EQUATION_NUMBER = re.compile(r"(?<=[\s,.])\(\d+(\.\d+)?[a-z]?\)(?=[^\S\n]*$)", re.MULTILINE)
-_CONNECTIVE = re.compile(r"^[ \t]*(where|with|and)\b:?(?=\s*[^\s=][^\n]*=)", re.MULTILINE)
+_CONNECTIVE = re.compile(r"^[ \t]*(where|with|and)\b:?(?=\s*[^\s=][^\n]*[=<>≤≥])", re.MULTILINE)
 _REPEATED_SIGN = re.compile(r"[-−–](?=[ \t]*\n\s*[-−–])|([+*×·])(?=[ \t]*\n\s*\1)")
 _OPERATORS = tuple("=+-−–*×·/^")
 _TWO_FORMS = ("ϕφ", "ϵε", "ϑθ", "ϱρ")  # one name here, but a paper may use them for two things
@@ -50,7 +51,8 @@ class BareEquations:
         parameters: The names that no left side has.
         ranks: How many indices each indexed name has.
         bounds: The names that the ranges of indices end in.
-        notes: Sentences on what had more than one reading.
+        doubts: Sentences on what has another reading, which would give another model.
+        notes: Sentences on whatever else was assumed or left out.
     """
 
     def __init__(self, text: Text, place: Place, *, is_tex: bool) -> None:
@@ -58,7 +60,13 @@ class BareEquations:
         tex = read_bare_tex(text) if is_tex else None
         scanned = tex.tokens if tex else _plain_tokens(text)
         self.initial: dict[str, list[Token]] = {}
-        rows = [row for row in statements(scanned, place) if not self._took_start(row)]
+        rows = [
+            row
+            for row in statements(without_conditions(scanned), place)
+            if not self._took_start(row)
+        ]
+        totals = [total for row in rows if (total := total_of(row))]
+        rows = [row for row in rows if not total_of(row)]
         with Mistakes() as mistakes:
             equations = split_equations(rows, text, place, (), mistakes)
         states = dict.fromkeys(e.name for e in equations if e.is_derivative)
@@ -69,7 +77,7 @@ class BareEquations:
         lefts = [row[: [token.text for token in row].index("=") + 1] for row in rows]
         rights = [row[len(left) :] for row, left in zip(rows, lefts, strict=True)]
         cutter = Cutter([*rights, *self.initial.values()], text, states, defined, tex)
-        self.notes = [*(tex.notes if tex else ()), *cutter.notes]
+        self.doubts, self.notes = [*(tex.doubts if tex else ()), *cutter.doubts], cutter.notes
         uses = defaultdict(list)
         for tokens in cutter.rows:
             waves = set(_in_waves(tokens))
@@ -80,6 +88,8 @@ class BareEquations:
         unknown = {name: its for name, its in uses.items() if name not in defined}
 
         self.parameters = [spelled_out(name) for name in self._parameters(unknown)]
+        for total in totals:
+            self._pass_over(total, defined, unknown)
         self.states = list(map(spelled_out, states))
         self.ranks = {spelled_out(name): rank for name, rank in tex.ranks.items()} if tex else {}
         self.bounds = tex.bounds if tex else []
@@ -91,15 +101,16 @@ class BareEquations:
         self.text = replace(text, tokens=_spelled_out(tokens))
 
     def _took_start(self, row: list[Token]) -> bool:
-        """Take S(0) = 100 or E(0) = R(0) = 0 out of the equations, and pass over S(0) > 0."""
+        """Take S(0) = 100 or E(0) = R(0) = 0 out of the equations."""
         states = []
         while texts(row[1:5]) == "( 0 ) =" and row[0].kind == "name":
             states.append(row[0])
             row = row[5:]
         row = row[:-1] if texts(row[-1:]) in (",", ".") else row
         if not states:
-            return bool(re.fullmatch(r"(\w+ \( 0 \)( >=? 0)?( , |$))+", texts(row)))
-        row = row[:-2] if texts(row[-2:]) in ("> 0", ">= 0") else row
+            return False
+        bounds = (at for at in outside_brackets(row) if row[at].text in ("<", "<=", ">", ">="))
+        row = row[: next(bounds, None)]  # as in S(0) = N > 0
         for state in states:
             if state.text in self.initial or not row:
                 problem = f"{state.text} needs one initial value"
@@ -107,10 +118,31 @@ class BareEquations:
             self.initial[state.text] = _with_initial_names(row)
         return True
 
+    def _pass_over(self, total: Total, defined: set[str], parameters: Collection[str]) -> None:
+        """Leave out S + I + R = N, unless it is all that the text says of a term."""
+        for term in total.terms:
+            if term.text not in defined:
+                raise self.text.error(
+                    term,
+                    f"the left side is a sum, in which {term.text} is no state or definition",
+                    "Put one name or derivative on the left, as in R = N - S - I. "
+                    "If the model does not need this statement, delete it.",
+                )
+        typed = " ".join(self.text.content[total.start : total.end].split())
+        if total.name in parameters:
+            name, terms = spelled_out(total.name), [spelled_out(k.text) for k in total.terms]
+            self.doubts.append(
+                f"{typed} is left out, so {name} is a constant, and the initial values must add "
+                f"up to it. If it changes, add the equation {name} = {' + '.join(terms)} and "
+                "remove the parameter."
+            )
+        else:
+            self.notes.append(f"{typed} is left out. Give initial values that agree with it.")
+
     def _parameters(self, unknown: dict[str, list[_Use]]) -> list[str]:
         if self.has_number_pi:
             if not all(use.is_in_wave for use in unknown.pop("pi")):
-                self.notes.append("π is read as 3.14159, and not as a parameter.")
+                self.doubts.append("π is read as 3.14159. It may be a parameter, pi.")
         elif "pi" in unknown:
             self.notes.append("π is read as a parameter, and not as 3.14159.")
         raised = [use for use in unknown.get("e", []) if use.following(1) == "^"]
@@ -121,7 +153,7 @@ class BareEquations:
                 "Write exp(...) for the exponential, or (e)^2 for a power of the parameter.",
             )
         if any(re.fullmatch(r"\^ (\( \d+ \)|\d+( .*)?)", use.following(4)) for use in raised):
-            self.notes.append("e is read as 2.71828, and not as a parameter.")
+            self.doubts.append("e is read as 2.71828. It may be a parameter.")
         of_time = {f"( {name} )" for name in self._times}
         timed = [k for k, its in unknown.items() if any(use.following(3) in of_time for use in its)]
         if timed:
@@ -135,7 +167,10 @@ class BareEquations:
                 and name not in timed
                 and all(use.following(1) == "(" for use in unknown[name])
             ):
-                self.notes.append(f"{name}(...) is read as a product, and not as a function.")
+                self.doubts.append(
+                    f"{name}(...) is read as a product. It may be a function, which needs an "
+                    f"equation {name}(x) = ... and no * before its bracket."
+                )
         return list(unknown)
 
     def _check_names(

@@ -1,7 +1,7 @@
 """Find the names in words such as βSI or μhSh when none is declared.
 
 Each way to cut a word has a cost, which is low for the names that the text has elsewhere and for
-the shapes that papers give to names. The cheapest is taken, and a near rival is reported.
+the shapes that papers give to names. The cheapest is taken, and its near rivals are kept.
 """
 
 import re
@@ -35,13 +35,16 @@ class Word(NamedTuple):
     letters: tuple[str, ...]
     is_term: bool  # it stands alone in a sum, as in nb - mb
     is_bracketed: bool  # and that sum is in brackets
+    is_flow: bool  # it is a whole term of a right side, outside all brackets
     is_set_apart: bool  # by a font of its own
+    factors: tuple[str, ...]  # the neighbours that * or a space joins to it
 
 
 class Style(NamedTuple):
     """How a text writes its names and products."""
 
     marks_products: bool  # with * or a space
+    is_mixed: bool  # it marks only some, as in βL S - bS
     marks_subscripts: bool  # with _, so that βc is more likely a product
 
 
@@ -81,22 +84,56 @@ class Inference:
     def __init__(self, defined: Collection[str], style: Style) -> None:
         self._defined, self._style = defined, style
         self._seen: set[str] = set()
+        self._apart: set[str] = set()  # the words that are factors of a marked product
         self._suffixes = {name[1:] for name in defined if re.fullmatch("[A-Z][A-Za-z]+", name)}
         self._has_small_states = any(_is_small(name) and name != TIME for name in defined)
         self.readings: dict[str, tuple[str, ...]] = {}
-        self.rivals: dict[str, tuple[str, ...]] = {}
+        self.rivals: dict[str, list[tuple[str, ...]]] = {}
 
     def read(self, words: Sequence[Word]) -> None:
-        """Short words come first, since they have the fewest readings."""
-        for word in sorted(words, key=lambda word: (len(word.letters), not word.is_term)):
+        """Short words come first, since they have the fewest readings.
+
+        A later word may show that an earlier one was misread, as γII does for γI. So the words are
+        read again with what was learnt: first those longer names, and then the single letters.
+        """
+        self._apart = {word.text for word in words if word.factors}
+        ordered = sorted(words, key=lambda k: (len(k.letters), not k.is_bracketed, not k.is_term))
+        self._read_all(ordered, set())
+        # A whole term has a state, so μI may be a product even beside μII.
+        flows = {word.text for word in words if word.is_flow}
+        if joined := {name for _, name, _ in self._cut_names()} - flows:
+            self._read_all(ordered, joined)
+        if not self._style.marks_subscripts:
+            readings, rivals = self.readings, self.rivals
+            letters = {letter for word in words for letter in word.letters}
+            self._read_all(ordered, joined | (self.names & letters))
+            for text, names in readings.items():
+                earlier = rivals[text] if names == self.readings[text] else [names]
+                self.rivals[text] = [*earlier, *self.rivals[text]]
+        for text, _, rival in self._cut_names():
+            self.rivals[text].insert(0, rival)
+        self.rivals = {text: list(dict.fromkeys(its)) for text, its in self.rivals.items()}
+
+    @property
+    def names(self) -> set[str]:
+        return {name for reading in self.readings.values() for name in reading}
+
+    def _read_all(self, words: Sequence[Word], seen: set[str]) -> None:
+        self._seen, self.readings, self.rivals = set(seen), {}, {}
+        for word in words:
             if word.text not in self.readings:
                 best, *others = self._readings(word) or [_Reading(0, (word.text,))]
-                if rival := next(
-                    (other for other in others if self._is_rival(word, other, best)), None
-                ):
-                    self.rivals[word.text] = rival.names
+                self.rivals[word.text] = [k.names for k in others if self._is_rival(word, k, best)]
                 self.readings[word.text] = best.names
                 self._seen.update(best.names)
+
+    def _cut_names(self) -> Iterator[tuple[str, str, tuple[str, ...]]]:
+        """Each word that cuts a parameter of another word, that name, and the reading with it."""
+        parameters = self.names.difference(self._defined)
+        for text, names in self.readings.items():
+            for at, (first, second) in enumerate(pairwise(names)):
+                if (name := first + second) in parameters:
+                    yield text, name, (*names[:at], name, *names[at + 2 :])
 
     def _is_rival(self, word: Word, other: _Reading, best: _Reading) -> bool:
         def states(reading: _Reading) -> list[str]:
@@ -108,12 +145,17 @@ class Inference:
         may_be_rate = word.is_bracketed and not self._style.marks_subscripts  # (γA + μ)A
         is_rate = may_be_rate and other.names == (word.text,) and word.letters[0] in LETTERS
         is_row = all(_is_small(k) and k not in self._defined for k in word.letters)  # n*b, or nb
-        is_unmarked_row = is_row and not self._style.marks_products
+        is_unmarked_row = is_row and (self._style.is_mixed or not self._style.marks_products)
+        joins_suffix = not self._style.marks_subscripts and any(  # δ*q, in a model with Sq
+            first in LETTERS and second in self._suffixes and first + second in other.names
+            for first, second in pairwise(best.names)
+        )
         return (
             is_unmarked_row
             or is_far_enough
             or hides_state
             or is_rate
+            or joins_suffix
             or other.cost <= best.cost + _CLOSE
         )
 
@@ -171,7 +213,8 @@ class Inference:
     def _cost_as_one(self, word: Word, shape: str) -> float | None:
         """The cost of the whole word as one name, where its place speaks for that."""
         can_be_one = not re.search("[^_]G.*_|^G[GUd]*G|F.|.F", shape)
-        if word.is_set_apart or (self._style.marks_products and can_be_one):
+        is_marked = word.text in self._apart or not self._style.is_mixed
+        if word.is_set_apart or (self._style.marks_products and is_marked and can_be_one):
             return _WHOLE_WORD
         is_constant = not any(letter in self._defined for letter in word.letters)
         return (

@@ -27,7 +27,7 @@ _NOT_MATHEMATICS = re.compile(
 
 class TexReading(NamedTuple):
     tokens: list[Token]
-    notes: list[str]  # on what had more than one reading
+    doubts: list[str]  # sentences on what had more than one reading
     bounds: list[str]  # the names that the ranges of indices end in
     ranks: dict[str, int]  # how many indices each indexed name has
     words: set[str]  # the names of several letters that a font sets apart
@@ -67,5 +67,5 @@ def _read(text: Text, declared: Collection[str] | None, indices: Collection[str]
             with mistakes.noted():
                 tokens += translated(equation, spelling, text)
     return TexReading(
-        tokens, list(spelling.notes), list(indexing.bounds), spelling.ranks, spelling.words
+        tokens, list(spelling.doubts), list(indexing.bounds), spelling.ranks, spelling.words
     )

@@ -27,7 +27,7 @@ class Spelling:
         self, statements: Sequence[Statement], text: Text, declared: Collection[str] | None
     ) -> None:
         self._text, self.is_inferring = text, declared is None
-        self.notes: dict[str, None] = {}
+        self.doubts: dict[str, None] = {}
         self.ranks: dict[str, int] = {}  # how many indices each indexed name has
         self.words: set[str] = set()
         self._forms: dict[str, tuple[object, Atom]] = {}
@@ -157,9 +157,9 @@ class Spelling:
             return False
         typed = self._text.content[atom.start : atom.end]
         if base in self._left:
-            self.notes[f"{typed} is read as a power, and not as the name {label}."] = None
+            self.doubts[f"{typed} is read as a power. It may be the name {label}."] = None
             return False
-        self.notes[f"{typed} is read as the name {label}, and not as a power."] = None
+        self.doubts[f"{typed} is read as the name {label}. It may be a power of {base}."] = None
         return True
 
 
