@@ -9,11 +9,11 @@ from sweep.api.fit_files import fit_file_names, write_fit_files
 from sweep.common.errors import Place, sparing_the_runs, warn
 from sweep.common.files import FIT_FILE, SWEEP_FILE, check_writable
 from sweep.execution.threads import count_workers
+from sweep.fitting.cautions import model_doubts
 from sweep.fitting.fit_file import Fit, FitSource, load_fit
 from sweep.fitting.methods import run_fit
 from sweep.fitting.storage import write_fit
 from sweep.fitting.summary import cautions
-from sweep.model.reading import warn_of_doubts
 
 
 def fit(
@@ -50,13 +50,13 @@ def fit_into(
     checked: Fit, folder: Path | None, workers: int | None, *, overwrite: bool, report: bool
 ) -> tuple[xr.DataTree, list[str]]:
     """The fit, and what to warn of afterwards: a caller may turn warnings into errors."""
-    experiment, threads = checked.experiment, count_workers(workers)
-    outputs = [output.typed for output in experiment.requested_outputs.values()]
-    warn_of_doubts(experiment.model, [*outputs, *(each.typed for each in checked.observed)])
+    threads, doubts = count_workers(workers), model_doubts(checked)
+    for doubt in doubts:  # at once, since a doubt may explain an error or spare a long wait
+        warn(doubt)
     if folder is not None:
         _check_folder(folder, overwrite=overwrite)
     found = run_fit(checked, threads)
-    notes = cautions(found)
+    notes = [text for text in cautions(found) if text not in doubts]
     if folder is not None:
         write_fit(found, folder / FIT_FILE)
         with sparing_the_runs("the report", notes):

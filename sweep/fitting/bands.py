@@ -53,10 +53,10 @@ def all_rows(fit: Fit, best: Floats) -> list[Rows]:
     continued = []
     for observed in fit.observed:
         own = data_rows(fit, observed)
-        offsets, starts = fit.data.later_rows(last, observed.column)
+        offsets, starts, ends = fit.data.later_rows(last, observed.column)
         given = {k: np.append(v, np.full(len(offsets), np.nan)) for k, v in own.given.items()}
-        starts = np.append(own.period_starts, starts if observed.uses_new else offsets)
-        continued.append(Rows(np.append(own.offsets, offsets), starts, given))
+        starts, ends = np.append(own.period_starts, starts), np.append(own.period_ends, ends)
+        continued.append(Rows(np.append(own.offsets, offsets), starts, ends, given))
     return continued
 
 

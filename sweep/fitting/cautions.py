@@ -9,11 +9,15 @@ from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.messages import percent
 from sweep.evaluation.error_estimate import refined
 from sweep.evaluation.statuses import explain
+from sweep.experiment.outputs import R0
 from sweep.fitting.fit_file import Fit
 from sweep.fitting.likelihood import Likelihood
+from sweep.model.reading import doubts_about
+from sweep.reproduction.start import describe, disagreement
 
 _TOLERATED_ERROR = 0.01  # of the log-likelihood: half a percent of an interval's threshold
 _TOLERATED_FAILURES = 0.005
+_TOLERATED_RATIO = 1.2  # of R0 and Rt at the start
 
 
 class Caution(NamedTuple):
@@ -56,6 +60,28 @@ def failure_cautions(statuses: Floats, method: str) -> Iterator[Caution]:
             [],
             f"Of the runs at the posterior's edge, {percent(share)} failed. Their values count as "
             f"impossible, which cuts the posterior short. Most {happened}. {remedy}",
+        )
+
+
+def model_doubts(fit: Fit) -> list[str]:
+    """What may be a slip in the model's file."""
+    outputs = [output.typed for output in fit.experiment.requested_outputs.values()]
+    return list(doubts_about(fit.experiment.model, [*outputs, *(o.typed for o in fit.observed)]))
+
+
+def start_cautions(fit: Fit, best: Floats, r0: float) -> Iterator[Caution]:
+    """The data show the growth from the start, from which a wrong start gives a wrong R0."""
+    model, derivation = fit.experiment.model, fit.experiment.r0
+    if derivation is None:
+        return
+    values = {**model.values, **dict(zip(fit.names, best[:, None], strict=True))}
+    found = disagreement(model, derivation, values, np.array([r0]), _TOLERATED_RATIO)
+    if found.runs.size:
+        yield Caution(
+            "start",
+            [R0.name],
+            f"{describe(found, 'At the best fit, ')} Unless this is meant, check that the initial "
+            "values agree with the size of the population.",
         )
 
 

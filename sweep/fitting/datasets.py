@@ -12,9 +12,17 @@ import xarray as xr
 from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.dimensions import TIME_DIM
 from sweep.common.source_digest import DIGEST
+from sweep.experiment.outputs import R0
 from sweep.fitting.adequacy import adequacy_cautions, outlier_cautions, residuals
 from sweep.fitting.bands import QUANTILES, Band, quantiles
-from sweep.fitting.cautions import Caution, few_data_cautions, model_cautions, solver_cautions
+from sweep.fitting.cautions import (
+    Caution,
+    few_data_cautions,
+    model_cautions,
+    model_doubts,
+    solver_cautions,
+    start_cautions,
+)
 from sweep.fitting.derived import Derived, Quantity
 from sweep.fitting.estimate import CHAIN, DRAW, PARAMETER, QUANTILE
 from sweep.fitting.fit_file import Fit
@@ -53,10 +61,14 @@ def fit_tree(likelihood: Likelihood, found: Findings, random: np.random.Generato
     fit = likelihood.fit
     first = float(fit.first(np.asarray(found.table["estimate"])))
     curves = _curves(fit, found, first, random)
+    at_best = found.derived(found.best[None])[0]
+    scalars = dict(zip((each.name for each in found.derived.scalars), at_best, strict=True))
     cautions = [
+        *(Caution("model", [], text) for text in model_doubts(fit)),
         *found.cautions,
         *(Caution("data", [], text) for text in fit.data.cautions),
         *model_cautions(fit),
+        *start_cautions(fit, found.best, scalars.get(R0.name, np.nan)),
         *few_data_cautions(likelihood),
         *_adequacy(likelihood, found.bands, curves["residual"].to_numpy()),
         *solver_cautions(likelihood, found.best),
@@ -85,7 +97,7 @@ def fit_tree(likelihood: Likelihood, found: Findings, random: np.random.Generato
     }
     if found.derived.series:
         groups["series"] = _series(fit, found, first)
-    return xr.DataTree.from_dict({"/": _root(fit, found, attrs), **groups})
+    return xr.DataTree.from_dict({"/": _root(fit, found, at_best, attrs), **groups})
 
 
 def parameter_attributes(fit: Fit, derived: Derived) -> dict[str, dict[str, Any]]:
@@ -111,14 +123,14 @@ def _group_of(name: str, indices: Indices) -> str:
     return ", ".join(f"{index} {indices.labels[index][at - 1]}" for index, at in places)
 
 
-def _root(fit: Fit, found: Findings, attrs: Mapping[str, Any]) -> xr.Dataset:
+def _root(fit: Fit, found: Findings, at_best: Floats, attrs: Mapping[str, Any]) -> xr.Dataset:
     described = parameter_attributes(fit, found.derived)
     no_range = [(np.nan, np.nan)] * len(found.derived.scalars)
     spans = np.array([*(prior.span() for prior in fit.priors), *no_range])
     low, high = (np.asarray(found.table[end]) for end in ("low", "high"))
     columns = {
         **found.table,
-        "best": np.append(found.best, found.derived(found.best[None])[0]),
+        "best": np.append(found.best, at_best),
         "range_low": spans[:, 0],
         "range_high": spans[:, 1],
         "logarithmic": ((low > 0) & (high > 30 * low)).astype(np.int8),

@@ -51,7 +51,7 @@ class Derived:
         times = [r.time for each in quantities for r in each.output.readouts if r.time]
         ends = {name: np.array(prior.span()) for name, prior in fit.experiment.inputs.items()}
         wanted = [time.max() for time in evaluate(times, {**fit.experiment.model.values, **ends})]
-        return float(max([fit.first(best) + fit.data.offsets[-1], *wanted])) or fit.solver.t_end
+        return float(max([fit.first(best) + fit.data.end, *wanted])) or fit.solver.t_end
 
     def _evaluator(self, quantities: list[Quantity]) -> Evaluator:
         experiment = self._fit.experiment

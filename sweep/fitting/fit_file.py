@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -27,8 +28,10 @@ from sweep.language.fields import Field
 from sweep.language.names import family_of
 from sweep.model.model import Model
 from sweep.model.reading import apply_set, find_model
+from sweep.observations.dates import DateStyle
 from sweep.observations.reading import column_names, read_observations
 from sweep.observations.rows import Observations
+from sweep.observations.times import holds_date, read_date
 
 FitSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -190,7 +193,7 @@ def _read_solver(
                 f"{data.first} may be negative, and the model starts at t = 0",
                 "Give it a lower bound of 0 or more.",
             )
-    end = float(latest) + float(data.offsets[-1]) or data.period
+    end = float(latest) + data.end or data.period
     ends = {name: np.array([prior.span()[0], _highest(prior)]) for name, prior in priors.items()}
     for each in observed:
         times = [node.args[1] for node in walk(each.arguments) if node.op == AT]
@@ -198,10 +201,11 @@ def _read_solver(
             if not time.min() >= 0:
                 raise each.place.error(f"the time {time.min():g} is before the run", "Start at 0.")
             end = max(end, float(time.max()))
-    t_end = table["t_end"].positive() if table["t_end"].given else None
-    if t_end and t_end < (needed := float(earliest) + data.offsets[-1]) * (1 - 1e-9):
+    t_end = _read_t_end(table["t_end"], data, float(latest))
+    if t_end and t_end < (needed := float(earliest) + data.end) * (1 - 1e-9):
+        date = "" if data.dates is None else f" ({data.cell_at(data.end)})"
         raise table["t_end"].error(
-            f"the data go on to t = {needed:g}, after t_end",
+            f"the data go on to t = {needed:g}{date}, after t_end",
             "Raise t_end, or remove it. To leave rows out of the fit, give holdout under [fit].",
         )
     if t_end and (t_end - end) / data.period > _MOST_FORECAST_ROWS:
@@ -209,6 +213,28 @@ def _read_solver(
         raise table["t_end"].error(problem, "Lower t_end.")
     longest = replace(table, value={**(table.value or {}), "t_end": max(end, t_end or 0)})
     return replace(read_solver_options(longest), t_end=end), t_end
+
+
+def _read_t_end(field: Field, data: Observations, latest_first: float) -> float | None:
+    """A time of the model, or a date."""
+    if isinstance(field.value, Real) or not holds_date(field):
+        return field.positive() if field.given else None
+    offset = data.offset_of(read_date(field, DateStyle()))
+    if offset is None:
+        raise field.error(
+            "the data have no dates, so this date is no time of the model",
+            f"Give a number: the data end at t = {latest_first + data.end:g}.",
+        )
+    if isinstance(data.first, str):
+        raise field.error(
+            f"{data.first} is estimated, so a date is no fixed time of the model",
+            f"Write t_end = {latest_first + max(offset, data.end):.12g}, which reaches this date "
+            f"even if {data.first} is {latest_first:.12g}.",
+        )
+    if data.first + offset <= 0:
+        problem = f"this is not after {data.cell_at(-data.first)}, when the model starts"
+        raise field.error(problem, f"Give a date from {data.cell_at(data.end)} on.")
+    return data.first + offset
 
 
 def _check_outputs(experiment: Experiment, table: Field) -> None:

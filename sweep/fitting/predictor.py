@@ -29,19 +29,23 @@ class Rows(NamedTuple):
     """Where a column is wanted, in the model's time since the first row."""
 
     offsets: Floats
-    period_starts: Floats  # the same, unless the column uses new(x)
+    period_starts: Floats  # both are the offsets, unless the column uses new(x)
+    period_ends: Floats
     given: Mapping[str, Floats]  # the columns that its formula uses as numbers
 
     def take(self, chosen: Any) -> "Rows":
         given = {name: column[chosen] for name, column in self.given.items()}
-        return Rows(self.offsets[chosen], self.period_starts[chosen], given)
+        return Rows(
+            self.offsets[chosen], self.period_starts[chosen], self.period_ends[chosen], given
+        )
 
 
 def data_rows(fit: Fit, observed: Observed) -> Rows:
     data = fit.data
-    starts = data.period_starts[observed.column] if observed.uses_new else data.offsets
+    starts = data.period_starts.get(observed.column, data.offsets)
+    ends = data.period_ends.get(observed.column, data.offsets)
     given = {name: data.values[column] for name, column in observed.given.items()}
-    return Rows(data.offsets, starts, given)
+    return Rows(data.offsets, starts, ends, given)
 
 
 @dataclass(frozen=True)
@@ -105,11 +109,12 @@ class Predictor:
     def _plan(self, rows: list[Rows], solver: SolverOptions) -> None:
         """Merge all the times into one rising series, which ends with the last row."""
         data, self.rows = self._fit.data, rows
-        wanted = np.unique(np.concatenate([part for each in rows for part in each[:2]]))
+        periods = [part for each in rows for part in (each.period_starts, each.period_ends)]
+        wanted = np.unique(np.concatenate(periods))
         self._offsets = wanted[np.diff(wanted, append=np.inf) > _SAME_TIME * data.period]
-        self._ends = [self._offsets.searchsorted(each.offsets) for each in rows]
+        self._ends = [self._offsets.searchsorted(each.period_ends) for each in rows]
         self._starts = [self._offsets.searchsorted(each.period_starts) for each in rows]
-        latest_first = self._fit.solver.t_end - data.offsets[-1]
+        latest_first = self._fit.solver.t_end - data.end
         self._t_end = max(solver.t_end, latest_first + self._offsets[-1])
         self._evaluator = self._evaluator.with_solver(replace(solver, t_end=self._t_end))
         self.width = len(self._offsets) * len(rows)

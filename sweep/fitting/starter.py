@@ -1,6 +1,6 @@
 """A first fit of any model to any table of data, which runs as it is."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import compress
 from pathlib import Path
 
@@ -57,20 +57,22 @@ def starter_fit(model: Model, reference: object, path: Path, data_path: str) -> 
         observed.append(_line("", f"the data also have {listed(data.other_columns[:_MOST_NAMED])}"))
     keys = [_line(f"path = {toml_value(data_path)}")]
     for key, value in data.keys.items():
-        if key != "first" and (flows or key not in ("cumulative", "falls")):
+        if key != "first" and (flows or key not in ("cumulative", "falls", "dated_by")):
             line = _line(f"{key} = {toml_value(value)}", data.remarks[key])
             keys.append(f"# {line}" if key in data.open_keys else line)
-    keys.append(_line(f"first = {toml_value(rows.first)}", "the model's time at the first row"))
+    if rows.dates is None or not rows.period_starts:
+        keys.append(_line(f"first = {toml_value(rows.first)}", "the model's time at the first row"))
+    elif not data.open_keys:  # left to its default, the start follows a change of dated_by
+        zero = rows.cell_at(-float(rows.first))
+        keys.append(
+            "# " + _line(f"start = {zero}", "t = 0, by default when the first period begins")
+        )
     for key in data.open_keys:
         warn(f"the data do not show how to read their dates: give {key} under [data]")
     ahead = min(max(1, round(_AHEAD * rows.ticks.size)), _MOST_ROWS_AHEAD) + 0.5
-    t_end = float(rows.first) + rows.offsets[-1] + ahead * rows.period
-    fixed = [k for k in model.parameters if k not in ranges and k == family_of(k)]
+    t_end = float(rows.first) + rows.end + ahead * rows.period
     sections = {
-        "[set]    # the values that are known, such as the size of the population": [
-            f"# {toml_key(name)} = {number_text(model.values[name])}"
-            for name in fixed[:_MOST_NAMED]
-        ],
+        "[set]    # the values that are known": _known_values(model, ranges),
         "[data]": keys,
         '[estimate]    # [low, high], or a prior such as { dist = "normal", mean = 2, sd = 1 }': [
             _line(f"{toml_key(name)} = {text}", remark) for name, (text, remark) in ranges.items()
@@ -86,6 +88,29 @@ def starter_fit(model: Model, reference: object, path: Path, data_path: str) -> 
 def _line(text: str, remark: str = "") -> str:
     remark = "".join(c if c.isprintable() else " " for c in remark)  # a heading may hold anything
     return f"{text:{_REMARK_COLUMN}}  # {remark}".lstrip() if remark else text
+
+
+def _known_values(model: Model, estimated: Collection[str]) -> list[str]:
+    """Lines for [set]. A population that the model states twice must be changed in both places."""
+    fixed = [k for k in model.parameters if k not in estimated and k == family_of(k)]
+    starts = [k for k in map(initial_name, model.states) if k not in estimated]
+    typed = [k for k in starts if model.values.get(k)][:_MOST_NAMED]
+    # Where a formula gives the largest start, the population is stated once.
+    largest = max(map(initial_name, model.states), key=model.value_of)
+    is_typed = largest in model.values and largest not in estimated
+    sizes = _sizes_of_the_population(model) if is_typed else set()
+    remarks = dict.fromkeys(sizes, f"if you change this, set {largest} to match")
+    return [
+        "# " + _line(f"{toml_key(name)} = {number_text(model.values[name])}", remarks.get(name, ""))
+        for name in (*fixed[:_MOST_NAMED], *typed)
+    ]
+
+
+def _sizes_of_the_population(model: Model) -> set[str]:
+    """The parameters that are about the initial total."""
+    total = _population(model)
+    least = max(_SIZE_OF_A_POPULATION, total / 2)
+    return {name for name in model.parameters if least < model.values[name] <= 2 * total}
 
 
 def _new_infections(model: Model) -> dict[str, Expr]:
@@ -131,11 +156,11 @@ def _model_ranges(model: Model) -> dict[str, tuple[str, str]]:
         r0 = NextGeneration(model)
     except Unavailable:
         r0 = None
-    size = max(_SIZE_OF_A_POPULATION, _population(model) / 2)
+    sizes = _sizes_of_the_population(model)
     rates = [
         name
         for name in influential_inputs(model, r0)
-        if name in model.parameters and not size < model.values[name] <= 2 * _population(model)
+        if name in model.parameters and name not in sizes
     ]
     ranges = {}
     for name in rates[:_MOST_RATES]:

@@ -1,7 +1,7 @@
 """Find a model by its name, file or mapping, and give it other values."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -42,16 +42,20 @@ def load_model(model: ModelSource, *, set: Mapping[str, float | str] | None = No
 
 
 def warn_of_doubts(model: Model, outputs: Iterable[Expr] = ()) -> None:
-    """Warn of what loads but is often a mistake, such as a parameter that nothing uses."""
-    for doubt in (*doubts_about_e(model), *doubts_about_matrices(model)):
+    for doubt in doubts_about(model, outputs):
         warn(doubt, depth=2)
+
+
+def doubts_about(model: Model, outputs: Iterable[Expr] = ()) -> Iterator[str]:
+    """What loads but is often a mistake, such as a parameter that nothing uses."""
+    yield from doubts_about_e(model)
+    yield from doubts_about_matrices(model)
     used = {family_of(name) for name in symbols_in(outputs)}
     if unused := [name for name in model.unused if name not in used]:
         place = model.places.get(unused[0], Place())
-        warn(
+        yield (
             f"{place.label}: nothing uses {listed(unused[:_MOST_UNUSED_NAMED], 'or')}. "
-            "Check that the equations spell each name as it is declared.",
-            depth=2,
+            "Check that the equations spell each name as it is declared."
         )
 
 

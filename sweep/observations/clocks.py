@@ -44,6 +44,10 @@ class Clock(ABC):
         """The dates at what `time` gave, if the rows have dates."""
 
     @abstractmethod
+    def tick_on(self, date: datetime) -> float | None:
+        """The tick of a date, if the rows have dates."""
+
+    @abstractmethod
     def ticks_in(self, days: float) -> float:
         """A length of time, in ticks."""
 
@@ -76,6 +80,9 @@ class Numbers(Clock):
     def dates(self, time: Floats) -> Dates | None:
         return None if self.zero is None else dates_of(self.zero + time * self.unit)
 
+    def tick_on(self, date: datetime) -> float | None:
+        return None if self.zero is None else self.ticks_in(float(days_of([date])[0]) - self.zero)
+
     def ticks_in(self, days: float) -> float:
         return days / self.days
 
@@ -96,6 +103,9 @@ class Days(Clock):
 
     def dates(self, time: Floats) -> Dates:
         return dates_of(time * self.unit)
+
+    def tick_on(self, date: datetime) -> float:
+        return float(self.ticks(days_of([date]))[0])
 
     def ticks_in(self, days: float) -> float:
         return days

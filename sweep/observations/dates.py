@@ -1,4 +1,4 @@
-"""Dates as people write them. A week, a month or a quarter stands for its last day."""
+"""Dates as people write them. A week, a month or a quarter stands for one of its ends."""
 
 import calendar
 import re
@@ -51,6 +51,7 @@ class DateStyle:
     part: str = "month"  # what the 05 of 2020-05 counts
     near: int | None = None  # a year within 50 of those with two digits; by default they are past
     weeks: str = ISO
+    begins: bool = False  # whether a week, a month or a quarter stands for its first day
 
     def read(self, text: str) -> datetime | None:
         """The date, or None if the text is no date of this style."""
@@ -72,26 +73,29 @@ class DateStyle:
             at = dict(zip(letters, words, strict=True))
             return date(self._year(at["y"]), int(at["m"]), int(at["d"]))
         if shape in ("Yn", "nY"):
-            return self._end_of(self.part, max(numbers), min(numbers))
+            return self._day_of(self.part, max(numbers), min(numbers))
         if name in _PART_OF_YEAR and shape in ("Yan", "anY"):
-            return self._end_of(_PART_OF_YEAR[name], max(numbers), min(numbers))
+            return self._day_of(_PART_OF_YEAR[name], max(numbers), min(numbers))
         if name == "w" and shape == "Yann":
             return date.fromisocalendar(*numbers)
         month = _month(name)
         if month and shape in ("aY", "Ya"):
-            return self._end_of("month", numbers[0], month)
+            return self._day_of("month", numbers[0], month)
         if month and (shape == "Yan" or (shape == "nan" and self.order == "year-first")):
             return date(self._year(words[0]), month, numbers[1])
         if month and shape in ("naY", "anY", "nan", "ann"):
             return date(self._year(words[2]), month, numbers[0])
         return None
 
-    def _end_of(self, part: str, year: int, number: int) -> date:
+    def _day_of(self, part: str, year: int, number: int) -> date:
         if part == "week":
             is_iso = self.weeks == ISO
-            return date.fromisocalendar(year, number, 7) if is_iso else _mmwr_end(year, number)
-        month = 3 * number if part == "quarter" else number
-        return date(year, month, calendar.monthrange(year, month)[1])
+            last = date.fromisocalendar(year, number, 7) if is_iso else _mmwr_end(year, number)
+            return last - timedelta(days=6) if self.begins else last
+        months = 3 if part == "quarter" else 1
+        if self.begins:
+            return date(year, months * (number - 1) + 1, 1)
+        return date(year, months * number, calendar.monthrange(year, months * number)[1])
 
     def _year(self, digits: str) -> int:
         if len(digits) == 4:

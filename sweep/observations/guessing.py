@@ -16,7 +16,9 @@ from sweep.language.grids import Grid, cell_text, read_grids
 from sweep.language.indices import Labels
 from sweep.language.names import canonical
 from sweep.observations.cautions import looks_cumulative
+from sweep.observations.clocks import Months
 from sweep.observations.dates import ORDERS, WEEKS, is_date
+from sweep.observations.dating import END, START
 from sweep.observations.layout import (
     as_label,
     find_header,
@@ -28,6 +30,7 @@ from sweep.observations.layout import (
     is_time_heading,
     times_across,
 )
+from sweep.observations.origin import has_long_periods
 from sweep.observations.periods import GAPS
 from sweep.observations.reading import read_observations
 from sweep.observations.rows import Observations
@@ -102,6 +105,7 @@ def guess_data(
         if canonical(group_of(name)[0]) not in states and not _LEVELS.search(name)
     ]
     _choose_periods(guess)
+    _choose_dating(guess)
     return guess
 
 
@@ -184,6 +188,14 @@ def _choose_group(
             where[cell_text(grid.rows[header][at])], rows = cell_text(grid.cell(chosen, at)), alike
     if where:
         guess.choose("where", where, f"one of {count:,} groups: choose yours, or write sum = true")
+
+
+def _choose_dating(guess: Guess) -> None:
+    rows = guess.read(guess.counted)
+    if rows.begins or (rows.period_ends and isinstance(rows.clock, Months) and rows.clock.day == 1):
+        guess.choose("dated_by", START, f'or "{END}", if each date ends its reporting period')
+    elif has_long_periods(rows):
+        guess.choose("dated_by", END, f'or "{START}", if each date begins its reporting period')
 
 
 def _choose_periods(guess: Guess) -> None:

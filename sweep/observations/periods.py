@@ -18,10 +18,6 @@ GAPS = ("missing", "zero", "included")
 _ROUNDING = 0.06
 _FEWEST_FOR_A_RHYTHM = 3  # values
 _MOST_NAMED = 8  # rows in one message
-_SAY_WHAT_A_GAP_IS = (
-    'Under [data], write gaps = "missing" if nothing is known of such a time, "zero" if it had no '
-    'cases, or "included" if the next count includes it.'
-)
 
 
 @dataclass(frozen=True)
@@ -32,6 +28,7 @@ class Counts:
     values: Floats
     rows: Sequence[int]  # of the table; for a row that was absent, the next one
     starts: Floats
+    ends: Floats
     period: float
     notes: tuple[str, ...] = ()
 
@@ -58,34 +55,50 @@ def named_rows(ticks: Floats, clock: Clock) -> str:
     return listed([clock.label(tick) for tick in ticks[:_MOST_NAMED]] + rest)
 
 
-def fill_absent(table: Table, series: Series, gaps: Field, clock: Clock) -> None:
+def _say_what_a_gap_is(begins: bool) -> str:
+    return (
+        'Under [data], write gaps = "missing" if nothing is known of such a time, "zero" if it had '
+        f'no cases, or "included" if the {"count before" if begins else "next count"} includes it.'
+    )
+
+
+def fill_absent(table: Table, series: Series, gaps: Field, clock: Clock, begins: bool) -> None:
     """Where a group has no row although others have, its count may be 0 or not known."""
     absent = series.is_absent & (np.arange(table.ticks.size) >= table.lead_in)
     if absent.any() and not gaps.given:
         raise series.place(int(absent.argmax())).error(
             f"{series.name} has no row for {named_rows(table.ticks[absent], clock)}, where other "
             "groups have one",
-            _SAY_WHAT_A_GAP_IS,
+            _say_what_a_gap_is(begins),
         )
     if gaps.value == "zero":
         series.values[absent], series.is_blank[absent] = 0, False
 
 
 class Column:
-    """Turns a column of the table into the values that are fitted."""
+    """Turns a column of the table into the values that are fitted.
+
+    With `begins`, a row's time begins the period of its count. Otherwise it ends it.
+    """
 
     def __init__(
-        self, table: Table, series: Series, clock: Clock, period: Field, skipped: Sequence[float]
+        self,
+        table: Table,
+        series: Series,
+        clock: Clock,
+        period: Field,
+        skipped: Sequence[float],
+        begins: bool,
     ) -> None:
-        self.table, self.series, self.clock = table, series, clock
+        self.table, self.series, self.clock, self.begins = table, series, clock, begins
         self.rows = np.flatnonzero(~np.isnan(series.values) & ~np.isin(table.ticks, skipped))
         self.ticks, self.values = table.ticks[self.rows], series.values[self.rows]
         self.period_field = period
         self.period = read_period(period, clock) if period.given else usual_spacing(table.ticks)
         self.rounding = _ROUNDING if isinstance(clock, Numbers) else 1e-6
 
-    def _counts(self, starts: Floats, period: float, *notes: str) -> Counts:
-        return Counts(self.ticks, self.values, self.rows.tolist(), starts, period, notes)
+    def _counts(self, starts: Floats, ends: Floats, period: float, *notes: str) -> Counts:
+        return Counts(self.ticks, self.values, self.rows.tolist(), starts, ends, period, notes)
 
     def _known_period(self) -> float:
         if self.period is None:
@@ -101,26 +114,40 @@ class Column:
 
     def levels(self) -> Counts:
         """Values at an instant, such as the number in bed, for which a gap is only a gap."""
-        return self._counts(self.ticks, self.period or self.clock.ticks_in(self.clock.unit))
+        period = self.period or self.clock.ticks_in(self.clock.unit)
+        return self._counts(self.ticks, self.ticks, period)
 
     def counts(self, gaps: Field) -> Counts:
         """Counts over a period."""
         meaning = gaps.choice(GAPS) if gaps.given else None
         if meaning == "included":
-            period = self._own_period()
-            return self._counts(np.append(self.ticks[:1] - period, self.ticks[:-1]), period)
+            return self._up_to_the_neighbours(self._own_period())
         period = self._known_period()
         self._check_overlap(period)
         if meaning == "zero":
             return self._with_zeros(period)
         if meaning is None:
             self._check_even(period)
-        return self._counts(self._starts(self.ticks, period), period)
+        return self._counts(*self._periods(self.ticks, period), period)
 
-    def _starts(self, ticks: Floats, period: float) -> Floats:
-        previous = np.append(-np.inf, ticks[:-1])
-        follows = np.abs(ticks - previous - period) <= self.rounding * period
-        return np.where(follows, previous, ticks - period)
+    def _up_to_the_neighbours(self, period: float) -> Counts:
+        ticks = self.ticks
+        if not self.begins:
+            return self._counts(np.append(ticks[0] - period, ticks[:-1]), ticks, period)
+        note = (
+            f"Each count of {self.series.name} runs up to the next, and the last covers "
+            f"{self.clock.length(period)}."
+        )
+        return self._counts(ticks, np.append(ticks[1:], ticks[-1] + period), period, note)
+
+    def _periods(self, ticks: Floats, period: float) -> tuple[Floats, Floats]:
+        """The starts and the ends. Rows that are a period apart but for rounding leave no gap."""
+        joins = np.abs(np.diff(ticks) - period) <= self.rounding * period
+        if self.begins:
+            ends = np.where(joins, ticks[1:], ticks[:-1] + period)
+            return ticks, np.append(ends, ticks[-1:] + period)
+        starts = np.where(joins, ticks[:-1], ticks[1:] - period)
+        return np.append(ticks[:1] - period, starts), ticks
 
     def _step_error(self, row: int, before: int, problem: str, remedy: str) -> InputError:
         clock, ticks = self.clock, self.table.ticks
@@ -131,12 +158,13 @@ class Column:
         )
 
     def _check_overlap(self, period: float) -> None:
+        reach = "up to the next row" if self.begins else "from the row before"
         for at in np.flatnonzero(np.diff(self.ticks) < period * (1 - self.rounding))[:1]:
             raise self._step_error(
                 self.rows[at + 1],
                 self.rows[at],
                 f"which is less than the reporting period of {self.clock.length(period)}",
-                'Under [data], write gaps = "included" if each count runs from the row before, '
+                f'Under [data], write gaps = "included" if each count runs {reach}, '
                 'or give the true period, as in period = "1 day".',
             )
 
@@ -147,13 +175,13 @@ class Column:
         )
         for at in np.flatnonzero(is_needed & (steps > period * (1 + self.rounding)))[:1]:
             usual = f"where the reporting period is {self.clock.length(period)}"
-            raise self._step_error(at + 1, at, usual, _SAY_WHAT_A_GAP_IS)
+            raise self._step_error(at + 1, at, usual, _say_what_a_gap_is(self.begins))
         own = usual_spacing(self.ticks) if self.ticks.size >= _FEWEST_FOR_A_RHYTHM else None
         if own and own > period * (1 + self.rounding) and not self.period_field.given:
             raise self.series.place(self.rows[1]).error(
                 f"{self.series.name} has a count every {self.clock.length(own)}, and the rows come "
                 f"every {self.clock.length(period)}",
-                _SAY_WHAT_A_GAP_IS,
+                _say_what_a_gap_is(self.begins),
             )
 
     def _with_zeros(self, period: float) -> Counts:
@@ -180,7 +208,7 @@ class Column:
             at,
             np.array(values)[kept],
             [rows[index] for index in kept],
-            self._starts(at, period),
+            *self._periods(at, period),
             period,
             (note,) if added.size else (),
         )
@@ -208,11 +236,15 @@ class Column:
         notes = [f"{name} is a running total, so its increase from row to row is fitted."]
         if fell.any():
             notes.append(f"It falls at {where}, so {(~kept).sum()} counts are left out.")
+        period, reached = self._own_period(), self.ticks
+        if self.begins:  # a total includes the period that begins at its row
+            reached = np.minimum(self._periods(reached, period)[1], np.append(reached[1:], np.inf))
         return Counts(
             self.ticks[1:][kept],
             steps[kept],
             self.rows[1:][kept].tolist(),
-            self.ticks[:-1][kept],
-            self._own_period(),
+            reached[:-1][kept],
+            reached[1:][kept],
+            period,
             tuple(notes),
         )

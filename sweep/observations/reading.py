@@ -1,7 +1,6 @@
 """Read the [data] table of a fit."""
 
 import math
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,9 +11,9 @@ from episweep_kernels.symbolic.arrays import Floats
 from sweep.common.errors import Place, listed, suggest
 from sweep.language.fields import Field
 from sweep.language.grids import Grid, cell_text, grid_of_table, read_grids
-from sweep.language.names import NAME_PATTERN, canonical
 from sweep.observations.cautions import data_cautions, incomplete_sums
-from sweep.observations.clocks import Days, Numbers, days_of
+from sweep.observations.clocks import Numbers, days_of
+from sweep.observations.dating import is_dated_by_start
 from sweep.observations.layout import (
     find_header,
     find_layout,
@@ -23,6 +22,7 @@ from sweep.observations.layout import (
     times_across,
     wanted_names,
 )
+from sweep.observations.origin import anchored, origin_notes
 from sweep.observations.periods import Column, Counts, fill_absent
 from sweep.observations.rows import Observations
 from sweep.observations.series import Table, read_table
@@ -30,9 +30,8 @@ from sweep.observations.storing import KEYS_OF_ROWS, stored_table
 from sweep.observations.times import Times, holds_date, read_date, read_times
 from sweep.observations.units import days_in, unit_of_heading
 
-_KEYS = ("path", "table", "sheet", "time", "order", "weeks", "decimal", "missing")
+_KEYS = ("path", "table", "sheet", "time", "order", "weeks", "dated_by", "decimal", "missing")
 _KEYS_OF_GROUPS = ("where", "split", "sum")
-_ROUND_OFF = 1e-9
 
 
 def read_observations(
@@ -52,7 +51,9 @@ def read_observations(
     observed, columns = list(columns), {**dict.fromkeys(given, data.place), **columns}
     data.table(*_KEYS, *_KEYS_OF_GROUPS, *KEYS_OF_ROWS)
     layout = find_layout(read_grid(data, folder, columns), data, columns)
-    times = _with_start_date(read_times(layout, data, time_unit), data["start"], time_unit)
+    begins = is_dated_by_start(data["dated_by"], layout.heading) and bool(counted)
+    times = read_times(layout, data, time_unit, begins=begins)
+    times = _with_start_date(times, data["start"], time_unit)
     totals = _running_totals(data["cumulative"], columns, counted or observed[:1])
     for name, item in totals.items():
         if name not in counted and not given:
@@ -69,29 +70,33 @@ def read_observations(
         if name not in looking_back:
             series.values[: table.lead_in], series.is_blank[: table.lead_in] = np.nan, True
         if name in counted and name not in totals:
-            fill_absent(table, series, gaps[name], times.clock)
+            fill_absent(table, series, gaps[name], times.clock, begins)
         if np.isnan(series.values[table.lead_in :]).all():
             raise columns[name].error(f"{name} has no value in these rows", "Leave it out.")
         # Without a skipped total, the next increase runs from the total before.
         column = Column(
-            table, series, times.clock, periods[name], skipped if name in totals else []
+            table, series, times.clock, periods[name], skipped if name in totals else [], begins
         )
         if name in totals:
             found = column.increases(data["falls"])
         else:
             found = column.counts(gaps[name]) if name in counted else column.levels()
         counts[name] = _used(found, table.ticks[table.lead_in], skipped, columns[name])
-    rows = _gather(table, {name: counts[name] for name in observed}, counted, times)
-    rows = _anchor(rows, data, times)
+    rows = _gather(table, {name: counts[name] for name in observed}, counted, times, begins)
+    rows = anchored(rows, data, times)
     said = _by_column(data["cumulative"], columns)
     unsaid = [name for name in observed if name not in totals and not _is_false(said[name])]
     cautions = data_cautions(rows, data, time_unit, unsaid)
     return replace(
         rows,
         values={name: _on(rows.ticks, counts[name]) for name in (*observed, *given)},
-        notes=(*layout.notes, *rows.notes, _origin_note(rows)),
+        notes=(
+            *layout.notes,
+            *rows.notes,
+            *origin_notes(rows, data["dated_by"], layout.heading, times),
+        ),
         cautions=(*cautions, *incomplete_sums(table, times.clock)),
-        mapping=stored_table(data, table, layout.heading, times, skipped),
+        mapping=stored_table(data, table, layout.heading, times, skipped, begins),
     )
 
 
@@ -202,6 +207,7 @@ def _used(counts: Counts, first: float, skipped: list[float], place: Place) -> C
         values=counts.values[at],
         rows=[counts.rows[index] for index in at.tolist()],
         starts=counts.starts[at],
+        ends=counts.ends[at],
     )
 
 
@@ -212,18 +218,20 @@ def _on(ticks: Floats, counts: Counts) -> Floats:
 
 
 def _gather(
-    table: Table, counts: Mapping[str, Counts], counted: Collection[str], times: Times
+    table: Table, counts: Mapping[str, Counts], counted: Collection[str], times: Times, begins: bool
 ) -> Observations:
     """All columns on the same rows."""
     ticks = np.unique(np.concatenate([column.ticks for column in counts.values()]))
     earliest = min((counts[name].starts[0] for name in counted), default=0.0)
-    starts = {}
+    latest = max((counts[name].ends[-1] for name in counted), default=0.0)
+    starts, ends = {}, {}
     for name, column in counts.items():
         if name in counted:
-            # A row that this column lacks must not reach back further than the observed ones.
-            begins = np.maximum(ticks - column.period, min(earliest, ticks[0]))
-            begins[np.searchsorted(ticks, column.ticks)] = column.starts
-            starts[name] = times.clock.between(ticks[0], begins)
+            # A row that this column lacks must not reach further than the observed ones.
+            spans = ticks + column.period * np.array([[0], [1]] if begins else [[-1], [0]])
+            spans = spans.clip(min(earliest, ticks[0]), max(latest, ticks[-1]))
+            spans[:, np.searchsorted(ticks, column.ticks)] = column.starts, column.ends
+            starts[name], ends[name] = (times.clock.between(ticks[0], each) for each in spans)
 
     def place(name: str, row: int) -> Place:
         column = counts[name]
@@ -233,6 +241,8 @@ def _gather(
     return Observations(
         values={name: _on(ticks, column) for name, column in counts.items()},
         period_starts=starts,
+        period_ends=ends,
+        begins=begins,
         first=math.nan,
         first_place=Place(),
         notes=(*times.notes, *(note for column in counts.values() for note in column.notes)),
@@ -242,43 +252,4 @@ def _gather(
         spacing=min(column.period for column in counts.values()),
         periods={name: column.period for name, column in counts.items()},
         place=place,
-    )
-
-
-def _anchor(rows: Observations, data: Field, times: Times) -> Observations:
-    """Say where the rows lie on the model's time axis."""
-    first, start, clock = data["first"], data["start"], rows.clock
-    has_zero = isinstance(clock, Numbers) and clock.zero is not None
-    if first.given and start.given:
-        raise start.error("first and start say the same thing", "Keep one.")
-    if isinstance(first.value, str) and re.fullmatch(NAME_PATTERN, first.value.strip()):
-        return replace(rows, first=canonical(first.value), first_place=first.place)
-    needed = max([0.0, *(-float(begins.min()) for begins in rows.period_starts.values())])
-    if holds_date(first) and not isinstance(first.value, int | float):
-        raise first.error("first is the model's time at the first row", "For a date, use start.")
-    if first.given:
-        time = first.number()
-    elif start.given and not has_zero:
-        time = float(clock.between(times.tick_of(start), rows.ticks[:1])[0])
-    elif isinstance(clock, Days) or times.are_years:
-        time = needed or -float(rows.offsets_at(rows.ticks[:1] - rows.spacing)[0])
-    else:
-        time = float(clock.time(rows.ticks[:1])[0])
-    given = start if start.given else first
-    if time < needed - _ROUND_OFF * rows.period:
-        what = "the reporting period of the first row would begin" if needed else "the first row is"
-        raise given.error(
-            f"{what} at t = {time - needed:g}, before the model starts at t = 0",
-            f"Under [data], put {rows.label(0)} later in the model, as with first = {needed:.12g}.",
-        )
-    return replace(rows, first=max(time, needed), first_place=given.place)
-
-
-def _origin_note(rows: Observations) -> str:
-    first = rows.first if isinstance(rows.first, str) else f"{rows.first:g}"
-    if rows.ticks.size == 1:
-        return f"The one row, {rows.label(0)}, is at t = {first}."
-    return (
-        f"The {rows.ticks.size:,} rows run from {rows.label(0)}, which is t = {first}, "
-        f"to {rows.label(-1)}."
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from sweep.language.fields import Field
 from sweep.language.grids import as_cell
+from sweep.observations.dating import END, START, says_start
 from sweep.observations.series import Table
 from sweep.observations.times import Times, holds_date, read_date
 
@@ -15,7 +16,7 @@ KEYS_OF_ROWS = ("first", "start", "from", "to", "skip", "gaps", "period", "cumul
 
 
 def stored_table(
-    data: Field, table: Table, heading: str, times: Times, skipped: Collection[float]
+    data: Field, table: Table, heading: str, times: Times, skipped: Collection[float], begins: bool
 ) -> dict[str, Any]:
     """The [data] table with the picked rows in place of the file."""
     clock = times.clock
@@ -29,6 +30,8 @@ def stored_table(
         ]
     kept = {key: _plain(data[key].value) for key in KEYS_OF_ROWS if data[key].given}
     kept.pop("to", None)
+    if begins or says_start(heading):
+        kept["dated_by"] = START if begins else END
     if data["skip"].given:
         kept["skip"] = [clock.cell(tick) for tick in skipped if tick in table.ticks]
     if data["from"].given:

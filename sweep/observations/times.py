@@ -52,13 +52,19 @@ class Times:
             isinstance(self.clock, Numbers) and _are_years(self.ticks) and self.clock.days == YEAR
         )
 
+    @property
+    def name_periods(self) -> bool:
+        """Whether the times are like 2020-W12 or Mar 2020, and so say what each row covers."""
+        text = self.records[0].time
+        return len({replace(self.style, begins=each).read(text) for each in (True, False)}) > 1
+
     def tick_of(self, field: Field) -> float:
         """The tick of a date or number under [data]."""
         if not isinstance(self.clock, Days):
             if holds_date(field):
                 raise field.error("the time column holds numbers, not dates", "Give a number.")
             return field.number()
-        return float(self.clock.ticks(days_of([read_date(field, self.style)]))[0])
+        return self.clock.tick_on(read_date(field, self.style))
 
 
 def holds_date(field: Field) -> bool:
@@ -75,11 +81,12 @@ def read_date(field: Field, style: DateStyle) -> datetime:
     return date
 
 
-def read_times(layout: Layout, data: Field, time_unit: str) -> Times:
+def read_times(layout: Layout, data: Field, time_unit: str, *, begins: bool) -> Times:
+    """`begins` says that each time begins its reporting period."""
     texts = list(dict.fromkeys(filter(None, layout.all_times)))
     dated = [text for text in texts if is_date(text)]
     if 2 * len(dated) > sum(is_number(text) and not is_date(text) for text in texts):
-        return _read_dates(layout, dated, data, time_unit)
+        return _read_dates(layout, dated, DateStyle(begins=begins), data, time_unit)
     records, notes = _timed(layout, [is_numeral(r.time) for r in layout.records], data)
     ticks = read_values(layout.grid, [record.time_at for record in records], layout.heading, data)
     if np.isnan(ticks).any():
@@ -122,8 +129,10 @@ def _number_clock(heading: str, ticks: Floats, time_unit: str) -> Numbers:
     return Numbers(unit or counted or 1.0, heading, counted or unit or 1.0)
 
 
-def _read_dates(layout: Layout, dated: list[str], data: Field, time_unit: str) -> Times:
-    style = DateStyle(part=_part_of_year(layout, dated), near=_year_given(data))
+def _read_dates(
+    layout: Layout, dated: list[str], style: DateStyle, data: Field, time_unit: str
+) -> Times:
+    style = replace(style, part=_part_of_year(layout, dated), near=_year_given(data))
     style = replace(style, order=_order(layout, dated, style, data["order"]))
     numbered = [text for text in dated if is_week(text, style)]
     weeks, how_counted = _weeks(layout, numbered, style, data)
@@ -185,7 +194,8 @@ def _part_of_year(layout: Layout, dated: list[str]) -> str:
 
 def _weeks(layout: Layout, numbered: list[str], style: DateStyle, data: Field) -> tuple[str, str]:
     """How these weeks are counted, and the end of a sentence that says so."""
-    said = {weeks: f", the last day of that {weeks.upper()} week" for weeks in WEEKS}
+    day = "first" if style.begins else "last"
+    said = {weeks: f", the {day} day of that {weeks.upper()} week" for weeks in WEEKS}
     stated, heading = data["weeks"].choice(WEEKS, ISO), loosely(layout.heading)
     if not numbered:
         return stated, ""

@@ -32,15 +32,20 @@ _ROUND_OFF = 1e-9  # a reproduction number this near to 1 lies on neither side
 
 
 class Disagreement(NamedTuple):
-    """The runs in which R0 and Rt at the start lie on opposite sides of 1, with both numbers."""
+    """The runs in which R0 and Rt at the start disagree, with both numbers."""
 
     runs: NDArray[np.intp]
     r0: Floats
     rt: Floats
 
 
-def disagreement(model: Model, r0: NextGeneration, values: Values, found: Floats) -> Disagreement:
-    """Compare the R0 `found` for some runs with Rt at their start, if that is almost uninfected."""
+def disagreement(
+    model: Model, r0: NextGeneration, values: Values, found: Floats, ratio: float = np.inf
+) -> Disagreement:
+    """Compare the R0 `found` for some runs with Rt at their start, if that is almost uninfected.
+
+    They disagree if they lie on opposite sides of 1, or differ by more than the `ratio`.
+    """
     none = Disagreement(np.empty(0, np.intp), np.empty(0), np.empty(0))
     if model.endemic_start:  # which is not almost uninfected
         return none
@@ -65,7 +70,8 @@ def disagreement(model: Model, r0: NextGeneration, values: Values, found: Floats
     rt, implied = tabulate(wanted, select(values, runs), runs.size)
     is_early = infected[runs] <= _FEW_INFECTED * (population[runs] + np.maximum(implied, 0))
     lower, higher = np.minimum(rt, found[runs]), np.maximum(rt, found[runs])
-    chosen = is_early & (lower < 1 - _ROUND_OFF) & (higher > 1 + _ROUND_OFF)
+    straddle = (lower < 1 - _ROUND_OFF) & (higher > 1 + _ROUND_OFF)
+    chosen = is_early & (straddle | (higher / ratio > lower))
     return Disagreement(runs[chosen], found[runs[chosen]], rt[chosen])
 
 
@@ -93,7 +99,9 @@ def _after_first_events(model: Model) -> dict[str, Expr]:
 def describe(found: Disagreement, where: str = "") -> str:
     """The warning, with both numbers. `where` says in which runs it holds."""
     grows = found.rt > 1
-    if grows.all():
+    if (grows == (found.r0 > 1)).all():
+        outcome = "R0 does not tell how fast the infection spreads at first"
+    elif grows.all():
         outcome = "an outbreak grows although R0 < 1"
     elif grows.any():
         outcome = "R0 does not tell whether an outbreak grows"

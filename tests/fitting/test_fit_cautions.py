@@ -6,9 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from outbreak import FLOW, cautions_of, counts, fit_file, incidence
+from outbreak import FLOW, SIR, cautions_of, counts, fit_file, incidence
 
+from sweep.fitting.fit_file import load_fit
+from sweep.fitting.storage import open_fit
 from sweep.language.toml_writing import to_toml
+from sweep.report.fit_page import fit_page
 
 pytestmark = pytest.mark.compiles
 
@@ -111,3 +114,22 @@ def test_the_terminal_and_the_report_say_the_same(command, recwarn):
     found = cautions_of(file)
     assert found.keys() >= {"on_bound", "overdispersed", "R0"}
     assert shown == list(found.values()) and all(text in page for text in shown)
+
+
+def test_a_population_that_the_start_does_not_have():
+    equations = "S' = 1e-6*(H - S) - beta*S*I/N\nI' = beta*S*I/N - gamma*I"
+    parameters = SIR["parameters"] | {"H": 10_000}
+    file = fit_file(CASES) | {"model": SIR | {"equations": equations, "parameters": parameters}}
+    assert cautions_of(file) == {}
+    text = cautions_of(file | {"set": {"H": 50_000}})["start"]
+    said = re.search(r"R0 is ([\d.]+), but .* Rt, is ([\d.]+): R0 does not tell how fast", text)
+    assert list(map(float, said.groups())) == pytest.approx([10, 2], rel=0.03)
+
+
+def test_a_doubt_on_the_model_is_said_once_and_reported(command):
+    spare = SIR | {"parameters": SIR["parameters"] | {"spare": 1}}
+    Path("fit.toml").write_text(to_toml(fit_file(CASES) | {"model": spare}))
+    result = command("fit", "fit.toml", "--out", "out", "--no-report")
+    stored = open_fit(Path("out"))
+    page = fit_page(load_fit("out"), stored, [])
+    assert [text.count("nothing uses spare") for text in (result.stderr, page)] == [1, 1]

@@ -1,6 +1,7 @@
 """sweep init MODEL --data FILE."""
 
 import datetime as dt
+import re
 import tomllib
 from pathlib import Path
 
@@ -94,6 +95,32 @@ def test_the_order_of_dates_is_never_guessed(starter):
     starter("date,cases\n01/02/2020,1\n02/02/2020,3\n")
     with pytest.raises(sweep.InputError, match="day-first"):
         load_fit("fit.toml")
+
+
+@pytest.mark.parametrize(
+    ("heading", "dates", "dated_by", "start"),
+    [
+        ("Week starting", ("2023-03-06", "2023-03-13"), "start", "2023-03-06"),
+        ("date", ("2023-03-06", "2023-03-13"), "end", "2023-02-27"),
+        ("date", ("2023-03-01", "2023-04-01"), "start", "2023-03-01"),
+    ],
+)
+def test_which_end_of_its_period_a_date_is(starter, heading, dates, dated_by, start):
+    file = starter(f"{heading},cases\n{dates[0]},4\n{dates[1]},7\n")
+    assert file["data"]["dated_by"] == dated_by
+    assert f"# start = {start}" in Path("fit.toml").read_text("utf-8")
+    for either in ("start", "end"):
+        rows = load_fit(file | {"data": file["data"] | {"dated_by": either}}).data
+        assert rows.first + rows.period_starts["cases"][0] == 0
+
+
+def test_a_population_that_is_stated_twice(starter):
+    starter("day,cases\n1,1\n2,4\n")
+    assert "to match" not in Path("fit.toml").read_text("utf-8")
+    Path("twice.toml").write_text(to_toml(SIR | {"initial": {"S": 999_999, "I": 1}}))
+    starter("day,cases\n1,1\n2,4\n", "twice.toml")
+    text = Path("fit.toml").read_text("utf-8")
+    assert re.search(r"# N = .* set S_initial to match\n# S_initial = 999999\n", text)
 
 
 @pytest.mark.parametrize("labels", [["0-4", "5-9"], [10, 20]])

@@ -135,13 +135,13 @@ def test_months_are_even_and_keep_their_lengths(read, frequency):
     frame = pd.DataFrame({"cases": [1, 2] * 3}, dates[1:7])
     rows, offsets = read(frame), (dates - dates[1]).days.to_numpy()
     assert rows.period_starts["cases"].tolist() == offsets[:6].tolist()
-    later, starts = rows.later_rows(offsets[-1] + 1)
+    later, starts, _ = rows.later_rows(offsets[-1] + 1, "cases")
     assert (later.tolist(), starts.tolist()) == (offsets[7:].tolist(), offsets[6:-1].tolist())
     in_years = read(frame, unit="year")
     assert np.diff(in_years.offsets) == pytest.approx(
         {"Q": 1 / 4, "Y": 1}.get(frequency[0], 1 / 12)
     )
-    assert (in_years.dates_at(in_years.later_rows(99)[0][:5]) == dates[7:]).all()
+    assert (in_years.dates_at(in_years.later_rows(99, "cases")[0][:5]) == dates[7:]).all()
 
 
 def test_numbers_are_the_models_time_but_years_are_not(read):

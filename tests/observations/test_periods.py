@@ -13,7 +13,7 @@ UNEVEN = "day,cases\n1,5\n2,6\n5,7\n6,\n7,8\n8,NA\n9,9\n"
 
 def periods(rows, column="cases"):
     """Each count as its start, its end and its value, in the model's time."""
-    found = np.array([rows.period_starts[column], rows.offsets, rows.values[column]]).T
+    found = np.array([rows.period_starts[column], rows.period_ends[column], rows.values[column]]).T
     return (found[~np.isnan(found[:, 2])] + [rows.first, rows.first, 0]).tolist()
 
 
@@ -64,7 +64,8 @@ def test_a_weekly_column_beside_a_daily_one(read):
         rows = read(table, "cases deaths", **keys)
         assert periods(rows, "deaths") == [[0, 7, 4], [7, 14, 4], [14, 21, 4]]
         assert periods(rows)[3] == [3, 4, 1]
-        assert np.subtract(*rows.later_rows(23, "deaths")).tolist() == [7, 7, 7]
+        _, starts, ends = rows.later_rows(23, "deaths")
+        assert (ends - starts).tolist() == [7, 7, 7]
 
 
 def test_no_period_begins_before_the_model(read):
