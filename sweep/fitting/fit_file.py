@@ -5,7 +5,6 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
-from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -22,20 +21,20 @@ from sweep.experiment.reading_outputs import read_outputs
 from sweep.experiment.solver_options import SolverOptions, read_solver_options
 from sweep.fitting.estimate import check_not_a_dimension, read_estimate, with_new_families
 from sweep.fitting.fit_options import FitOptions, read_fit_options
+from sweep.fitting.given_dates import dates_error, dates_in, read_t_end, with_numbers_for_dates
 from sweep.fitting.observe import AT, Observed, check_data, read_observe
 from sweep.fitting.storage import open_fit, stored_fit_at
 from sweep.language.fields import Field
 from sweep.language.names import family_of
 from sweep.model.model import Model
 from sweep.model.reading import apply_set, find_model
-from sweep.observations.dates import DateStyle
 from sweep.observations.reading import column_names, read_observations
 from sweep.observations.rows import Observations
-from sweep.observations.times import holds_date, read_date
 
 FitSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
 _KEYS = ("name", "description", "model", "set", "data", "estimate", "observe", "fit", "solver")
+_VALUES = ("set", "estimate")
 _MOST_FORECAST_ROWS = 10_000
 _LEFT_OUT_TAIL = 1e-6  # of a prior with no upper bound, where it says how long to solve for
 
@@ -110,6 +109,10 @@ def load_fit(source: FitSource) -> Fit:
 def _read(file: Field, folder: Path, default_name: str) -> Fit:
     _refuse_other_files(file)
     file.table(*_KEYS, "outputs")
+    if dates := [date for key in _VALUES for date in dates_in(file[key])]:
+        numbers = {key: with_numbers_for_dates(file[key].value) for key in _VALUES}
+        readable = replace(file, value={**file.value, **numbers})
+        raise dates_error(dates, _read(readable, folder, default_name).data)
     stated = apply_set(find_model(file["model"], folder), file["set"], folder)
     model = with_new_families(file["estimate"], stated)
     priors, places = read_estimate(file["estimate"], file["set"], model)
@@ -201,7 +204,7 @@ def _read_solver(
             if not time.min() >= 0:
                 raise each.place.error(f"the time {time.min():g} is before the run", "Start at 0.")
             end = max(end, float(time.max()))
-    t_end = _read_t_end(table["t_end"], data, float(latest))
+    t_end = read_t_end(table["t_end"], data, float(latest))
     if t_end and t_end < (needed := float(earliest) + data.end) * (1 - 1e-9):
         date = "" if data.dates is None else f" ({data.cell_at(data.end)})"
         raise table["t_end"].error(
@@ -213,28 +216,6 @@ def _read_solver(
         raise table["t_end"].error(problem, "Lower t_end.")
     longest = replace(table, value={**(table.value or {}), "t_end": max(end, t_end or 0)})
     return replace(read_solver_options(longest), t_end=end), t_end
-
-
-def _read_t_end(field: Field, data: Observations, latest_first: float) -> float | None:
-    """A time of the model, or a date."""
-    if isinstance(field.value, Real) or not holds_date(field):
-        return field.positive() if field.given else None
-    offset = data.offset_of(read_date(field, DateStyle()))
-    if offset is None:
-        raise field.error(
-            "the data have no dates, so this date is no time of the model",
-            f"Give a number: the data end at t = {latest_first + data.end:g}.",
-        )
-    if isinstance(data.first, str):
-        raise field.error(
-            f"{data.first} is estimated, so a date is no fixed time of the model",
-            f"Write t_end = {latest_first + max(offset, data.end):.12g}, which reaches this date "
-            f"even if {data.first} is {latest_first:.12g}.",
-        )
-    if data.first + offset <= 0:
-        problem = f"this is not after {data.cell_at(-data.first)}, when the model starts"
-        raise field.error(problem, f"Give a date from {data.cell_at(data.end)} on.")
-    return data.first + offset
 
 
 def _check_outputs(experiment: Experiment, table: Field) -> None:

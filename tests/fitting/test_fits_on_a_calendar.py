@@ -77,3 +77,15 @@ def test_a_date_that_is_no_time_of_the_model():
             file
             | {"data": {"table": {"day": [1, 2], "cases": [3, 8]}}, "estimate": {"beta": [0, 1]}}
         )
+
+
+def test_a_date_as_a_value_is_answered_with_its_time():
+    equations = SIR["equations"].replace("beta", "beta*(t < t_lock)")
+    parameters = SIR["parameters"] | {"t_lock": 9}
+    file = weekly_fit(70) | {"model": SIR | {"equations": equations, "parameters": parameters}}
+    with pytest.raises(
+        sweep.InputError, match="Write 14 for 2023-03-20, since t = 0 is 2023-03-06"
+    ):
+        load_fit(file | {"set": {"t_lock": DATES[2]}})
+    with pytest.raises(sweep.InputError, match="Write 7 for 2023-03-13 and 14 for 2023-03-20"):
+        load_fit(file | {"estimate": {"t_lock": DATES[1:3]}})
