@@ -24,9 +24,6 @@ from sweep.model.indexed_equations import with_labels_as_positions
 
 DECLARE = "Add it under [parameters]."
 BLANK = "?"  # what `sweep convert` writes for a value that the equations do not give
-GIVE_TIME_UNIT = (
-    'The time_unit is that of the rates, such as "day", "week" or "year", or "" if they have none.'
-)
 SETTLE = (
     "Compare each doubt with the paper. If the other reading is right, write it in the equations, "
     "and list its names under [parameters]. Then delete the doubt's line."
@@ -48,8 +45,6 @@ def _refuse_unfinished(file: Field) -> None:
             remedy = f"{SETTLE}\n{textwrap.indent(doubts, '  ')}"
             problem = "the equations have doubts that are not settled"
             mistakes.add(file["doubts"].key_place.error(problem, remedy))
-        if _is_blank(file["time_unit"].value):
-            mistakes.add(file["time_unit"].error("the time_unit is not filled in", GIVE_TIME_UNIT))
         lists, first = [], None
         for table in ("indices", "parameters", "initial"):
             blanks = [entry for entry in file[table].named().values() if _is_blank(entry.value)]

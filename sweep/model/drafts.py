@@ -21,11 +21,12 @@ from sweep.language.text_files import read_text
 from sweep.language.tokens import Text, Token
 from sweep.language.toml_text import BARE_SUFFIXES
 from sweep.language.toml_writing import to_toml
-from sweep.model.declarations import BLANK, GIVE_TIME_UNIT, SETTLE, Declarations, check_state
+from sweep.model.declarations import BLANK, SETTLE, Declarations, check_state
 from sweep.model.model_file import parsed_equations
 
 _MODEL_KEY = re.compile(r"""^\s*["']?equations["']?\s*=""", re.MULTILINE)
 _WIDTH = 100  # of a comment
+_GIVE_TIME_UNIT = 'To use dates, give the time_unit of the rates, such as "day", "week" or "year".'
 _DECLARE_INSTEAD = (
     "Plain text has lost its subscripts. It is safer to paste it as the equations of a model file, "
     "and to list the paper's own names under [parameters]: then no name is inferred."
@@ -48,7 +49,7 @@ class Draft:
         comments = [f'Replace each "{BLANK}" with a value.']
         if not self.mapping.get("infected"):
             comments[0] += " For R0, list the infected compartments too."
-        comments += [GIVE_TIME_UNIT, *self.notes, *self.doubt_advice]
+        comments += [_GIVE_TIME_UNIT, *self.notes, *self.doubt_advice]
         lines = (line for note in comments for line in textwrap.wrap(note, _WIDTH))
         return "".join(f"# {_printable(line)}\n" for line in lines) + to_toml(self.mapping)
 
@@ -62,7 +63,7 @@ class Draft:
         parts.append(f"The parameters are {listed(shown)}.")
         if self.notes:
             parts.append("Notes:\n" + _indented(self.notes))
-        parts.append(f'Wrote {file}. Replace each "{BLANK}" in it with a value.\n{GIVE_TIME_UNIT}')
+        parts.append(f'Wrote {file}. Replace each "{BLANK}" in it with a value.\n{_GIVE_TIME_UNIT}')
         if doubts := self.mapping.get("doubts"):
             heading = "The file will not load until you have settled the doubts that it lists:\n"
             parts.append(heading + _indented(doubts.splitlines()))
@@ -121,7 +122,7 @@ def draft_of_text(content: str, label: str, *, is_in_tex: bool) -> Draft:
     ]
     given = {equation.name: equation.rhs.value for equation in numbers}
     mapping: dict[str, Any] = {
-        "time_unit": BLANK,
+        "time_unit": "",
         "equations": "".join(f"{equation_text(e)}\n" for e in equations if e.name not in given),
     }
     advice = []

@@ -55,10 +55,10 @@ def test_a_file_does_not_run_until_it_is_filled_in(command):
     assert result.exit_code == 2
     assert "beta, N, muh and gamma under [parameters]; S under [initial]" in result.stderr
     text = Path("m.toml").read_text("utf-8")
-    assert "the time_unit is not filled in" in result.stderr
+    assert "give the time_unit" in said and "give the time_unit" in text
     assert command("convert", "p.txt", "--infected", "I").stdout == text.replace('"m"', '"p"')
-    loaded = sweep.load_model(tomllib.loads(text.replace('"?"', '"week"', 2).replace('"?"', "2")))
-    assert (loaded.name, loaded.time_unit) == ("m", "week")
+    loaded = sweep.load_model(tomllib.loads(text.replace('"?"', "2")))
+    assert (loaded.name, loaded.time_unit) == ("m", "")
     assert (loaded.infected, loaded.values["I_initial"]) == (("I",), 5)
     assert "is not a state" in command("convert", "p.txt", "--infected", "E").stderr
     assert "sweep convert" in command("analyze", "p.txt").stderr
