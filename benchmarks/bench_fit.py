@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import sweep
@@ -20,11 +21,12 @@ from benchmarks.timing import cores, heading, race, report
 
 SEEDS, COVERAGE_SEEDS = 80, 200
 LARGEST_BIAS = 0.03  # of a sampler's means, in posterior standard deviations
-PUBLIC_DATA = Path(os.environ.get("EPISWEEP_PUBLIC_DATA", "../shared/data"))
-# By importance sampling, good to about 0.1 sd. They describe only the mode with gamma above 0.05.
+SWISS_FILE = Path(os.environ.get("EPISWEEP_PUBLIC_DATA", "../shared/data"), "swiss_agg_data.csv")
+# By importance sampling, with a likelihood written apart from ours: the log evidence of the mode
+# with gamma above the cut and of that below, and the moments of the first, good to about 0.1 sd.
+SWISS_CUT, SWISS_EVIDENCE = 0.05, (-585.05, -583.09)
 SWISS_MEANS = np.array([2.24, 0.694, 0.224, 0.217, 7.59, 0.326, 0.359, 0.873, 0.0321, 0.1247])
 SWISS_SDS = np.array([0.69, 0.259, 0.121, 0.111, 0.72, 0.280, 0.30, 0.83, 0.0038, 0.0226])
-SWISS_LOG_EVIDENCE, SWISS_LOWEST_GAMMA = -585.05, 0.05
 
 
 def draws_of(fit, names) -> np.ndarray:
@@ -95,26 +97,36 @@ def coverage() -> None:
         report("fits that converged", 100 * converged / COVERAGE_SEEDS, "%")
 
 
-def switzerland() -> None:
-    heading("COVID-19 in Switzerland: ten names and two modes, on two cores")
-    if not (path := PUBLIC_DATA / "swiss_agg_data.csv").is_file():
-        print(f"  Skipped: put {path.name} in the folder that EPISWEEP_PUBLIC_DATA names.")
-        return
-    problem, started = fit_problems.switzerland(path), time.perf_counter()
+def swiss_fit(lowest_gamma: float) -> tuple[np.ndarray, float]:
+    """The draws, and the log evidence."""
+    problem = fit_problems.switzerland(SWISS_FILE, lowest_gamma)
+    started = time.perf_counter()
     with cores(2):
         fit = sweep.fit(problem, workers=2)
     report("the whole call", time.perf_counter() - started, "s", most=120)
     print(f"  {fit.attrs['stopped']}")
-    draws = draws_of(fit, problem["estimate"])
-    is_usual = draws_of(fit, ["gamma"])[:, 0] > SWISS_LOWEST_GAMMA
-    report(f"draws with gamma above {SWISS_LOWEST_GAMMA}", 100 * is_usual.mean(), "%")
-    means, sds = draws[is_usual].mean(axis=0), draws[is_usual].std(axis=0)
+    return draws_of(fit, problem["estimate"]), fit.attrs["log_evidence"]
+
+
+def switzerland() -> None:
+    heading(f"COVID-19 in Switzerland on two cores: ten names, with gamma above {SWISS_CUT}")
+    if not SWISS_FILE.is_file():
+        print(f"  Skipped: put {SWISS_FILE.name} in the folder that EPISWEEP_PUBLIC_DATA names.")
+        return
+    draws, evidence = swiss_fit(SWISS_CUT)
+    errors = (draws.mean(axis=0) - SWISS_MEANS) / SWISS_SDS
+    report("the worst mean is off by", max(abs(errors)), "sd", most=0.15)
     report(
-        "  their worst mean is off by", max(abs(means - SWISS_MEANS) / SWISS_SDS), "sd", most=0.15
+        "the worst sd is off by", 100 * max(abs(draws.std(axis=0) / SWISS_SDS - 1)), "%", most=10
     )
-    report("  their worst sd is off by", 100 * max(abs(sds / SWISS_SDS - 1)), "%", most=10)
-    evidence = fit.attrs["log_evidence"] + np.log(is_usual.mean())
-    report("  their log evidence is off by", abs(evidence - SWISS_LOG_EVIDENCE))
+    kept_of_prior = np.divide(*stats.norm.sf([SWISS_CUT, 0], 0.4, 0.5))
+    report("the log evidence is off by", abs(evidence + np.log(kept_of_prior) - SWISS_EVIDENCE[0]))
+
+    heading("The same with the published prior, which allows a second mode")
+    (draws, evidence), whole = swiss_fit(0), np.logaddexp(*SWISS_EVIDENCE)
+    report("draws in the second mode", 100 * np.mean(draws[:, 1] < SWISS_CUT), "%")
+    report("its mass by importance sampling", 100 * np.exp(SWISS_EVIDENCE[1] - whole), "%")
+    report("the log evidence is off by", abs(evidence - whole))
 
 
 if __name__ == "__main__":

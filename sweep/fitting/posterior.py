@@ -8,6 +8,7 @@ chains run for longer. Only the last chains are kept, and their proposal never c
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -19,9 +20,7 @@ from sweep.fitting.landmarks import Landmarks, modes, posterior_objective
 from sweep.fitting.learning import Learner
 from sweep.fitting.likelihood import Likelihood
 from sweep.fitting.mle import best_of
-from sweep.fitting.population import (
-    Target,
-)
+from sweep.fitting.population import Target
 from sweep.fitting.scales import BoxScale
 from sweep.fitting.search import search
 
@@ -32,6 +31,8 @@ _FIRST_MOVES, _LATER_MOVES = 2, 12  # of the populations that the proposal is le
 _FIRST_BETWEEN_LOCAL, _LATER_BETWEEN_LOCAL = 250, 16  # independent offers for each local move
 _FIRST_STEPS, _LATER_STEPS = 500, 4000  # of a chain: the least at first, and the most next time
 _WORTH_DOUBLING, _MOST_DOUBLINGS = 4, 2  # below this shortfall, the same chains go on
+# The second proposal is the first to know the ridges. If it only just passes, it misses their ends.
+_CLEAR_PASS = 0.4
 _PROBES, _BESIDE = 500, 0.15  # points beside the draws, and their share of a usual distance
 
 
@@ -92,13 +93,13 @@ def _ever_better_chains(
         math.ceil(_FIRST_STEPS / length),
         _FIRST_BETWEEN_LOCAL,
     )
-    while True:
+    for attempt in count():
         proposal, start = learner.learn(moves)
         chains = Chains(target, proposal, length, between_local, random)
         chains.run(start, thinning)
         yield chains
-        is_first = moves == _FIRST_MOVES
-        for _ in range(1 if is_first else _MOST_DOUBLINGS):
+        is_first, is_second = attempt == 0, attempt == 1
+        for _ in range(1 if is_first else 0 if is_second else _MOST_DOUBLINGS):
             is_affordable = workers.runs + chains.cost(chains.thinning) <= budget
             if not (1 <= chains.shortfall < _WORTH_DOUBLING and is_affordable):
                 break
@@ -106,13 +107,15 @@ def _ever_better_chains(
             yield chains
         moves, between_local = _LATER_MOVES, _LATER_BETWEEN_LOCAL
         affordable = (budget - workers.runs - learner.cost(moves)) // chains.cost(1)
-        if chains.shortfall < 1 or affordable < chains.thinning:
+        is_doubted = is_second and affordable >= _WORTH_DOUBLING * chains.thinning
+        if chains.shortfall < (_CLEAR_PASS if is_doubted else 1) or affordable < chains.thinning:
             return
         learner.hear_from(chains.draws)
         if is_first:
             learner.follow_ridges()
         steps = length * chains.thinning
-        wanted = min(steps * chains.shortfall, max(_LATER_STEPS, steps if is_first else 2 * steps))
+        most = max(_LATER_STEPS, steps if is_first else 2 * steps)
+        wanted = min(steps * max(chains.shortfall, 1), most)
         thinning = min(math.ceil(wanted / length), affordable)
 
 

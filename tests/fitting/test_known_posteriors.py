@@ -111,3 +111,12 @@ def test_intervals_cover_the_truth(method):
         errors.append((truth - middle) / np.where(truth < middle, middle - low, high - middle))
     assert np.mean(np.abs(errors) < 1) >= 0.85
     assert 0.7 < 1.96 * np.sqrt(np.mean(np.square(errors))) < 1.35
+
+
+def test_a_budget_that_ends_first_is_reported():
+    """A thin ring needs many more runs than these."""
+    ring = {"a": [-3, 3], "b": [-3, 3]}
+    fit = fit_line([4.0], "normal(x^2 + b^2, 1e-4)", ring, max_runs=100_000)
+    assert not fit.attrs["converged"]
+    assert "budget of 100,000 runs" in fit.attrs["stopped"]
+    assert "not_converged" in kinds(fit)
