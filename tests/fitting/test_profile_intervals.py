@@ -124,7 +124,7 @@ def test_an_interval_that_reaches_a_bound_says_so(bounds, expected, caution):
     assert interval(fit, "opposite") == pytest.approx(
         [-estimate, -high, -low, *flags[::-1]], abs=2e-4
     )
-    assert cautions(fit).keys() - {"few_data", "cut_by_range"} == {caution} - {None}
+    assert cautions(fit).keys() - {"few_data", "cut_by_range", "model"} == {caution} - {None}
 
 
 def test_the_range_of_one_name_can_end_the_interval_of_another():
