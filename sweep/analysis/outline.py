@@ -13,7 +13,7 @@ from sweep.language.printing import to_text
 from sweep.model.model import Model
 
 _MOST_COLUMNS = 4  # more would not fit across a page
-LARGEST_MATRIX = 50  # rows; no one reads more, and the text grows with their square
+_LARGEST_MATRIX = 50  # rows; no one reads more, and the text grows with their square
 PAGE_WIDTH = 100
 _MOST_PARTS = 12  # printed, the largest first
 _NARROWEST_ENTRY = 12  # characters that an entry of a matrix may have, however many columns
@@ -62,7 +62,7 @@ def blocks(result: Findings) -> Iterator[Block]:
     if result.disease_free:
         yield Heading("Disease-free state")
         yield from disease_free_state(result, names)
-    if result.F and len(result.F) > LARGEST_MATRIX:
+    if result.F and len(result.F) > _LARGEST_MATRIX:
         yield Heading("New infections F and transitions V")
         yield f"With {len(result.F):,} rows they are too large to print. --json gives them."
     elif result.F and result.V:

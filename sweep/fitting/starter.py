@@ -201,8 +201,8 @@ def _mean(
         return f"new({to_text(chained('add', [flows[state] for state in own(flows)]))})"
     named = [k for k in indices.elements(canonical(name)) if k in model.moving]
     families = indices.as_families(own(named or model.infected or model.states[:1]))
-    watched = [f"sum({family})" if family in indices.over else family for family in families]
-    return watched[0] if len(watched) == 1 else f"({' + '.join(watched)})"
+    watched = indices.sum_text(families)
+    return watched if len(families) == 1 else f"({watched})"
 
 
 def _observe(

@@ -72,6 +72,10 @@ class Indices:
             found += [family] if elements == self.elements(family) else elements
         return found
 
+    def sum_text(self, names: Sequence[str]) -> str:
+        """The formula for the total of some names and whole families, as in E + sum(I)."""
+        return " + ".join(f"sum({name})" if name in self.over else name for name in names)
+
     def to_mapping(self) -> dict[str, Any]:
         """The [indices] of a model file."""
         counts = {k: len(its) for k, its in self.labels.items() if self.is_count(k)}

@@ -12,7 +12,7 @@ from sweep.analysis.result import Equilibrium, Findings
 from sweep.paper import choices
 from sweep.paper.file_names import ANALYSIS_FILE
 from sweep.paper.model_section import kept_balances, total_of
-from sweep.paper.results import Missing
+from sweep.paper.results import Missing, has_diagram
 from sweep.paper.writer import Writer, counted, in_words, paragraph, say
 from sweep.report.document import Block, tables_of
 from sweep.report.mathematics import joined, name_html, unit_html
@@ -142,10 +142,6 @@ def _notes(diagram: Bifurcation) -> list[str]:
     if not diagram.model.infected:
         return [note for note in diagram.notes if "R0" not in note]
     return diagram.notes if has_diagram(diagram) else []
-
-
-def has_diagram(diagram: Bifurcation) -> bool:
-    return any(branch.endemic is not False for branch in diagram.branches)
 
 
 def _why_chosen(analysis: Findings, name: str) -> Markup:

@@ -11,7 +11,7 @@ from sweep.analysis.compartment_flows.reading import infected_hosts
 from sweep.analysis.continuation.result import Bifurcation
 from sweep.analysis.rendering import Analysis
 from sweep.analysis.result import Findings
-from sweep.paper.results import Drawing, TimeCourses
+from sweep.paper.results import Drawing, TimeCourses, has_diagram
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,7 +54,7 @@ def elasticities(analysis: Findings) -> "Figure | None":
 def bifurcation(result: Bifurcation) -> "Figure | None":
     from sweep.figures.bifurcation import draw_total
 
-    if all(branch.endemic is False for branch in result.branches):
+    if not has_diagram(result):
         return None
     figure = _untitled(
         draw_total(result, infected_hosts(result.model) if result.model.infected else ())

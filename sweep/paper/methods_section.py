@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
@@ -15,12 +14,11 @@ from sweep.paper.file_names import EXPERIMENT_FILE
 from sweep.paper.results import Missing, Results, Sweep
 from sweep.paper.writer import Writer, counted, paragraph, say
 from sweep.report.document import Block, Command
+from sweep.report.findings import largest_error
 from sweep.report.mathematics import joined, name_html, number_html
 from sweep.sensitivity_analysis.labels import by_element
 from sweep.sensitivity_analysis.ranking import ranked_by_share
 from sweep.sensitivity_analysis.registry import method_of
-
-_LEAST_ERROR = 1e-15  # double precision allows no smaller claim
 
 
 def files_section(writer: Writer) -> Iterator[Block]:
@@ -148,10 +146,9 @@ def _of_sweep(sweep: Sweep, experiment: Experiment) -> Iterator[Markup]:
             method.indices[method.ranks_by].long_name,
             otherwise,
         )
-    errors = [variable.attrs.get("estimated_error", np.nan) for variable in runs.values()]
-    if not np.isnan(errors).all():
+    if error := largest_error(runs):
         yield say(
             "A sample of the runs was solved again at a tighter tolerance, and the largest "
             "relative change in an output was {}.",
-            number_html(max(np.nanmax(errors), _LEAST_ERROR), 1),
+            error,
         )

@@ -7,6 +7,7 @@ from markupsafe import Markup
 
 from sweep.analysis import outline
 from sweep.analysis.result import Findings
+from sweep.common.errors import listed
 from sweep.language.printing import to_text
 from sweep.paper import choices
 from sweep.paper.file_names import ANALYSIS_FILE
@@ -207,8 +208,7 @@ def _critical(writer: Writer, analysis: Findings) -> Markup:
             places.append(say("{} (from {})", writer.quantity(name, value), float(own)))
     if not places:
         return writer.finding(say("No parameter alone was found to bring {R0} to 1."))
-    *others, last = places
-    either = say("{} or {}", Markup(", ").join(others), last) if others else last
+    either = Markup(listed(places, "or"))
     return writer.finding(say("With one parameter changed, {R0} is 1 at {}.", either))
 
 

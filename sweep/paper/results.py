@@ -93,3 +93,7 @@ def needed(part: T | Missing) -> T:
     if isinstance(part, Missing):
         raise Unavailable(part.reason.rstrip("."))
     return part
+
+
+def has_diagram(diagram: Bifurcation) -> bool:
+    return any(branch.endemic is not False for branch in diagram.branches)

@@ -41,8 +41,7 @@ def _with_infection(
     model: Model, curves: Mapping[str, Output], solver: SolverOptions
 ) -> TimeCourses:
     hosts = infected_hosts(model)
-    families = model.indices.as_families(hosts)
-    total = " + ".join(f"sum({name})" if name in model.indices.over else name for name in families)
+    total = model.indices.sum_text(model.indices.as_families(hosts))
     formulas = {
         _TOTAL: f"series({total})",
         _PEAK: f"peak({total})",

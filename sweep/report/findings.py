@@ -83,15 +83,21 @@ def findings(
         sentences.append(_sentence(remark))
     if "precision" in runs.attrs and runs.attrs["stopped"] == "tolerance":
         sentences.append(_sentence(runs.attrs["precision"]))
-    errors = [runs[name].attrs.get("estimated_error", np.nan) for name in runs]
     if not (failures(runs) or inaccuracies(runs)):
         sentences.append(Markup("No run failed."))
-        if not np.isnan(errors).all():
-            error = number_html(max(np.nanmax(errors), _LEAST_ERROR), 1)
+        if error := largest_error(runs):
             sentences[-1] += Markup(
                 " The solver's relative error is estimated at {} or less."
             ).format(error)
     return sentences
+
+
+def largest_error(runs: xr.Dataset) -> Markup:
+    """The largest relative error that is estimated for any output, or nothing if none is."""
+    errors = [runs[name].attrs.get("estimated_error", np.nan) for name in runs]
+    if np.isnan(errors).all():
+        return Markup()
+    return number_html(max(np.nanmax(errors), _LEAST_ERROR), 1)
 
 
 def assumptions(runs: xr.Dataset) -> list[Markup]:

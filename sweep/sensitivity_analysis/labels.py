@@ -17,6 +17,7 @@ from sweep.common.dimensions import OUTPUT, SERIES
 from sweep.common.errors import Place, listed
 from sweep.common.messages import CONSTANT
 from sweep.experiment.clashes import RENAME_EVERYWHERE
+from sweep.language.names import family_of
 from sweep.results.elements import element_name, labelled_dimensions
 
 OWN_DIMENSIONS = "output_dimensions"  # an attribute: JSON of each output's labelled dimensions
@@ -98,10 +99,5 @@ def families(indices: xr.Dataset, axis: str = OUTPUT) -> dict[str, list[str]]:
     """The names of each output's elements, in indices that are laid out `by_element`."""
     found: dict[str, list[str]] = {}
     for name in map(str, indices[axis].values if axis in indices.dims else ()):
-        found.setdefault(family_name(name), []).append(name)
+        found.setdefault(family_of(name), []).append(name)
     return found
-
-
-def family_name(element: str) -> str:
-    """The output that an element belongs to: attack, for attack[0-4]."""
-    return str(element).partition("[")[0]

@@ -14,8 +14,9 @@ import xarray as xr
 
 from sweep.common.dimensions import OUTPUT, PARAMETER, SERIES, TIME_DIM
 from sweep.common.errors import listed
+from sweep.language.names import family_of
 from sweep.results.elements import abridged
-from sweep.sensitivity_analysis.labels import families, family_name
+from sweep.sensitivity_analysis.labels import families
 from sweep.sensitivity_analysis.registry import VARIANCE_SHARE, method_of
 
 _SUFFIXES = {OUTPUT: "", SERIES: "_series"}
@@ -29,13 +30,13 @@ def ranked_by_share(indices: xr.Dataset) -> list[str]:
         if f"monotone{suffix}" in indices and f"{VARIANCE_SHARE}{suffix}" in indices:
             flags = indices.variables[f"monotone{suffix}"].transpose(axis, ...).values == 0
             names = indices.variables[axis].values[flags.reshape(len(flags), -1).any(axis=1)]
-            found += map(family_name, names)
+            found += (family_of(str(name)) for name in names)
     return list(dict.fromkeys(found))
 
 
 def ranking_index(indices: xr.Dataset, output: str) -> str:
     """The name of the index that ranks the inputs of an output, an element of one, or a series."""
-    is_by_share = family_name(output) in ranked_by_share(indices)
+    is_by_share = family_of(output) in ranked_by_share(indices)
     return VARIANCE_SHARE if is_by_share else method_of(indices).ranks_by
 
 

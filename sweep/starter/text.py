@@ -26,7 +26,7 @@ def starter_experiment(model: Model, reference: object) -> str:
     indices, first = model.indices, family_of(model.states[0])
     followed = infected_hosts(model) if model.infected else indices.elements(first)
     followed = indices.as_families(followed)[:_MOST_WATCHED]
-    watched = " + ".join(f"sum({name})" if name in indices.over else name for name in followed)
+    watched = indices.sum_text(followed)
     try:
         r0 = NextGeneration(model)
     except Unavailable:
