@@ -160,7 +160,7 @@ def test_a_file_does_not_load_until_its_doubts_are_settled(command):
     said = command("convert", "p.txt", "m.toml").stdout
     assert doubt in said
     assert "It is safer to paste it" in said
-    text = Path("m.toml").read_text("utf-8").replace('unit = "?"', 'unit = ""').replace('"?"', "2")
+    text = Path("m.toml").read_text("utf-8").replace('"?"', "2")
     with pytest.raises(sweep.InputError, match=re.escape(doubt.strip())):
         sweep.load_model(tomllib.loads(text))
     text = text.replace(doubt, "").replace("gamma*I", "gamma_I").replace("gamma =", "gamma_I =")
